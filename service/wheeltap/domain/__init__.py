@@ -1,0 +1,1 @@
+"""Plain types that every other package shares. Nothing here touches a file, socket or clock."""

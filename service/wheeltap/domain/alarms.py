@@ -1,0 +1,111 @@
+"""An alarm is an episode: it opens once, may change, and resolves once, all under one id."""
+
+import hashlib
+import math
+from dataclasses import dataclass, field
+from enum import StrEnum
+from typing import Any, Self
+
+from wheeltap.domain.packing import State, fields_of
+from wheeltap.domain.times import Micros, optional_rfc3339, rfc3339
+
+
+class AlarmKind(StrEnum):
+    APU_ANOMALY = "apu_anomaly"
+    DATA_QUALITY = "data_quality"
+    EVENT_WARNING = "event_warning"
+    DISRUPTION_RISK = "disruption_risk"
+    DEGRADATION_LIMIT = "degradation_limit"
+    END_OF_LIFE = "end_of_life"
+
+
+class Severity(StrEnum):
+    WARNING = "warning"
+    CRITICAL = "critical"
+
+
+class AlarmState(StrEnum):
+    OPEN = "open"
+    RESOLVED = "resolved"
+
+
+class Verdict(StrEnum):
+    CONFIRMED = "confirmed"
+    DISMISSED = "dismissed"
+
+
+@dataclass(frozen=True, slots=True)
+class Evidence:
+    """One signal behind an alarm, in physical units."""
+
+    name: str
+    observed: float | None
+    expected: float | None
+    unit: str = ""
+
+
+@dataclass(frozen=True, slots=True)
+class Alarm:
+    id: str
+    train_id: str
+    kind: AlarmKind
+    severity: Severity
+    started_at: Micros
+    """The start of the first anomalous window."""
+    raised_at: Micros
+    """The event time at which the alarm could first be known."""
+    ended_at: Micros | None
+    """The end of the last anomalous window; None while open."""
+    score: float
+    summary: str
+    signals: tuple[Evidence, ...]
+    """Strongest first."""
+    model_version: str
+    details: dict[str, Any] = field(default_factory=dict)
+    """JSON values particular to the kind, such as similar past cases."""
+
+    @property
+    def state(self) -> AlarmState:
+        return AlarmState.OPEN if self.ended_at is None else AlarmState.RESOLVED
+
+    def to_json(self) -> dict[str, Any]:
+        """The public form: RFC 3339 times, and null for a number that is not finite."""
+        return json_safe(self.to_state()) | {  # type: ignore[no-any-return]
+            "state": self.state.value,
+            "started_at": rfc3339(self.started_at),
+            "raised_at": rfc3339(self.raised_at),
+            "ended_at": optional_rfc3339(self.ended_at),
+        }
+
+    def to_state(self) -> State:
+        return fields_of(self) | {
+            "kind": self.kind.value,
+            "severity": self.severity.value,
+            "signals": [fields_of(signal) for signal in self.signals],
+        }
+
+    @classmethod
+    def from_state(cls, state: State) -> Self:
+        typed = {
+            "kind": AlarmKind(state["kind"]),
+            "severity": Severity(state["severity"]),
+            "signals": tuple(Evidence(**signal) for signal in state["signals"]),
+        }
+        return cls(**state | typed)
+
+
+def alarm_id(train_id: str, kind: AlarmKind, topic: str, start: int) -> str:
+    """The same episode gets the same id on every node, in every replay."""
+    identity = "\0".join([train_id, kind.value, topic, str(start)])
+    return hashlib.blake2b(identity.encode(), digest_size=10).hexdigest()
+
+
+def json_safe(value: Any) -> Any:
+    """Plain JSON values, with None in place of NaN and infinity."""
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, dict):
+        return {key: json_safe(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [json_safe(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -1,0 +1,212 @@
+"""Columnar batches of one train's or one unit's data. There is no object for a single reading."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from wheeltap.domain.arrays import Flags, Floats, Ints, Rows
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Readings:
+    """Signals over time. `values` has a row for each signal, with NaN where one is missing."""
+
+    times: Ints
+    signals: tuple[str, ...]
+    values: Floats
+    maintenance: Flags
+    """True for readings taken while the train was being worked on."""
+
+    @classmethod
+    def of(cls, times: Ints, columns: dict[str, Floats]) -> Self:
+        values = np.array(list(columns.values()), np.float64).reshape(len(columns), len(times))
+        return cls(np.asarray(times, np.int64), tuple(columns), values, np.zeros(len(times), bool))
+
+    @classmethod
+    def empty(cls) -> Self:
+        return cls.of(np.empty(0, np.int64), {})
+
+    @classmethod
+    def join(cls, parts: Sequence[Self]) -> Self:
+        parts = [part for part in parts if len(part)]
+        if len(parts) <= 1:
+            return parts[0] if parts else cls.empty()
+        signals, values = join_columns([(part.signals, part.values) for part in parts])
+        times = np.concatenate([part.times for part in parts])
+        return cls(times, signals, values, np.concatenate([part.maintenance for part in parts]))
+
+    def __len__(self) -> int:
+        return len(self.times)
+
+    def column(self, signal: str) -> Floats:
+        column: Floats = self.values[self.signals.index(signal)]
+        return column
+
+    def take(self, rows: Rows) -> Self:
+        return type(self)(
+            self.times[rows], self.signals, self.values[:, rows], self.maintenance[rows]
+        )
+
+    def in_order(self) -> Self:
+        """Sorted by time, keeping the first reading of each instant."""
+        return self if _ascends(self.times) else self.take(_first_of_each(self.times))
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Events:
+    """Diagnostic events. Event `i` has the code `codes[code_indexes[i]]`."""
+
+    times: Ints
+    codes: tuple[str, ...]
+    code_indexes: Ints
+
+    @classmethod
+    def of(cls, times: Iterable[int], codes: Iterable[str]) -> Self:
+        known: dict[str, int] = {}
+        indexes = [known.setdefault(code, len(known)) for code in codes]
+        return cls(np.fromiter(times, np.int64), tuple(known), np.array(indexes, np.int64))
+
+    @classmethod
+    def empty(cls) -> Self:
+        return cls.of([], [])
+
+    @classmethod
+    def join(cls, parts: Sequence[Self]) -> Self:
+        if not parts:
+            return cls.empty()
+        codes = tuple(sorted({code for part in parts for code in part.codes}))
+        indexes = np.concatenate([part.indexes_in(codes) for part in parts])
+        return cls(np.concatenate([part.times for part in parts]), codes, indexes)
+
+    def __len__(self) -> int:
+        return len(self.times)
+
+    def indexes_in(self, codes: Sequence[str]) -> Ints:
+        """Each event's position in `codes`, or -1 where its code is not among them."""
+        position = {code: index for index, code in enumerate(codes)}
+        return np.array([position.get(code, -1) for code in self.codes], np.int64)[
+            self.code_indexes
+        ]
+
+    def times_of(self, code: str) -> Ints:
+        times: Ints = self.times[self.indexes_in([code]) == 0]
+        return times
+
+    def take(self, rows: Rows) -> Self:
+        return type(self)(self.times[rows], self.codes, self.code_indexes[rows])
+
+    def in_order(self) -> Self:
+        """Sorted by time and code, without unused codes. One code at one instant is one event."""
+        codes = tuple(sorted({self.codes[index] for index in np.unique(self.code_indexes)}))
+        indexes = self.indexes_in(codes)
+        order = np.lexsort((indexes, self.times))
+        times, indexes = self.times[order], indexes[order]
+        distinct = np.ones(len(times), bool)
+        distinct[1:] = (times[1:] != times[:-1]) | (indexes[1:] != indexes[:-1])
+        return type(self)(times[distinct], codes, indexes[distinct])
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Series:
+    """Slow measurements of one unit. `values` has a row for each signal, NaN where missing."""
+
+    steps: Ints
+    """Step numbers, or instants if `timed`."""
+    signals: tuple[str, ...]
+    values: Floats
+    timed: bool = False
+
+    @classmethod
+    def of(cls, steps: Ints, columns: dict[str, Floats], *, timed: bool = False) -> Self:
+        values = np.array(list(columns.values()), np.float64).reshape(len(columns), len(steps))
+        return cls(np.asarray(steps, np.int64), tuple(columns), values, timed)
+
+    @classmethod
+    def empty(cls) -> Self:
+        return cls.of(np.empty(0, np.int64), {})
+
+    @classmethod
+    def join(cls, parts: Sequence[Self]) -> Self:
+        parts = [part for part in parts if len(part)]
+        if not parts:
+            return cls.empty()
+        signals, values = join_columns([(part.signals, part.values) for part in parts])
+        return cls(np.concatenate([part.steps for part in parts]), signals, values, parts[0].timed)
+
+    def __len__(self) -> int:
+        return len(self.steps)
+
+    def column(self, signal: str) -> Floats:
+        column: Floats = self.values[self.signals.index(signal)]
+        return column
+
+    def take(self, rows: Rows) -> Self:
+        return type(self)(self.steps[rows], self.signals, self.values[:, rows], self.timed)
+
+    def in_order(self) -> Self:
+        """Sorted by step, keeping the first measurement of each."""
+        return self if _ascends(self.steps) else self.take(_first_of_each(self.steps))
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Windows:
+    """What the APU monitor saw in each closed window that had data."""
+
+    starts: Ints
+    signals: tuple[str, ...]
+    means: Floats
+    """A row for each signal, in physical units."""
+    scores: Floats
+    """1 is the edge of normal. NaN where nothing was judged: warm-up, maintenance, frozen."""
+    load_shares: Floats
+    """The share of the window that the compressor spent under load; NaN where unknown."""
+
+    @classmethod
+    def join(cls, parts: Sequence[Self]) -> Self:
+        if len(parts) == 1:
+            return parts[0]
+        if not parts:
+            return cls(np.empty(0, np.int64), (), np.empty((0, 0)), np.empty(0), np.empty(0))
+        signals, means = join_columns([(part.signals, part.means) for part in parts])
+        return cls(
+            np.concatenate([part.starts for part in parts]),
+            signals,
+            means,
+            np.concatenate([part.scores for part in parts]),
+            np.concatenate([part.load_shares for part in parts]),
+        )
+
+    def __len__(self) -> int:
+        return len(self.starts)
+
+    def take(self, rows: Rows) -> Self:
+        return type(self)(
+            self.starts[rows],
+            self.signals,
+            self.means[:, rows],
+            self.scores[rows],
+            self.load_shares[rows],
+        )
+
+
+def join_columns(parts: Sequence[tuple[tuple[str, ...], Floats]]) -> tuple[tuple[str, ...], Floats]:
+    """Put blocks of signals end to end, with NaN where a block lacks a signal."""
+    if all(names == parts[0][0] for names, _ in parts):
+        return parts[0][0], np.concatenate([block for _, block in parts], axis=1)
+    signals = tuple(dict.fromkeys(name for names, _ in parts for name in names))
+    joined = np.full((len(signals), sum(block.shape[1] for _, block in parts)), np.nan)
+    start = 0
+    for names, block in parts:
+        joined[[signals.index(name) for name in names], start : start + block.shape[1]] = block
+        start += block.shape[1]
+    return signals, joined
+
+
+def _ascends(keys: Ints) -> bool:
+    return bool((keys[1:] > keys[:-1]).all())
+
+
+def _first_of_each(keys: Ints) -> Ints:
+    return np.unique(keys, return_index=True)[1].astype(np.int64)

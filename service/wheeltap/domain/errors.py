@@ -1,0 +1,58 @@
+"""Failures that a user can act on. Each message names its cause."""
+
+
+class WheeltapError(Exception):
+    """A failure to show to the user as it is, without a traceback."""
+
+    status = 500
+    """The HTTP status that stands for this failure, on the TCP door too."""
+
+
+class BadInputError(WheeltapError, ValueError):
+    """A file, option or request cannot be understood."""
+
+    status = 422
+
+
+class TooLargeError(BadInputError):
+    """Input is past one of the stated limits."""
+
+    status = 413
+
+
+class CannotModelError(BadInputError):
+    """The data is readable, but too short, too flat or too sparse to support a model."""
+
+
+class DamagedDataError(BadInputError):
+    """Stored bytes fail their checksum or are not of the expected kind."""
+
+
+class NewerFormatError(BadInputError):
+    """Stored data was written by a later release, and is left untouched."""
+
+
+class NotFoundError(WheeltapError, LookupError):
+    """No such train, alarm, model, job or token."""
+
+    status = 404
+
+
+class ConflictError(WheeltapError):
+    """The request is understood, but the present state does not allow it."""
+
+    status = 409
+
+
+class UnavailableError(WheeltapError):
+    """Nothing was promised to the sender, who should try again later."""
+
+    status = 503
+    retry_after_seconds = 5
+
+
+class OverloadedError(UnavailableError):
+    """The sender is faster than the engine or than its allowance."""
+
+    status = 429
+    retry_after_seconds = 1

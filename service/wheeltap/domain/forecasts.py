@@ -1,0 +1,32 @@
+"""What a fitted model says of one train or unit."""
+
+from dataclasses import dataclass, field
+from enum import StrEnum
+from typing import Any
+
+from wheeltap.domain.times import Micros
+
+
+class ModelKind(StrEnum):
+    WARNING = "warning"
+    DISRUPTION = "disruption"
+    DEGRADATION = "degradation"
+    LIFE = "life"
+
+
+@dataclass(frozen=True, slots=True)
+class Forecast:
+    """The latest forecast of one kind and target. It replaces the one before."""
+
+    kind: ModelKind
+    target: str
+    """What is forecast: a critical code, or the name of a series."""
+    model_version: str
+    as_of: Micros
+    summary: str
+    """One sentence for a fitter. Where no forecast can be made, it says why."""
+    rows: list[dict[str, Any]]
+    """The rows that `predict` gives for the same data; empty where no forecast can be made."""
+    headline: float | None = None
+    """One number for a gauge: a probability, or the steps left."""
+    details: dict[str, Any] = field(default_factory=dict)

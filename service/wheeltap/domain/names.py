@@ -1,0 +1,20 @@
+"""The rule for names that users choose: train and unit ids, codes and signals."""
+
+import re
+
+from wheeltap.domain.errors import BadInputError
+
+MAX_NAME_LENGTH = 128
+_UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\ud800-\udfff]")
+
+
+def checked_name(name: str, what: str = "train id") -> str:
+    """Return the name without padding. Any printable text will do: `0642` is not `642`."""
+    name = name.strip()
+    if not name:
+        raise BadInputError(f"the {what} is empty")
+    if len(name) > MAX_NAME_LENGTH:
+        raise BadInputError(f"the {what} is longer than {MAX_NAME_LENGTH} characters")
+    if _UNPRINTABLE.search(name):
+        raise BadInputError(f"the {what} {name!r} contains a control character")
+    return name

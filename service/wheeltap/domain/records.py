@@ -1,0 +1,88 @@
+"""Log records. Whatever changes a train's state is one of these."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import TypeAlias
+
+from wheeltap.domain.batches import Events, Readings, Series
+from wheeltap.domain.errors import NewerFormatError
+from wheeltap.domain.packing import fields_of, from_fields, pack, unpack
+from wheeltap.domain.times import Micros
+
+
+@dataclass(frozen=True, slots=True)
+class Tick:
+    """The train has been quiet, and the wall clock stands at the record's `received_at`."""
+
+
+@dataclass(frozen=True, slots=True)
+class Maintenance:
+    """A depot visit. With no `start` it begins at the train's clock; with no `end` it goes on."""
+
+    start: Micros | None = None
+    end: Micros | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class MaintenanceOver:
+    """Ends the visit that is going on, at `end` or else at the train's clock."""
+
+    end: Micros | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Rebaseline:
+    """What the train does from now on is normal."""
+
+
+@dataclass(frozen=True, slots=True)
+class Feedback:
+    alarm_id: str
+    verdict: str
+    note: str = ""
+
+
+Command: TypeAlias = Tick | Maintenance | MaintenanceOver | Rebaseline | Feedback
+Payload: TypeAlias = Readings | Events | Series | Command
+
+# These tags are stored in users' logs: add to them, never rename one.
+_PAYLOADS: dict[str, type[Payload]] = {
+    "readings": Readings,
+    "events": Events,
+    "series": Series,
+    "tick": Tick,
+    "maintenance": Maintenance,
+    "maintenance_over": MaintenanceOver,
+    "rebaseline": Rebaseline,
+    "feedback": Feedback,
+}
+_TAGS = {kind: tag for tag, kind in _PAYLOADS.items()}
+
+
+@dataclass(frozen=True, slots=True)
+class Record:
+    train_id: str
+    """The train, or the unit that a series belongs to."""
+    payload: Payload
+    received_at: Micros = 0
+    models: Mapping[str, str] = field(default_factory=dict)
+    """The version that served each model slot on arrival, so a replay swaps at the same place."""
+
+    def encode(self) -> bytes:
+        return pack(
+            {
+                "train_id": self.train_id,
+                "received_at": self.received_at,
+                "models": dict(self.models),
+                "tag": _TAGS[type(self.payload)],
+                "payload": fields_of(self.payload),
+            }
+        )
+
+    @classmethod
+    def decode(cls, encoded: bytes) -> "Record":
+        state = unpack(encoded, "a log record")
+        if state["tag"] not in _PAYLOADS:
+            raise NewerFormatError(f"a log record of kind {state['tag']!r} needs a later release")
+        payload: Payload = from_fields(_PAYLOADS[state["tag"]], state["payload"])
+        return cls(state["train_id"], payload, state["received_at"], state["models"])

@@ -1,0 +1,1 @@
+"""The deterministic per-train monitor, and the worker that feeds it from the log."""

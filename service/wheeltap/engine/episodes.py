@@ -1,0 +1,74 @@
+"""Keeps one lasting condition under one alarm id."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from wheeltap.domain.alarms import Alarm, AlarmKind, Evidence, Severity, alarm_id
+from wheeltap.domain.packing import State
+from wheeltap.domain.times import Micros
+
+
+@dataclass(frozen=True, slots=True)
+class Finding:
+    """What a model has to say about a condition at present."""
+
+    severity: Severity
+    score: float
+    summary: str
+    signals: tuple[Evidence, ...]
+    model_version: str
+    details: dict[str, Any] = field(default_factory=dict)
+
+
+class Episode:
+    """The alarm, if one is open, for one train, kind and topic (a code, signal or series)."""
+
+    __slots__ = ("alarm", "kind", "topic", "train_id")
+
+    def __init__(
+        self, train_id: str, kind: AlarmKind, topic: str = "", state: State | None = None
+    ) -> None:
+        self.train_id = train_id
+        self.kind = kind
+        self.topic = topic
+        self.alarm = Alarm.from_state(state) if state else None
+
+    @property
+    def is_open(self) -> bool:
+        return self.alarm is not None
+
+    def report(
+        self, finding: Finding, started_at: Micros, raised_at: Micros, step: int | None = None
+    ) -> list[Alarm]:
+        """Open the alarm or bring it up to date, and return the change if there is one.
+
+        The times count only on opening. `step` stands for the start in the id, for a series
+        that has no times of its own.
+        """
+        before = self.alarm
+        start = started_at if step is None else step
+        self.alarm = Alarm(
+            id=before.id if before else alarm_id(self.train_id, self.kind, self.topic, start),
+            train_id=self.train_id,
+            kind=self.kind,
+            severity=finding.severity,
+            started_at=before.started_at if before else int(started_at),
+            raised_at=before.raised_at if before else int(raised_at),
+            ended_at=None,
+            score=float(finding.score),
+            summary=finding.summary,
+            signals=finding.signals,
+            model_version=finding.model_version,
+            details=finding.details,
+        )
+        return [] if self.alarm == before else [self.alarm]
+
+    def resolve(self, ended_at: Micros) -> list[Alarm]:
+        if self.alarm is None:
+            return []
+        resolved = replace(self.alarm, ended_at=max(int(ended_at), self.alarm.started_at))
+        self.alarm = None
+        return [resolved]
+
+    def to_state(self) -> State | None:
+        return self.alarm.to_state() if self.alarm else None

@@ -1,0 +1,1 @@
+"""Runs fitted models on one train's or unit's live data."""

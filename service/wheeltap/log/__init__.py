@@ -1,0 +1,1 @@
+"""The durable, ordered log that stands between the doors and the engine."""

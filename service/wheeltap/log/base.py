@@ -1,0 +1,58 @@
+"""The contract that the SQLite log and the Kafka log both keep."""
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Protocol
+
+from wheeltap.domain.records import Record
+
+
+@dataclass(frozen=True, slots=True)
+class Entry:
+    partition: int
+    position: int
+    """Rises within a partition, perhaps with holes, and is never used twice."""
+    train_id: str
+    encoded: bytes
+    """A `Record`. The reader decodes it, so one bad entry cannot wedge the log."""
+
+
+class Owner(Protocol):
+    """The reader of the partitions that this node holds."""
+
+    async def take_over(self, partitions: Collection[int]) -> Mapping[int, int]:
+        """Claim the partitions, and say from which position to read each."""
+
+    async def hand_over(self, partitions: Collection[int]) -> None:
+        """Let go of the partitions, checkpointing them if they are still ours to write."""
+
+    def report_loss(self, partition: int, wanted: int, earliest: int) -> None:
+        """The entries from `wanted` up to `earliest` expired before they were checkpointed."""
+
+
+class Log(Protocol):
+    async def start(self) -> None: ...
+
+    async def close(self) -> None: ...
+
+    async def append(self, records: Sequence[Record]) -> None:
+        """Return once all are durable. One train's records keep their order and one partition.
+
+        Raises `UnavailableError` if they may not be, and `OverloadedError` if the engine is too
+        far behind to take more data. Commands and ticks are never refused for overload.
+        """
+
+    async def subscribe(self, owner: Owner) -> None:
+        """Start reading, or start over: `owner` is asked to take over whatever is assigned."""
+
+    async def poll(self, timeout: float) -> Sequence[Entry]:
+        """The next bounded run of entries, or none if `timeout` seconds pass."""
+
+    async def release(self, partition: int, before: int) -> None:
+        """Entries before this position are covered by checkpoints and may be deleted."""
+
+    def lag(self) -> int:
+        """How many entries of this node's partitions are yet to be polled."""
+
+    def trouble(self) -> str | None:
+        """Why the log cannot be written or read at present, or None if it can."""

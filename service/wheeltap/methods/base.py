@@ -1,0 +1,119 @@
+"""What the command line, the jobs and the registry need of every offline method."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Annotated, Any, ClassVar, Generic, Literal, TypeVar
+
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field
+
+from wheeltap.domain.batches import Events, Readings, Series
+from wheeltap.domain.forecasts import ModelKind
+from wheeltap.domain.names import checked_name
+from wheeltap.domain.packing import State
+from wheeltap.domain.progress import Progress
+from wheeltap.domain.times import Micros, parse_duration
+from wheeltap.reports.page import Section
+
+MEASUREMENTS = "measurements"
+"""The series that units send."""
+COMPRESSOR_LOAD = "compressor_load"
+"""The series that the service derives: each day's share of time under load, signal `value`."""
+
+
+def _checked_duration(text: str) -> str:
+    parse_duration(text)
+    return text
+
+
+DurationText = Annotated[str, AfterValidator(_checked_duration)]
+CodeText = Annotated[str, AfterValidator(lambda code: checked_name(code, "code"))]
+
+
+class Params(BaseModel):
+    """The options of `fit` and of a job. Each field becomes a flag, its description the help."""
+
+    model_config = ConfigDict(
+        frozen=True, extra="forbid", allow_inf_nan=False, coerce_numbers_to_str=True
+    )
+
+    seed: int = Field(default=0, ge=0, lt=2**32, description="Seed of the random numbers.")
+
+
+@dataclass(frozen=True, slots=True)
+class History:
+    """Data by train or unit id, each batch in order and without repeats."""
+
+    events: Mapping[str, Events] = field(default_factory=dict)
+    sensors: Mapping[str, Readings] = field(default_factory=dict)
+    """Hourly means, each stamped with the end of its hour."""
+    series: Mapping[str, Series] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, slots=True)
+class Contest:
+    """Two scores on the same data, which neither side was fitted on."""
+
+    metric: str
+    score: float
+    opponent: str
+    opponent_score: float
+    held_out: str
+    """The period or the units, in words."""
+    won: bool
+    """Whether the new model is better, by more than chance where the method can tell."""
+
+
+Model = TypeVar("Model")
+Options = TypeVar("Options", bound=Params)
+
+
+@dataclass(frozen=True, slots=True)
+class Fitted(Generic[Model]):
+    model: Model
+    data_range: Mapping[str, Any]
+    """JSON values: `start`, `end`, and how many trains or units and rows."""
+    against_baseline: Contest | str
+    """The contest, or why none could be held."""
+    against_serving: Contest | str | None
+    """Likewise; None if no model was serving."""
+    figures: Mapping[str, Any]
+    """Further JSON values from the back-test."""
+    notes: Sequence[str]
+    report: Callable[[], Sequence[Section]]
+    """The method's own sections. The options, contests and notes are added for it."""
+
+
+@dataclass(frozen=True, slots=True)
+class Prediction:
+    rows: list[dict[str, Any]]
+    notes: Sequence[str] = ()
+    """Why a train or unit has no number, or a doubtful one."""
+    report: Callable[[], Sequence[Section]] = tuple
+
+
+class Method(ABC, Generic[Options, Model]):
+    kind: ClassVar[ModelKind]
+    source: ClassVar[Literal["events", "series"]]
+    params_type: type[Options]
+
+    @abstractmethod
+    def target(self, params: Options) -> str:
+        """The critical code or the series' name. One version serves each kind and target."""
+
+    @abstractmethod
+    def fit(
+        self, history: History, params: Options, progress: Progress, serving: Model | None = None
+    ) -> Fitted[Model]:
+        """Raises `CannotModelError`, with a plain explanation, if the data supports no model."""
+
+    @abstractmethod
+    def predict(self, model: Model, history: History, at: Micros | None = None) -> Prediction:
+        """Predict from the data up to `at`, or from all of it."""
+
+    @abstractmethod
+    def dump(self, model: Model) -> State: ...
+
+    @abstractmethod
+    def load(self, state: State) -> Model:
+        """Raises KeyError, TypeError or ValueError if the parts do not fit together."""

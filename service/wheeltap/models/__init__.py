@@ -1,0 +1,1 @@
+"""The numerical methods, each usable alone."""

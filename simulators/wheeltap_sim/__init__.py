@@ -1,0 +1,1 @@
+"""Simulated trains, faults and loggers."""
