@@ -1,0 +1,29 @@
+"""Bytes as people save them, turned into typed batches."""
+
+from wheeltap.formats.options import LOCAL_LIMITS, Limits, ReadOptions
+from wheeltap.formats.parsed import Failure, Parsed, RowError
+from wheeltap.formats.readers import (
+    decode_text,
+    read_events,
+    read_failures,
+    read_messages,
+    read_readings,
+    read_series,
+    stream_readings,
+)
+
+__all__ = [
+    "LOCAL_LIMITS",
+    "Failure",
+    "Limits",
+    "Parsed",
+    "ReadOptions",
+    "RowError",
+    "decode_text",
+    "read_events",
+    "read_failures",
+    "read_messages",
+    "read_readings",
+    "read_series",
+    "stream_readings",
+]
