@@ -1,0 +1,64 @@
+"""A fleet's event logs, reduced to what the forecast reads."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from wheeltap.domain.arrays import Ints
+from wheeltap.domain.batches import Events
+from wheeltap.domain.errors import CannotModelError
+from wheeltap.domain.times import DAY, Micros
+from wheeltap.models.esn_crbm import SLOT, Occurrences
+from wheeltap.models.esn_crbm.examples import LONGEST_HISTORY, Gap
+
+_SHORTEST_GAP = 3 * DAY  # A long weekend in the depot is no gap.
+_CODES_NAMED = 10
+
+
+@dataclass(frozen=True, slots=True)
+class Fleet:
+    trains: list[Occurrences]
+    start: Micros
+    end: Micros
+    """The end of the last closed slot. Slots start at 00:00, 06:00, 12:00 and 18:00 UTC."""
+    gaps: list[Gap]
+    """When the whole fleet logged nothing for too long to be believed."""
+    longest_silence: Micros
+    """The same limit, for one train."""
+
+    @classmethod
+    def of(cls, logs: Mapping[str, Events], critical: str) -> Self:
+        events = [train for _, train in sorted(logs.items()) if len(train)]
+        if not events:
+            raise CannotModelError("there are no events to fit on")
+        trains = [occurrences(train, critical) for train in events]
+        if not any(len(train.times) for train in trains):
+            codes = sorted({code for train in events for code in train.codes})
+            named = ", ".join(codes[:_CODES_NAMED]) + (", …" if len(codes) > _CODES_NAMED else "")
+            raise CannotModelError(f"the code {critical!r} never occurs; the log has {named}")
+        heard = [np.unique(train.times // SLOT) * SLOT for train in events]
+        anyone = np.unique(np.concatenate(heard))
+        anyone = anyone[anyone >= anyone[-1] - LONGEST_HISTORY * SLOT]
+        breaks = np.flatnonzero(np.diff(anyone) > _silence_limit([anyone]))
+        gaps = [(int(anyone[at]) + SLOT, int(anyone[at + 1])) for at in breaks]
+        return cls(trains, int(anyone[0]), int(anyone[-1]), gaps, _silence_limit(heard))
+
+    def time_at(self, share: float, since: Micros) -> Micros:
+        """The start of the slot by which that share of the logged time from `since` is over."""
+        slots = np.arange(since // SLOT, self.end // SLOT + 1) * SLOT
+        for gap_start, gap_end in self.gaps:
+            slots = slots[(slots < gap_start) | (slots >= gap_end)]
+        return int(slots[int(share * (len(slots) - 1))])
+
+
+def occurrences(events: Events, critical: str) -> Occurrences:
+    """A train is watched from its first event of any code."""
+    return Occurrences(events.times_of(critical), int(events.times[0]))
+
+
+def _silence_limit(logs: Iterable[Ints]) -> Micros:
+    """Three times a pause that is already long for these logs."""
+    pauses = np.concatenate([np.diff(times) for times in logs])
+    return max(_SHORTEST_GAP, 3 * int(np.quantile(pauses, 0.95)) if len(pauses) else 0)

@@ -1,0 +1,138 @@
+"""`fit disruption` and its `predict`."""
+
+from collections import defaultdict
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from wheeltap.domain.batches import Events
+from wheeltap.domain.errors import BadInputError, CannotModelError
+from wheeltap.domain.forecasts import ModelKind
+from wheeltap.domain.packing import State
+from wheeltap.domain.progress import Progress, part_of
+from wheeltap.domain.times import DAY, Micros, parse_instant, rfc3339
+from wheeltap.methods.base import Contest, Fitted, History, Method, Prediction
+from wheeltap.methods.disruption import report, trials
+from wheeltap.methods.disruption.fleet import Fleet, occurrences
+from wheeltap.methods.disruption.outlook import DisruptionModel, week_rows
+from wheeltap.methods.disruption.params import DisruptionParams
+from wheeltap.methods.disruption.risk import RiskRule
+from wheeltap.models.esn_crbm.examples import LONGEST_HISTORY
+from wheeltap.models.esn_crbm.rates import highest_four_week_rate
+
+_LATEST_ORIGIN = parse_instant("9999-12-24T00:00:00Z")  # A later week cannot be written down.
+_FEW_WEEKS = 56 * DAY
+
+
+class DisruptionMethod(Method[DisruptionParams, DisruptionModel]):
+    kind = ModelKind.DISRUPTION
+    source = "events"
+    params_type = DisruptionParams
+
+    def target(self, params: DisruptionParams) -> str:
+        return params.critical
+
+    def fit(
+        self,
+        history: History,
+        params: DisruptionParams,
+        progress: Progress,
+        serving: DisruptionModel | None = None,
+    ) -> Fitted[DisruptionModel]:
+        fleet = Fleet.of(history.events, params.critical)
+        model = _fit_on_everything(fleet, params, part_of(progress, 0, 0.3))
+
+        compared = 0.75 if serving else 1.0
+        comparison = None
+        against_baseline: Contest | str
+        try:
+            split = trials.baseline_split(fleet)
+            comparison = trials.Comparison.run(
+                fleet, split, params, part_of(progress, 0.3, compared)
+            )
+            against_baseline = comparison.against(trials.BASELINE)
+        except CannotModelError as error:
+            against_baseline = f"no back-test is possible once its period is held out: {error}"
+        against_serving = serving and trials.against_serving(
+            fleet, params, serving, part_of(progress, compared, 1)
+        )
+        progress(1.0, "done")
+
+        figures = {"fleet_rate": model.network.fleet_rate, "alarm_at": model.rule.alarm_at}
+        return Fitted(
+            model,
+            _data_range(history.events),
+            against_baseline,
+            against_serving,
+            figures | (comparison.figures() if comparison else {}),
+            _notes(fleet, comparison),
+            lambda: report.fit_sections(model, fleet, comparison),
+        )
+
+    def predict(
+        self, model: DisruptionModel, history: History, at: Micros | None = None
+    ) -> Prediction:
+        logs = {name: events for name, events in sorted(history.events.items()) if len(events)}
+        if not logs:
+            return Prediction([], ["There are no events to forecast from."])
+        origin = max(int(events.times[-1]) for events in logs.values()) if at is None else at
+        if origin > _LATEST_ORIGIN:
+            raise BadInputError(f"a week cannot start after {rfc3339(_LATEST_ORIGIN)}")
+
+        weeks, doubted = {}, defaultdict(list)
+        for name, events in logs.items():
+            train = occurrences(events, model.critical)
+            weeks[name] = model.week(train, origin)
+            if doubt := model.doubt(train, events.times, origin):
+                doubted[doubt].append(name)
+        return Prediction(
+            [row for name, week in weeks.items() for row in week_rows(name, origin, week)],
+            [f"{', '.join(names)}: {doubt}" for doubt, names in doubted.items()],
+            lambda: report.prediction_sections(model, origin, weeks),
+        )
+
+    def dump(self, model: DisruptionModel) -> State:
+        return model.to_state()
+
+    def load(self, state: State) -> DisruptionModel:
+        return DisruptionModel.from_state(state)
+
+
+def _fit_on_everything(
+    fleet: Fleet, params: DisruptionParams, progress: Progress
+) -> DisruptionModel:
+    network = trials.fit_network(fleet, fleet.end, params, progress)
+    series = (train.slots_before(fleet.end, LONGEST_HISTORY) for train in fleet.trains)
+    return DisruptionModel(
+        params.critical,
+        network,
+        RiskRule.of(params, network.fleet_rate),
+        fleet.end,
+        fleet.longest_silence,
+        max(map(highest_four_week_rate, series)),
+    )
+
+
+def _data_range(logs: Mapping[str, Events]) -> dict[str, Any]:
+    times = np.concatenate([events.times for events in logs.values()])
+    start, end = rfc3339(times.min()), rfc3339(times.max())
+    return {"start": start, "end": end, "trains": len(logs), "rows": len(times)}
+
+
+def _notes(fleet: Fleet, comparison: trials.Comparison | None) -> list[str]:
+    notes = []
+    silent = sum(end - start for start, end in fleet.gaps)
+    if silent:
+        notes.append(
+            f"No train logged anything on {silent / DAY:.0f} days, first from "
+            f"{rfc3339(fleet.gaps[0][0])}. Weeks that touch such a gap are left out."
+        )
+    if fleet.end - fleet.start - silent < _FEW_WEEKS:
+        notes.append("There are fewer than eight weeks of history, so the chances are rough.")
+    if comparison and not comparison.against(trials.FLEET_RATE).won:
+        notes.append(
+            "The back-test shows no pattern: the model is not clearly better than giving every "
+            "slot the fleet's rate."
+        )
+    return notes

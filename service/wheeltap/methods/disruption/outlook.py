@@ -1,0 +1,74 @@
+"""A fitted version, and what it says of one train: the same offline and in the service."""
+
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from wheeltap.domain.arrays import Floats, Ints
+from wheeltap.domain.packing import State, fields_of
+from wheeltap.domain.times import Micros, rfc3339
+from wheeltap.methods.disruption.risk import RiskRule
+from wheeltap.models.esn_crbm import HORIZON, SLOT, EsnCrbm, Occurrences
+from wheeltap.models.esn_crbm.rates import FOUR_WEEKS
+
+_DECIMALS = 6
+
+
+@dataclass(frozen=True, slots=True)
+class DisruptionModel:
+    critical: str
+    network: EsnCrbm
+    rule: RiskRule
+    fitted_until: Micros
+    longest_silence: Micros
+    highest_rate: float
+    """The largest share of disrupted slots that any train had in 28 days of the history."""
+
+    def week(self, train: Occurrences, at: Micros) -> Floats:
+        return self.network.predict(train, at).round(_DECIMALS)
+
+    def doubt(self, train: Occurrences, heard: Ints, at: Micros) -> str | None:
+        """Why the week from `at` is not to be relied on. `heard` has the times of all events."""
+        flags = train.slots_before(at)
+        if len(flags) < HORIZON:
+            return "Less than a week of history, so the chances lean on the fleet's."
+        if self._was_silent(heard, at):
+            return "Unusually long without any event; with the logger off, the chances read low."
+        if not flags.any():
+            return f"No {self.critical} on record, so the chances are those of any quiet train."
+        if flags[-FOUR_WEEKS:].all():
+            return f"{self.critical} comes in every slot, so there is no pattern to forecast."
+        if flags[-FOUR_WEEKS:].sum() > 1.5 * self.highest_rate * FOUR_WEEKS:
+            return "Disrupted far more often than any train in the history; the chances are rough."
+        return None
+
+    def _was_silent(self, heard: Ints, at: Micros) -> bool:
+        """Whether a silence past the limit reaches into the last four weeks."""
+        times = np.r_[heard[heard < at], at]
+        silence_ends = times[1:][np.diff(times) > self.longest_silence]
+        return bool((silence_ends > at - FOUR_WEEKS * SLOT).any())
+
+    def to_state(self) -> State:
+        return fields_of(self) | {"network": self.network.to_state(), "rule": fields_of(self.rule)}
+
+    @classmethod
+    def from_state(cls, state: State) -> Self:
+        rule = RiskRule(int(state["rule"]["notice_slots"]), float(state["rule"]["alarm_at"]))
+        if not 1 <= rule.notice_slots <= HORIZON or not 0 < rule.alarm_at < 1:
+            raise ValueError("the alarm's notice or threshold is out of range")
+        return cls(
+            str(state["critical"]),
+            EsnCrbm.from_state(state["network"]),
+            rule,
+            int(state["fitted_until"]),
+            int(state["longest_silence"]),
+            float(state["highest_rate"]),
+        )
+
+
+def week_rows(train_id: str, at: Micros, week: Floats) -> list[dict[str, Any]]:
+    return [
+        {"train_id": train_id, "timestamp": rfc3339(at + slot * SLOT), "probability": chance}
+        for slot, chance in enumerate(week.tolist())
+    ]

@@ -1,0 +1,128 @@
+"""The HTML report's sections."""
+
+from collections import Counter
+from collections.abc import Mapping
+
+import numpy as np
+
+from wheeltap.domain.arrays import Floats
+from wheeltap.domain.times import HOUR, Micros, format_duration, rfc3339
+from wheeltap.methods.disruption.fleet import Fleet
+from wheeltap.methods.disruption.outlook import DisruptionModel
+from wheeltap.methods.disruption.trials import BASELINE, MODEL, Comparison
+from wheeltap.models.esn_crbm import HORIZON, SLOT
+from wheeltap.reports.page import Chart, Section, Table, chart_text
+
+_CHANCE_EDGES = (0.003, 0.01, 0.03, 0.1, 0.2, 0.4, 0.6, 0.8)
+_TRAINS_SHOWN = 40
+_SLOT_HOURS = np.arange(HORIZON) * (SLOT // HOUR)
+
+
+def fit_sections(
+    model: DisruptionModel, fleet: Fleet, comparison: Comparison | None
+) -> list[Section]:
+    if comparison is None:
+        return [_cycles(model, fleet)]
+    return [
+        *_scores(comparison),
+        _calibration(comparison),
+        _last_weeks(comparison),
+        _cycles(model, fleet),
+    ]
+
+
+def prediction_sections(
+    model: DisruptionModel, at: Micros, weeks: Mapping[str, Floats]
+) -> list[Section]:
+    import plotly.graph_objects as go
+
+    riskiest = sorted(weeks, key=lambda name: -weeks[name].max())[:_TRAINS_SHOWN]
+    heatmap = go.Heatmap(
+        x=[rfc3339(at + slot * SLOT) for slot in range(HORIZON)],
+        y=[chart_text(name) for name in riskiest],
+        z=[weeks[name] for name in riskiest],
+        zmin=0,
+        colorscale="Oranges",
+    )
+    rows = {"type": "category", "autorange": "reversed"}
+    figure = go.Figure(heatmap).update_layout(yaxis=rows, height=250 + 18 * len(riskiest))
+    caption = f"The chance of {model.critical} in each slot, for the trains most at risk."
+    return [Section(f"The week from {rfc3339(at)}", [caption, Chart(figure)])]
+
+
+def _scores(comparison: Comparison) -> list[Section]:
+    import plotly.graph_objects as go
+
+    figures, backtest, rule = comparison.figures(), comparison.backtest, comparison.rule
+    scores = Table(
+        ["Forecast", "Brier score (lower is better)", "Average precision"],
+        [
+            [name, brier, figures["average_precision"][name]]
+            for name, brier in figures["brier"].items()
+        ],
+    )
+    by_lead = go.Figure().update_layout(xaxis_title="hours ahead", yaxis_title="Brier score")
+    for name in (MODEL, BASELINE):
+        errors = np.square(comparison.forecasts[name] - backtest.outcomes).mean(axis=0)
+        by_lead.add_scatter(x=_SLOT_HOURS, y=errors, name=name)
+    scored = (
+        f"{figures['scored_weeks']} forecasts from rolling origins, {backtest.period}, by models "
+        "fitted on the time before. The saved model is fitted on all of the data."
+    )
+    at_risk = (
+        f"A train is at risk when a slot in the next {format_duration(rule.notice_slots * SLOT)} "
+        f"has a chance of {rule.alarm_at:.2f} or more."
+    )
+    shares = [
+        ["Forecasts that put the train at risk", figures["share_at_risk"]],
+        ["Of those, followed by a disruption in that time", figures["disrupted_when_at_risk"]],
+        ["Of the others, followed by one", figures["disrupted_otherwise"]],
+    ]
+    return [
+        Section("Back-test", [scored, scores, Chart(by_lead)]),
+        Section("Alarms", [at_risk, Table(["", "Share"], shares)]),
+    ]
+
+
+def _calibration(comparison: Comparison) -> Section:
+    import plotly.graph_objects as go
+
+    chances, outcomes = comparison.forecasts[MODEL], comparison.backtest.outcomes
+    bands = np.digitize(chances, _CHANCE_EDGES)
+    members = [bands == band for band in np.unique(bands)]
+    said = [chances[slots].mean() for slots in members]
+    figure = go.Figure().update_layout(xaxis_title="forecast", yaxis_title="share disrupted")
+    figure.add_scatter(
+        x=[0, said[-1]], y=[0, said[-1]], name="ideal", mode="lines", line_dash="dot"
+    )
+    figure.add_scatter(
+        x=said,
+        y=[outcomes[slots].mean() for slots in members],
+        text=[f"{slots.sum()} slots" for slots in members],
+        name=MODEL,
+    )
+    caption = "Slots with similar chances are grouped; a point on the line means what it says."
+    return Section("Calibration", [caption, Chart(figure)])
+
+
+def _last_weeks(comparison: Comparison) -> Section:
+    import plotly.graph_objects as go
+
+    backtest = comparison.backtest
+    last = np.cumsum([len(train.origins) for train in backtest.weeks])[:_TRAINS_SHOWN] - 1
+    chances = comparison.forecasts[MODEL][last]
+    figure = go.Figure(go.Heatmap(x=_SLOT_HOURS, z=chances, zmin=0, colorscale="Oranges"))
+    rows, slots = np.nonzero(backtest.outcomes[last])
+    figure.add_scatter(x=_SLOT_HOURS[slots], y=rows, mode="markers", marker_color="black")
+    figure.update_layout(xaxis_title="hours ahead", yaxis_visible=False)
+    caption = "A row is one train's last scored week. Colour is the chance, a dot a disruption."
+    return Section("Forecasts and what came", [caption, Chart(figure)])
+
+
+def _cycles(model: DisruptionModel, fleet: Fleet) -> Section:
+    found = Counter(model.network.cycle_hours(train, fleet.end) for train in fleet.trains)
+    rows = [
+        [format_duration(hours * HOUR) if hours else "no clear cycle", trains]
+        for hours, trains in found.most_common()
+    ]
+    return Section("Cycles", [Table([f"{model.critical} recurs every", "Trains"], rows)])

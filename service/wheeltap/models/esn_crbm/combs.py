@@ -1,0 +1,123 @@
+"""Finds a train's own cycle and carries it forward.
+
+A comb forecasts a slot by averaging the slots one, two, three periods before it. A bank of
+combs covers many periods, and each is weighed by how well it foresaw the train's occurrences.
+Stored models hold a prior for each comb, so the bank is part of their format.
+"""
+
+from dataclasses import dataclass
+from functools import cache
+from typing import Self
+
+import numpy as np
+
+from wheeltap.domain.arrays import Flags, Floats, Ints
+from wheeltap.domain.times import HOUR
+from wheeltap.models.esn_crbm.slots import HORIZON, MEMORY, SLOT, Singles
+
+REACH = MEMORY // 2
+"""A comb looks back this many slots, and is judged on as many."""
+
+_PERIOD_HOURS = np.r_[12:168, 168:336:2, 336:1086:6]
+# What a tooth keeps of the weight of the one before, and its blur in slots: from a strict
+# timetable, through one with jitter, to a cycle that restarts at each occurrence.
+_SHAPES = ((0.98, 0.0), (0.95, 0.7), (0.7, 0.4), (0.35, 1.2))
+_PRIOR_CYCLES = 0.3  # Until a comb has seen whole cycles, it leans on the train's rate.
+_STRAY_SHARE = 0.2  # The occurrences expected outside any cycle.
+_VOTERS = 12
+
+COMBS = 1 + len(_SHAPES) * len(_PERIOD_HOURS)
+"""Comb 0 is flat: it stands for no cycle at all."""
+
+
+def period_hours(comb: int) -> int | None:
+    return int(_PERIOD_HOURS[(comb - 1) % len(_PERIOD_HOURS)]) if comb else None
+
+
+@cache
+def bank() -> tuple[Singles, Singles]:
+    """Each comb's weight at each lag, and the running sum of those weights: lags by combs."""
+    lags = np.arange(REACH + HORIZON + 1)[:, None]
+    periods = _PERIOD_HOURS / (SLOT // HOUR)
+    tooth = np.maximum(np.round(lags / periods), 1)
+    distance = np.abs(lags - tooth * periods)
+    weights = [np.ones(lags.shape)]
+    for kept, blur in _SHAPES:
+        if blur:
+            profile = np.exp(-0.5 * (distance / blur) ** 2) / (blur * np.sqrt(2 * np.pi))
+        else:
+            profile = np.maximum(1 - distance, 0)
+        weights.append(kept ** (tooth - 1) * profile)
+    teeth = np.hstack(weights)
+    teeth[0] = 0
+    teeth[teeth < 1e-9] = 0  # Subnormal numbers are slow.
+    return teeth.astype(np.float32), teeth.cumsum(axis=0).astype(np.float32)
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Cycles:
+    """The record of every comb on one train's series."""
+
+    occurrences: Ints
+    evidence: Floats
+    """Row `n`: the log of how much better than the rate each comb foresaw the first `n`."""
+
+    @classmethod
+    def of(cls, flags: Flags) -> Self:
+        teeth, mass = bank()
+        occurrences = np.flatnonzero(flags)
+        oldest = np.searchsorted(occurrences, occurrences - REACH)
+        evidence = np.zeros((len(occurrences) + 1, COMBS))
+        for index, slot in enumerate(occurrences):
+            lags = slot - occurrences[oldest[index] : index]
+            watched = min(int(slot), REACH)
+            rate = _rate(len(lags), watched)
+            foreseen = (teeth[lags].sum(axis=0) + _PRIOR_CYCLES * rate) / (
+                mass[watched] + _PRIOR_CYCLES
+            )
+            # Before there is anything to go by, no comb is better than another.
+            gain = np.log(_STRAY_SHARE + (1 - _STRAY_SHARE) * foreseen / rate) if len(lags) else 0
+            evidence[index + 1] = evidence[index] + gain
+        return cls(occurrences, evidence)
+
+    def evidence_at(self, origin: int) -> Floats:
+        oldest, newest = np.searchsorted(self.occurrences, [origin - REACH, origin])
+        recent: Floats = self.evidence[newest] - self.evidence[oldest]
+        return recent
+
+    def forecast(self, origin: int, prior: Floats) -> Floats:
+        """The week from `origin`, by a vote of the combs that are likeliest there."""
+        teeth, mass = bank()
+        belief = posterior(prior, self.evidence_at(origin))
+        voters = np.argpartition(belief, -_VOTERS)[-_VOTERS:]
+        oldest, newest = np.searchsorted(self.occurrences, [origin - REACH, origin])
+        ahead, watched = np.arange(HORIZON), min(origin, REACH)
+        lags = origin - self.occurrences[oldest:newest, None] + ahead
+        hits = teeth[lags[..., None], voters].sum(axis=0)
+        seen = mass[ahead[:, None] + watched, voters] - mass[ahead[:, None], voters]
+        # A short memory has little weight left a few periods ahead, yet is no less sure there.
+        doubt = _PRIOR_CYCLES * (seen + 1e-3) / (mass[watched, voters] + 1e-3)
+        votes = (hits + doubt * _rate(len(lags), watched)) / (seen + doubt)
+        week: Floats = votes @ belief[voters] / belief[voters].sum()
+        return week
+
+
+def posterior(prior: Floats, evidence: Floats) -> Floats:
+    odds = prior * np.exp(evidence - evidence.max(axis=-1, keepdims=True))
+    belief: Floats = odds / odds.sum(axis=-1, keepdims=True)
+    return belief
+
+
+def fleet_prior(evidence: Floats) -> Floats:
+    """How common each comb is in a fleet, by expectation-maximisation over a row for each train."""
+    sceptical = np.r_[0.5, np.full(COMBS - 1, 0.5 / (COMBS - 1))]
+    imagined_trains = 2 + 0.1 * len(evidence)  # Leaves room for a cycle that no train has shown.
+    prior = sceptical
+    for _ in range(10):
+        counts = posterior(prior, evidence).sum(axis=0) + imagined_trains * sceptical
+        prior = counts / counts.sum()
+    return prior
+
+
+def _rate(occurrences: int, slots: int) -> float:
+    return (occurrences + 0.1) / (slots + 4)

@@ -1,0 +1,194 @@
+"""The whole forecaster: the paper's chain and readout, then calibration."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from wheeltap.domain.arrays import Flags, Floats
+from wheeltap.domain.errors import CannotModelError
+from wheeltap.domain.packing import State, fields_of
+from wheeltap.domain.progress import Progress, no_progress
+from wheeltap.domain.times import Micros
+from wheeltap.models.esn_crbm.calibration import Calibration
+from wheeltap.models.esn_crbm.chain import FIRST_STEPS, Chain, ChainSettings
+from wheeltap.models.esn_crbm.combs import Cycles, period_hours, posterior
+from wheeltap.models.esn_crbm.cues import slot_cues
+from wheeltap.models.esn_crbm.examples import Gap, Weeks, thinned, whole_weeks
+from wheeltap.models.esn_crbm.habits import Habits
+from wheeltap.models.esn_crbm.rates import USUAL, weighted_rates
+from wheeltap.models.esn_crbm.ridge import Ridge
+from wheeltap.models.esn_crbm.slots import HORIZON, MEMORY, Occurrences
+
+FEWEST_OCCURRENCES = 8
+"""A fit needs this many slots with an occurrence, and as many without."""
+
+_MOST_WEEKS = 8000
+_FOLDS = 4
+_FOLD_SLOTS = 8 * HORIZON  # A train changes fold this often, so that one train is enough.
+_DIRECT_SLOTS = 128  # The readout also sees the latest slots themselves, as in equation 4.
+_STATE_GAIN = 0.1  # Keeps hundreds of neurons from drowning those slots under one penalty.
+_CALIBRATION_PENALTY = 5.0
+_PAPER = ChainSettings()
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class EsnCrbm:
+    """The chance that a train is disrupted in each six-hour slot of the coming week.
+
+    After Fink, Zio and Weidmann (2013), doi:10.1016/j.eswa.2013.04.038. It reads only when a
+    train was disrupted before, so it finds cycles, bursts and troubled trains, and cannot
+    foresee a first failure.
+
+    >>> from wheeltap.domain.times import DAY
+    >>> fleet = [Occurrences(np.arange(day, 140, 7) * DAY, since=0) for day in range(7)]
+    >>> model = EsnCrbm.fit(fleet, end=140 * DAY, settings=ChainSettings(50, hidden_units=50))
+    >>> np.flatnonzero(model.predict(fleet[2], at=140 * DAY) > 0.5)
+    array([8])
+    """
+
+    width: int
+    """The slots in the window that the chain reads."""
+    fleet_rate: float
+    chain: Chain
+    readout: Ridge
+    habits: Habits
+    calibration: Calibration
+
+    @classmethod
+    def fit(
+        cls,
+        fleet: Sequence[Occurrences],
+        end: Micros,
+        settings: ChainSettings = _PAPER,
+        *,
+        gaps: Sequence[Gap] = (),
+        seed: int = 0,
+        progress: Progress = no_progress,
+    ) -> Self:
+        """Fit on what happened before `end`. Raises `CannotModelError` if that is too little."""
+        random = np.random.default_rng(seed)
+        every_week = [whole_weeks(train, end, gaps) for train in fleet]
+        fleet_rate, slots = _checked_rate(every_week)
+        # Weeks that start a slot apart are nearly the same week.
+        examples = thinned(every_week, min(_MOST_WEEKS, slots // 3), random)
+        width = int(np.clip(max(len(train.flags) for train in examples) // 2, FIRST_STEPS, MEMORY))
+
+        progress(0.0, "reservoir, components and CRBM")
+        windows = np.concatenate([train.windows(width) for train in examples])
+        chain = Chain.fit(windows, settings, random)
+
+        progress(0.3, "readout")
+        rates = [weighted_rates(train.flags, train.origins, fleet_rate) for train in examples]
+        outcomes = np.concatenate([train.outcomes() for train in examples])
+        folds = [index + train.origins // _FOLD_SLOTS for index, train in enumerate(examples)]
+        readout, out_of_fold = Ridge.fit(
+            _readout_inputs(chain, windows, np.concatenate(rates)),
+            outcomes - np.concatenate(rates)[:, USUAL, None],
+            np.concatenate(folds) % _FOLDS,
+        )
+
+        # Calibration sees each train through a readout and habits fitted without it, as they
+        # are without the future. Otherwise it would trust whatever they had learned by heart.
+        progress(0.7, "calibration")
+        habits, habits_without = _habits(fleet, examples)
+        outputs = np.split(out_of_fold, np.cumsum([len(train) for train in rates])[:-1])
+        told = [
+            slot_cues(train, rates[at], outputs[at], habits_without[at % _FOLDS], fleet_rate)
+            for at, train in enumerate(examples)
+            if len(train.origins)
+        ]
+        cues, fallback = (np.concatenate(part) for part in zip(*told, strict=True))
+        repeats = max(outcomes.size / slots, 1)  # A slot lies in many weeks but happened once.
+        calibration = Calibration.fit(
+            cues.reshape(outcomes.size, -1),
+            fallback.ravel(),
+            outcomes.ravel(),
+            _CALIBRATION_PENALTY * repeats,
+        )
+        return cls(width, fleet_rate, chain, readout, habits, calibration)
+
+    def predict(self, train: Occurrences, at: Micros) -> Floats:
+        """The 28 slots from `at`, from what happened before it."""
+        week: Floats = self.predict_weeks(Weeks.next_after(train, at))[0]
+        return week
+
+    def predict_weeks(self, weeks: Weeks) -> Floats:
+        """A row for each origin, from the slots before that origin alone."""
+        rates = weighted_rates(weeks.flags, weeks.origins, self.fleet_rate)
+        output = self.readout.predict(_readout_inputs(self.chain, weeks.windows(self.width), rates))
+        cues, fallback = slot_cues(weeks, rates, output, self.habits, self.fleet_rate)
+        return self.calibration.probabilities(cues, fallback)
+
+    def cycle_hours(self, train: Occurrences, at: Micros) -> int | None:
+        """The period at which the train's disruptions recur, if there clearly is one."""
+        flags = train.slots_before(at)
+        evidence = Cycles.of(flags).evidence_at(len(flags))
+        likeliest = int(posterior(self.habits.comb_prior, evidence).argmax())
+        return period_hours(likeliest) if evidence[likeliest] > np.log(1000) else None
+
+    def to_state(self) -> State:
+        return {
+            "width": self.width,
+            "fleet_rate": self.fleet_rate,
+            "chain": self.chain.to_state(),
+            "readout": fields_of(self.readout),
+            "habits": fields_of(self.habits),
+            "calibration": fields_of(self.calibration),
+        }
+
+    @classmethod
+    def from_state(cls, state: State) -> Self:
+        """Raises KeyError, TypeError or ValueError if the parts do not fit together."""
+        if not FIRST_STEPS <= state["width"] <= MEMORY or not 0 < state["fleet_rate"] < 1:
+            raise ValueError("the window or the fleet's rate is out of range")
+        model = cls(
+            state["width"],
+            state["fleet_rate"],
+            Chain.from_state(state["chain"]),
+            Ridge(**state["readout"]),
+            Habits(**state["habits"]),
+            Calibration(**state["calibration"]),
+        )
+        trial = model.predict(Occurrences(np.array([0]), since=0), at=1)
+        if not np.isfinite(trial).all():
+            raise ValueError("the weights are not all finite")
+        return model
+
+
+def _checked_rate(fleet: Sequence[Weeks]) -> tuple[float, int]:
+    """The share of disrupted slots among those that the weeks cover, and how many they cover."""
+    covered = [
+        train.flags[np.unique(train.origins[:, None] + np.arange(HORIZON))] for train in fleet
+    ]
+    slots, disrupted = sum(map(len, covered)), sum(int(train.sum()) for train in covered)
+    if not slots:
+        raise CannotModelError("the history is too short: no train was logged for two weeks on end")
+    if disrupted < FEWEST_OCCURRENCES:
+        raise CannotModelError(
+            f"too few occurrences: {disrupted} six-hour slots hold one after each train's first "
+            f"week, and a fit needs {FEWEST_OCCURRENCES}"
+        )
+    if slots - disrupted < FEWEST_OCCURRENCES:
+        raise CannotModelError(
+            "the series is constant: nearly every six-hour slot holds an occurrence, "
+            "so there is nothing to forecast"
+        )
+    return disrupted / slots, slots
+
+
+def _habits(fleet: Sequence[Occurrences], series: Sequence[Weeks]) -> tuple[Habits, list[Habits]]:
+    """The habits of the whole fleet, and those of the fleet without each fold's trains."""
+    times = [np.sort(train.times[train.times < series[0].end]) for train in fleet]
+    evidence = [Cycles.of(train.flags).evidence_at(len(train.flags)) for train in series]
+
+    def without(fold: int | None) -> Habits:
+        others = [index for index in range(len(fleet)) if index % _FOLDS != fold]
+        return Habits.of([times[index] for index in others], [evidence[index] for index in others])
+
+    return without(None), [without(fold) for fold in range(_FOLDS)]
+
+
+def _readout_inputs(chain: Chain, windows: Flags, rates: Floats) -> Floats:
+    return np.hstack([windows[:, -_DIRECT_SLOTS:], rates, _STATE_GAIN * chain.states(windows)])
