@@ -1,0 +1,108 @@
+"""This node's share of a public topic, in rounds of messages that are safe to pass on together."""
+
+import logging
+import time
+from collections.abc import AsyncIterator, Collection
+from contextlib import asynccontextmanager
+from typing import Self
+
+from wheeltap.intake.kafka_merge import Incoming, Merge
+from wheeltap.log.kafka_client import KafkaConfig, TopicName
+from wheeltap.log.kafka_group import Member
+
+logger = logging.getLogger(__name__)
+
+_GRACE_SECONDS = 2.0
+_BUDGET_BYTES = 64 * 2**20
+_MESSAGES_A_FETCH = 4000
+"""Few enough that heartbeats and requests, which share the event loop, hardly wait."""
+_FETCH_SECONDS = 0.5
+_WRONG_CLOCK_SECONDS = 3600
+
+
+class Feed:
+    def __init__(self, member: Member, grace: float) -> None:
+        self._member = member
+        self._grace = grace
+        self._generation: int | None = None
+        self._committed: dict[int, int] = {}
+        self._merge = Merge({}, grace=grace, budget=_BUDGET_BYTES)
+
+    @classmethod
+    @asynccontextmanager
+    async def open(cls, config: KafkaConfig, name: TopicName) -> AsyncIterator[Self]:
+        # Only a node that sees every partition can put an unkeyed train back in order.
+        member = Member(config, name, sole_reader=not config.keyed)
+        try:
+            await member.join()
+            yield cls(member, 0.0 if config.keyed else _GRACE_SECONDS)
+        finally:
+            await member.leave()
+
+    @property
+    def is_member(self) -> bool:
+        return self._generation == self._member.generation
+
+    @property
+    def behind(self) -> bool:
+        return self._merge.behind
+
+    async def next_round(self) -> list[Incoming]:
+        if self._member.partitions is None:
+            await self._member.fetch((), _FETCH_SECONDS, 1)
+        if not self.is_member and self._member.partitions is not None:
+            await self._resume(self._member.partitions)
+        if self.is_member:
+            self._merge.note_ends(await self._member.ends(self._committed), time.monotonic())
+        if self.is_member:  # A member that never fetches is taken for stuck, and expelled.
+            await self._fetch(self._committed, timeout=0, limit=1)
+        while self.is_member and (wanted := self._merge.wanted()):
+            await self._fetch(wanted, _FETCH_SECONDS, _MESSAGES_A_FETCH)
+        return self._merge.release() if self.is_member else []
+
+    async def commit(self) -> None:
+        """All that was handed out has been dealt with. If this is refused, it is read again."""
+        positions = self._merge.positions()
+        if self.is_member and positions != self._committed and await self._member.commit(positions):
+            self._committed = positions
+
+    async def _resume(self, partitions: Collection[int]) -> None:
+        generation = self._member.generation
+        positions = await self._member.beginnings(partitions)
+        ends = await self._member.ends(partitions)
+        for partition, beginning in positions.items():
+            committed = await self._member.committed(partition)
+            if committed is None:
+                continue
+            if beginning <= committed <= ends[partition]:
+                positions[partition] = committed
+            else:
+                logger.error(
+                    "partition %d of %s was read up to %d and now holds %d to %d: messages "
+                    "expired or were deleted, and reading resumes with the earliest",
+                    *(partition, self._member.topic, committed, beginning, ends[partition]),
+                )
+        if self._member.generation == generation:
+            self._member.seek(positions)
+            self._generation, self._committed = generation, positions
+            self._merge = Merge(positions, grace=self._grace, budget=_BUDGET_BYTES)
+
+    async def _fetch(self, partitions: Collection[int], timeout: float, limit: int) -> None:
+        found = await self._member.fetch(partitions, timeout, limit)
+        # A stamp from the far future would hold its partition back behind all the others.
+        latest = int((time.time() + _WRONG_CLOCK_SECONDS) * 1000)
+        for partition, records in found.items():
+            self._merge.add(
+                [
+                    Incoming(
+                        partition,
+                        record.offset,
+                        record.timestamp if record.timestamp < latest else -1,
+                        record.key,
+                        record.value or b"",
+                    )
+                    for record in records
+                ]
+            )
+        if self.is_member:
+            self._merge.note_positions(await self._member.positions(partitions))

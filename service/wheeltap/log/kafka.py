@@ -1,0 +1,99 @@
+"""The log of a cluster: one Kafka topic, with each train in one of its partitions."""
+
+import asyncio
+import zlib
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+from wheeltap.domain.batches import Events, Readings, Series
+from wheeltap.domain.errors import BadInputError, OverloadedError, TooLargeError, UnavailableError
+from wheeltap.domain.records import Record
+from wheeltap.log.base import Entry, Owner
+from wheeltap.log.kafka_backlog import BacklogWatch
+from wheeltap.log.kafka_client import KafkaConfig, admin_client, ensure_topics, in_time
+from wheeltap.log.kafka_reader import LogReader
+from wheeltap.log.kafka_writer import MAX_MESSAGE_BYTES, Message, TopicWriter
+
+_Data = Readings | Events | Series
+
+
+class KafkaLog:
+    def __init__(self, config: KafkaConfig, max_backlog: int) -> None:
+        """`max_backlog` counts entries that no engine has polled, over the whole cluster."""
+        self._config = config
+        self._max_backlog = max_backlog
+        self._writer = TopicWriter(config, "log")
+        self._reader = LogReader(config)
+        self._backlog = BacklogWatch(config)
+        self._watching: asyncio.Task[None] | None = None
+        self._owner: Owner | None = None
+
+    async def start(self) -> None:
+        await ensure_topics(self._config, ["log"])
+        await self._check_partitions()
+        self._watching = asyncio.create_task(self._backlog.run())
+
+    async def close(self) -> None:
+        if self._watching is not None:
+            self._watching.cancel()
+            await asyncio.wait([self._watching])
+        await asyncio.gather(self._writer.close(), self._reader.leave())
+
+    async def append(self, records: Sequence[Record]) -> None:
+        if trouble := self._backlog.trouble or self._reader.mismatch:
+            raise UnavailableError(trouble)
+        backlog = self._backlog.entries
+        if backlog >= self._max_backlog and any(isinstance(r.payload, _Data) for r in records):
+            raise OverloadedError(f"the engines are {backlog} records behind; try again shortly")
+        messages = []
+        for record in records:
+            key = record.train_id.encode()
+            # Users' checkpoints depend on this rule: a train must never change partition.
+            partition = zlib.crc32(key) % self._config.partitions
+            messages += [Message(key, part, partition) for part in _encode_in_parts(record)]
+        await self._writer.write(messages)
+
+    async def subscribe(self, owner: Owner) -> None:
+        self._owner = owner
+        self._reader.start_over()
+
+    async def poll(self, timeout: float) -> Sequence[Entry]:
+        assert self._owner is not None, "subscribe comes before poll"
+        return await self._reader.poll(self._owner, timeout)
+
+    async def release(self, partition: int, before: int) -> None:
+        """Left to the topic's retention, so a database restored from a backup can catch up."""
+
+    def lag(self) -> int:
+        return self._reader.lag()
+
+    def trouble(self) -> str | None:
+        reading = self._reader.mismatch or self._reader.trouble if self._owner else None
+        return self._backlog.trouble or reading
+
+    async def _check_partitions(self) -> None:
+        topic, expected = self._config.topic("log"), self._config.partitions
+        async with admin_client(self._config) as admin, in_time(f"describing {topic}"):
+            while not (found := len((await admin.describe_topics([topic]))[0]["partitions"])):
+                await asyncio.sleep(0.1)  # Not every broker knows of a new topic at once.
+        if found != expected:
+            raise BadInputError(
+                f"{topic} has {found} partitions and the settings say {expected}; "
+                f"set WHEELTAP_KAFKA_PARTITIONS={found}"
+            )
+
+
+def _encode_in_parts(record: Record) -> Iterator[bytes]:
+    """Halve a batch until each part fits in a message. How data is cut never changes a result."""
+    encoded, payload = record.encode(), record.payload
+    if len(encoded) <= MAX_MESSAGE_BYTES:
+        yield encoded
+        return
+    if not isinstance(payload, _Data) or len(payload) < 2:
+        raise TooLargeError(f"a single row of {record.train_id!r} is too large for a Kafka message")
+    middle = len(payload) // 2
+    for rows in (slice(middle), slice(middle, None)):
+        half = payload.take(rows)
+        if isinstance(half, Events):  # Leave out the codes that only the other half uses.
+            half = Events.of(half.times, (half.codes[index] for index in half.code_indexes))
+        yield from _encode_in_parts(replace(record, payload=half))
