@@ -1,0 +1,6 @@
+"""Warnings of a critical event from diagnostic codes."""
+
+from wheeltap.methods.warning.method import WarningMethod
+from wheeltap.methods.warning.params import WarningParams
+
+__all__ = ["WarningMethod", "WarningParams"]

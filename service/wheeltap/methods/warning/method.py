@@ -1,0 +1,134 @@
+"""Similarity sampling as an offline method."""
+
+from functools import partial
+from typing import Any
+
+from wheeltap.domain.forecasts import ModelKind
+from wheeltap.domain.packing import State
+from wheeltap.domain.progress import Progress
+from wheeltap.domain.times import Micros, format_duration, rfc3339
+from wheeltap.methods.base import Fitted, History, Method, Prediction
+from wheeltap.methods.warning.fitting import Fitting
+from wheeltap.methods.warning.params import WarningParams
+from wheeltap.methods.warning.report import fit_report, prediction_report
+from wheeltap.methods.warning.rows import warning_rows
+from wheeltap.models.similarity.cases import Fleet
+from wheeltap.models.similarity.model import WarningModel
+from wheeltap.models.similarity.tracker import follow
+
+
+class WarningMethod(Method[WarningParams, WarningModel]):
+    kind = ModelKind.WARNING
+    source = "events"
+    params_type = WarningParams
+
+    def target(self, params: WarningParams) -> str:
+        return params.critical
+
+    def fit(
+        self,
+        history: History,
+        params: WarningParams,
+        progress: Progress,
+        serving: WarningModel | None = None,
+    ) -> Fitted[WarningModel]:
+        fitting = Fitting(history, params, progress)
+        fleet = fitting.fleet
+        fitted = Fitted(
+            model=fitting.model,
+            data_range={
+                "start": rfc3339(fleet.start),
+                "end": rfc3339(fleet.end),
+                "trains": len(fleet.events),
+                "rows": sum(map(len, fleet.events.values())),
+            },
+            against_baseline=fitting.against_baseline(),
+            against_serving=fitting.against_serving(serving) if serving else None,
+            figures=_figures(fitting),
+            notes=_fit_notes(fitting),
+            report=partial(fit_report, fitting),
+        )
+        progress(1, "fitted")
+        return fitted
+
+    def predict(
+        self, model: WarningModel, history: History, at: Micros | None = None
+    ) -> Prediction:
+        trains = {name: events for name, events in sorted(history.events.items()) if len(events)}
+        if not trains:
+            return Prediction([], ["There are no diagnostic events to predict from."])
+        fleet = Fleet(trains, history.sensors)
+        # As in the service, a step is judged once the log has moved past it.
+        before = fleet.end if at is None else at + 1
+        fleet.check_size(model.layout.step, before)
+        traces, rows = {}, []
+        for train_id, events in trains.items():
+            judged = follow(model, train_id, events, fleet.sensors.get(train_id), before)
+            traces[train_id] = (judged.times, judged.probabilities)
+            rows += warning_rows(train_id, *traces[train_id], model.threshold)
+        unjudged = [train_id for train_id, (times, _) in traces.items() if not len(times)]
+        notes = _prediction_notes(model, fleet, unjudged)
+        return Prediction(rows, notes, partial(prediction_report, model, fleet, traces))
+
+    def dump(self, model: WarningModel) -> State:
+        return model.to_state()
+
+    def load(self, state: State) -> WarningModel:
+        return WarningModel.from_state(state)
+
+
+def _figures(fitting: Fitting) -> dict[str, Any]:
+    model, annealing = fitting.model, fitting.annealing
+    return {
+        "occurrences": fitting.survey.occurrences,
+        "predecessors": list(model.layout.codes[1:]),
+        "window": format_duration(model.layout.window),
+        "step": format_duration(model.layout.step),
+        "threshold": model.threshold,
+        "base_rate": model.memory.base_rate,
+        "patterns": len(model.memory.patterns),
+        "weights": dict(zip(model.layout.dimensions, model.weights.tolist(), strict=True)),
+        "annealing": {
+            "kept": fitting.kept is not fitting.equal,
+            "moves": annealing.tried,
+            "objective": annealing.cost,
+            "objective_with_equal_weights": annealing.equal_cost,
+            "weights": dict(zip(model.layout.dimensions, annealing.weights.tolist(), strict=True)),
+        },
+        "test": {name: score.to_json() for name, score in fitting.scores().items()},
+    }
+
+
+def _fit_notes(fitting: Fitting) -> list[str]:
+    layout, kept = fitting.model.layout, fitting.kept
+    notes = []
+    if len(layout.codes) == 1:
+        notes.append(
+            f"No other code is counted: the model has no predecessors of {layout.critical}."
+        )
+    if fitting.params.temperatures and kept is fitting.equal:
+        notes.append("Annealed weights did not beat equal weights on later data and are not kept.")
+    if kept.score and kept.score.rates.missed_events == 1:
+        notes.append(
+            "At the threshold that suits the objective, no event in the test was warned of."
+        )
+    return notes
+
+
+def _prediction_notes(model: WarningModel, fleet: Fleet, unjudged: list[str]) -> list[str]:
+    layout = model.layout
+    notes = []
+    held = [events for train_id, events in fleet.events.items() if train_id in model.trains]
+    if any(events.times[0] <= model.data_end for events in held):
+        notes.append(
+            f"The model was fitted on these trains up to {rfc3339(model.data_end)}; "
+            "rows before then are no test of it."
+        )
+    if not any(set(events.codes) & set(layout.codes) for events in fleet.events.values()):
+        notes.append(f"None of the model's codes ({', '.join(layout.codes)}) is in this log.")
+    reported = {name for hourly in fleet.sensors.values() for name in hourly.signals}
+    if silent := [sensor.name for sensor in layout.sensors if sensor.name not in reported]:
+        notes.append(f"There are no readings of {', '.join(silent)}; the fleet's mean stands in.")
+    if unjudged:
+        notes.append(f"No step has passed since the first event of {', '.join(unjudged)}.")
+    return notes

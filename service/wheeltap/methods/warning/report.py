@@ -1,0 +1,152 @@
+"""The sections of the HTML reports."""
+
+from collections.abc import Mapping
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from wheeltap.domain.arrays import Floats, Ints
+from wheeltap.domain.times import format_duration, rfc3339
+from wheeltap.methods.warning.fitting import Fitting
+from wheeltap.models.similarity.cases import Fleet
+from wheeltap.models.similarity.model import WarningModel
+from wheeltap.reports.page import Chart, Section, Table, chart_text
+
+Traces: TypeAlias = Mapping[str, tuple[Ints, Floats]]
+"""Each train's steps and probabilities."""
+
+_MOST_CODES = 40
+_MOST_TRAINS = 40
+
+
+def fit_report(fitting: Fitting) -> list[Section]:
+    sections = [_predecessors(fitting), _grid(fitting), _annealing(fitting), _weights(fitting)]
+    if fitting.untestable:
+        return sections
+    test, probabilities = fitting.test, fitting.kept.probabilities
+    traces = {
+        train_id: (test.steps[rows] * test.layout.step, probabilities[rows])
+        for train, train_id in enumerate(fitting.fleet.events)
+        if (rows := test.trains == train).any()
+    }
+    return [_scores(fitting), *sections, _timeline(fitting.model, fitting.fleet, traces)]
+
+
+def prediction_report(model: WarningModel, fleet: Fleet, traces: Traces) -> list[Section]:
+    traces = {train_id: trace for train_id, trace in traces.items() if len(trace[0])}
+    latest = [
+        (train_id, rfc3339(times[-1]), float(p[-1]), "yes" if p[-1] >= model.threshold else "no")
+        for train_id, (times, p) in traces.items()
+    ]
+    table = Table(["train", "step", "probability", "warning"], sorted(latest, key=lambda r: -r[2]))
+    return [_timeline(model, fleet, traces), Section("Latest step", [table])]
+
+
+def _scores(fitting: Fitting) -> Section:
+    header = ["", "average precision", "objective", "false positives", "false negatives"]
+    rows = [
+        (name.replace("_", " "), score.average_precision, score.objective, *score.rates)
+        for name, score in fitting.scores().items()
+    ]
+    text = (
+        f"The log is remembered up to {rfc3339(fitting.survey.tuning_start)}, tuned on up to "
+        f"{rfc3339(fitting.survey.test_start)} and tested on after that. The objective is a "
+        "weighted sum of the four rates, and lower is better."
+    )
+    table = Table([*header, "false discoveries", "missed events"], rows)
+    return Section("Test on later data", [text, table])
+
+
+def _predecessors(fitting: Fitting) -> Section:
+    layout = fitting.model.layout
+    rows = [
+        (
+            each.code,
+            format_duration(each.within),
+            round(each.observed),
+            each.expected,
+            each.strength,
+            "yes" if each.code in layout.codes else "no",
+        )
+        for each in fitting.survey.correlations[:_MOST_CODES]
+    ]
+    text = f"How often each code came before {layout.critical}, and how often chance would have it."
+    header = ["code", "within", "observed", "by chance", "excess in deviations", "counted"]
+    return Section("Predecessors", [text, Table(header, rows)])
+
+
+def _grid(fitting: Fitting) -> Section:
+    grid, layout = fitting.grid, fitting.model.layout
+    steps, windows = (list(map(format_duration, axis)) for axis in (grid.steps, grid.windows))
+    figure = _figure("window", "step").update_xaxes(type="category").update_yaxes(type="category")
+    figure.add_heatmap(
+        x=windows, y=steps, z=grid.costs.tolist(), texttemplate="%{z:.3f}", colorscale="Blues"
+    )
+    row, column = grid.chosen
+    figure.add_shape(type="rect", x0=column - 0.5, x1=column + 0.5, y0=row - 0.5, y1=row + 0.5)
+    figure.update_shapes(line={"color": "darkorange", "width": 4})
+    text = (
+        "The objective with equal weights, at each cell's best threshold. A cell is judged "
+        f"together with its neighbours, which gives a window of {format_duration(layout.window)} "
+        f"and a step of {format_duration(layout.step)}. The model warns from a probability of "
+        f"{fitting.model.threshold:.3g}."
+    )
+    return Section("Grid of window and step", [text, Chart(figure)])
+
+
+def _annealing(fitting: Fitting) -> Section:
+    annealing = fitting.annealing
+    if not annealing.tried:
+        return Section("Annealing", ["Annealing was turned off."])
+    temperatures, present, best = annealing.trace.T.tolist()
+    figure = _figure("temperature", "objective").update_xaxes(type="log", autorange="reversed")
+    figure.add_scatter(x=temperatures, y=present, name="present")
+    figure.add_scatter(x=temperatures, y=best, name="best so far")
+    figure.add_hline(annealing.equal_cost, line_dash="dot", annotation_text="equal weights")
+    text = (
+        f"In {annealing.tried:,} moves the objective on the tuning period went from "
+        f"{annealing.equal_cost:.4f} to {annealing.cost:.4f}."
+    )
+    return Section("Annealing", [text, Chart(figure)])
+
+
+def _weights(fitting: Fitting) -> Section:
+    weights, names = fitting.annealing.weights, fitting.model.layout.dimensions
+    order = np.argsort(-weights)
+    figure = _figure("", "annealed weight").update_xaxes(type="category")
+    figure.add_bar(x=[chart_text(names[index]) for index in order], y=weights[order].tolist())
+    figure.add_hline(1, line_dash="dot", annotation_text="equal weights")
+    used = "equal weights" if fitting.kept is fitting.equal else "these weights"
+    return Section("Weights", [f"The model uses {used}.", Chart(figure)])
+
+
+def _timeline(model: WarningModel, fleet: Fleet, traces: Traces) -> Section:
+    layout = model.layout
+    struck, warned = {}, {}
+    for train_id, (times, probabilities) in traces.items():
+        events = fleet.events[train_id].times_of(layout.critical)
+        events = events[(events >= times[0]) & (events <= times[-1] + layout.horizon)]
+        struck[train_id] = events[np.unique(events // layout.step, return_index=True)[1]]
+        warned[train_id] = times[probabilities >= model.threshold]
+    shown = sorted(traces, key=lambda name: (-len(struck[name]), -len(warned[name])))[:_MOST_TRAINS]
+    figure = _figure("", "train").update_layout(height=220 + 18 * len(shown))
+    figure.update_yaxes(type="category", categoryarray=[chart_text(n) for n in reversed(shown)])
+    for name, marks, marker in (
+        ("warning", warned, {"symbol": "square", "color": "orange"}),
+        (chart_text(layout.critical), struck, {"symbol": "x", "color": "black"}),
+    ):
+        figure.add_scatter(
+            x=[rfc3339(time) for train_id in shown for time in marks[train_id]],
+            y=[chart_text(train_id) for train_id in shown for _ in marks[train_id]],
+            mode="markers",
+            marker=marker,
+            name=name,
+        )
+    text = f"The {len(shown)} of {len(traces)} trains with the most critical events, in UTC."
+    return Section("Warnings on a timeline", [text, Chart(figure)])
+
+
+def _figure(across: str, up: str) -> Any:
+    from plotly.graph_objects import Figure
+
+    return Figure(layout={"xaxis_title": across, "yaxis_title": up, "margin": {"t": 30}})

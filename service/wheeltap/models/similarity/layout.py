@@ -1,0 +1,147 @@
+"""How a train's events become patterns, and how patterns get their outcomes.
+
+Step `k` is the instant `k * step`, the same for every train, and owns what happened after step
+`k - 1` up to and including that instant.
+"""
+
+from dataclasses import dataclass
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from wheeltap.domain.arrays import Floats, Ints
+from wheeltap.domain.batches import Events, Readings
+from wheeltap.domain.times import HOUR, Micros, format_duration
+
+Patterns: TypeAlias = NDArray[np.int8]
+"""A row for each step and a column for each of the layout's dimensions."""
+Tallies: TypeAlias = NDArray[np.int16]
+"""A row for each step: the count of each code, then each sensor's sum, then its hours."""
+
+LEADS = 6
+"""The horizon is cut into this many parts. Outcome `LEADS` is "not within the horizon"."""
+BACKGROUND_HORIZONS = 8
+"""The critical code is also counted over this many horizons: some trains are prone to it."""
+
+# Counts are compared as 0, 1, 2, 3-4, 5-8 and so on: the first occurrence says more than the
+# fiftieth, and a chattering code would otherwise make every pattern unique.
+_LEVEL_TOPS = np.array([0, 1, 2, 4, 8, 16, 32, 64])
+_SENSOR_TICKS = 16  # Sensors are summed in sixteenths of a deviation: whole sums are exact.
+_SENSOR_REACH = 8
+_SENSOR_DELAY = HOUR  # An hour's mean may still be open when an event has passed its end.
+_TALLY_LIMIT = np.iinfo(np.int16).max
+
+
+@dataclass(frozen=True, slots=True)
+class Sensor:
+    name: str
+    mean: float
+    deviation: float
+
+
+@dataclass(frozen=True, slots=True)
+class Layout:
+    codes: tuple[str, ...]
+    """The critical code, then its predecessors."""
+    sensors: tuple[Sensor, ...]
+    step: Micros
+    window_steps: int
+    horizon_steps: int
+
+    @property
+    def critical(self) -> str:
+        return self.codes[0]
+
+    @property
+    def dimensions(self) -> tuple[str, ...]:
+        background = f"{self.critical} over {format_duration(self.background_steps * self.step)}"
+        return (*self.codes, background, *(sensor.name for sensor in self.sensors))
+
+    @property
+    def counted(self) -> int:
+        """How many of the dimensions are counts. Sensors come after them."""
+        return len(self.codes) + 1
+
+    @property
+    def background_steps(self) -> int:
+        return BACKGROUND_HORIZONS * self.horizon_steps
+
+    @property
+    def reach(self) -> int:
+        """The steps that a pattern looks back over."""
+        return max(self.window_steps, self.background_steps)
+
+    @property
+    def window(self) -> Micros:
+        return self.window_steps * self.step
+
+    @property
+    def horizon(self) -> Micros:
+        return self.horizon_steps * self.step
+
+    @property
+    def tally_columns(self) -> int:
+        return len(self.codes) + 2 * len(self.sensors)
+
+    def step_of(self, instant: Micros) -> int:
+        """The first step at or after the instant."""
+        return -(-int(instant) // self.step)
+
+    def tally(self, events: Events, hourly: Readings | None, first: int, stop: int) -> Tallies:
+        """What happened in each of the steps `first` to `stop - 1`."""
+        tallies = np.zeros((stop - first, self.tally_columns), np.int64)
+        rows, within = self._rows(events.times, first, stop)
+        columns = events.take(within).indexes_in(self.codes)
+        np.add.at(tallies, (rows[columns >= 0], columns[columns >= 0]), 1)
+        for column, sensor in enumerate(self.sensors, len(self.codes)):
+            if hourly is None or sensor.name not in hourly.signals:
+                continue
+            rows, within = self._rows(hourly.times + _SENSOR_DELAY, first, stop)
+            scores = (hourly.column(sensor.name)[within] - sensor.mean) / sensor.deviation
+            known = np.isfinite(scores)
+            ticks = np.rint(scores[known].clip(-_SENSOR_REACH, _SENSOR_REACH) * _SENSOR_TICKS)
+            np.add.at(tallies[:, column], rows[known], ticks.astype(np.int64))
+            np.add.at(tallies[:, column + len(self.sensors)], rows[known], 1)
+        return tallies.clip(-_TALLY_LIMIT, _TALLY_LIMIT).astype(np.int16)
+
+    def window_values(self, tallies: Tallies) -> Floats:
+        """Each window's counts, then its sensor means in deviations: NaN where none reported."""
+        counts, ticks, hours = np.split(
+            _sliding_sums(tallies, self.window_steps),
+            [len(self.codes), len(self.codes) + len(self.sensors)],
+            axis=1,
+        )
+        background = _sliding_sums(tallies[:, :1], self.background_steps)
+        means: Floats = ticks / np.where(hours, hours * _SENSOR_TICKS, np.nan)
+        return np.hstack([counts, background, means])
+
+    def patterns(self, values: Floats) -> Patterns:
+        """Counts by level and sensors by whole deviations, a silent one standing at its mean."""
+        patterns = np.empty(values.shape, np.int8)
+        patterns[:, : self.counted] = np.searchsorted(_LEVEL_TOPS, values[:, : self.counted])
+        patterns[:, self.counted :] = np.rint(np.nan_to_num(values[:, self.counted :]))
+        return patterns
+
+    def waits(self, tallies: Tallies) -> Ints:
+        """Steps until the next critical event; more than the horizon if none is in sight."""
+        steps = np.arange(len(tallies))
+        struck = np.append(np.flatnonzero(tallies[:, 0]), len(tallies) + self.horizon_steps)
+        waits: Ints = struck[np.searchsorted(struck, steps, side="right")] - steps
+        return waits
+
+    def outcomes(self, waits: Ints) -> Ints:
+        """The part of the horizon in which each wait ends, judged by the middle of its step."""
+        parts: Ints = np.minimum((2 * waits - 1) * LEADS // (2 * self.horizon_steps), LEADS)
+        return parts
+
+    def _rows(self, times: Ints, first: int, stop: int) -> tuple[Ints, slice]:
+        edges = [(first - 1) * self.step, (stop - 1) * self.step]
+        within = slice(*np.searchsorted(times, edges, side="right"))
+        return -(-times[within] // self.step) - first, within
+
+
+def _sliding_sums(tallies: Tallies, steps: int) -> Ints:
+    sums: Ints = tallies.cumsum(axis=0, dtype=np.int64)
+    sums[steps:] -= sums[:-steps].copy()
+    return sums

@@ -1,0 +1,47 @@
+"""Average precision, and whether a lead in it could be luck."""
+
+import numpy as np
+
+from wheeltap.domain.arrays import Flags, Floats, Ints
+
+_RESAMPLES = 400
+_CONFIDENCE = 0.975
+_FEWEST_BLOCKS = 5
+
+
+def average_precision(scores: Floats, followed: Flags) -> float:
+    """Precision averaged over recall. Tied scores count as one threshold."""
+    return _average_precision(_cells(scores, followed), np.ones(len(scores)))
+
+
+def leads_beyond_chance(scores: Floats, rival: Floats, followed: Flags, blocks: Ints) -> bool:
+    """Whether `scores` stay ahead when blocks of rows, which go together, are drawn anew."""
+    _, blocks = np.unique(blocks, return_inverse=True)
+    count = int(blocks.max()) + 1
+    if count < _FEWEST_BLOCKS:
+        return False
+    sides = []
+    for side in (scores, rival):
+        merged, rows = np.unique(_cells(side, followed) * count + blocks, return_counts=True)
+        sides.append((merged // count, merged % count, rows))
+    random = np.random.default_rng(0)
+    wins = 0
+    for _ in range(_RESAMPLES):
+        drawn = np.bincount(random.integers(count, size=count), minlength=count).astype(float)
+        ours, theirs = (_average_precision(cell, rows * drawn[of]) for cell, of, rows in sides)
+        wins += ours > theirs
+    return wins >= _CONFIDENCE * _RESAMPLES
+
+
+def _cells(scores: Floats, followed: Flags) -> Ints:
+    cells: Ints = 2 * np.unique(-scores, return_inverse=True)[1] + followed
+    return cells
+
+
+def _average_precision(cells: Ints, weights: Floats) -> float:
+    table = np.bincount(cells, weights, minlength=(int(cells.max()) | 1) + 1).reshape(-1, 2)
+    hits = table[:, 1]
+    if not hits.any():
+        return 0.0
+    precision = hits.cumsum() / np.maximum(table.sum(axis=1).cumsum(), 1)
+    return float((precision * hits).sum() / hits.sum())
