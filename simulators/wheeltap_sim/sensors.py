@@ -10,6 +10,7 @@ from wheeltap_sim.faults import Damage
 SIGNALS = tuple(name for name in APU_SIGNALS if name != "Flowmeter")
 LOW_PRESSURE_BAR = 7.0
 
+_BUILD_UP_SECONDS = 12
 _TOWER_SECONDS = 30
 _PURGE_SECONDS = 2
 # Each analog signal's noise, and the steps that its converter has in one unit.
@@ -34,7 +35,7 @@ def read_sensors(course: Floats, damage: Damage, motor: float, rng: np.random.Ge
     refilling_tower = changing_over & (since_changeover < 5) & (damage.open_drain > 0)
 
     push = 0.4 - 0.2 * damage.open_drain + 1.0 * damage.clogged_dryer - 1.8 * refilling_tower
-    outlet = np.maximum(pressure + push, 0.0) * np.minimum((age + 1) / 5, 1.0)
+    outlet = np.maximum(pressure + push, 0.0) * np.minimum((age + 1) / _BUILD_UP_SECONDS, 1.0)
     current = np.where(loaded, 3.9 + 0.218 * outlet, 3.72 * (phase == UNLOADED))
     current *= motor * (1 + 0.01 * rng.standard_normal(len(age)))
 

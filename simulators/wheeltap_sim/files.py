@@ -1,0 +1,62 @@
+"""Batches written out as a logger would write them."""
+
+import io
+from typing import Literal, TypeAlias
+
+import polars as pl
+
+from wheeltap.domain.arrays import Ints
+from wheeltap.domain.batches import Events, Readings, Series
+from wheeltap.domain.times import SECOND
+
+Batch: TypeAlias = Readings | Events | Series
+FileFormat: TypeAlias = Literal["csv", "json", "jsonl", "parquet"]
+
+MEDIA_TYPES: dict[FileFormat, str] = {
+    "csv": "text/csv",
+    "json": "application/json",
+    "jsonl": "application/x-ndjson",
+    "parquet": "application/vnd.apache.parquet",
+}
+
+
+def encode(batch: Batch, file_format: FileFormat = "csv", owner_id: str | None = None) -> bytes:
+    """The batch as a file, with a `train_id` or `unit_id` column if an id is given."""
+    table = _table(batch)
+    if owner_id is not None:
+        owner = "unit_id" if isinstance(batch, Series) else "train_id"
+        table = table.select(pl.lit(owner_id).alias(owner), pl.all())
+    file = io.BytesIO()
+    match file_format:
+        case "csv":
+            table.write_csv(file)
+        case "json":
+            table.write_json(file)
+        case "jsonl":
+            table.write_ndjson(file)
+        case "parquet":
+            table.write_parquet(file)
+    return file.getvalue()
+
+
+def _table(batch: Batch) -> pl.DataFrame:
+    if isinstance(batch, Events):
+        codes = pl.Series("code", batch.codes, pl.String).gather(batch.code_indexes)
+        return pl.DataFrame([_timestamps(batch.times), codes])
+    signals = [
+        pl.Series(name, values, nan_to_null=True)
+        for name, values in zip(batch.signals, batch.values, strict=True)
+    ]
+    if isinstance(batch, Series):
+        clock = _timestamps(batch.steps) if batch.timed else pl.Series("step", batch.steps)
+        return pl.DataFrame([clock, *signals])
+    if batch.maintenance.any():
+        modes = pl.Series("mode", ["service", "maintenance"])
+        signals.append(modes.gather(batch.maintenance.astype(int)))
+    return pl.DataFrame([_timestamps(batch.times), *signals])
+
+
+def _timestamps(times: Ints) -> pl.Series:
+    fraction = "%.6f" if (times % SECOND).any() else ""
+    moments = pl.Series("timestamp", times).cast(pl.Datetime("us"))
+    return moments.dt.to_string(f"%Y-%m-%dT%H:%M:%S{fraction}Z")

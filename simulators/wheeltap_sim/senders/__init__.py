@@ -1,0 +1,1 @@
+"""Ways to deliver simulated data: a folder, or any of the service's three doors."""

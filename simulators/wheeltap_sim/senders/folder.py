@@ -1,0 +1,40 @@
+"""Writes files where a service would have received them."""
+
+from pathlib import Path
+from urllib.parse import quote
+
+from wheeltap.domain.batches import Events, Readings, Series
+from wheeltap.domain.errors import BadInputError
+from wheeltap.domain.times import to_datetime
+from wheeltap_sim.files import Batch, FileFormat, encode
+from wheeltap_sim.senders.base import Receipt, Sender
+
+_FOLDERS = {Readings: "readings", Events: "events", Series: "measurements"}
+
+
+class FolderSender(Sender):
+    """Files are named by their first row, as in `readings/train-01/20250106T060000Z.csv`."""
+
+    def __init__(self, folder: Path, *, file_format: FileFormat = "csv") -> None:
+        super().__init__(str(folder))
+        if any((folder / name).exists() for name in _FOLDERS.values()):
+            raise BadInputError(f"{folder} already holds a fleet; remove it or name another folder")
+        folder.mkdir(parents=True, exist_ok=True)
+        self._folder, self._file_format = folder, file_format
+
+    async def _deliver(self, owner_id: str, batch: Batch) -> Receipt:
+        folder = self._folder / _FOLDERS[type(batch)] / quote(owner_id, safe="")
+        folder.mkdir(parents=True, exist_ok=True)
+        path = folder / f"{_name(batch)}.{self._file_format}"
+        path.write_bytes(encode(batch, self._file_format, owner_id))
+        return Receipt(len(batch))
+
+    async def _close(self) -> None:
+        """Each file is closed as it is written."""
+
+
+def _name(batch: Batch) -> str:
+    if isinstance(batch, Series) and not batch.timed:
+        return f"step-{batch.steps[0]:08}"
+    first = batch.steps[0] if isinstance(batch, Series) else batch.times[0]
+    return f"{to_datetime(first):%Y%m%dT%H%M%SZ}"
