@@ -1,0 +1,70 @@
+"""A fitted life model, and what it says of one unit: the same in `predict` and in the service."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from wheeltap.domain.batches import Series
+from wheeltap.domain.errors import CannotModelError
+from wheeltap.domain.times import DAY, SECOND, rfc3339
+from wheeltap.methods.life.selection import failures_of
+from wheeltap.models.evipro import EviproKnn, Prognosis
+from wheeltap.models.evipro.grid import MEMORY
+from wheeltap.models.evipro.sensors import sensor_names
+
+_LAST_DATE = 8000 * 365 * DAY
+
+
+@dataclass(frozen=True, slots=True)
+class Outlook:
+    row: dict[str, Any]
+    prognosis: Prognosis | None = None
+    failed: bool = False
+
+
+@dataclass(frozen=True, slots=True)
+class LifeModel:
+    evipro: EviproKnn
+    notice: float
+    """An alarm is raised at this many steps left."""
+
+    def concerns(self, series: Series) -> bool:
+        """Whether the unit has any signal that the model knows."""
+        return not set(self.evipro.reasoner.sensors.names).isdisjoint(sensor_names(series))
+
+    def outlook(self, unit_id: str, series: Series) -> Outlook:
+        series = series.take(slice(-MEMORY, None))
+        row = {"unit_id": unit_id, "rul": None, "low": None, "high": None}
+        if len(failures := failures_of(series)):
+            if failures[-1] == len(series) - 1:
+                over = {"rul": 0.0, "low": 0.0, "high": 0.0, "note": "It is marked as failed."}
+                return Outlook(row | over, failed=True)
+            # Measurements after a failure are those of the repaired or new part.
+            series = series.take(slice(failures[-1] + 1, None))
+        try:
+            prognosis = self.evipro.predict(series)
+        except CannotModelError as error:
+            return Outlook(row | {"note": f"No estimate: {error}."})
+        return Outlook(row | self._columns(prognosis, series), prognosis)
+
+    def _columns(self, prognosis: Prognosis, series: Series) -> dict[str, Any]:
+        columns: dict[str, Any] = {
+            "rul": round(prognosis.rul, 1),
+            "low": round(prognosis.low, 1),
+            "high": round(prognosis.high, 1),
+            "expected": round(prognosis.expected, 1),
+            "state": prognosis.state,
+            "cases": [case.unit_id for case in prognosis.cases[:3]],
+        }
+        if series.timed:
+            step = self.evipro.reasoner.sensors.grid.step
+            failure = np.minimum(series.steps[-1] + prognosis.rul * step, _LAST_DATE)
+            columns["step_seconds"] = step / SECOND
+            columns["fails_at"] = rfc3339(round(failure / SECOND) * SECOND)
+        if prognosis.imputed:
+            columns["note"] = (
+                f"It lacks {', '.join(prognosis.imputed)}; the other signals stand in, so the "
+                "interval may be too narrow."
+            )
+        return columns

@@ -1,0 +1,117 @@
+"""The sections of the HTML reports of `fit life` and `predict`."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from wheeltap.methods.life.model import Outlook
+from wheeltap.models.evipro import EviproKnn, Prognosis
+from wheeltap.reports.page import Chart, Section, Table, chart_text
+
+_ESTIMATES = {
+    "served": "As served",
+    "classified": "States of the predicted signals (CPS)",
+    "projected": "States projected from the past cases (DPS)",
+    "fused": "Both, by the cautious rule",
+    "by_age": "Baseline: age alone",
+}
+_LIVES_DRAWN = 40
+_UNITS_DETAILED = 5
+
+
+def of_fit(model: EviproKnn, figures: Mapping[str, Any]) -> list[Section]:
+    findings = [
+        ("Operating conditions", figures["operating_conditions"]),
+        ("Signals that show wear", ", ".join(figures["signals"])),
+        ("Health indices", figures["health_indices"]),
+        ("States", ", ".join(figures["states"])),
+        ("Median life, steps", figures["median_life"]),
+        ("Most life promised, steps", figures["horizon"] or "no limit"),
+        ("Alarm at, steps left", figures["notice"]),
+    ]
+    timely, rmse = figures["timely_at_three_quarters"], figures["rmse_at_three_quarters"]
+    scores = [(label, timely[name], rmse[name]) for name, label in _ESTIMATES.items()]
+    return [
+        Section("What the history shows", [Table(["", "Found"], findings), _wear_chart(model)]),
+        Section(
+            "Back-test",
+            [
+                "Each dot is a past unit, cut short and predicted by a model fitted without it. "
+                "The band is the 80% interval, which is drawn from these errors.",
+                _trials_chart(model),
+            ],
+        ),
+        Section(
+            "At three quarters of life",
+            [Table(["Estimate", "Share at most 10 steps late or 13 early", "RMSE, steps"], scores)],
+        ),
+    ]
+
+
+def of_prediction(outlooks: Sequence[Outlook]) -> list[Section]:
+    ordered = sorted(outlooks, key=lambda o: np.inf if o.row["rul"] is None else o.row["rul"])
+    keys = ["unit_id", "rul", "low", "high", "state", "note"]
+    header = ["Unit", "Steps left", "Low", "High", "State", "Note"]
+    table = Table(header, [[outlook.row.get(key) for key in keys] for outlook in ordered])
+    details = [(o.row["unit_id"], o.prognosis) for o in ordered if o.prognosis]
+    return [
+        Section("Life left, shortest first", [table]),
+        *(_unit_section(*detail) for detail in details[:_UNITS_DETAILED]),
+    ]
+
+
+def _unit_section(unit_id: str, prognosis: Prognosis) -> Section:
+    states = _figure("Steps from now", "Probability")
+    for name, chances in prognosis.states.items():
+        states.add_scatter(x=prognosis.ahead, y=chances, name=name, stackgroup="states")
+    leading = prognosis.shifts[0]
+    signal = _figure("Steps from now", f"{chart_text(leading.signal)}, predicted")
+    signal.add_scatter(x=prognosis.ahead, y=prognosis.signals[leading.signal], mode="lines")
+    signal.add_hline(y=leading.new, line_dash="dot", annotation_text="when new")
+    cases = [(case.unit_id, case.age, case.life_left, case.weight) for case in prognosis.cases]
+    table = Table(["Similar past unit", "At age", "Went on for", "Weight"], cases)
+    return Section(f"Unit {unit_id}", [Chart(states), Chart(signal), table])
+
+
+def _wear_chart(model: EviproKnn) -> Chart:
+    reasoner = model.reasoner
+    figure = _figure("Steps before failure", "First health index, in units of its noise")
+    units = zip(reasoner.library.unit_ids[:_LIVES_DRAWN], reasoner.library.lives(), strict=False)
+    for unit, life in units:
+        figure.add_scatter(
+            x=np.arange(len(life))[::-1] * reasoner.sensors.grid.steps_per_cell,
+            y=reasoner.health.indices(life)[:, 0].round(2),
+            name=chart_text(unit),
+            mode="lines",
+            line={"width": 1},
+            opacity=0.5,
+        )
+    return Chart(figure.update_layout(showlegend=False).update_xaxes(autorange="reversed"))
+
+
+def _trials_chart(model: EviproKnn) -> Chart:
+    figure = _figure("Expected life, steps", "True life, steps")
+    expected = [trial.expected for trial in model.trials]
+    line = np.linspace(0, max(expected), 50)
+    low, high = np.array([model.calibration.interval(estimate) for estimate in line]).T
+    edge = {"mode": "lines", "line": {"width": 0}, "fillcolor": "rgba(31, 119, 180, 0.15)"}
+    figure.add_scatter(x=line, y=low, showlegend=False, **edge)
+    figure.add_scatter(x=line, y=high, fill="tonexty", name="80% interval", **edge)
+    figure.add_scatter(x=line, y=line, name="exact", line={"color": "gray", "dash": "dot"})
+    figure.add_scatter(
+        x=expected,
+        y=[trial.truth for trial in model.trials],
+        text=[chart_text(trial.unit_id) for trial in model.trials],
+        name="held-out unit",
+        mode="markers",
+        marker={"size": 4, "color": "#1f77b4"},
+    )
+    return Chart(figure)
+
+
+def _figure(x_title: str, y_title: str) -> Any:
+    from plotly.graph_objects import Figure
+
+    layout = {"xaxis_title": x_title, "yaxis_title": y_title, "height": 380, "margin_t": 20}
+    return Figure().update_layout(**layout)
