@@ -1,0 +1,7 @@
+"""Forecasts of a slow series, with intervals and the time at which it reaches a limit."""
+
+from wheeltap.methods.degradation.method import DegradationMethod
+from wheeltap.methods.degradation.model import DegradationModel
+from wheeltap.methods.degradation.params import DegradationParams
+
+__all__ = ["DegradationMethod", "DegradationModel", "DegradationParams"]

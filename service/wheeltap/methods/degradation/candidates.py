@@ -1,0 +1,116 @@
+"""The ways to forecast, among which the back-test chooses."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from wheeltap.domain.arrays import Floats
+from wheeltap.methods.degradation.params import DegradationParams
+from wheeltap.methods.degradation.tracks import MEMORY
+from wheeltap.models.mlmvn import MLMVNEnsemble, block_means, cycle_length
+
+# These names are stored in models: add to them, never rename one.
+MEANINGS = {
+    "mlmvn": "networks that see the series' levels, as published",
+    "mlmvn_drift": "networks that see each window less its mean",
+    "line": "a straight line through the latest values",
+    "trend": "the latest level, carried on at the mean slope of three spans",
+    "repeat": "the last cycle again, or the latest level if there is no cycle",
+}
+NETWORKS = ("mlmvn", "mlmvn_drift")
+BASELINE = "line"
+
+
+def line_span(ahead: int) -> int:
+    """A line looks as far back as it looks ahead."""
+    return max(10, ahead)
+
+
+def line(past: Floats, ahead: int) -> Floats:
+    latest = past[-line_span(ahead) :]
+    return float(latest.mean()) + slope(latest) * (np.arange(ahead) + (len(latest) + 1) / 2)
+
+
+def trend(past: Floats, ahead: int) -> Floats:
+    rate = float(np.mean([slope(past[-times * line_span(ahead) :]) for times in (1, 2, 4)]))
+    latest = _latest(past, ahead)
+    return float(latest.mean()) + rate * (np.arange(ahead) + (len(latest) + 1) / 2)
+
+
+def repeat(past: Floats, ahead: int) -> Floats:
+    cycle = cycle_length(past)
+    if cycle is None:
+        return np.full(ahead, _latest(past, ahead).mean())
+    # Cycles vary in length, so take the shift that best matches the latest stretch.
+    shifts = np.arange(math.ceil(0.75 * cycle), int(1.25 * cycle) + 1)
+    windows = sliding_window_view(past, min(cycle, len(past) - int(shifts[-1])))
+    mismatch = np.abs(windows[-1 - shifts] - windows[-1]).mean(axis=1)
+    return np.resize(past[-shifts[mismatch.argmin()] :], ahead)
+
+
+def slope(values: Floats) -> float:
+    steps = np.arange(len(values)) - (len(values) - 1) / 2
+    return float(steps @ (values - values.mean()) / (steps @ steps))
+
+
+def _latest(past: Floats, ahead: int) -> Floats:
+    return past[-max(2, ahead // 10) :]
+
+
+RULES: dict[str, Callable[[Floats, int], Floats]] = {"line": line, "trend": trend, "repeat": repeat}
+"""The candidates that need no fitting."""
+
+
+@dataclass(frozen=True, slots=True)
+class Candidates:
+    networks: dict[str, MLMVNEnsemble]
+    block: int
+
+    @classmethod
+    def fit(cls, pasts: Sequence[Floats], params: DegradationParams) -> Self:
+        longest = max(map(len, pasts))
+        cycle = _fleet_cycle(pasts)
+        wanted = math.ceil(max(params.ahead / 100, cycle / 300))
+        most = min(longest // 100, MEMORY // (params.lags or 20))
+        block = params.block or (1 if params.lags else max(1, min(wanted, most)))
+        blocks = longest // block
+        lags = params.lags or max(2, min(20, blocks // 3), math.ceil(1.05 * cycle / block))
+        lags = min(lags, 500, MEMORY // block, blocks - 1)
+        series = [block_means(past, block) for past in pasts]
+        networks = {
+            name: MLMVNEnsemble.fit(series, lags, drift=name == "mlmvn_drift", seed=params.seed)
+            for name in NETWORKS
+        }
+        return cls(networks, block)
+
+    @property
+    def lags(self) -> int:
+        return self.networks["mlmvn"].lags
+
+    @property
+    def needed(self) -> int:
+        """How many steps of history the networks need."""
+        return self.lags * self.block
+
+    def forecast(self, name: str, pasts: Sequence[Floats], ahead: int) -> Floats:
+        """A row for each past. One too short for the networks gets the baseline in their place."""
+        if name in RULES:
+            return np.array([RULES[name](past, ahead) for past in pasts])
+        rows = self.forecast(BASELINE, pasts, ahead)
+        if able := [row for row, past in enumerate(pasts) if len(past) >= self.needed]:
+            series = [block_means(pasts[row], self.block) for row in able]
+            means = self.networks[name].forecast(series, math.ceil(ahead / self.block) + 1)
+            middles = self.block * np.arange(means.shape[1]) + (self.block - 1) / 2
+            rows[able] = [np.interp(np.arange(ahead), middles, row) for row in means]
+        return rows
+
+
+def _fleet_cycle(pasts: Sequence[Floats]) -> float:
+    """A cycle long enough for most units, or 0 if few of the longest have one."""
+    longest = sorted(pasts, key=len, reverse=True)[:25]
+    cycles = [cycle for past in longest if (cycle := cycle_length(past))]
+    return float(np.quantile(cycles, 0.75)) if 3 * len(cycles) >= len(longest) else 0.0

@@ -1,0 +1,60 @@
+"""Degradation forecasts as the command line, the jobs and the registry see them."""
+
+from wheeltap.domain.errors import BadInputError, CannotModelError
+from wheeltap.domain.forecasts import ModelKind
+from wheeltap.domain.packing import State
+from wheeltap.domain.progress import Progress
+from wheeltap.domain.times import Micros
+from wheeltap.methods.base import Fitted, History, Method, Prediction
+from wheeltap.methods.degradation.fitting import fit_model
+from wheeltap.methods.degradation.model import DegradationModel
+from wheeltap.methods.degradation.outlook import Outlook
+from wheeltap.methods.degradation.params import DegradationParams
+from wheeltap.methods.degradation.report import outlook_sections
+from wheeltap.methods.degradation.tracks import MEMORY, SIGNAL, has_signal, read_track
+
+
+class DegradationMethod(Method[DegradationParams, DegradationModel]):
+    kind = ModelKind.DEGRADATION
+    source = "series"
+    params_type = DegradationParams
+
+    def target(self, params: DegradationParams) -> str:
+        return params.series
+
+    def fit(
+        self,
+        history: History,
+        params: DegradationParams,
+        progress: Progress,
+        serving: DegradationModel | None = None,
+    ) -> Fitted[DegradationModel]:
+        return fit_model(history.series, params, progress, serving)
+
+    def predict(
+        self, model: DegradationModel, history: History, at: Micros | None = None
+    ) -> Prediction:
+        outlooks: dict[str, Outlook] = {}
+        notes = []
+        for unit_id, series in sorted(history.series.items()):
+            if not has_signal(series):
+                notes.append(f"{unit_id} has no forecast: it has no signal named {SIGNAL!r}.")
+                continue
+            if at is not None and not series.timed:
+                raise BadInputError(f"{unit_id} is numbered by step, so it cannot be cut at a time")
+            known = series if at is None else series.take(series.steps <= at)
+            try:
+                outlooks[unit_id] = outlook = model.outlook(read_track(known, MEMORY))
+            except CannotModelError as reason:
+                notes.append(f"{unit_id} has no forecast: {reason}.")
+                continue
+            if outlook.doubt or outlook.steps_to_limit() is not None or outlook.steps_to_peak():
+                notes.append(f"{unit_id}: {outlook.summary()}")
+        rows = [row for unit_id, outlook in outlooks.items() for row in outlook.rows(unit_id)]
+        return Prediction(rows, notes, lambda: outlook_sections(outlooks))
+
+    def dump(self, model: DegradationModel) -> State:
+        return model.to_state()
+
+    def load(self, state: State) -> DegradationModel:
+        return DegradationModel.from_state(state)

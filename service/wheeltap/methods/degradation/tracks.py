@@ -1,0 +1,111 @@
+"""Turns a unit's measurements into evenly spaced values, or says why they are of no use."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from wheeltap.domain.arrays import Floats, Ints
+from wheeltap.domain.batches import Series
+from wheeltap.domain.errors import CannotModelError
+from wheeltap.models.mlmvn import replace_outliers
+
+SIGNAL = "value"
+MEMORY = 6000
+"""The most measurements that a forecast rests on: as many as a live monitor keeps."""
+FEWEST = 12
+_LONGEST_GAP = 60
+"""After more missing steps than this, a unit's history starts afresh."""
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Track:
+    steps: Ints
+    """Step numbers, or instants if `timed`."""
+    values: Floats
+    """NaN in gaps. The first is measured, and so is the last."""
+    spacing: float
+    timed: bool
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def until(self, end: int) -> Self:
+        """As it stood when only the first `end` steps had passed."""
+        end = int(np.flatnonzero(np.isfinite(self.values[:end]))[-1]) + 1
+        return replace(self, steps=self.steps[:end], values=self.values[:end])
+
+    def cleaned(self, most: int | None = None) -> Floats:
+        """The latest values, with outliers replaced and gaps bridged."""
+        values = self.values[-(most or len(self)) :]
+        measured = np.flatnonzero(np.isfinite(values))
+        return np.interp(np.arange(len(values)), measured, replace_outliers(values[measured]))
+
+    def next_steps(self, ahead: int) -> Ints:
+        offsets = np.rint(self.spacing * np.arange(1, ahead + 1)).astype(np.int64)
+        return int(self.steps[-1]) + offsets
+
+
+def has_signal(series: Series) -> bool:
+    return SIGNAL in series.signals and bool(np.isfinite(series.column(SIGNAL)).any())
+
+
+def read_tracks(units: Mapping[str, Series], most: int) -> tuple[dict[str, Track], list[str]]:
+    """The usable units that have the signal, and a note on each of the others that have it."""
+    tracks, notes = {}, []
+    for unit_id, series in sorted(units.items()):
+        if has_signal(series):
+            try:
+                tracks[unit_id] = read_track(series, most)
+            except CannotModelError as reason:
+                notes.append(f"{unit_id} is left out: {reason}.")
+    return tracks, notes
+
+
+def read_track(series: Series, most: int) -> Track:
+    """From the latest `most` rows. Raises `CannotModelError` with the reason."""
+    steps, values = series.steps[-most:], series.column(SIGNAL)[-most:]
+    measured = np.isfinite(values)
+    if measured.sum() < FEWEST:
+        raise CannotModelError(
+            f"the series is too short ({measured.sum()} measurements, {FEWEST} needed)"
+        )
+    places, spacing = _places(steps)
+    steps, places, values = steps[measured], places[measured], values[measured]
+
+    first = int(np.flatnonzero(np.diff(places) > _LONGEST_GAP + 1).max(initial=-1)) + 1
+    steps, places, values = steps[first:], places[first:] - places[first], values[first:]
+    if len(values) < FEWEST:
+        raise CannotModelError(
+            f"the series is too short since a long gap ({len(values)} measurements, "
+            f"{FEWEST} needed)"
+        )
+    if (missing := 1 - len(values) / (places[-1] + 1)) > 0.5:
+        raise CannotModelError(f"the series is full of gaps ({missing:.0%} of its steps missing)")
+    if np.abs(values).max() > 1e100:
+        raise CannotModelError("the series has a value too large to be a measurement")
+    if np.ptp(values) == 0:
+        raise CannotModelError(f"the series is constant at {values[0]:g}")
+
+    grid = np.arange(places[-1] + 1)
+    spread = np.full(len(grid), np.nan)
+    spread[places] = values
+    before = np.searchsorted(places, grid, side="right") - 1
+    grid_steps = steps[before] + np.rint((grid - places[before]) * spacing).astype(np.int64)
+    return Track(grid_steps, spread, spacing, series.timed)
+
+
+def _places(steps: Ints) -> tuple[Ints, float]:
+    """Each measurement's place on an even grid, and the grid's spacing.
+
+    Measurements that keep to a schedule leave gaps where they miss it. Those that come when they
+    come, like a turnout's throws, count one step each.
+    """
+    intervals = np.diff(steps)
+    spacing = float(np.quantile(intervals, 0.1, method="lower"))
+    multiples = np.maximum(1, np.rint(intervals / spacing))
+    if np.mean(np.abs(intervals / spacing - multiples) < 0.05) < 0.9:
+        return np.arange(len(steps)), float(intervals.mean())
+    places = np.concatenate([[0], np.cumsum(multiples)]).astype(np.int64)
+    return places, float(np.median(intervals / multiples))
