@@ -1,0 +1,160 @@
+"""Puts the detector's numbers into a fitter's words and physical units."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from wheeltap.domain.alarms import Evidence, json_safe
+from wheeltap.domain.signals import APU_SIGNALS
+from wheeltap.domain.times import rfc3339
+from wheeltap.models.apu.baseline import Comparison
+from wheeltap.models.apu.drift import Shift
+from wheeltap.models.apu.layout import (
+    DRYER_DROP,
+    IDLE_LOSS,
+    LOAD,
+    LOADED_CURRENT,
+    RUN,
+    STARTS,
+    TERMS,
+    Feature,
+    Layout,
+    Statistic,
+)
+
+_WORTH_NAMING = 0.6
+_MOST_SIGNALS, _MOST_CLAUSES = 5, 3
+
+# What each term is called, and the signals that it is read from, best first.
+_LOAD_SIGNALS = ("TP2", "DV_eletric", "COMP", "MPG", "H1", "Motor_current")
+_TERMS = {
+    LOAD: ("share of time under load", "", _LOAD_SIGNALS),
+    RUN: ("unbroken time under load", "min", _LOAD_SIGNALS),
+    STARTS: ("compressor starts", "an hour", _LOAD_SIGNALS),
+    IDLE_LOSS: ("pressure lost while idle", "bar a minute", ("TP3", "Reservoirs")),
+    LOADED_CURRENT: ("motor current under load", "A", ("Motor_current",)),
+    DRYER_DROP: ("pressure drop across the dryer", "bar", ("TP2",)),
+}
+_USES_MORE_AIR = {LOAD, RUN, STARTS, IDLE_LOSS}
+
+
+def summary(layout: Layout, comparison: Comparison) -> str:
+    """The likely cause, then the strongest departures from normal."""
+    ranked = _ranked(comparison)
+    features = [layout.features[index] for index in ranked]
+    rising = {
+        feature.series
+        for index, feature in zip(ranked, features, strict=True)
+        if comparison.observed[index] > comparison.expected[index]
+        and feature.statistic is not Statistic.SPREAD
+    }
+    # The share of time under load says what these signals' means say, and better.
+    repeats = _LOAD_SIGNALS if rising & {LOAD, RUN} else ()
+    clauses: dict[str, str] = {}
+    for index, feature in zip(ranked, features, strict=True):
+        if feature.series not in repeats:
+            observed, expected = comparison.observed[index], comparison.expected[index]
+            clause = f"{_label(feature)} {_amount(feature, observed)}"
+            clauses.setdefault(feature.series, f"{clause} (normally {_amount(feature, expected)})")
+    cause = _likely_cause(rising, features[0].series) if layout.is_apu else "Unusual readings"
+    return f"{cause}: {'; '.join(list(clauses.values())[:_MOST_CLAUSES])}."
+
+
+def evidence(layout: Layout, comparison: Comparison) -> tuple[Evidence, ...]:
+    """The signals behind the strongest departures. A term speaks through its signal's mean."""
+    found: dict[str, Evidence] = {}
+    for index in _ranked(comparison):
+        name = layout.features[index].series
+        if index < len(TERMS) and layout.is_apu:
+            name, index = _signal_behind(layout, comparison, name) or ("", index)
+        elif layout.features[index].statistic is Statistic.SPREAD:
+            index = _level_unless_alone(layout, comparison, name, index)
+        if name:
+            observed, expected = comparison.observed[index], comparison.expected[index]
+            signal = Evidence(name, _rounded(observed), _rounded(expected), layout.unit(name))
+            found.setdefault(name, signal)
+    return tuple(found.values())[:_MOST_SIGNALS]
+
+
+def compressor_terms(layout: Layout, comparison: Comparison) -> dict[str, Any]:
+    """The known terms, as `{name: {"observed", "expected"}}`."""
+    terms = {
+        name: {"observed": _rounded(observed), "expected": _rounded(expected)}
+        for name, observed, expected in zip(
+            TERMS, comparison.observed, comparison.expected, strict=False
+        )
+        if layout.is_apu and not math.isnan(observed)
+    }
+    return json_safe(terms)  # type: ignore[no-any-return]
+
+
+def drift(layout: Layout, shifts: list[Shift]) -> str | None:
+    if not shifts:
+        return None
+    clauses = []
+    for shift in shifts[:_MOST_CLAUSES]:
+        feature = layout.features[shift.feature]
+        clauses.append(
+            f"{_label(feature)} from {_amount(feature, shift.before)} to "
+            f"{_amount(feature, shift.after)} since about {rfc3339(shift.since)[:10]}"
+        )
+    return f"Normal has moved, and the monitor has followed it: {'; '.join(clauses)}."
+
+
+def _ranked(comparison: Comparison) -> list[int]:
+    order: list[int] = np.argsort(-comparison.strengths, kind="stable").tolist()
+    return [order[0], *(i for i in order[1:] if comparison.strengths[i] >= _WORTH_NAMING)]
+
+
+def _likely_cause(rising: set[str], strongest: str) -> str:
+    if "DV_pressure" in rising:
+        return "Likely an air leak at the dryer, whose drain valve may be stuck open"
+    if strongest == "Oil_level" or (strongest == "Oil_temperature" and strongest in rising):
+        return "The compressor may be short of oil or of cooling"
+    if strongest in (DRYER_DROP, "Towers"):
+        return "The dryer may be clogged or not changing towers"
+    if rising & _USES_MORE_AIR:
+        return "Likely an air leak"
+    return "Unusual compressor behaviour"
+
+
+def _signal_behind(layout: Layout, comparison: Comparison, term: str) -> tuple[str, int] | None:
+    for name in _TERMS[term][2]:
+        for statistic in (Statistic.TRAILING, Statistic.MEAN):
+            index = layout.index(name, statistic)
+            if index is not None and not math.isnan(comparison.observed[index]):
+                return name, layout.series.index(term) if term == LOADED_CURRENT else index
+    return None
+
+
+def _level_unless_alone(layout: Layout, comparison: Comparison, name: str, spread: int) -> int:
+    """A signal's spread is its evidence only where its level is normal."""
+    levels = (layout.index(name, statistic) for statistic in (Statistic.TRAILING, Statistic.MEAN))
+    unusual = (i for i in levels if i is not None and comparison.strengths[i] >= _WORTH_NAMING)
+    return next(unusual, spread)
+
+
+def _label(feature: Feature) -> str:
+    name = feature.series
+    if feature.tolerance and name in _TERMS:
+        return _TERMS[name][0]
+    label = f"{APU_SIGNALS[name].meaning} ({name})" if name in APU_SIGNALS else name
+    return f"{label} varying by" if feature.statistic is Statistic.SPREAD else label
+
+
+def _amount(feature: Feature, value: float) -> str:
+    name = feature.series
+    if math.isnan(value):
+        return "unknown"
+    if not feature.tolerance:
+        return f"{value:.4g}"
+    if name == LOAD or (name in APU_SIGNALS and APU_SIGNALS[name].digital):
+        return f"{value:.0%}" if name == LOAD else f"{value:.0%} of the time"
+    unit = _TERMS[name][1] if name in _TERMS else APU_SIGNALS[name].unit
+    digits = 2 if feature.tolerance < 0.7 else 1
+    return f"{round(value, digits) + 0.0:.{digits}f} {unit}"
+
+
+def _rounded(value: float) -> float | None:
+    return None if math.isnan(value) else float(f"{value:.5g}")

@@ -1,0 +1,123 @@
+"""What is normal for one train. A baseline never changes; learning replaces it as a whole."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from wheeltap.domain.arrays import Floats, Ints
+from wheeltap.domain.packing import State
+from wheeltap.models.apu.first_stage import REFERENCE_POINTS, taught_first_stage
+from wheeltap.models.apu.layout import Layout, Statistic
+from wheeltap.models.apu.neighbour import closest_match, nearest_distances
+from wheeltap.models.apu.summaries import Points
+
+_FLAGGED_SHARE = 0.25
+_UNFLAGGED_WEIGHT = 0.8  # The first stage can raise the bar for a window, but never clear it.
+_LEAST_REACH = 2.0  # Standard deviations.
+_REACH_MARGIN, _REACH_QUANTILE, _REACH_SAMPLE = 1.5, 0.98, 150
+_ENOUGH_POINTS = 100
+_CONSTANT_TOLERANCE, _LEAST_TOLERANCE = 0.01, 1e-6
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Comparison:
+    """A window against normal, with an entry for each feature and NaN where one is unknown."""
+
+    observed: Floats
+    expected: Floats
+    strengths: Floats
+    """1 is the edge of normal, and unknown features have 0."""
+    is_learned: bool = True
+    """False if `expected` is what healthy units typically show, not what this one has shown."""
+
+
+class Baseline:
+    """`kept` has a row for each feature. All else follows from it, so it is all that is stored."""
+
+    def __init__(self, layout: Layout, kept: Points, times: Ints, first_stage: str) -> None:
+        self.kept, self.times = np.ascontiguousarray(kept), times
+        self.low, self.usual, self.high, deviations = _marginals(self.kept)
+        floors = _floors(layout, self.usual, deviations)
+        scales = np.fmax(deviations, floors / _LEAST_REACH)
+        reach = self._reach(layout, scales)
+        self.tolerances: Floats = np.fmax(reach * deviations, floors)
+        self._weights = _weights(layout, self.tolerances)
+
+        self._unit_weights = np.nan_to_num(0.25 / self.tolerances)
+        reference = self._in_unit_cube(self.kept.T[_spread_out(len(times), REFERENCE_POINTS)])
+        self._first_stage = taught_first_stage(first_stage, reference)
+        ranked = np.sort(self._first_stage.score_many(reference))
+        self._flag_above = ranked[int((1 - _FLAGGED_SHARE) * (len(ranked) - 1))]
+
+    def score(self, points: Points) -> Floats:
+        """The distance to the nearest normal window, in tolerances."""
+        distances = self._distances(points, np.zeros(len(points), np.int64), 0, self._weights)
+        flagged = self._first_stage.score_many(self._in_unit_cube(points)) > self._flag_above
+        return np.where(flagged, distances, _UNFLAGGED_WEIGHT * distances)
+
+    def compare(self, point: Points) -> Comparison:
+        match = self.kept[:, closest_match(point, self.kept, self.usual, self._weights)]
+        match = np.where(match == match, match, self.usual)
+        steps = point - match
+        strengths = np.fmax(np.fmax(steps * self._weights[0], -steps * self._weights[1]), 0)
+        # A value that was never seen is best set against the usual one, not the nearest extreme.
+        expected = np.where((point < self.low) | (point > self.high), self.usual, match)
+        return Comparison(point.astype(float), expected.astype(float), strengths.astype(float))
+
+    def to_state(self) -> State:
+        return {"kept": self.kept, "times": self.times}
+
+    def _reach(self, layout: Layout, scales: Floats) -> float:
+        """How far normal windows lie from others, leaving out their neighbours in time."""
+        sample = _spread_out(len(self.times), _REACH_SAMPLE)
+        apart = max(1, min(int(layout.memories.max()), int(np.ptp(self.times)) // 4))
+        points = np.ascontiguousarray(self.kept.T[sample])
+        distances = self._distances(points, self.times[sample], apart, _weights(layout, scales))
+        ranked = np.sort(np.nan_to_num(distances, posinf=0.0))
+        return max(_LEAST_REACH, _REACH_MARGIN * ranked[int(_REACH_QUANTILE * (len(ranked) - 1))])
+
+    def _distances(self, points: Points, times: Ints, apart: int, weights: Points) -> Floats:
+        found = np.empty(len(points))
+        nearest_distances(points, times, self.kept, self.times, apart, self.usual, weights, found)
+        return found
+
+    def _in_unit_cube(self, points: Points) -> Floats:
+        scaled: Floats = 0.5 + (points - self.usual) * self._unit_weights
+        scaled[scaled != scaled] = 0.5
+        return np.minimum(np.maximum(scaled, 0.0), 1.0)
+
+
+def _marginals(kept: Points) -> tuple[Points, Points, Points, Floats]:
+    """Each feature's low, usual and high value and its deviation; NaN if it was seen too little."""
+    ordered = np.sort(kept, axis=1)  # NaN sorts last.
+    known = ordered == ordered
+    counts = known.sum(axis=1)
+    seen = counts >= max(1, min(_ENOUGH_POINTS, kept.shape[1] // 4))
+    last = np.maximum(counts - 1, 0)
+    low, usual, high = (
+        np.where(seen, ordered[np.arange(len(kept)), np.rint(share * last).astype(int)], np.nan)
+        for share in (0.005, 0.5, 0.995)
+    )
+    offsets = np.where(known, ordered - usual[:, None].astype(float), 0.0)
+    counts = np.where(seen, counts, np.nan)
+    variances = (offsets**2).sum(axis=1) / counts - (offsets.sum(axis=1) / counts) ** 2
+    return low, usual, high, np.sqrt(np.maximum(variances, 0.0))
+
+
+def _floors(layout: Layout, usual: Points, deviations: Floats) -> Floats:
+    if layout.is_apu:
+        return layout.tolerances
+    # Nothing is known of other signals, so all of one's features go by how its mean varies.
+    means = [f.statistic is Statistic.MEAN for f in layout.features]
+    constant = np.fmax(_CONSTANT_TOLERANCE * np.abs(usual[means]), _LEAST_TOLERANCE)
+    floors = np.where(deviations[means] > 0, _LEAST_REACH * deviations[means], constant)
+    return floors.repeat(len(Statistic))
+
+
+def _weights(layout: Layout, tolerances: Floats) -> Points:
+    return np.ascontiguousarray(1 / (layout.leeway * tolerances), np.float32)
+
+
+def _spread_out(count: int, most: int) -> Ints:
+    taken = min(count, most)
+    return np.arange(taken) * count // taken

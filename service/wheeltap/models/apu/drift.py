@@ -1,0 +1,80 @@
+"""Notices slow change in what is being learned as normal, such as oil warming towards summer."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from wheeltap.domain.arrays import Floats, Ints
+from wheeltap.domain.packing import State
+from wheeltap.domain.times import Micros
+from wheeltap.models.apu.layout import Layout, Statistic
+from wheeltap.models.apu.summaries import Points
+
+_PERIODS = 90
+_FEWEST_PERIODS = 12
+_MATERIAL = 0.4  # Of a feature's tolerance.
+# ADWIN's bound has an absolute term, which at this scale lets a material shift show in a week.
+_UNITS_A_TOLERANCE = 25
+
+
+@dataclass(frozen=True, slots=True)
+class Shift:
+    feature: int
+    before: float
+    after: float
+    since: Micros
+
+
+class Drift:
+    """Keeps each trailing feature's mean for the last learning periods.
+
+    river's ADWIN is run over them anew when asked, so no state of river's needs storing.
+    """
+
+    def __init__(self, state: State | None = None) -> None:
+        self._times: Ints = state["times"] if state else np.empty(0, np.int64)
+        self._levels: Points = state["levels"] if state else np.empty((0, 0), np.float32)
+
+    def record(self, now: Micros, layout: Layout, learned: Points) -> None:
+        learned = np.ascontiguousarray(learned[_followed(layout)], np.float64)
+        counts = (learned == learned).sum(axis=1)
+        latest = np.nansum(learned, axis=1) / np.where(counts, counts, np.nan)
+        levels = np.full((len(latest), len(self._times) + 1), np.nan, np.float32)
+        levels[: len(self._levels), :-1], levels[:, -1] = self._levels, latest
+        self._levels = levels[:, -_PERIODS:].copy()
+        self._times = np.append(self._times, now)[-_PERIODS:]
+
+    def shifts(self, layout: Layout, tolerances: Floats) -> list[Shift]:
+        """The features that have moved for good, furthest first."""
+        found = (
+            self._shift(feature, levels, tolerances[feature])
+            for feature, levels in zip(_followed(layout), self._levels, strict=False)
+        )
+        shifts = [shift for shift in found if shift]
+        return sorted(shifts, key=lambda s: -abs(s.after - s.before) / tolerances[s.feature])
+
+    def to_state(self) -> State:
+        return {"times": self._times, "levels": self._levels}
+
+    def _shift(self, feature: int, levels: Points, tolerance: float) -> Shift | None:
+        known = levels == levels
+        means, times = levels[known].astype(float), self._times[known]
+        if len(means) < _FEWEST_PERIODS:
+            return None
+        quarter = len(means) // 4
+        before, after = float(means[:quarter].mean()), float(means[-quarter:].mean())
+        if not abs(after - before) >= _MATERIAL * tolerance:
+            return None
+
+        from river.drift import ADWIN  # Slow to import, and most trains never get here.
+
+        adwin = ADWIN(delta=0.01, clock=1)
+        for seen, mean in enumerate(means, start=1):
+            adwin.update((mean - before) / tolerance * _UNITS_A_TOLERANCE)
+            if adwin.drift_detected:
+                return Shift(feature, before, after, int(times[max(seen - int(adwin.width), 0)]))
+        return None
+
+
+def _followed(layout: Layout) -> list[int]:
+    return [i for i, f in enumerate(layout.features) if f.statistic is Statistic.TRAILING]

@@ -1,0 +1,151 @@
+"""Which features describe a window, and how far each may stray before it matters."""
+
+import functools
+import math
+from dataclasses import dataclass
+from enum import Enum
+
+import numpy as np
+
+from wheeltap.domain.signals import APU_SIGNALS, Signal
+from wheeltap.domain.times import HOUR, MINUTE, Micros
+
+CYCLE: Micros = 15 * MINUTE
+"""About one load cycle of a healthy compressor."""
+
+_HARMLESS_SIDE = 5.0  # How much further a feature may stray in a direction that harms nothing.
+_LARGEST = 1e15  # Beyond this an unknown signal holds a sentinel, and its square would overflow.
+
+
+class Harm(Enum):
+    """The directions in which a change can mean a fault, as (above, below)."""
+
+    ABOVE = (True, False)
+    BELOW = (False, True)
+    EITHER = (True, True)
+    NEITHER = (False, False)
+
+
+class Statistic(Enum):
+    MEAN = "mean"
+    SPREAD = "spread"
+    TRAILING = "trailing"
+
+
+@dataclass(frozen=True, slots=True)
+class Feature:
+    series: str
+    """A signal, or one of the compressor's terms."""
+    statistic: Statistic
+    tolerance: float = 0.0
+    """The least change that matters, in physical units; what the train shows can widen it."""
+    harm: Harm = Harm.EITHER
+    ceiling: float = math.inf
+    """No healthy unit stays above this, so it holds before anything is learned."""
+    memory: Micros = 0
+    """The time that a trailing mean spans."""
+
+
+LOAD, RUN, STARTS, IDLE_LOSS, LOADED_CURRENT, DRYER_DROP = TERMS = (
+    "load_share",
+    "minutes_under_load",
+    "starts_an_hour",
+    "idle_loss_bar_a_minute",
+    "amps_under_load",
+    "dryer_drop_bar",
+)
+"""The compressor's own terms, in the order in which `follow_cycle` writes them."""
+
+_TYPICAL_TERMS = (0.14, 0.2, 3.5, 0.12, 5.9, 0.3)
+_TERM_FEATURES = (
+    Feature(LOAD, Statistic.TRAILING, 0.22, Harm.ABOVE, ceiling=0.65, memory=CYCLE),
+    Feature(RUN, Statistic.MEAN, 2.0, Harm.ABOVE, ceiling=12.0),
+    Feature(STARTS, Statistic.TRAILING, 6.0, Harm.ABOVE, memory=HOUR),
+    Feature(IDLE_LOSS, Statistic.TRAILING, 0.25, Harm.ABOVE, memory=2 * CYCLE),
+    Feature(LOADED_CURRENT, Statistic.TRAILING, 0.8, memory=5 * MINUTE),
+    Feature(DRYER_DROP, Statistic.TRAILING, 0.6, Harm.ABOVE, memory=5 * MINUTE),
+)
+
+# The tolerance of one window, that of the trailing mean, the harmful side, and the ceiling.
+_ANALOG = {
+    "TP2": (6.0, 2.2, Harm.ABOVE, math.inf),
+    "TP3": (1.2, 1.0, Harm.EITHER, math.inf),
+    "H1": (6.0, 3.5, Harm.EITHER, math.inf),
+    "DV_pressure": (0.5, 0.2, Harm.EITHER, 0.8),
+    "Reservoirs": (1.2, 1.0, Harm.EITHER, math.inf),
+    "Oil_temperature": (12.0, 10.0, Harm.ABOVE, 100.0),
+    "Motor_current": (3.0, 2.5, Harm.ABOVE, math.inf),
+    "Flowmeter": (12.0, 6.0, Harm.ABOVE, math.inf),
+}
+_SWITCH_TOLERANCE = 0.5
+_SWITCHES = {
+    "COMP": Harm.BELOW,
+    "DV_eletric": Harm.ABOVE,
+    "Towers": Harm.BELOW,
+    "MPG": Harm.BELOW,
+    "LPS": Harm.ABOVE,
+    "Pressure_switch": Harm.EITHER,
+    "Oil_level": Harm.ABOVE,
+    "Caudal_impulses": Harm.NEITHER,
+}
+
+
+class Layout:
+    """The features of some signals. A further signal only ever adds features at the end."""
+
+    def __init__(self, signals: tuple[str, ...], window: Micros) -> None:
+        self.signals = signals
+        self.is_apu = bool(signals) and signals[0] in APU_SIGNALS
+        self.series = (*TERMS, *signals)
+        self.sensors = [APU_SIGNALS.get(name) or _unknown_sensor(name) for name in signals]
+        self.features = _TERM_FEATURES if self.is_apu else ()
+        for name in signals:
+            self.features += _features_of(name, window)
+
+        features = self.features
+        self.sources = np.array([self.series.index(f.series) for f in features], np.int64)
+        self.is_spread = np.array([f.statistic is Statistic.SPREAD for f in features], bool)
+        self.memories = np.array([f.memory for f in features], np.float64)
+        self.tolerances = np.array([f.tolerance for f in features], np.float64)
+        typical = np.array([*_TYPICAL_TERMS, *(sensor.typical for sensor in self.sensors)])
+        self.typical = np.where(self.is_spread, np.nan, typical[self.sources])
+        self.headroom = np.array([f.ceiling for f in features], np.float64) - self.typical
+        harmful = np.array([f.harm.value for f in features], bool).reshape(-1, 2).T
+        self.leeway = np.where(harmful, 1.0, _HARMLESS_SIDE)
+        """Multiplies the tolerances: one row for changes upward, one for changes downward."""
+        self.bounds = np.array([(s.low, s.high) for s in self.sensors], np.float64).reshape(-1, 2)
+        self.is_analog = np.array([not sensor.digital for sensor in self.sensors], bool)
+
+    def index(self, series: str, statistic: Statistic) -> int | None:
+        """The position of a feature, if this layout has it."""
+        for index, feature in enumerate(self.features):
+            if feature.series == series and feature.statistic is statistic:
+                return index
+        return None
+
+    def unit(self, signal: str) -> str:
+        return self.sensors[self.signals.index(signal)].unit
+
+
+@functools.lru_cache(maxsize=256)
+def layout_of(signals: tuple[str, ...], window: Micros) -> Layout:
+    """Trains with the same signals share one layout."""
+    return Layout(signals, window)
+
+
+def _features_of(signal: str, window: Micros) -> tuple[Feature, ...]:
+    if signal in _SWITCHES:
+        harm = _SWITCHES[signal]
+        return (Feature(signal, Statistic.TRAILING, _SWITCH_TOLERANCE, harm, memory=CYCLE),)
+    brief, lasting, harm, ceiling = _ANALOG.get(signal, (0.0, 0.0, Harm.EITHER, math.inf))
+    # Other machinery has no known cycle, so its pace is the window that the user chose.
+    memory = CYCLE if signal in _ANALOG else min(CYCLE, 15 * window)
+    return (
+        Feature(signal, Statistic.MEAN, brief, harm),
+        Feature(signal, Statistic.SPREAD, brief, Harm.ABOVE),
+        Feature(signal, Statistic.TRAILING, lasting, harm, ceiling, memory),
+    )
+
+
+def _unknown_sensor(name: str) -> Signal:
+    return Signal(name, name, "", -_LARGEST, _LARGEST)

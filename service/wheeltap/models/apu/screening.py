@@ -1,0 +1,130 @@
+"""Tells, reading by reading, what a logger measured from what it only repeated or garbled."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from wheeltap.domain.arrays import Flags, Floats, Ints
+from wheeltap.domain.packing import State
+from wheeltap.domain.times import HOUR, MINUTE, SECOND
+from wheeltap.models.apu.compiled import compiled
+from wheeltap.models.apu.layout import Layout
+
+# A few quiet signals can repeat for long by chance; three or more cannot.
+_ENOUGH_SIGNALS = 3
+_STALE_AFTER, _FROZEN_AFTER, _FEW_FROZEN_AFTER = MINUTE, 10 * MINUTE, 2 * HOUR
+_GAP_MARGIN = 5 * MINUTE
+
+# These signals jump by at least this much whenever the compressor loads or unloads.
+_JUMPS = {"TP2": 2.0, "H1": 2.0, "Motor_current": 1.0}
+_MOVES_WITH_THE_CYCLE = {*_JUMPS, "TP3", "Reservoirs", "Oil_temperature"}
+_STUCK_AFTER_JUMPS = 8
+_JUMPS_APART = MINUTE
+
+_TIME, _PERIOD, _CHANGED_AT, _REPEATS, _JUMPED_AT = range(5)
+_VALUE, _JUMPS_MISSED = range(2)
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Screened:
+    """An entry for each reading."""
+
+    spans: Floats
+    """The time that it stands for. A gap is not part of it."""
+    after_gap: Flags
+    stale: Flags
+    """The logger has been repeating itself for too long to be believed."""
+    frozen_since: Floats
+    """When the repeated row was new, once that is long enough ago to report; else NaN."""
+
+
+class Screen:
+    def __init__(self, state: State | None = None) -> None:
+        self._clock: Ints = state["clock"].copy() if state else np.zeros(5, np.int64)
+        self._last: Floats = state["last"].copy() if state else np.empty((0, 2))
+        self._jumps: Floats = np.empty(0)
+
+    def widen(self, layout: Layout) -> None:
+        unseen = np.tile([np.nan, 0.0], (len(layout.signals) - len(self._last), 1))
+        self._last = np.concatenate([self._last, unseen])
+        self._jumps = np.array(
+            [
+                _JUMPS.get(name, np.inf) if name in _MOVES_WITH_THE_CYCLE else np.nan
+                for name in layout.signals
+            ]
+        )
+
+    def screen(self, layout: Layout, times: Ints, raw: Floats, sound: Floats) -> Screened:
+        """Copy `raw` to `sound`, with NaN for what is out of range or from a stuck sensor."""
+        rows = len(times)
+        out = Screened(np.empty(rows), np.empty(rows, bool), np.empty(rows, bool), np.empty(rows))
+        _time_readings(times, self._clock, out.spans, out.after_gap)
+        _screen(
+            times, raw, layout.bounds, layout.is_analog, self._jumps, self._clock, self._last,
+            sound, out.stale, out.frozen_since,
+        )  # fmt: skip
+        return out
+
+    def to_state(self) -> State:
+        return {"clock": self._clock.copy(), "last": self._last.copy()}
+
+
+@compiled()
+def _time_readings(times: Ints, clock: Ints, spans: Floats, after_gap: Flags) -> None:
+    """The period is 0 before the first reading and -1 before the second."""
+    last, period = clock[_TIME], clock[_PERIOD]
+    for row in range(len(times)):
+        step = times[row] - last
+        if period == 0:
+            after_gap[row], spans[row], period = True, SECOND, -1
+        elif period > 0 and step > 1.5 * period + _GAP_MARGIN:
+            # The period grows with each gap, in case the logger has slowed down for good.
+            after_gap[row], spans[row], period = True, period, min(step, 2 * period)
+        else:
+            after_gap[row], spans[row], period = False, step if period > 0 else SECOND, step
+        last = times[row]
+    clock[_TIME], clock[_PERIOD] = last, period
+
+
+@compiled()
+def _screen(
+    times: Ints,
+    raw: Floats,
+    bounds: Floats,
+    is_analog: Flags,
+    jumps: Floats,
+    clock: Ints,
+    last: Floats,
+    sound: Floats,
+    stale: Flags,
+    frozen_since: Floats,
+) -> None:
+    for row in range(len(times)):
+        present, changed, jumped = 0, 0, 0
+        for signal in range(len(raw)):
+            value = raw[signal, row]
+            if not bounds[signal, 0] <= value <= bounds[signal, 1]:
+                value = np.nan
+            elif is_analog[signal]:  # A frozen logger's switches go on flickering.
+                present += 1
+                if value != last[signal, _VALUE]:
+                    changed += 1
+                    jumped += abs(value - last[signal, _VALUE]) > jumps[signal]
+                    last[signal, _VALUE], last[signal, _JUMPS_MISSED] = value, 0
+                elif last[signal, _JUMPS_MISSED] >= _STUCK_AFTER_JUMPS:
+                    value = np.nan
+            sound[signal, row] = value
+
+        if jumped >= 2 and times[row] - clock[_JUMPED_AT] >= _JUMPS_APART:
+            clock[_JUMPED_AT] = times[row]
+            for signal in range(len(raw)):
+                last[signal, _JUMPS_MISSED] += not np.isnan(jumps[signal] + sound[signal, row])
+
+        if changed or not present:
+            clock[_CHANGED_AT], clock[_REPEATS] = times[row], 0
+        else:
+            clock[_REPEATS] += 1
+        still, enough = times[row] - clock[_CHANGED_AT], present >= _ENOUGH_SIGNALS
+        stale[row] = still >= (_STALE_AFTER if enough else _FEW_FROZEN_AFTER)
+        frozen = stale[row] and still >= _FROZEN_AFTER and clock[_REPEATS] >= 2
+        frozen_since[row] = clock[_CHANGED_AT] if frozen else np.nan
