@@ -4,6 +4,7 @@ import asyncio
 import time
 from collections.abc import Callable, Iterator, Mapping
 
+from wheeltap import clock
 from wheeltap.domain.batches import Readings
 from wheeltap.domain.progress import Progress, no_progress
 from wheeltap.domain.times import HOUR, SECOND, Micros
@@ -12,10 +13,6 @@ from wheeltap_sim.senders.base import Sender
 
 _TRAINS_AT_ONCE = 8
 _LIVE_PAUSE_SECONDS = 0.25
-
-
-def wall_clock() -> Micros:
-    return time.time_ns() // 1000
 
 
 class FleetDriver:
@@ -43,7 +40,7 @@ class FleetDriver:
             await asyncio.sleep(_LIVE_PAUSE_SECONDS)
             elapsed = round((time.monotonic() - began) * SECOND)
             played = elapsed if lasting is None else min(elapsed, lasting)
-            await self.send_history(min(start + round(played * speed), wall_clock()))
+            await self.send_history(min(start + round(played * speed), clock.now()))
 
     async def finish(self) -> None:
         """Send what the loggers still hold."""

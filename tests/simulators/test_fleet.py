@@ -5,11 +5,12 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from wheeltap import clock
 from wheeltap.domain.batches import Events, Readings, Series
 from wheeltap.domain.times import DAY, HOUR, MINUTE, SECOND, parse_instant
 from wheeltap.formats import read_events, read_failures, read_readings, read_series
 from wheeltap_sim.apu import simulate_apu
-from wheeltap_sim.drive import FleetDriver, wall_clock
+from wheeltap_sim.drive import FleetDriver
 from wheeltap_sim.faults import FAULTS
 from wheeltap_sim.files import MEDIA_TYPES, encode
 from wheeltap_sim.fleet import Train, failures_csv, plan_fleet
@@ -92,14 +93,14 @@ def test_files_are_read_back_exactly(file_format):
 
 
 async def test_a_fast_live_run_catches_up_and_never_stamps_the_future(tmp_path):
-    start = wall_clock() - 10 * MINUTE
+    start = clock.now() - 10 * MINUTE
     logger = Train("t", seed=1).logger(start, night_stops=False)
     async with FolderSender(tmp_path) as sender:
         driver = FleetDriver({"t": logger}, start, sender)
         await driver.send_live(speed=10_000, lasting=SECOND // 2)
         await driver.finish()
 
-    assert start + 10 * MINUTE <= written(tmp_path).times[-1] <= wall_clock()
+    assert start + 10 * MINUTE <= written(tmp_path).times[-1] <= clock.now()
 
 
 async def test_a_live_run_in_the_past_keeps_its_speed(tmp_path):

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from wheeltap import clock
 from wheeltap.cli.options import JsonFlag
 from wheeltap.cli.output import print_json, print_table, progress_bar, say, warn
 from wheeltap.domain.errors import BadInputError
@@ -72,7 +73,7 @@ def simulate(
     """Simulate a fleet's compressors, into files or into a running service."""
     import asyncio
 
-    from wheeltap_sim.drive import FleetDriver, wall_clock
+    from wheeltap_sim.drive import FleetDriver
     from wheeltap_sim.fleet import failures_csv, plan_fleet
     from wheeltap_sim.logger import PATCHY, RELIABLE
 
@@ -82,11 +83,11 @@ def simulate(
     if speed != 1 and not live:
         raise BadInputError("--speed needs --live; history is always made as fast as possible")
     if start is None and (live or out is None):
-        first = wall_clock() - history - _head_start(speed, lasting)
+        first = clock.now() - history - _head_start(speed, lasting)
         first -= first % SECOND
     else:
         first = parse_instant(start or _START_OF_FILES)
-    if first + history > wall_clock():
+    if first + history > clock.now():
         raise BadInputError("the history would end in the future; give an earlier --start")
 
     fleet = plan_fleet(trains, first, history, seed=seed, faulty=faulty, kinds=_kinds(fault))

@@ -1,0 +1,67 @@
+"""`wheeltap simulate`, as a user runs it."""
+
+import json
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from wheeltap import clock
+from wheeltap.domain.times import parse_instant
+
+SIMULATE = [str(Path(sys.executable).with_name("wheeltap")), "simulate"]
+
+
+def simulate(*arguments):
+    return subprocess.run([*SIMULATE, *map(str, arguments)], capture_output=True, text=True)
+
+
+def contents(folder):
+    return {file.relative_to(folder): file.read_bytes() for file in folder.rglob("*.csv")}
+
+
+def test_a_seed_writes_the_same_files_each_time_and_overwrites_none(tmp_path):
+    fleet = ["--trains", 2, "--duration", "1h", "--seed", 5, "--fault", "oil-leak", "--json"]
+    first, _, again = (simulate(*fleet, "--out", tmp_path / name) for name in "aba")
+
+    run = json.loads(first.stdout)
+    assert (run["files"], run["accepted"]) == (24, 7200)
+    assert contents(tmp_path / "a") == contents(tmp_path / "b")
+    listed = (tmp_path / "a" / "failures.csv").read_text().splitlines()
+    assert listed[1:] == [f"train-01,{run['faults'][0]['start']},{run['end']},oil-leak"]
+    assert again.returncode == 2
+    assert "already holds a fleet" in again.stderr
+
+
+def test_ctrl_c_ends_a_live_run_with_all_its_readings_written(tmp_path):
+    fleet = ["--trains", "1", "--duration", "7m", "--no-night-stops", "--live", "--json"]
+    with subprocess.Popen(
+        [*SIMULATE, *fleet, "--out", tmp_path],
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        text=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    ) as process:
+        next(line for line in process.stderr if "runs live" in line)
+        process.send_signal(signal.SIGINT)
+        run = json.loads(process.communicate()[0])
+
+    assert run["accepted"] >= 7 * 60
+    assert parse_instant(run["end"]) <= clock.now()
+
+
+@pytest.mark.parametrize(
+    ("arguments", "said"),
+    [
+        ([], "one of --out, --url"),
+        (["--fault", "rust"], "choose from sudden-air-leak"),
+        (["--start", "2200-01-01"], "in the future"),
+        (["--speed", "10"], "needs --live"),
+    ],
+)
+def test_a_mistake_is_explained(arguments, said):
+    done = simulate(*arguments)
+    assert done.returncode == 2
+    assert said in done.stderr
