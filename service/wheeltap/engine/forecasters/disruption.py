@@ -34,12 +34,12 @@ class DisruptionForecaster(Forecaster[DisruptionModel]):
         self._events_seen = (0, 0)
 
     def update(self, model: DisruptionModel, version: str, recent: Recent) -> Results:
-        self._remember(recent)
+        revised = self._remember(recent)
         swapped, self._version = version != self._version, version
         if self._since is None or recent.clock is None:
             return Results(forecasts=[self._no_forecast(version, recent)] if swapped else [])
         origin = recent.clock // SLOT * SLOT
-        if origin == self._origin and not swapped:
+        if origin == self._origin and not swapped and not revised:
             return Results()
 
         train = Occurrences(self._slots * SLOT, self._since)
@@ -68,15 +68,22 @@ class DisruptionForecaster(Forecaster[DisruptionModel]):
             "slots": self._slots.astype(np.int32),
         }
 
-    def _remember(self, recent: Recent) -> None:
+    def _remember(self, recent: Recent) -> bool:
+        """Take in new events, and say whether they came late for the present forecast."""
         events = recent.events
-        if not len(events) or (len(events), events.times[-1]) == self._events_seen:
-            return
-        self._events_seen = (len(events), int(events.times[-1]))
-        if self._since is None:
-            since = recent.events_since
-            self._since = int(events.times[0] if since is None else since)
-        self._slots = np.union1d(self._slots, events.times_of(self.target) // SLOT)
+        fingerprint = (len(events), int(events.times.sum()))
+        if fingerprint == self._events_seen:
+            return False
+        self._events_seen = fingerprint
+        since = int(events.times[0] if recent.events_since is None else recent.events_since)
+        watched_longer = self._since is None or since < self._since
+        if watched_longer:
+            self._since = since
+        slots = np.setdiff1d(events.times_of(self.target) // SLOT, self._slots)
+        if self._origin is not None:
+            slots = slots[slots >= self._origin // SLOT - MEMORY]
+        self._slots = np.union1d(self._slots, slots)
+        return watched_longer or self._origin is None or bool((slots * SLOT < self._origin).any())
 
     def _judge(
         self, model: DisruptionModel, version: str, train: Occurrences, at: Micros, week: Floats

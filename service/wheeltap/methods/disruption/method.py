@@ -54,9 +54,10 @@ class DisruptionMethod(Method[DisruptionParams, DisruptionModel]):
             against_baseline = comparison.against(trials.BASELINE)
         except CannotModelError as error:
             against_baseline = f"no back-test is possible once its period is held out: {error}"
-        against_serving = serving and trials.against_serving(
-            fleet, params, serving, part_of(progress, compared, 1)
-        )
+        against_serving = None
+        if serving:
+            remaining = part_of(progress, compared, 1)
+            against_serving = trials.against_serving(fleet, params, serving, remaining)
         progress(1.0, "done")
 
         figures = {"fleet_rate": model.network.fleet_rate, "alarm_at": model.rule.alarm_at}

@@ -63,7 +63,7 @@ class Comparison:
     def figures(self) -> dict[str, Any]:
         backtest = self.backtest
         risky = self.rule.risk(self.forecasts[MODEL]) >= self.rule.alarm_at
-        disrupted = backtest.outcomes[:, : self.rule.notice_slots].any(axis=1)
+        disrupted = backtest.outcomes[:, : self.rule.notice_slots].sum(axis=1) > 0
         return {
             "scored_weeks": len(backtest.outcomes),
             "brier": {name: backtest.brier(weeks) for name, weeks in self.forecasts.items()},

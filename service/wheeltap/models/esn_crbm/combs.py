@@ -10,10 +10,11 @@ from functools import cache
 from typing import Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from wheeltap.domain.arrays import Flags, Floats, Ints
 from wheeltap.domain.times import HOUR
-from wheeltap.models.esn_crbm.slots import HORIZON, MEMORY, SLOT, Singles
+from wheeltap.models.esn_crbm.slots import HORIZON, MEMORY, SLOT, Singles, windows_before
 
 REACH = MEMORY // 2
 """A comb looks back this many slots, and is judged on as many."""
@@ -59,29 +60,28 @@ class Cycles:
     """The record of every comb on one train's series."""
 
     occurrences: Ints
+    judged: Ints
+    """The occurrences that count as evidence at some origin."""
     evidence: Floats
-    """Row `n`: the log of how much better than the rate each comb foresaw the first `n`."""
+    """Row `n`: the log of how much better than the rate each comb foresaw the first `n` judged."""
 
     @classmethod
-    def of(cls, flags: Flags) -> Self:
+    def of(cls, flags: Flags, first_origin: int) -> Self:
         teeth, mass = bank()
         occurrences = np.flatnonzero(flags)
-        oldest = np.searchsorted(occurrences, occurrences - REACH)
-        evidence = np.zeros((len(occurrences) + 1, COMBS))
-        for index, slot in enumerate(occurrences):
-            lags = slot - occurrences[oldest[index] : index]
-            watched = min(int(slot), REACH)
-            rate = _rate(len(lags), watched)
-            foreseen = (teeth[lags].sum(axis=0) + _PRIOR_CYCLES * rate) / (
-                mass[watched] + _PRIOR_CYCLES
-            )
-            # Before there is anything to go by, no comb is better than another.
-            gain = np.log(_STRAY_SHARE + (1 - _STRAY_SHARE) * foreseen / rate) if len(lags) else 0
-            evidence[index + 1] = evidence[index] + gain
-        return cls(occurrences, evidence)
+        # An occurrence with no other within reach before it favours no comb.
+        followers = occurrences[1:][np.diff(occurrences) <= REACH]
+        judged = followers[followers >= first_origin - REACH]
+        by_lag = windows_before(flags, judged, REACH)[:, ::-1].astype(np.float32)
+        watched = np.minimum(judged, REACH)
+        rates = _rate(by_lag.sum(axis=1), watched)[:, None]
+        hits = by_lag @ teeth[1 : REACH + 1]
+        foreseen = (hits + _PRIOR_CYCLES * rates) / (mass[watched] + _PRIOR_CYCLES)
+        gains = np.log(_STRAY_SHARE + (1 - _STRAY_SHARE) * foreseen / rates)
+        return cls(occurrences, judged, np.vstack([np.zeros(COMBS), gains.cumsum(axis=0)]))
 
     def evidence_at(self, origin: int) -> Floats:
-        oldest, newest = np.searchsorted(self.occurrences, [origin - REACH, origin])
+        oldest, newest = np.searchsorted(self.judged, [origin - REACH, origin])
         recent: Floats = self.evidence[newest] - self.evidence[oldest]
         return recent
 
@@ -102,6 +102,10 @@ class Cycles:
         return week
 
 
+def latest_evidence(flags: Flags) -> Floats:
+    return Cycles.of(flags, len(flags)).evidence_at(len(flags))
+
+
 def posterior(prior: Floats, evidence: Floats) -> Floats:
     odds = prior * np.exp(evidence - evidence.max(axis=-1, keepdims=True))
     belief: Floats = odds / odds.sum(axis=-1, keepdims=True)
@@ -112,12 +116,13 @@ def fleet_prior(evidence: Floats) -> Floats:
     """How common each comb is in a fleet, by expectation-maximisation over a row for each train."""
     sceptical = np.r_[0.5, np.full(COMBS - 1, 0.5 / (COMBS - 1))]
     imagined_trains = 2 + 0.1 * len(evidence)  # Leaves room for a cycle that no train has shown.
-    prior = sceptical
+    prior: Floats = sceptical
     for _ in range(10):
         counts = posterior(prior, evidence).sum(axis=0) + imagined_trains * sceptical
         prior = counts / counts.sum()
     return prior
 
 
-def _rate(occurrences: int, slots: int) -> float:
-    return (occurrences + 0.1) / (slots + 4)
+def _rate(occurrences: ArrayLike, slots: ArrayLike) -> Floats:
+    rate: Floats = np.add(occurrences, 0.1) / np.add(slots, 4)
+    return rate

@@ -51,11 +51,14 @@ class Crbm:
         return machine
 
     def hidden_given(self, visible: Singles, context: Singles) -> Singles:
-        return sigmoid(self.hidden_bias + context @ self.context_to_hidden + visible @ self.weights)
+        bias = self.hidden_bias + context @ self.context_to_hidden
+        drive: Singles = bias + visible @ self.weights
+        return sigmoid(drive)
 
     def visible_given(self, hidden: Singles, context: Singles) -> Singles:
         bias = self.visible_bias + context @ self.context_to_visible
-        return sigmoid(bias + hidden @ self.weights.T)
+        drive: Singles = bias + hidden @ self.weights.T
+        return sigmoid(drive)
 
     def learn(
         self, visible: Singles, context: Singles, rate: float, random: np.random.Generator

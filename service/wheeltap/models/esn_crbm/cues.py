@@ -10,6 +10,7 @@ from wheeltap.models.esn_crbm.logistic import logit
 from wheeltap.models.esn_crbm.rates import USUAL
 from wheeltap.models.esn_crbm.slots import HORIZON
 
+_ODDS_PER_CHANCE = 4  # The slope of the log odds at one half: all cues then share one scale.
 _SOON = 0.5 ** (np.arange(HORIZON) / 2)
 _THIS_WEEK = 0.5 ** (np.arange(HORIZON) / 10)
 
@@ -20,24 +21,26 @@ def slot_cues(
     """The cues, weeks by slots by cues, and the log odds of the usual rate that they amend."""
     usual = rates[:, USUAL, None]
     fallback = logit(usual)
-    cycles = Cycles.of(weeks.flags)
+    cycles = Cycles.of(weeks.flags, int(weeks.origins.min()))
     cycle = np.array([cycles.forecast(int(at), habits.comb_prior) for at in weeks.origins])
 
     def against_usual(chances: Floats) -> Floats:
+        # A share of the usual rate keeps a forecast of zero finite.
         return logit(0.9 * np.clip(chances, 0, 1) + 0.1 * usual) - fallback
 
     latest, recent, _, lasting = (logit(rates) - fallback).T[:, :, None]
     cues = [
         np.ones_like(fallback),
-        fallback - logit(np.array(fleet_rate)),
+        fallback - logit(np.array(fleet_rate)),  # Lets a fleet of like trains share one rate.
         lasting,
         recent,
         recent * _THIS_WEEK,
         (latest - recent) * _SOON,
+        # Each forecast comes twice: its odds tell rare slots apart, its chance likely ones.
         against_usual(usual + readout),
-        4 * readout,
+        _ODDS_PER_CHANCE * readout,
         against_usual(cycle),
-        4 * (cycle - usual),
+        _ODDS_PER_CHANCE * (cycle - usual),
         *habits.calendar(weeks.starts),
     ]
     return np.stack(np.broadcast_arrays(*cues), axis=-1), np.repeat(fallback, HORIZON, axis=1)

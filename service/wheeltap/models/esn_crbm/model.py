@@ -13,13 +13,13 @@ from wheeltap.domain.progress import Progress, no_progress
 from wheeltap.domain.times import Micros
 from wheeltap.models.esn_crbm.calibration import Calibration
 from wheeltap.models.esn_crbm.chain import FIRST_STEPS, Chain, ChainSettings
-from wheeltap.models.esn_crbm.combs import Cycles, period_hours, posterior
+from wheeltap.models.esn_crbm.combs import latest_evidence, period_hours, posterior
 from wheeltap.models.esn_crbm.cues import slot_cues
 from wheeltap.models.esn_crbm.examples import Gap, Weeks, thinned, whole_weeks
 from wheeltap.models.esn_crbm.habits import Habits
 from wheeltap.models.esn_crbm.rates import USUAL, weighted_rates
 from wheeltap.models.esn_crbm.ridge import Ridge
-from wheeltap.models.esn_crbm.slots import HORIZON, MEMORY, Occurrences
+from wheeltap.models.esn_crbm.slots import HORIZON, MEMORY, SLOT, Occurrences
 
 FEWEST_OCCURRENCES = 8
 """A fit needs this many slots with an occurrence, and as many without."""
@@ -30,6 +30,7 @@ _FOLD_SLOTS = 8 * HORIZON  # A train changes fold this often, so that one train 
 _DIRECT_SLOTS = 128  # The readout also sees the latest slots themselves, as in equation 4.
 _STATE_GAIN = 0.1  # Keeps hundreds of neurons from drowning those slots under one penalty.
 _CALIBRATION_PENALTY = 5.0
+_CLEAR_EVIDENCE = np.log(1e6)  # Among so many combs, one always fits a little by chance.
 _PAPER = ChainSettings()
 
 
@@ -105,6 +106,7 @@ class EsnCrbm:
             cues.reshape(outcomes.size, -1),
             fallback.ravel(),
             outcomes.ravel(),
+            np.repeat(np.arange(len(told)), [odds.size for _, odds in told]),
             _CALIBRATION_PENALTY * repeats,
         )
         return cls(width, fleet_rate, chain, readout, habits, calibration)
@@ -119,14 +121,15 @@ class EsnCrbm:
         rates = weighted_rates(weeks.flags, weeks.origins, self.fleet_rate)
         output = self.readout.predict(_readout_inputs(self.chain, weeks.windows(self.width), rates))
         cues, fallback = slot_cues(weeks, rates, output, self.habits, self.fleet_rate)
-        return self.calibration.probabilities(cues, fallback)
+        chances = self.calibration.probabilities(cues, fallback)
+        # No fitted week had less than a week of history, so there the cues are not trusted.
+        return np.where(weeks.origins[:, None] < HORIZON, rates[:, USUAL, None], chances)
 
     def cycle_hours(self, train: Occurrences, at: Micros) -> int | None:
         """The period at which the train's disruptions recur, if there clearly is one."""
-        flags = train.slots_before(at)
-        evidence = Cycles.of(flags).evidence_at(len(flags))
+        evidence = latest_evidence(train.slots_before(at))
         likeliest = int(posterior(self.habits.comb_prior, evidence).argmax())
-        return period_hours(likeliest) if evidence[likeliest] > np.log(1000) else None
+        return period_hours(likeliest) if evidence[likeliest] > _CLEAR_EVIDENCE else None
 
     def to_state(self) -> State:
         return {
@@ -151,7 +154,7 @@ class EsnCrbm:
             Habits(**state["habits"]),
             Calibration(**state["calibration"]),
         )
-        trial = model.predict(Occurrences(np.array([0]), since=0), at=1)
+        trial = model.predict(Occurrences(np.array([0]), since=0), at=HORIZON * SLOT)
         if not np.isfinite(trial).all():
             raise ValueError("the weights are not all finite")
         return model
@@ -181,7 +184,7 @@ def _checked_rate(fleet: Sequence[Weeks]) -> tuple[float, int]:
 def _habits(fleet: Sequence[Occurrences], series: Sequence[Weeks]) -> tuple[Habits, list[Habits]]:
     """The habits of the whole fleet, and those of the fleet without each fold's trains."""
     times = [np.sort(train.times[train.times < series[0].end]) for train in fleet]
-    evidence = [Cycles.of(train.flags).evidence_at(len(train.flags)) for train in series]
+    evidence = [latest_evidence(train.flags) for train in series]
 
     def without(fold: int | None) -> Habits:
         others = [index for index in range(len(fleet)) if index % _FOLDS != fold]

@@ -29,7 +29,7 @@ class Perceptron:
         layers[-1][-1] = logit(np.array(outcomes.mean()))
         network = cls(layers)
         means, squares = ([np.zeros_like(layer) for layer in layers] for _ in range(2))
-        fitted_rows = len(windows) * 4 // 5
+        fitted_rows = max(len(windows) * 4 // 5, 1)
         best, least, best_epoch, steps = network, np.inf, 0, 0
         for epoch in range(_MOST_EPOCHS):
             for batch in np.array_split(random.permutation(fitted_rows), -(-fitted_rows // _BATCH)):

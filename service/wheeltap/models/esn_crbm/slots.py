@@ -44,4 +44,5 @@ def windows_before(flags: Flags, origins: Ints, width: int) -> Flags:
 
 def weeks_from(flags: Flags, origins: Ints) -> Flags:
     """A row for each origin: what a forecast made there should have said."""
-    return flags[origins[:, None] + np.arange(HORIZON)]
+    weeks: Flags = flags[origins[:, None] + np.arange(HORIZON)]
+    return weeks

@@ -1,0 +1,105 @@
+"""The disruption forecast: its scores beside simpler models, and what it costs."""
+
+import time
+
+import numpy as np
+
+from benchmarks.support import public_data
+from wheeltap.domain.arrays import Floats
+from wheeltap.domain.batches import Events, Readings
+from wheeltap.domain.packing import pack
+from wheeltap.domain.progress import no_progress
+from wheeltap.domain.times import DAY, HOUR
+from wheeltap.engine.forecasters.base import Recent
+from wheeltap.engine.forecasters.disruption import DisruptionForecaster
+from wheeltap.formats import read_events
+from wheeltap.methods.base import History
+from wheeltap.methods.disruption import DisruptionMethod, DisruptionModel, DisruptionParams
+from wheeltap.methods.disruption.backtest import Backtest
+from wheeltap.methods.disruption.fleet import Fleet
+from wheeltap.methods.disruption.trials import BASELINE, MODEL, Comparison, fit_network
+from wheeltap.models.esn_crbm import MEMORY, SLOT
+from wheeltap.models.esn_crbm.examples import thinned, whole_weeks
+from wheeltap.models.esn_crbm.ridge import PENALTIES, Ridge
+from wheeltap_sim.disruptions import SPEED_RESTRICTION, recurring_disruptions
+
+Figures = dict[str, float | str]
+
+
+def measure() -> Figures:
+    telecom = _public("telecom.csv.gz")
+    patternless = recurring_disruptions(periods=(), strays_per_week=0.7, seed=1)
+    return (
+        _scores("telecom, code 14", telecom, "14")
+        | _scores("machines, comp2", _public("machines.csv"), "comp2")
+        | _scores("simulated cycles", recurring_disruptions(seed=1), SPEED_RESTRICTION)
+        | _scores("simulated, no pattern", patternless, SPEED_RESTRICTION)
+        | _costs()
+    )
+
+
+def _public(name: str) -> dict[str, Events]:
+    batches = read_events((public_data() / "events" / name).read_bytes()).batches
+    return {train: events.in_order() for train, events in batches.items()}
+
+
+def _scores(title: str, logs: dict[str, Events], critical: str) -> Figures:
+    """Fitted on the first two thirds of the time, scored from rolling origins in the rest."""
+    fleet, params = Fleet.of(logs, critical), DisruptionParams(critical=critical)
+    comparison = Comparison.run(fleet, fleet.time_at(2 / 3, fleet.start), params)
+    backtest, figures = comparison.backtest, comparison.figures()
+    forecasts = comparison.forecasts | {"as published": _as_published(backtest, params)}
+    scores: Figures = {
+        f"{title}: Brier score, average precision, {name}": (
+            f"{backtest.brier(weeks):.5f}, {backtest.average_precision(weeks):.3f}"
+        )
+        for name, weeks in forecasts.items()
+    }
+    scores[f"{title}: {MODEL} clearly beats {BASELINE}"] = str(comparison.against(BASELINE).won)
+    for share in ("share_at_risk", "disrupted_when_at_risk", "disrupted_otherwise"):
+        value = figures[share]
+        scores[f"{title}: {share.replace('_', ' ')}"] = "none" if value is None else round(value, 3)
+    return scores
+
+
+def _as_published(backtest: Backtest, params: DisruptionParams) -> Floats:
+    """The readout sees the second reservoir alone, at the paper's penalty, and is only clipped."""
+    fleet = backtest.fleet
+    network = fit_network(fleet, backtest.split, params)
+    every = [whole_weeks(train, backtest.split, fleet.gaps) for train in fleet.trains]
+    earlier = thinned(every, 8000, np.random.default_rng(0))
+    fitted_on, scored_on = (
+        network.chain.states(np.concatenate([train.windows(network.width) for train in weeks]))
+        for weeks in (earlier, backtest.weeks)
+    )
+    targets = np.concatenate([train.outcomes() for train in earlier]) - network.fleet_rate
+    folds = np.arange(len(targets)) % 2
+    readout, _ = Ridge.fit(fitted_on.astype(np.float64), targets, folds, PENALTIES[:1])
+    return np.clip(network.fleet_rate + readout.predict(scored_on.astype(np.float64)), 0, 1)
+
+
+def _costs() -> Figures:
+    """At the paper's size: 501 series of 1,216 slots, about 2.5% of them disrupted."""
+    logs = recurring_disruptions(501, MEMORY // 4, periods=(7 * DAY, 14 * DAY, 21 * DAY))
+    method, started = DisruptionMethod(), time.process_time()
+    fitted = method.fit(History(logs), DisruptionParams(critical=SPEED_RESTRICTION), no_progress)
+    return {
+        "fit of 501 series of 1,216 slots, with its back-test, CPU s": time.process_time()
+        - started,
+        "model size, MB": len(pack(method.dump(fitted.model))) / 1e6,
+    } | _serving_costs(fitted.model, logs["T001"])
+
+
+def _serving_costs(model: DisruptionModel, events: Events) -> Figures:
+    forecaster, since = DisruptionForecaster("T001", SPEED_RESTRICTION), int(events.times[0])
+    clocks = range(model.fitted_until - 100 * SLOT + HOUR, model.fitted_until, SLOT)
+    started = time.process_time()
+    for clock in clocks:
+        recent = Recent(
+            events.take(events.times < clock), since, clock, Readings.empty(), {}, clock
+        )
+        forecaster.update(model, "1", recent)
+    return {
+        "refresh of one train, CPU ms": 1000 * (time.process_time() - started) / len(clocks),
+        "state of one train, bytes": float(len(pack(forecaster.to_state()))),
+    }
