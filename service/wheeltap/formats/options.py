@@ -5,17 +5,22 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Literal, TypeAlias
 
+from wheeltap.domain.errors import TooLargeError
 from wheeltap.domain.times import Micros
 
+Kind: TypeAlias = Literal["readings", "events", "series", "failures"]
 DateOrder: TypeAlias = Literal["dmy", "mdy"]
 DecimalMark: TypeAlias = Literal[".", ","]
 
 MEBIBYTE = 1 << 20
+UNLIMITED = sys.maxsize
+
+_COLUMNS_PER_SIGNAL = 4
 
 
 @dataclass(frozen=True, slots=True)
 class Limits:
-    """Bounds on one file. The defaults suit a door that strangers' loggers can reach."""
+    """Bounds on one file. The defaults suit a door, where any logger may send anything."""
 
     body_bytes: int = 64 * MEBIBYTE
     decompressed_bytes: int = 512 * MEBIBYTE
@@ -24,12 +29,31 @@ class Limits:
     signals: int = 256
     codes: int = 20_000
     trains: int = 20_000
+    rows: int = 4_000_000
     cells: int = 32_000_000
-    """Rows times columns, which is what memory grows with."""
+    """Rows times columns, which is what time and memory grow with."""
+
+    def check(self, limit: str, count: int, what: str) -> None:
+        """Refuse a `count` of `what` that is past the field named `limit`."""
+        _refuse_past(getattr(self, limit), count, what)
+
+    def check_shape(self, rows: int, columns: int) -> None:
+        _refuse_past(self.signals * _COLUMNS_PER_SIGNAL, columns, "columns")
+        _refuse_past(self.rows, rows, "rows")
+        _refuse_past(self.cells, rows * columns, "cells (rows times columns)")
+
+
+def _refuse_past(most: int, count: int, what: str) -> None:
+    if count > most:
+        raise TooLargeError(f"the file is past the limit of {most:,} {what}")
 
 
 LOCAL_LIMITS = Limits(
-    body_bytes=sys.maxsize, decompressed_bytes=sys.maxsize, trains=1_000_000, cells=sys.maxsize
+    body_bytes=UNLIMITED,
+    decompressed_bytes=UNLIMITED,
+    trains=1_000_000,
+    rows=UNLIMITED,
+    cells=UNLIMITED,
 )
 """For the user's own files, which may be of any size."""
 
@@ -50,3 +74,8 @@ class ReadOptions:
 
 
 DEFAULT_OPTIONS = ReadOptions()
+
+
+def option(flag: str, value: str = "") -> str:
+    """Name an option for a message that may be read at the command line or at a door."""
+    return f"{f'--{flag} {value}'.strip()} ({flag.replace('-', '_')})"

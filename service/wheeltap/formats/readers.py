@@ -1,81 +1,30 @@
-"""Readers for clean files under our own column names."""
+"""The readers of whole files.
 
-import gzip
-from collections.abc import Iterator, Sequence
+`owner_id` is the id that a route or a TCP header gives; a row that names another is rejected.
+`default_id` is used if the file has no id column. A file that cannot be read at all raises
+`BadInputError`, or `TooLargeError` past a limit.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, Literal
-
-import numpy as np
-import orjson
-import polars as pl
+from typing import Any
 
 from wheeltap.domain.batches import Events, Readings, Series
 from wheeltap.domain.errors import BadInputError
 from wheeltap.domain.progress import Progress, no_progress
-from wheeltap.domain.signals import APU_SIGNALS
-from wheeltap.domain.times import parse_instant
-from wheeltap.formats.options import DEFAULT_OPTIONS, ReadOptions
-from wheeltap.formats.parsed import Failure, Parsed, RowError
+from wheeltap.formats.batching import batches_of, joined
+from wheeltap.formats.cells.identifiers import identifier
+from wheeltap.formats.columns.meanings import Naming
+from wheeltap.formats.columns.survey import surveyed_layout
+from wheeltap.formats.columns.vocabulary import Role
+from wheeltap.formats.options import DEFAULT_OPTIONS, Kind, ReadOptions
+from wheeltap.formats.ordering import in_time_order
+from wheeltap.formats.parsed import Parsed
+from wheeltap.formats.rows import RowReader
+from wheeltap.formats.sources.sniff import open_source
 
-
-def decode_text(data: bytes, encoding: str | None = None) -> str:
-    return data.decode(encoding or "utf-8-sig")
-
-
-def _table(data: bytes) -> pl.DataFrame:
-    try:
-        data = gzip.decompress(data) if data[:2] == b"\x1f\x8b" else data
-        if data[:4] == b"PAR1":
-            return pl.read_parquet(data)
-        if data[:1] == b"[":
-            return pl.DataFrame(orjson.loads(data), infer_schema_length=None)
-        if data[:1] == b"{":
-            rows = [orjson.loads(line) for line in data.splitlines()]
-            return pl.DataFrame(rows, infer_schema_length=None)
-        return pl.read_csv(data, infer_schema=False)
-    except Exception as error:
-        raise BadInputError(f"the file cannot be read: {error}") from error
-
-
-def _instant(text: str | None) -> int | None:
-    try:
-        return parse_instant(text or "")
-    except BadInputError:
-        return None
-
-
-def _read(kind: str, data: bytes, options: ReadOptions, given: str | None) -> Parsed[Any]:
-    table = _table(data)
-    owner = "unit_id" if "unit_id" in table.columns else "train_id"
-    clock = "step" if "step" in table.columns else "timestamp"
-    if owner not in table.columns and given is not None:
-        table = table.with_columns(pl.lit(given).alias(owner))
-    for name in [owner, clock, *(["code"] if kind == "events" else [])]:
-        if name not in table.columns:
-            raise BadInputError(f"the file has no {name} column")
-    cells = table[clock].cast(pl.String)
-    times = pl.Series(cells if clock == "step" else map(_instant, cells)).cast(pl.Int64)
-    times = times.set((times > (options.latest or 2**62)).fill_null(False), None)
-    errors = [RowError(row + 2, "the timestamp is unusable") for row in times.is_null().arg_true()]
-    table = table.with_columns(times.alias(clock), pl.col(owner).cast(pl.String))
-    table = table.drop_nulls(clock).sort(clock, maintain_order=True)
-    names = [name for name in table.columns if name not in (owner, clock, "mode", "")]
-    if kind == "readings":
-        names = [name for name in APU_SIGNALS if name in names] or names
-    batches: dict[str, Any] = {}
-    for (key,), part in table.group_by(owner, maintain_order=True):
-        at = np.array(part[clock].to_numpy())
-        if kind == "events":
-            batches[str(key)] = Events.of(at, part["code"].cast(pl.String))
-            continue
-        columns = {name: part[name].cast(pl.Float64, strict=False).to_numpy() for name in names}
-        if kind == "series":
-            batches[str(key)] = Series.of(at, columns, timed=clock != "step")
-            continue
-        batches[str(key)] = Readings.of(at, columns)
-        if "mode" in part.columns:
-            batches[str(key)].maintenance[:] = part["mode"].eq_missing("maintenance").to_numpy()
-    return Parsed(batches, table.height, len(errors), errors[:100])
+_MOST_ERRORS = 100
 
 
 def read_readings(
@@ -85,7 +34,7 @@ def read_readings(
     owner_id: str | None = None,
     default_id: str | None = None,
 ) -> Parsed[Readings]:
-    return _read("readings", data, options, owner_id or default_id)
+    return _whole(_parts("readings", data, options, owner_id, default_id))
 
 
 def read_events(
@@ -95,7 +44,7 @@ def read_events(
     owner_id: str | None = None,
     default_id: str | None = None,
 ) -> Parsed[Events]:
-    return _read("events", data, options, owner_id or default_id)
+    return _whole(_parts("events", data, options, owner_id, default_id))
 
 
 def read_series(
@@ -105,7 +54,7 @@ def read_series(
     owner_id: str | None = None,
     default_id: str | None = None,
 ) -> Parsed[Series]:
-    return _read("series", data, options, owner_id or default_id)
+    return _whole(_parts("series", data, options, owner_id, default_id))
 
 
 def stream_readings(
@@ -115,34 +64,65 @@ def stream_readings(
     default_id: str,
     progress: Progress = no_progress,
 ) -> Iterator[Parsed[Readings]]:
-    yield read_readings(path.read_bytes(), options, default_id=default_id)
-    progress(1.0, "reading")
+    """Read a file of any length in parts. Counts, errors and notes each appear in one part."""
+    try:
+        yield from in_time_order(_parts("readings", path, options, None, default_id, progress))
+    except OSError as error:
+        raise BadInputError(f"cannot read {path}: {error.strerror or error}") from error
 
 
-def read_failures(data: bytes, options: ReadOptions = DEFAULT_OPTIONS) -> list[Failure]:
-    return [
-        Failure(parse_instant(row["start"]), parse_instant(row["end"]), row.get("train_id"))
-        for row in _table(data).to_dicts()
-    ]
+def _parts(
+    kind: Kind,
+    origin: bytes | Path,
+    options: ReadOptions,
+    owner_id: str | None,
+    default_id: str | None,
+    progress: Progress = no_progress,
+) -> Iterator[Parsed[Any]]:
+    limits, naming = options.limits, Naming.of(kind, options)
+    source = open_source(origin, naming, options)
+    layout = surveyed_layout(source, naming)
+    limits.check("signals", len(layout.signals), "signals")
+    owner = "unit" if kind == "series" else "train"
+    if owner_id is not None:
+        owner_id = identifier(owner_id, f"{owner} id")
+    elif Role.OWNER not in layout.positions:
+        if default_id is None:
+            raise layout.lacks(f"{owner} id", f"{owner}_id")
+        default_id = identifier(default_id, f"{owner} id")
+    reader = RowReader(layout, options, source, owner_id, default_id)
+    owners: set[str] = set()
+    codes: set[str] = set()
+    told: list[str] = []
+    error_count = 0
+    for table in reader.tables():
+        rows = reader.read(table)
+        kept = ~rows.rejections.rows
+        owners.update(rows.owners.used(kept))
+        limits.check("trains", len(owners), f"{owner}s")
+        if rows.codes is not None:
+            codes.update(rows.codes.used(kept))
+            limits.check("codes", len(codes), "codes")
+        errors = rows.rejections.errors(_MOST_ERRORS - error_count)
+        error_count += len(errors)
+        notes = [note for note in reader.notes if note not in told]
+        told += notes
+        progress(table.done, "reading")
+        yield Parsed(batches_of(kind, rows), int(kept.sum()), len(rows.rejections), errors, notes)
 
 
-def read_messages(
-    kind: Literal["readings", "events"],
-    values: Sequence[bytes],
-    keys: Sequence[bytes | None],
-    options: ReadOptions = DEFAULT_OPTIONS,
-) -> Parsed[Any]:
-    parts: dict[str, list[Any]] = {}
-    errors = []
-    for index, (value, key) in enumerate(zip(values, keys, strict=True)):
-        try:
-            parsed = _read(kind, value, options, key.decode() if key else None)
-        except ValueError as error:
-            errors.append(RowError(index, str(error)))
-            continue
-        errors += [RowError(index, error.reason) for error in parsed.errors]
-        for train_id, batch in parsed.batches.items():
-            parts.setdefault(train_id, []).append(batch)
-    joined = {train_id: type(some[0]).join(some) for train_id, some in parts.items()}
-    batches = {name: b.take(np.argsort(b.times, kind="stable")) for name, b in joined.items()}
-    return Parsed(batches, sum(map(len, batches.values())), len(errors), errors)
+def _whole(stream: Iterator[Parsed[Any]]) -> Parsed[Any]:
+    parts = list(stream)
+    if len(parts) == 1:
+        return parts[0]
+    batches = defaultdict(list)
+    for part in parts:
+        for name, batch in part.batches.items():
+            batches[name].append(batch)
+    return Parsed(
+        {name: joined(some) for name, some in batches.items()},
+        sum(part.accepted for part in parts),
+        sum(part.rejected for part in parts),
+        [error for part in parts for error in part.errors],
+        [note for part in parts for note in part.notes],
+    )

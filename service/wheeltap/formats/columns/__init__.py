@@ -1,0 +1,1 @@
+"""From a header to the meaning of each column."""

@@ -1,0 +1,190 @@
+"""The names that people give to columns. Each is compared without case, accents or punctuation."""
+
+import re
+import unicodedata
+from enum import Enum, auto
+
+from wheeltap.domain.signals import APU_SIGNALS
+from wheeltap.formats.options import Kind
+
+
+class Role(Enum):
+    OWNER = auto()
+    TIME = auto()
+    DATE = auto()
+    STEP = auto()
+    END = auto()
+    CODE = auto()
+    MODE = auto()
+    MAINTENANCE = auto()
+    SIGNAL_NAME = auto()
+    """Names the signal of its row, in a file with one value a row."""
+    APU_SIGNAL = auto()
+    NOT_A_SIGNAL = auto()
+    OTHER = auto()
+
+
+def words(name: str) -> list[str]:
+    plain = "".join(c for c in unicodedata.normalize("NFKD", name) if not unicodedata.combining(c))
+    return re.findall(r"[^\W_]+", plain.casefold())
+
+
+def folded(name: str) -> str:
+    return "".join(words(name))
+
+
+def _numbered(*things: str) -> list[str]:
+    return [
+        thing + suffix for thing in things for suffix in ("id", "number", "no", "nr", "name", "")
+    ]
+
+
+# Where a file has several names for one role, the earliest here wins.
+_TRAINS = _numbered("train", "trainset", "vehicle")
+_MACHINES = _numbered("machine", "asset", "equipment", "device")
+_UNITS = _numbered("unit", "turnout", "engine", "battery", "component")
+_TIMES = [
+    "timestamp",
+    "datetime",
+    "timestamps",
+    "eventtime",
+    "ts",
+    "recordedat",
+    "measuredat",
+    "occurredat",
+    "zeitstempel",
+    "datahora",
+    "fechahora",
+    "horodatage",
+    "epoch",
+    "unixtime",
+    "unixtimestamp",
+    "epochtime",
+    "time",
+    "t",
+    "zeit",
+    "uhrzeit",
+    "hora",
+    "heure",
+    "createdat",
+]
+_DATES = ["date", "datum", "data", "fecha"]
+_CODES = [
+    "code",
+    "eventcode",
+    "faultcode",
+    "errorcode",
+    "alarmcode",
+    "diagnosticcode",
+    "dtc",
+    "errorid",
+    "faultid",
+    "alarmid",
+    "eventtype",
+    "event",
+    "error",
+    "fault",
+    "alarm",
+    "failure",
+    "codigo",
+    "eventid",
+]
+_STEPS = [
+    "step",
+    "cycle",
+    "cycles",
+    "timeincycles",
+    "timecycles",
+    "cyclenumber",
+    "cycleindex",
+    "timestep",
+]
+_STARTS = [
+    "start",
+    "starttime",
+    "startedat",
+    "startdate",
+    "failurestart",
+    "begin",
+    "from",
+    "onset",
+    "inicio",
+]
+_ENDS = [
+    "end",
+    "endtime",
+    "endedat",
+    "enddate",
+    "failureend",
+    "stop",
+    "finish",
+    "to",
+    "until",
+    "fim",
+]
+
+_NAMES: dict[Kind, dict[Role, list[str]]] = {
+    "readings": {
+        Role.OWNER: _TRAINS + _numbered("unit")[:-1] + _MACHINES,
+        Role.TIME: _TIMES,
+        Role.DATE: _DATES,
+        Role.MODE: ["mode", "operatingmode", "operationmode"],
+        Role.MAINTENANCE: ["maintenance", "inmaintenance", "ismaintenance"],
+        Role.SIGNAL_NAME: [
+            "signal",
+            "signalname",
+            "sensor",
+            "tag",
+            "variable",
+            "parameter",
+            "metric",
+        ],
+    },
+    "events": {
+        Role.OWNER: _TRAINS + _numbered("unit") + _MACHINES,
+        Role.TIME: [*_TIMES, "starttimestamp", "starttime"],
+        Role.DATE: _DATES,
+        Role.CODE: _CODES,
+    },
+    "series": {
+        Role.OWNER: [*_UNITS, *_MACHINES, *_TRAINS, "id"],
+        Role.STEP: _STEPS,
+        Role.TIME: _TIMES,
+        Role.DATE: _DATES,
+    },
+    "failures": {Role.OWNER: _TRAINS + _MACHINES, Role.TIME: _STARTS, Role.END: _ENDS},
+}
+ROLES: dict[Kind, dict[str, tuple[Role, int]]] = {
+    kind: {name: (role, rank) for role, names in roles.items() for rank, name in enumerate(names)}
+    for kind, roles in _NAMES.items()
+}
+"""For each kind of file, each known name's role, and its rank among the names of that role."""
+
+APU_NAMES = {folded(name): name for name in APU_SIGNALS} | {
+    respelling: name
+    for name, respellings in {
+        "TP2": "compressorpressure",
+        "TP3": "pneumaticpanelpressure panelpressure",
+        "DV_pressure": "dvpress",
+        "Reservoirs": "reservoir reservoirpressure reservoirspressure",
+        "Oil_temperature": "oiltemp",
+        "Motor_current": "motorcurr",
+        "Flowmeter": "flowmetre",
+        "DV_eletric": "dvelectric dvelectrical",
+        "Towers": "tower",
+        "LPS": "lowpressureswitch",
+        "Caudal_impulses": "caudalimpulse caudalimpulsion",
+    }.items()
+    for respelling in respellings.split()
+}
+
+INDEX = re.compile(r"|unnamed\d*|index|indexlevel\d+|level\d+")
+NOT_A_SIGNAL = re.compile(
+    rf"{INDEX.pattern}|idx|id|no|nr|row(?:id|no|nr|num|number)?|record(?:id|no)?|seq(?:uence)?"
+    r"|gps.*|lat|latitude|lon|lng|long|longitude|altitude|easting|northing"
+    r"|labels?|class|target|(?:is)?(?:anomaly|anomalous|failure|fault|outlier)(?:label|flag)?"
+    r"|changepoint|groundtruth|rul|remainingusefullife"
+)
+"""Index, position and label columns."""
+
+MAINTENANCE_MODES = {"maintenance", "maint", "inmaintenance", "depot", "workshop", "manutencao"}

@@ -1,0 +1,188 @@
+"""Many small JSON messages at once, as they come from Kafka.
+
+Records with the same keys are read together as one table. Nothing is inferred across records, so
+a message gives the same result whatever its neighbours are.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+import numpy as np
+import orjson
+
+from wheeltap.domain.arrays import Ints
+from wheeltap.domain.errors import BadInputError
+from wheeltap.formats.batching import batches_of, joined, rows_by_owner
+from wheeltap.formats.cells.numbers import looks_numeric
+from wheeltap.formats.columns.layout import Layout, layout_of, with_numeric_columns
+from wheeltap.formats.columns.meanings import Naming, check_headers
+from wheeltap.formats.columns.survey import check_roles
+from wheeltap.formats.columns.vocabulary import Role
+from wheeltap.formats.options import DEFAULT_OPTIONS, Limits, ReadOptions
+from wheeltap.formats.parsed import Parsed, RowError
+from wheeltap.formats.rows import RowReader, Rows
+from wheeltap.formats.sources.json_records import NOT_A_RECORD, flat_records
+from wheeltap.formats.sources.text import decode_text
+from wheeltap.formats.table import Cells, Table, is_blank
+
+_KEY = "message key"
+
+
+@dataclass(slots=True)
+class _Group:
+    """Records with the same keys: their values end to end, and the message of each."""
+
+    cells: list[Any] = field(default_factory=list)
+    messages: list[int] = field(default_factory=list)
+
+
+def read_messages(
+    kind: Literal["readings", "events"],
+    values: Sequence[bytes],
+    keys: Sequence[bytes | None],
+    options: ReadOptions = DEFAULT_OPTIONS,
+) -> Parsed[Any]:
+    """A record's train is its `train_id`, or else its message's key.
+
+    Every rejected record has an error, whose `line` is the index of its message.
+    """
+    naming = Naming.of(kind, options)
+    errors: list[RowError] = []
+    read: list[tuple[Rows, Ints]] = []
+    signals_of: dict[str, set[str]] = defaultdict(set)
+    groups = _grouped(values, naming, options, errors)
+    for layout, table in _tables(groups, keys, naming, options.limits, errors):
+        rows = RowReader(layout, options).read(table)
+        if len(groups) > 1:
+            _limit_signals(rows, signals_of, options.limits)
+        errors += rows.rejections.errors()
+        read.append((rows, table.lines))
+    batches = batches_of(kind, read[0][0]) if len(read) == 1 else _across_tables(naming, read)
+    accepted = sum(len(lines) - len(rows.rejections) for rows, lines in read)
+    return Parsed(batches, accepted, len(errors), sorted(errors, key=lambda error: error.line))
+
+
+def _grouped(
+    values: Sequence[bytes], naming: Naming, options: ReadOptions, errors: list[RowError]
+) -> dict[tuple[str, ...], _Group]:
+    groups: dict[tuple[str, ...], _Group] = defaultdict(_Group)
+    longest = min(options.limits.line_bytes, options.limits.body_bytes)
+    names: tuple[str, ...] | None = None
+    group = _Group()
+    for index, value in enumerate(values):
+        try:
+            is_flat = len(value) <= longest and value.rfind(b"{") == 0 and value.find(b"[") < 0
+            records = (orjson.loads(value),) if is_flat else _records(value, naming, options)
+        except (ValueError, TypeError):
+            try:
+                records = _records(value, naming, options)
+            except BadInputError as error:
+                errors.append(RowError(index, str(error)))
+                continue
+        for record in records:
+            if type(record) is not dict:
+                errors.append(RowError(index, NOT_A_RECORD))
+                continue
+            if (own := tuple(record)) != names:
+                names, group = own, groups[own]
+            group.cells += record.values()
+            group.messages.append(index)
+    return groups
+
+
+def _records(value: bytes | None, naming: Naming, options: ReadOptions) -> Sequence[Any]:
+    if not value or value.isspace():
+        raise BadInputError("the message is empty")
+    options.limits.check("body_bytes", len(value), "bytes")
+    if not value.isascii() or b"\0" in value:
+        value = decode_text(value, options.encoding).encode()
+    records = flat_records(value, naming, options.limits)
+    options.limits.check("rows", len(records), "rows")
+    return records
+
+
+def _tables(
+    groups: dict[tuple[str, ...], _Group],
+    keys: Sequence[bytes | None],
+    naming: Naming,
+    limits: Limits,
+    errors: list[RowError],
+) -> Iterator[tuple[Layout, Table]]:
+    for names, group in groups.items():
+        try:
+            limits.check_shape(0, len(names))
+            check_headers(names)
+            layout = layout_of(naming, names)
+            check_roles(layout)
+            if Role.OWNER not in layout.positions:
+                layout = layout_of(
+                    Naming(naming.kind, ((_KEY, "train_id"), *naming.renames)), (*names, _KEY)
+                )
+        except BadInputError as error:
+            errors += [RowError(index, str(error)) for index in group.messages]
+            continue
+        for numeric, part in _by_numeric_columns(layout, group, len(names)):
+            try:
+                settled = layout if numeric is None else with_numeric_columns(layout, numeric)
+                limits.check("signals", len(settled.signals), "signals")
+            except BadInputError as error:
+                errors += [RowError(index, str(error)) for index in part.messages]
+                continue
+            yield settled, _table(part, len(names), layout.positions[Role.OWNER], keys)
+
+
+def _by_numeric_columns(
+    layout: Layout, group: _Group, width: int
+) -> Iterator[tuple[tuple[int, ...] | None, _Group]]:
+    """With no APU signal, each record's own values say which of its keys are signals."""
+    if layout.signals or layout.naming.kind == "events":
+        yield None, group
+        return
+    parts: dict[tuple[int, ...], _Group] = defaultdict(_Group)
+    for row, message in enumerate(group.messages):
+        cells = group.cells[row * width : (row + 1) * width]
+        part = parts[tuple(at for at in layout.candidates if looks_numeric(cells[at]))]
+        part.cells += cells
+        part.messages.append(message)
+    yield from parts.items()
+
+
+def _table(group: _Group, width: int, owner: int, keys: Sequence[bytes | None]) -> Table:
+    columns: dict[int, Cells] = {
+        position: group.cells[position::width] for position in range(width)
+    }
+    named = group.cells[owner::width] if owner < width else [None] * len(group.messages)
+    if set(map(type, named)) != {str} or not all(map(str.strip, named)):
+        columns[owner] = [
+            (keys[message] or b"").decode(errors="replace") if is_blank(name) else name
+            for name, message in zip(named, group.messages, strict=True)
+        ]
+    return Table(columns, np.array(group.messages, np.int64))
+
+
+def _limit_signals(rows: Rows, signals_of: dict[str, set[str]], limits: Limits) -> None:
+    """One train's messages are joined into one batch, which must not grow without bound."""
+    for name in rows.owners.used(~rows.rejections.rows):
+        signals = signals_of[name].union(rows.signals)
+        if len(signals) <= limits.signals:
+            signals_of[name] = signals
+        else:
+            reason = f"the train is past the limit of {limits.signals} signals"
+            rows.rejections.add(~rows.owners.other_than(name), lambda row, why=reason: why)  # type: ignore[misc]
+
+
+def _across_tables(naming: Naming, read: list[tuple[Rows, Ints]]) -> dict[str, Any]:
+    parts: dict[str, list[Any]] = defaultdict(list)
+    messages: dict[str, list[Ints]] = defaultdict(list)
+    for rows, lines in read:
+        order, stretches = rows_by_owner(rows)
+        ordered = lines[order]
+        for name, batch in batches_of(naming.kind, rows).items():
+            parts[name].append(batch)
+            messages[name].append(ordered[stretches[name]])
+    return {
+        name: some[0] if len(some) == 1 else joined(some, np.concatenate(messages[name]))
+        for name, some in parts.items()
+    }

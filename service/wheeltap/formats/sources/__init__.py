@@ -1,0 +1,1 @@
+"""From bytes to tables: a module for each file format, and `sniff` to choose among them."""

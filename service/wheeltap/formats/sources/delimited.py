@@ -1,0 +1,157 @@
+"""CSV and its relatives: semicolons, tabs, bars or spaces between the cells."""
+
+import re
+from collections.abc import Iterator, Sequence
+from functools import lru_cache
+
+import numpy as np
+
+from wheeltap.formats.cells.numbers import decimal_mark
+from wheeltap.formats.columns.meanings import Naming
+from wheeltap.formats.options import UNLIMITED, DecimalMark, ReadOptions
+from wheeltap.formats.parsed import RowError
+from wheeltap.formats.sources.clean_blocks import clean_columns
+from wheeltap.formats.sources.header import SEARCHED_ROWS, Header, find_header, trimmed, with_units
+from wheeltap.formats.sources.splitting import Split, split_line, split_lines
+from wheeltap.formats.sources.text import Text, count_lines
+from wheeltap.formats.table import Cells, Table, quoted
+
+_SEPARATORS = (",", ";", "\t", "|", " ")
+_LONGEST_CACHED_HEADER = 4096
+_ROWS_BEFORE_THE_LAST = 50
+_ROWS_THAT_SET_A_PATTERN = 5
+
+
+class DelimitedSource:
+    def __init__(self, text: Text, naming: Naming, options: ReadOptions) -> None:
+        self._text = text
+        start = text.first_lines().decode()
+        self._header = _header(start, naming, options)
+        self.names = self._header.names
+        self.notes = text.notes
+        if self._header.note:
+            self.notes.append(self._header.note)
+        self.decimal = options.decimal or self._decimal_mark(start)
+        options.limits.check_shape(0, len(self.names))
+        if not text.content.is_small and options.limits.rows != UNLIMITED:
+            text.check_size(len(self.names))
+
+    def tables(self, texts: Sequence[int], numbers: Sequence[int]) -> Iterator[Table]:
+        separator, wanted = self._header.separator, [*texts, *numbers]
+        line = self._header.rows_before_data + 1
+        unfinished: Sequence[str] = ()
+        recent: list[bytes] = []
+        last_line = ""
+        for block in self._blocks_of_data():
+            if not block.endswith(b"\n"):
+                last_line = block.decode()
+                break
+            recent = [*recent, *block[-64 * 1024 :].rsplit(b"\n", _ROWS_BEFORE_THE_LAST + 1)[1:-1]]
+            recent = recent[-_ROWS_BEFORE_THE_LAST:]
+            count = count_lines(block)
+            self._text.content.limits.check_shape(line + count - 2, len(self.names))
+            comma = self.decimal == ","
+            if not unfinished and (
+                columns := clean_columns(
+                    block, count, separator, self.names, texts, numbers, decimal_comma=comma
+                )
+            ):
+                yield Table(columns, np.arange(line, line + count), done=self._text.content.done)
+            else:
+                lines = [*unfinished, *block.decode().split("\n")[:-1]]
+                split = split_lines(
+                    lines, line - len(unfinished), separator, self.names, last=False
+                )
+                unfinished = split.unfinished
+                yield self._table(split, wanted)
+            line += count
+        if unfinished or last_line:
+            split = split_lines(
+                [*unfinished, last_line], line - len(unfinished), separator, self.names, last=True
+            )
+            if split.lines[-1:] == [line] and len(self.names) - 1 in wanted:
+                self._drop_if_cut_off(split, recent)
+            yield self._table(split, wanted)
+
+    def _blocks_of_data(self) -> Iterator[bytes]:
+        skipped = self._header.rows_before_data
+        for block in self._text.blocks():
+            while skipped and block:
+                block, skipped = block.partition(b"\n")[2], skipped - 1
+            if block:
+                yield block
+
+    def _table(self, split: Split, wanted: Sequence[int]) -> Table:
+        columns: dict[int, Cells] = {at: [row[at] for row in split.rows] for at in wanted}
+        return Table(
+            columns, np.array(split.lines, np.int64), split.broken, self._text.content.done
+        )
+
+    def _drop_if_cut_off(self, split: Split, recent: list[bytes]) -> None:
+        lines = [line.decode() for line in recent]
+        rows = split_lines(lines, 0, self._header.separator, self.names, last=True).rows
+        if _is_cut_off(split.rows[-1][-1], [row[-1] for row in rows]):
+            reason = f"the file ends in {quoted(split.rows.pop()[-1])}, which looks cut off"
+            split.broken.append(RowError(split.lines.pop(), reason))
+
+    def _decimal_mark(self, start: str) -> DecimalMark | None:
+        separator = self._header.separator
+        if ('"' if separator == "," else ",") not in start:
+            return "."
+        lines = start.split("\n")[self._header.rows_before_data :]
+        mark = decimal_mark(cell for line in lines for cell in split_line(line, separator) or ())
+        if mark is None and separator == ";" and any(re.search(r"\d,\d", line) for line in lines):
+            return ","  # Semicolons are used because the comma is taken.
+        return mark
+
+
+def _header(start: str, naming: Naming, options: ReadOptions) -> Header:
+    first, _, rest = start.partition("\n")
+    if len(first) < _LONGEST_CACHED_HEADER and (header := _evident_header(first, naming)):
+        return with_units(header, split_line(rest.partition("\n")[0], header.separator) or ())
+    lines = start.split("\n", 2 * SEARCHED_ROWS)[: 2 * SEARCHED_ROWS]
+    splits = {
+        separator: [split_line(line, separator) or [] for line in lines]
+        for separator in _SEPARATORS
+        if separator == " " or separator in start
+    }
+    options.limits.check_shape(0, min(max(map(len, rows)) for rows in splits.values()))
+    return find_header(splits, naming)
+
+
+@lru_cache(maxsize=256)
+def _evident_header(line: str, naming: Naming) -> Header | None:
+    """A first line that names two of our columns needs no search."""
+    separator = max(_SEPARATORS[:-1], key=line.count)
+    names = trimmed(split_line(line, separator) or ())
+    roles = {
+        naming.meaning(name).role for name in names if naming.knows(name) and not name.isdigit()
+    }
+    return (
+        Header(separator, names, 1)
+        if len(roles) > 1 and not re.search(r"\d\d[-/.:]\d\d", line)
+        else None
+    )
+
+
+def _is_cut_off(cell: str, earlier: Sequence[str]) -> bool:
+    """Whether the last cell of a file without a final line end stops short of those above it."""
+    ending = _ending(cell)
+    endings = {_ending(other) for other in earlier}
+    if not earlier or not all(other.strip() for other in earlier):
+        return False
+    if not cell.strip():
+        return True
+    if not all(other.startswith(ending) and other != ending for other in endings):
+        return False
+    if ending in (".", ","):
+        return True
+    is_word = cell.strip()[0].isalpha()
+    if len(earlier) < _ROWS_THAT_SET_A_PATTERN or (is_word and "0" in ending):
+        return False
+    return not ending or len(endings) == 1
+
+
+def _ending(cell: str) -> str:
+    """The pattern of what follows a number's whole part: `.000` for -12.345."""
+    return re.sub(r"\d", "0", cell.strip().lstrip("+-0123456789"))

@@ -1,0 +1,118 @@
+"""Finds the header among the first rows of a text file or a sheet."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+from wheeltap.domain.errors import BadInputError
+from wheeltap.formats.cells.numbers import looks_numeric
+from wheeltap.formats.cells.spellings import looks_like_a_date
+from wheeltap.formats.columns.meanings import Naming
+from wheeltap.formats.columns.units import is_unit
+from wheeltap.formats.options import option
+
+SEARCHED_ROWS = 60
+_ROWS_COMPARED = 5
+_CMAPSS = (
+    "unit_id",
+    "step",
+    *(f"setting{number}" for number in range(1, 4)),
+    *(f"s{number}" for number in range(1, 22)),
+)
+
+
+@dataclass(frozen=True, slots=True)
+class Header:
+    separator: str
+    names: tuple[str, ...]
+    rows_before_data: int
+    note: str = ""
+
+
+def find_header(splits: Mapping[str, Sequence[Sequence[str]]], naming: Naming) -> Header:
+    """Choose a separator and a row, given the first rows as each separator splits them."""
+    candidates = [
+        (_merit(rows, index, separator, naming), separator, index)
+        for separator, rows in splits.items()
+        for index, row in enumerate(rows[:SEARCHED_ROWS])
+        if len(trimmed(row)) > 1 and _could_be_names(row, naming)
+    ]
+    if candidates:
+        (fits, known, *_), separator, index = max(candidates, key=lambda candidate: candidate[0])
+        rows = splits[separator]
+        if known or (fits and not any(_is_data(row, len(rows[index])) for row in rows[:index])):
+            below = rows[index + 1] if index + 1 < len(rows) else []
+            return with_units(Header(separator, trimmed(rows[index]), index + 1), below)
+    return _numbered_columns(splits, naming)
+
+
+def with_units(header: Header, below: Sequence[str]) -> Header:
+    """Fold a row of units under the header into its names."""
+    if any(cell.lstrip()[:1].isdigit() for cell in below):
+        return header
+    units = [cell.strip().strip("()[]") for cell in below]
+    if not any(map(is_unit, units)) and not any(cell.strip()[:1] in ("(", "[") for cell in below):
+        return header
+    units += [""] * len(header.names)
+    names = (f"{n} [{unit}]" if unit else n for n, unit in zip(header.names, units, strict=False))
+    return Header(header.separator, tuple(names), header.rows_before_data + 1)
+
+
+def trimmed(row: Sequence[str]) -> tuple[str, ...]:
+    """Without padding, or the empty cells that a separator at the end of the line leaves."""
+    cells = [cell.strip() for cell in row]
+    while cells and not cells[-1]:
+        cells.pop()
+    return tuple(cells)
+
+
+def _could_be_names(row: Sequence[str], naming: Naming) -> bool:
+    if any(map(looks_like_a_date, row)):
+        return False
+    numeric = sum(bool(looks_numeric(cell)) for cell in row)
+    return 2 * numeric < len(row) or any(naming.knows(c) for c in row if not looks_numeric(c))
+
+
+def _is_data(row: Sequence[str], width: int) -> bool:
+    return len(row) == width > 2 and any(map(looks_like_a_date, row))
+
+
+def _merit(
+    rows: Sequence[Sequence[str]], index: int, separator: str, naming: Naming
+) -> tuple[int, ...]:
+    names = trimmed(rows[index])
+    known = len({naming.meaning(name) for name in names if naming.knows(name)})
+    below = [row for row in rows[index + 1 : index + 1 + _ROWS_COMPARED] if trimmed(row)]
+    # Split at spaces, a date and its time count as two.
+    widths = {len(names), len(rows[index]), len(names) + (separator == " ")}
+    fits = not below or any({len(row), len(trimmed(row))} & widths for row in below)
+    is_data_below = any(looks_like_a_date(c) or looks_numeric(c) for row in below[:2] for c in row)
+    is_likely = known > 1 and separator != " "
+    return (
+        is_likely or (fits and (is_data_below or not below)),
+        known,
+        separator != " ",
+        len(names),
+        -index,
+    )
+
+
+def _numbered_columns(splits: Mapping[str, Sequence[Sequence[str]]], naming: Naming) -> Header:
+    firsts = {
+        separator: next(filter(None, map(trimmed, rows)), ()) for separator, rows in splits.items()
+    }
+    separator = max(
+        firsts, key=lambda mark: (mark != " " and len(firsts[mark]) > 1, len(firsts[mark]))
+    )
+    first = firsts[separator]
+    if not first:
+        raise BadInputError("the file is empty")
+    numbers = tuple(str(position + 1) for position in range(len(first)))
+    if any(map(naming.knows, numbers)):
+        return Header(separator, numbers, 0)
+    if naming.kind == "series" and len(first) == len(_CMAPSS) and all(map(looks_numeric, first)):
+        return Header(separator, _CMAPSS, 0, "no header; read in the layout of NASA's C-MAPSS")
+    ours = {"series": "step", "failures": "start"}.get(naming.kind, "timestamp")
+    raise BadInputError(
+        "no header was found: a table needs a row that names two columns or more; add one, "
+        f"or name the columns by number with {option('column', f'1={ours}')}"
+    )
