@@ -18,7 +18,7 @@ _ANY_TRAIN = "\0"
 
 
 def read_failures(data: bytes, options: ReadOptions = DEFAULT_OPTIONS) -> list[Failure]:
-    """In order of start. One bad row refuses the list, as a score against the rest would mislead."""
+    """In order of start. One bad row refuses the list: a score on the rest would mislead."""
     naming = Naming.of("failures", options)
     source = open_source(data, naming, options)
     layout = surveyed_layout(source, naming)

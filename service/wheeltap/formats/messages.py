@@ -117,9 +117,7 @@ def _tables(
             layout = layout_of(naming, names)
             check_roles(layout)
             if Role.OWNER not in layout.positions:
-                layout = layout_of(
-                    Naming(naming.kind, ((_KEY, "train_id"), *naming.renames)), (*names, _KEY)
-                )
+                layout = layout_of(naming.calling(_KEY, "train_id"), (*names, _KEY))
         except BadInputError as error:
             errors += [RowError(index, str(error)) for index in group.messages]
             continue

@@ -78,4 +78,4 @@ DEFAULT_OPTIONS = ReadOptions()
 
 def option(flag: str, value: str = "") -> str:
     """Name an option for a message that may be read at the command line or at a door."""
-    return f"{f'--{flag} {value}'.strip()} ({flag.replace('-', '_')})"
+    return f"{f'--{flag} {value}'.strip()} (parameter `{flag.replace('-', '_')}`)"

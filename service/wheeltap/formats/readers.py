@@ -19,7 +19,6 @@ from wheeltap.formats.columns.meanings import Naming
 from wheeltap.formats.columns.survey import surveyed_layout
 from wheeltap.formats.columns.vocabulary import Role
 from wheeltap.formats.options import DEFAULT_OPTIONS, Kind, ReadOptions
-from wheeltap.formats.ordering import in_time_order
 from wheeltap.formats.parsed import Parsed
 from wheeltap.formats.rows import RowReader
 from wheeltap.formats.sources.sniff import open_source
@@ -64,9 +63,9 @@ def stream_readings(
     default_id: str,
     progress: Progress = no_progress,
 ) -> Iterator[Parsed[Readings]]:
-    """Read a file of any length in parts. Counts, errors and notes each appear in one part."""
+    """Read a file of any length in parts, each sorted in itself. No error or note is repeated."""
     try:
-        yield from in_time_order(_parts("readings", path, options, None, default_id, progress))
+        yield from _parts("readings", path, options, None, default_id, progress)
     except OSError as error:
         raise BadInputError(f"cannot read {path}: {error.strerror or error}") from error
 

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from datetime import datetime
 from functools import cache, cached_property
 from typing import Any
 
@@ -20,6 +21,7 @@ from wheeltap.formats.rejections import Rejections
 from wheeltap.formats.table import Cells, Source, Table, as_list, is_blank, quoted
 
 _LARGEST_STEP = 2**53
+_TOTALS = {"Total", "TOTAL", "total", "Grand Total", "Sum"}
 _TIME_OF_DAY = re.compile(r"\s*(?:1899-12-3[01] )?(\d\d?:\d\d.*)")
 """A spreadsheet gives a time without a date on its day zero."""
 
@@ -98,13 +100,16 @@ class RowReader:
             return Identifiers.all(self.owner_id or self.default_id or "", len(table.lines))
         what = "unit id" if self.layout.naming.kind == "series" else "train id"
         owners = identifiers(cells, what, rejections, if_empty=self.owner_id)
+        if Role.STEP in self.layout.positions:  # Unlike times, steps can be summed.
+            for total in _TOTALS.intersection(owners.names):
+                rejections.add(~owners.other_than(total), lambda row: "the row holds totals")
         if self.owner_id is not None:
             header = self._header(Role.OWNER)
             rejections.add(
                 owners.other_than(self.owner_id),
                 lambda row: (
-                    f"the row's {quoted(header)} is {quoted(cells[row])}, but the file was sent for "
-                    f"{quoted(self.owner_id)}; if that column is not the {what}, "
+                    f"the row's {quoted(header)} is {quoted(cells[row])}, but the file was sent "
+                    f"for {quoted(self.owner_id)}; if that column is not the {what}, "
                     f"leave it out with {option('column', 'THEIRS=ignore')}"
                 ),
             )
@@ -179,5 +184,5 @@ def _names_maintenance(cells: Cells) -> Flags:
 def _on_date(date: Any, time: Any) -> Any:
     """Join a date column and a time column, unless the latter is a whole timestamp."""
     if is_blank(date) or not (of_day := _TIME_OF_DAY.fullmatch(str(time))):
-        return time
+        return str(time) if isinstance(time, datetime) else time
     return f"{str(date).strip().removesuffix(' 00:00:00')} {of_day[1]}"

@@ -169,4 +169,4 @@ def _either(written: Stamps) -> Flags:
 
 
 def _cannot_tell(cell: object) -> str:
-    return f"day and month cannot be told apart in {quoted(cell)}; say which is first with {_ORDER_OPTION}"
+    return f"day and month cannot be told apart in {quoted(cell)}; settle it with {_ORDER_OPTION}"

@@ -61,6 +61,8 @@ def identifiers(
 
 
 def identifier(text: str | None, what: str) -> str:
+    if text == "":
+        raise BadInputError(f"there is no {what}")
     if text is None:
         raise BadInputError(f"the {what} must be text or a number of up to 15 digits")
     return _checked(text, what) if len(text) <= MAX_NAME_LENGTH else checked_name(text, what)

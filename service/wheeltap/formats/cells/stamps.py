@@ -15,7 +15,7 @@ from wheeltap.formats.cells.numbers import Notation, number, numbers
 from wheeltap.formats.cells.spellings import LONGEST, NOT_A_TIME, TO_SHAPE, spelling_of
 from wheeltap.formats.table import Cells, as_list, is_blank, quoted
 
-# A logger whose clock was reset says 1970. Between these bounds, too, a count's size tells its unit.
+# A logger whose clock was reset says 1970. Within these bounds a count's size tells its unit.
 EARLIEST = parse_instant("1971-01-01T00:00Z")
 LATEST = parse_instant("2200-01-01T00:00Z")
 _EPOCH_UNITS = (SECOND, 1000, 1, 1e-3)

@@ -70,7 +70,7 @@ def layout_of(naming: Naming, headers: tuple[str, ...]) -> Layout:
     if signal_names := _with_role(meanings, Role.SIGNAL_NAME):
         if any(meanings[position].name.lower() == "value" for position in candidates):
             raise BadInputError(
-                f"each row has one 'value' of the signal named in {quoted(headers[signal_names[0]])};"
+                f"each row has one value, of the signal in {quoted(headers[signal_names[0]])};"
                 " give each signal a column of its own"
             )
         candidates += signal_names

@@ -39,6 +39,9 @@ class Naming:
     def of(cls, kind: Kind, options: ReadOptions) -> "Naming":
         return cls(kind, tuple(options.columns.items()))
 
+    def calling(self, theirs: str, ours: str) -> "Naming":
+        return Naming(self.kind, ((theirs, ours), *self.renames))
+
     def meaning(self, header: str) -> Meaning:
         if len(header) > LONGEST_HEADER:
             return Meaning(Role.NOT_A_SIGNAL, header[:MAX_NAME_LENGTH])
@@ -81,9 +84,8 @@ def _by_name(kind: Kind, header: str) -> Meaning:
         if kind == "readings" and key in APU_NAMES:
             return Meaning(Role.APU_SIGNAL, APU_NAMES[key], unit)
     name, unit = split_unit(header)
-    return Meaning(
-        Role.NOT_A_SIGNAL if NOT_A_SIGNAL.fullmatch(folded(name)) else Role.OTHER, name, unit
-    )
+    is_no_signal = NOT_A_SIGNAL.fullmatch(folded(name)) or words(name)[-1] == "id"
+    return Meaning(Role.NOT_A_SIGNAL if is_no_signal else Role.OTHER, name, unit)
 
 
 def _readings_of(header: str) -> Iterator[tuple[str, str]]:

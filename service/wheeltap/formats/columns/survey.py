@@ -5,7 +5,7 @@ from itertools import islice
 from typing import Any
 
 from wheeltap.domain.times import parse_instant
-from wheeltap.formats.cells.numbers import looks_numeric
+from wheeltap.formats.cells.numbers import looks_numeric, number
 from wheeltap.formats.cells.spellings import looks_like_a_date
 from wheeltap.formats.cells.stamps import stamps
 from wheeltap.formats.columns.layout import Layout, layout_of, with_numeric_columns
@@ -14,6 +14,7 @@ from wheeltap.formats.columns.vocabulary import INDEX, Role, folded
 from wheeltap.formats.table import Source, as_list, is_blank, quoted
 
 _SAMPLE = 25
+_MOST_STEPS = 10_000_000
 _NO_ROW_NUMBER_REACHES = parse_instant("2001-01-01T00:00Z")
 
 
@@ -22,6 +23,8 @@ def surveyed_layout(source: Source, naming: Naming) -> Layout:
     layout = layout_of(naming, source.names)
     if not layout.has_clock and naming.kind != "failures":
         layout = _with_unnamed_clock(layout, source)
+    if naming.kind == "series" and Role.TIME in layout.positions:
+        layout = _with_counted_time_as_step(layout, source)
     check_roles(layout)
     if naming.kind in ("events", "failures") or layout.signals:
         return layout
@@ -55,8 +58,17 @@ def _with_unnamed_clock(layout: Layout, source: Source) -> Layout:
     if len(dated) != 1:
         return layout
     source.notes.append(f"timestamps are taken from the column {quoted(dated[0])}")
-    renames = ((dated[0], "timestamp"), *layout.naming.renames)
-    return layout_of(Naming(layout.naming.kind, renames), layout.headers)
+    return layout_of(layout.naming.calling(dated[0], "timestamp"), layout.headers)
+
+
+def _with_counted_time_as_step(layout: Layout, source: Source) -> Layout:
+    """In a series, a column named `time` often holds 1, 2, 3."""
+    position = layout.positions[Role.TIME]
+    header, sample = layout.headers[position], _first_values(source, [position])[position]
+    if not _mostly(0 <= number(cell) < _MOST_STEPS for cell in sample):
+        return layout
+    source.notes.append(f"the column {quoted(header)} is taken to count steps")
+    return layout_of(layout.naming.calling(header, "step"), layout.headers)
 
 
 def _holds_dates(header: str, sample: list[Any]) -> bool:

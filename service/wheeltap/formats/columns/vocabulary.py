@@ -181,9 +181,9 @@ APU_NAMES = {folded(name): name for name in APU_SIGNALS} | {
 INDEX = re.compile(r"|unnamed\d*|index|indexlevel\d+|level\d+")
 NOT_A_SIGNAL = re.compile(
     rf"{INDEX.pattern}|idx|id|no|nr|row(?:id|no|nr|num|number)?|record(?:id|no)?|seq(?:uence)?"
-    r"|gps.*|lat|latitude|lon|lng|long|longitude|altitude|easting|northing"
+    r"|gps.*|lat|latitude|lon|lng|long|longitude|altitude|easting|northing|position|chainage"
     r"|labels?|class|target|(?:is)?(?:anomaly|anomalous|failure|fault|outlier)(?:label|flag)?"
-    r"|changepoint|groundtruth|rul|remainingusefullife"
+    r"|changepoint|groundtruth|rul|remainingusefullife|(?:event|error|fault)?code"
 )
 """Index, position and label columns."""
 

@@ -6,12 +6,13 @@ from functools import lru_cache
 
 import numpy as np
 
-from wheeltap.formats.cells.numbers import decimal_mark
+from wheeltap.formats.cells.numbers import decimal_mark, looks_numeric
+from wheeltap.formats.cells.spellings import looks_like_a_date
 from wheeltap.formats.columns.meanings import Naming
 from wheeltap.formats.options import UNLIMITED, DecimalMark, ReadOptions
 from wheeltap.formats.parsed import RowError
 from wheeltap.formats.sources.clean_blocks import clean_columns
-from wheeltap.formats.sources.header import SEARCHED_ROWS, Header, find_header, trimmed, with_units
+from wheeltap.formats.sources.header import SEARCHED_ROWS, Header, find_header, header_over
 from wheeltap.formats.sources.splitting import Split, split_line, split_lines
 from wheeltap.formats.sources.text import Text, count_lines
 from wheeltap.formats.table import Cells, Table, quoted
@@ -106,9 +107,10 @@ class DelimitedSource:
 
 
 def _header(start: str, naming: Naming, options: ReadOptions) -> Header:
-    first, _, rest = start.partition("\n")
-    if len(first) < _LONGEST_CACHED_HEADER and (header := _evident_header(first, naming)):
-        return with_units(header, split_line(rest.partition("\n")[0], header.separator) or ())
+    first, second, *_ = [*start.split("\n", 2), ""]
+    if len(first) < _LONGEST_CACHED_HEADER and (evident := _evident_header(first, naming)):
+        separator, names = evident
+        return header_over(split_line(second, separator) or (), names, separator, line=1)
     lines = start.split("\n", 2 * SEARCHED_ROWS)[: 2 * SEARCHED_ROWS]
     splits = {
         separator: [split_line(line, separator) or [] for line in lines]
@@ -120,18 +122,14 @@ def _header(start: str, naming: Naming, options: ReadOptions) -> Header:
 
 
 @lru_cache(maxsize=256)
-def _evident_header(line: str, naming: Naming) -> Header | None:
-    """A first line that names two of our columns needs no search."""
+def _evident_header(line: str, naming: Naming) -> tuple[str, tuple[str, ...]] | None:
+    """A first line that names two kinds of column needs no search."""
     separator = max(_SEPARATORS[:-1], key=line.count)
-    names = trimmed(split_line(line, separator) or ())
-    roles = {
-        naming.meaning(name).role for name in names if naming.knows(name) and not name.isdigit()
-    }
-    return (
-        Header(separator, names, 1)
-        if len(roles) > 1 and not re.search(r"\d\d[-/.:]\d\d", line)
-        else None
-    )
+    names = tuple(split_line(line, separator) or ())
+    known = [name for name in names if naming.knows(name) and not looks_numeric(name)]
+    if len({naming.meaning(name).role for name in known}) < 2 or any(map(looks_like_a_date, names)):
+        return None
+    return separator, names
 
 
 def _is_cut_off(cell: str, earlier: Sequence[str]) -> bool:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from itertools import chain, repeat
 
 from wheeltap.domain.errors import BadInputError
 from wheeltap.formats.cells.numbers import looks_numeric
@@ -41,20 +42,27 @@ def find_header(splits: Mapping[str, Sequence[Sequence[str]]], naming: Naming) -
         rows = splits[separator]
         if known or (fits and not any(_is_data(row, len(rows[index])) for row in rows[:index])):
             below = rows[index + 1] if index + 1 < len(rows) else []
-            return with_units(Header(separator, trimmed(rows[index]), index + 1), below)
+            return header_over(below, rows[index], separator, index + 1)
     return _numbered_columns(splits, naming)
 
 
-def with_units(header: Header, below: Sequence[str]) -> Header:
-    """Fold a row of units under the header into its names."""
-    if any(cell.lstrip()[:1].isdigit() for cell in below):
-        return header
-    units = [cell.strip().strip("()[]") for cell in below]
-    if not any(map(is_unit, units)) and not any(cell.strip()[:1] in ("(", "[") for cell in below):
-        return header
-    units += [""] * len(header.names)
-    names = (f"{n} [{unit}]" if unit else n for n, unit in zip(header.names, units, strict=False))
-    return Header(header.separator, tuple(names), header.rows_before_data + 1)
+def header_over(below: Sequence[str], row: Sequence[str], separator: str, line: int) -> Header:
+    """The header in `row`, as the row below completes it with unnamed columns or with units."""
+    names = trimmed(row)
+    names += ("",) * (min(len(row), len(below)) - len(names))
+    if not _are_units(below):
+        return Header(separator, names, line)
+    units = chain((cell.strip().strip("()[]") for cell in below), repeat(""))
+    joined = (
+        f"{name} [{unit}]" if unit else name for name, unit in zip(names, units, strict=False)
+    )
+    return Header(separator, tuple(joined), line + 1)
+
+
+def _are_units(row: Sequence[str]) -> bool:
+    if any(cell.lstrip()[:1].isdigit() for cell in row) or any(map(looks_like_a_date, row)):
+        return False
+    return any(is_unit(cell) or cell.lstrip().startswith(("(", "[")) for cell in row)
 
 
 def trimmed(row: Sequence[str]) -> tuple[str, ...]:

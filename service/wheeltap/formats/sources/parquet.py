@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
+from wheeltap.domain.times import DAY, parse_instant
 from wheeltap.formats.options import DecimalMark, Limits
 from wheeltap.formats.sources.libraries import reading
 from wheeltap.formats.sources.parquet_footer import checked_row_groups
@@ -15,6 +16,7 @@ from wheeltap.formats.table import Cells, Table
 _WHAT = "the Parquet file"
 _TABLE_ROWS = 50_000
 _MOST_ROWS_READ = 300_000
+_FIRST, _LAST = parse_instant("1000-01-01"), parse_instant("9999-01-01")
 
 
 class ParquetSource:
@@ -69,8 +71,22 @@ class ParquetSource:
         if kind == pl.Float32 or kind.is_decimal():
             # By way of text, so that 8.2 stays 8.2 and does not become 8.19999981.
             return column.cast(pl.String).cast(pl.Float64)
-        if kind.is_numeric() or kind in (pl.Boolean, pl.Datetime, pl.Date):
+        if kind.is_numeric() or kind == pl.Boolean:
             return column
+        if isinstance(kind, pl.Datetime | pl.Date):
+            return _representable(column, kind)
         if kind.is_nested() or kind == pl.Duration:
             return pl.repeat(f"a {kind.base_type()}", pl.len())
         return column.cast(pl.String)
+
+
+def _representable(column: pl.Expr, kind: pl.Datetime | pl.Date) -> pl.Expr:
+    """In microseconds, and with no zone or year that Python would fail to show in a message."""
+    counts = column.to_physical().cast(pl.Int64)
+    unit = kind.time_unit if isinstance(kind, pl.Datetime) else "d"
+    if unit == "ns":
+        micros = counts // 1000
+    else:
+        scale = {"us": 1, "ms": 1000, "d": DAY}[unit]
+        micros = counts.clip(_FIRST // scale, _LAST // scale) * scale
+    return micros.cast(pl.Datetime("us", "UTC" if getattr(kind, "time_zone", None) else None))

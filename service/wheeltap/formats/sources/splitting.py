@@ -90,7 +90,7 @@ def _across_lines(lines: Sequence[str], separator: str, width: int) -> tuple[lis
 def _repeats_header(cells: list[str], names: Sequence[str], bare: list[str], line: int) -> bool:
     """Files that were joined end to end repeat their header."""
     found = trimmed([cell.lstrip("\ufeff") for cell in cells])
-    if list(found) in (list(names), bare):
+    if found in (trimmed(names), trimmed(bare)):
         return True
     if len(set(found).intersection(bare) - {""}) > max(len(found) / 2, 1):
         raise BadInputError(

@@ -40,7 +40,7 @@ def decode_text(data: bytes, encoding: str | None = None) -> str:
                 f"line {line} is neither UTF-8 nor Windows-1252; save the file as UTF-8, "
                 f"or name its encoding with {option('encoding')}"
             )
-    return text.removeprefix("\ufeff")
+    return _with_line_feeds(text.removeprefix("\ufeff").encode()).decode()
 
 
 def count_lines(block: bytes) -> int:

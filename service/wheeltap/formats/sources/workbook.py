@@ -73,7 +73,8 @@ def _chosen_sheet(
         sheets = [name for name in sheets if name.strip().casefold() == stated.strip().casefold()]
     if not sheets:
         raise BadInputError(
-            f"there is no sheet {quoted(stated)}; give {option('sheet')} one of {listed(workbook.sheet_names)}"
+            f"there is no sheet {quoted(stated)}; "
+            f"give {option('sheet')} one of {listed(workbook.sheet_names)}"
         )
     best: tuple[str, pl.DataFrame, Header] | None = None
     most_known, rivals, failure = -1, [], BadInputError("the workbook is empty")
