@@ -66,7 +66,7 @@ def evidence(layout: Layout, comparison: Comparison) -> tuple[Evidence, ...]:
     found: dict[str, Evidence] = {}
     for index in _ranked(comparison):
         name = layout.features[index].series
-        if index < len(TERMS) and layout.is_apu:
+        if name in TERMS and layout.is_apu:
             name, index = _signal_behind(layout, comparison, name) or ("", index)
         elif layout.features[index].statistic is Statistic.SPREAD:
             index = _level_unless_alone(layout, comparison, name, index)

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from wheeltap.domain.arrays import Floats, Ints
+from wheeltap.domain.arrays import Flags, Floats, Ints
 from wheeltap.domain.packing import State
 from wheeltap.models.apu.first_stage import REFERENCE_POINTS, taught_first_stage
-from wheeltap.models.apu.layout import Layout, Statistic
+from wheeltap.models.apu.layout import RUN, Layout, Statistic
 from wheeltap.models.apu.neighbour import closest_match, nearest_distances
 from wheeltap.models.apu.summaries import Points
 
@@ -15,8 +15,11 @@ _FLAGGED_SHARE = 0.25
 _UNFLAGGED_WEIGHT = 0.8  # The first stage can raise the bar for a window, but never clear it.
 _LEAST_REACH = 2.0  # Standard deviations.
 _REACH_MARGIN, _REACH_QUANTILE, _REACH_SAMPLE = 1.5, 0.98, 150
+_CUBE_SIDE = 6  # Standard deviations.
+_RARE, _RARE_IF_STEADY = 0.005, 0.02
 _ENOUGH_POINTS = 100
-_CONSTANT_TOLERANCE, _LEAST_TOLERANCE = 0.01, 1e-6
+_CONSTANT_TOLERANCE, _LEAST_TOLERANCE = 0.01, 1e-3
+_RESOLUTION, _NEGLIGIBLE = 1e-7, 1e-20  # Of single precision.
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -36,14 +39,18 @@ class Baseline:
 
     def __init__(self, layout: Layout, kept: Points, times: Ints, first_stage: str) -> None:
         self.kept, self.times = np.ascontiguousarray(kept), times
-        self.low, self.usual, self.high, deviations = _marginals(self.kept)
+        self.low, self.usual, self.high, deviations = _marginals(self.kept, layout.is_steady)
+        self._reference = self.usual.copy()
+        if (run := layout.index(RUN, Statistic.MEAN)) is not None:
+            self._reference[run] = self.high[run]  # Usually the compressor is not running at all.
         floors = _floors(layout, self.usual, deviations)
         scales = np.fmax(deviations, floors / _LEAST_REACH)
         reach = self._reach(layout, scales)
         self.tolerances: Floats = np.fmax(reach * deviations, floors)
         self._weights = _weights(layout, self.tolerances)
+        self._steady_weights = self._weights * layout.is_steady
 
-        self._unit_weights = np.nan_to_num(0.25 / self.tolerances)
+        self._unit_weights = np.nan_to_num(1 / (_CUBE_SIDE * np.fmax(deviations, floors / 8)))
         reference = self._in_unit_cube(self.kept.T[_spread_out(len(times), REFERENCE_POINTS)])
         self._first_stage = taught_first_stage(first_stage, reference)
         ranked = np.sort(self._first_stage.score_many(reference))
@@ -52,6 +59,7 @@ class Baseline:
     def score(self, points: Points) -> Floats:
         """The distance to the nearest normal window, in tolerances."""
         distances = self._distances(points, np.zeros(len(points), np.int64), 0, self._weights)
+        distances = np.fmax(distances, np.fmax.reduce(self._beyond_common(points), axis=1))
         flagged = self._first_stage.score_many(self._in_unit_cube(points)) > self._flag_above
         return np.where(flagged, distances, _UNFLAGGED_WEIGHT * distances)
 
@@ -60,12 +68,21 @@ class Baseline:
         match = np.where(match == match, match, self.usual)
         steps = point - match
         strengths = np.fmax(np.fmax(steps * self._weights[0], -steps * self._weights[1]), 0)
+        strengths = np.fmax(strengths, self._beyond_common(point))
         # A value that was never seen is best set against the usual one, not the nearest extreme.
-        expected = np.where((point < self.low) | (point > self.high), self.usual, match)
+        expected = np.where((point < self.low) | (point > self.high), self._reference, match)
         return Comparison(point.astype(float), expected.astype(float), strengths.astype(float))
 
     def to_state(self) -> State:
         return {"kept": self.kept, "times": self.times}
+
+    def _beyond_common(self, points: Points) -> Points:
+        """Steady features count from their common range: one rare neighbour makes nothing normal.
+
+        Otherwise each small fault that is learned would excuse a slightly larger one.
+        """
+        upward, downward = self._steady_weights
+        return np.maximum((points - self.high) * upward, (self.low - points) * downward)
 
     def _reach(self, layout: Layout, scales: Floats) -> float:
         """How far normal windows lie from others, leaving out their neighbours in time."""
@@ -87,16 +104,17 @@ class Baseline:
         return np.minimum(np.maximum(scaled, 0.0), 1.0)
 
 
-def _marginals(kept: Points) -> tuple[Points, Points, Points, Floats]:
+def _marginals(kept: Points, is_steady: Flags) -> tuple[Points, Points, Points, Floats]:
     """Each feature's low, usual and high value and its deviation; NaN if it was seen too little."""
     ordered = np.sort(kept, axis=1)  # NaN sorts last.
     known = ordered == ordered
     counts = known.sum(axis=1)
     seen = counts >= max(1, min(_ENOUGH_POINTS, kept.shape[1] // 4))
     last = np.maximum(counts - 1, 0)
+    rare = np.where(is_steady, _RARE_IF_STEADY, _RARE)
     low, usual, high = (
         np.where(seen, ordered[np.arange(len(kept)), np.rint(share * last).astype(int)], np.nan)
-        for share in (0.005, 0.5, 0.995)
+        for share in (rare, np.float64(0.5), 1 - rare)
     )
     offsets = np.where(known, ordered - usual[:, None].astype(float), 0.0)
     counts = np.where(seen, counts, np.nan)
@@ -110,7 +128,8 @@ def _floors(layout: Layout, usual: Points, deviations: Floats) -> Floats:
     # Nothing is known of other signals, so all of one's features go by how its mean varies.
     means = [f.statistic is Statistic.MEAN for f in layout.features]
     constant = np.fmax(_CONSTANT_TOLERANCE * np.abs(usual[means]), _LEAST_TOLERANCE)
-    floors = np.where(deviations[means] > 0, _LEAST_REACH * deviations[means], constant)
+    varies = deviations[means] > np.fmax(_RESOLUTION * np.abs(usual[means]), _NEGLIGIBLE)
+    floors = np.where(varies, _LEAST_REACH * deviations[means], constant)
     return floors.repeat(len(Statistic))
 
 

@@ -29,7 +29,7 @@ class Casebook:
         self.cases = [
             Case(
                 case["started_at"],
-                Signature(**case["signature"]),
+                Signature.from_state(case["signature"]),
                 case["verdict"] and Verdict(case["verdict"]),
                 case["note"],
                 case["limit"] and tuple(case["limit"]),

@@ -8,29 +8,36 @@ from wheeltap.domain.times import MINUTE, SECOND
 from wheeltap.models.apu.compiled import compiled
 from wheeltap.models.apu.layout import Layout
 
-_ROLES = ("TP2", "TP3", "Reservoirs", "H1", "Motor_current", "DV_eletric", "COMP", "MPG")
+_ROLES = (
+    "TP2", "TP3", "Reservoirs", "H1", "Motor_current", "DV_pressure", "DV_eletric", "COMP", "MPG",
+)  # fmt: skip
+_TP2, _TP3, _RESERVOIRS, _H1, _MOTOR, _DRYER, _OUTLET_VALVE, _COMP, _MPG = range(len(_ROLES))
 _LOAD, _RUN, _STARTS, _IDLE_LOSS, _LOADED_CURRENT, _DRYER_DROP = range(6)
 
 _UNGOVERNED_BAR = 7.5  # A powered compressor would have started well above this.
 _WORKING_BAR = 8.5
 _RUNNING_AMPS, _UNLOADED_AMPS, _LOADED_AMPS = 1.0, 4.0, 5.2
 _PARKED_AFTER = 2 * MINUTE
-_LONGEST_FILL = 30 * MINUTE
-_LONGEST_RUN = 30 * MINUTE  # Beyond this a run tells nothing new.
+_WAKING_UP = 10 * MINUTE  # A train that has just been switched on may still empty its reservoirs.
+_LONGEST_FILL = 45 * MINUTE
+VENTING_BAR = 0.5
+"""Neither parking nor filling up makes the dryer vent, so that is never excused."""
+LONGEST_RUN = 30 * MINUTE
+"""A run under load is counted up to here; beyond, it tells nothing new."""
 
 # A reading up to the first span is an instant. Up to the second, single cycles can be seen.
 _INSTANT, _SHOWS_CYCLES = 30 * SECOND, 2 * MINUTE
 COARSE = 10 * MINUTE
 """A reading of this span is a mean, and beside a gap it may stand for a few seconds only."""
 
-_RUN_SO_FAR, _PARKED_FOR, _FILL_LEFT, _IDLE_BAR, _GOVERNED = range(5)
+_RUN_SO_FAR, _PARKED_FOR, _FILL_LEFT, _WAKING_LEFT, _IDLE_BAR, _GOVERNED = range(6)
 
 
 class Cycle:
     """Writes the compressor's terms, and excuses a train that is parked or filling up after it."""
 
     def __init__(self, state: State | None = None) -> None:
-        self._memory: Floats = state["memory"].copy() if state else np.array([0, 0, 0, np.nan, 0])
+        self._memory: Floats = state["memory"].copy() if state else np.zeros(6)
         self._roles: Ints = np.full(len(_ROLES), -1)
 
     def widen(self, layout: Layout) -> None:
@@ -69,20 +76,17 @@ def follow_cycle(
     series: Floats, spans: Floats, restarts: Flags, roles: Ints, memory: Floats, excused: Flags
 ) -> None:
     run, parked_for, fill_left = memory[_RUN_SO_FAR], memory[_PARKED_FOR], memory[_FILL_LEFT]
+    reading = np.empty(len(roles))
     for row in range(len(spans)):
-        span = spans[row]
-        outlet = series[roles[0], row] if roles[0] >= 0 else np.nan
-        panel = series[roles[1], row] if roles[1] >= 0 else np.nan
-        reservoirs = series[roles[2], row] if roles[2] >= 0 else np.nan
-        separator = series[roles[3], row] if roles[3] >= 0 else np.nan
-        amps = series[roles[4], row] if roles[4] >= 0 else np.nan
-        valve = series[roles[5], row] if roles[5] >= 0 else np.nan
-        valve = _either(valve, 1 - series[roles[6], row] if roles[6] >= 0 else np.nan)
-        valve = _either(valve, 1 - series[roles[7], row] if roles[7] >= 0 else np.nan)
+        for role in range(len(roles)):
+            reading[role] = series[roles[role], row] if roles[role] >= 0 else np.nan
+        span, amps = spans[row], reading[_MOTOR]
+        outlet, panel, reservoirs = reading[_TP2], reading[_TP3], reading[_RESERVOIRS]
 
         # The higher reading, so that one failed gauge cannot make a train look parked.
         pressure = reservoirs if reservoirs > panel else _either(panel, reservoirs)
-        valve = _either(valve, 1 - separator / (pressure if pressure > 2 else _WORKING_BAR))
+        valve = _either(reading[_OUTLET_VALVE], 1 - _either(reading[_COMP], reading[_MPG]))
+        valve = _either(valve, 1 - reading[_H1] / (pressure if pressure > 2 else _WORKING_BAR))
         load = _load(outlet, pressure, valve, amps, span)
         loaded, low = load > 0.5, pressure < _UNGOVERNED_BAR
         if pressure >= _UNGOVERNED_BAR:
@@ -91,18 +95,21 @@ def follow_cycle(
         calls_for_air = valve > 0.5 or (low and memory[_GOVERNED] == 1)
         parked = calls_for_air and load < 0.1 and not amps > _RUNNING_AMPS
         parked_for = parked_for + span if parked else 0.0
-        if parked_for >= _PARKED_AFTER or (restarts[row] and not pressure >= _UNGOVERNED_BAR):
+        memory[_WAKING_LEFT] = _WAKING_UP if restarts[row] else memory[_WAKING_LEFT] - span
+        waking_empty = memory[_WAKING_LEFT] > 0 and not pressure >= _UNGOVERNED_BAR
+        if parked_for >= _PARKED_AFTER or waking_empty:
             fill_left = _LONGEST_FILL
-        elif not loaded and not low:
+        if not (parked or loaded or low):
             fill_left = 0.0
-        excused[row] = parked or fill_left > 0 or (restarts[row] and span >= COARSE)
+        resting = parked or fill_left > 0 or (restarts[row] and span >= COARSE)
+        excused[row] = resting and not reading[_DRYER] > VENTING_BAR
         if not parked:
             fill_left = max(fill_left - span, 0.0)
 
         if restarts[row] or excused[row]:
             run, memory[_IDLE_BAR] = 0.0, np.nan
         starting = loaded and run == 0
-        run = min(run + span, _LONGEST_RUN) if loaded else 0.0
+        run = min(run + span, LONGEST_RUN) if loaded else 0.0
         seen = span <= _SHOWS_CYCLES and not np.isnan(load)
         idle_bar = pressure if seen and load < 0.1 else np.nan
         working = span <= _INSTANT and loaded and not starting

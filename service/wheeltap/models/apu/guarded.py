@@ -20,6 +20,7 @@ _EVIDENCE_TO_OPEN, _CALM_TO_CLOSE = 5 * MINUTE, 30 * MINUTE
 # Other machinery has no load cycle to wait for, so short windows shorten the wait.
 _WINDOWS_TO_OPEN, _WINDOWS_TO_CLOSE = 20, 60
 _WORTH_EXCUSING = 0.5
+_HIGHEST_SCORE = 1000.0
 
 
 class GuardedJudge:
@@ -133,7 +134,9 @@ class GuardedJudge:
     def _scores(self, points: Points) -> Floats:
         scores: Floats = np.fmax.reduce(self._past_limits(points), axis=1, initial=0.0)
         baseline = self._memory.baseline
-        return np.maximum(scores, baseline.score(points)) if baseline else scores
+        if baseline:
+            scores = np.maximum(scores, baseline.score(points))
+        return np.minimum(scores, _HIGHEST_SCORE)
 
     def _past_limits(self, points: Points) -> Floats:
         """Each feature's way from its usual value to a fixed limit, with 1 at the limit."""

@@ -13,7 +13,7 @@ from wheeltap.domain.times import HOUR, MINUTE, Micros
 CYCLE: Micros = 15 * MINUTE
 """About one load cycle of a healthy compressor."""
 
-_HARMLESS_SIDE = 5.0  # How much further a feature may stray in a direction that harms nothing.
+_HARMLESS_SIDE = 10.0  # How much further a feature may stray in a direction that harms nothing.
 _LARGEST = 1e15  # Beyond this an unknown signal holds a sentinel, and its square would overflow.
 
 
@@ -56,12 +56,12 @@ LOAD, RUN, STARTS, IDLE_LOSS, LOADED_CURRENT, DRYER_DROP = TERMS = (
 )
 """The compressor's own terms, in the order in which `follow_cycle` writes them."""
 
-_TYPICAL_TERMS = (0.14, 0.2, 3.5, 0.12, 5.9, 0.3)
+_TYPICAL_TERMS = (0.14, 2.5, 3.5, 0.12, 5.9, 0.3)
 _TERM_FEATURES = (
-    Feature(LOAD, Statistic.TRAILING, 0.22, Harm.ABOVE, ceiling=0.65, memory=CYCLE),
-    Feature(RUN, Statistic.MEAN, 2.0, Harm.ABOVE, ceiling=12.0),
+    Feature(LOAD, Statistic.TRAILING, 0.2, Harm.ABOVE, ceiling=0.65, memory=CYCLE),
+    Feature(RUN, Statistic.MEAN, 1.25, Harm.ABOVE, ceiling=12.0),
     Feature(STARTS, Statistic.TRAILING, 6.0, Harm.ABOVE, memory=HOUR),
-    Feature(IDLE_LOSS, Statistic.TRAILING, 0.25, Harm.ABOVE, memory=2 * CYCLE),
+    Feature(IDLE_LOSS, Statistic.TRAILING, 0.2, Harm.ABOVE, memory=CYCLE),
     Feature(LOADED_CURRENT, Statistic.TRAILING, 0.8, memory=5 * MINUTE),
     Feature(DRYER_DROP, Statistic.TRAILING, 0.6, Harm.ABOVE, memory=5 * MINUTE),
 )
@@ -69,20 +69,21 @@ _TERM_FEATURES = (
 # The tolerance of one window, that of the trailing mean, the harmful side, and the ceiling.
 _ANALOG = {
     "TP2": (6.0, 2.2, Harm.ABOVE, math.inf),
-    "TP3": (1.2, 1.0, Harm.EITHER, math.inf),
+    "TP3": (1.2, 1.5, Harm.EITHER, math.inf),
     "H1": (6.0, 3.5, Harm.EITHER, math.inf),
-    "DV_pressure": (0.5, 0.2, Harm.EITHER, 0.8),
-    "Reservoirs": (1.2, 1.0, Harm.EITHER, math.inf),
-    "Oil_temperature": (12.0, 10.0, Harm.ABOVE, 100.0),
+    "DV_pressure": (0.5, 0.3, Harm.EITHER, 0.8),
+    "Reservoirs": (1.2, 1.5, Harm.EITHER, math.inf),
+    "Oil_temperature": (10.0, 8.0, Harm.ABOVE, 100.0),
     "Motor_current": (3.0, 2.5, Harm.ABOVE, math.inf),
     "Flowmeter": (12.0, 6.0, Harm.ABOVE, math.inf),
 }
 _SWITCH_TOLERANCE = 0.5
 _SWITCHES = {
-    "COMP": Harm.BELOW,
-    "DV_eletric": Harm.ABOVE,
+    # The valves speak through the share of time under load.
+    "COMP": Harm.NEITHER,
+    "DV_eletric": Harm.NEITHER,
+    "MPG": Harm.NEITHER,
     "Towers": Harm.BELOW,
-    "MPG": Harm.BELOW,
     "LPS": Harm.ABOVE,
     "Pressure_switch": Harm.EITHER,
     "Oil_level": Harm.ABOVE,
@@ -96,6 +97,7 @@ class Layout:
     def __init__(self, signals: tuple[str, ...], window: Micros) -> None:
         self.signals = signals
         self.is_apu = bool(signals) and signals[0] in APU_SIGNALS
+        self.rows = {name: row for row, name in enumerate(signals)}
         self.series = (*TERMS, *signals)
         self.sensors = [APU_SIGNALS.get(name) or _unknown_sensor(name) for name in signals]
         self.features = _TERM_FEATURES if self.is_apu else ()
@@ -103,8 +105,13 @@ class Layout:
             self.features += _features_of(name, window)
 
         features = self.features
-        self.sources = np.array([self.series.index(f.series) for f in features], np.int64)
+        row_of = {name: row for row, name in enumerate(self.series)}
+        self.sources = np.array([row_of[feature.series] for feature in features], np.int64)
         self.is_spread = np.array([f.statistic is Statistic.SPREAD for f in features], bool)
+        # Unlike one window's statistics, these do not swing with the load cycle.
+        self.is_steady = np.array(
+            [self.is_apu and (f.memory > 0 or f.series == RUN) for f in features], bool
+        )
         self.memories = np.array([f.memory for f in features], np.float64)
         self.tolerances = np.array([f.tolerance for f in features], np.float64)
         typical = np.array([*_TYPICAL_TERMS, *(sensor.typical for sensor in self.sensors)])
@@ -124,7 +131,7 @@ class Layout:
         return None
 
     def unit(self, signal: str) -> str:
-        return self.sensors[self.signals.index(signal)].unit
+        return self.sensors[self.rows[signal]].unit
 
 
 @functools.lru_cache(maxsize=256)

@@ -3,9 +3,10 @@
 from dataclasses import dataclass
 from enum import Enum, auto
 
-from wheeltap.domain.times import Micros
+from wheeltap.domain.times import HOUR, Micros
 
 _FADING = 0.1  # Evidence fades slowly, so that a fault seen only under load still adds up.
+_FORGOTTEN_AFTER = 2 * HOUR  # Evidence fades across a gap too.
 _CLEARLY_NORMAL = 0.8
 _BORDERLINE_CALM = 1 / 6
 
@@ -39,6 +40,8 @@ class Persistence:
     ) -> Step:
         """`patience` is the evidence that opens an alarm and the calm that closes one."""
         to_open, to_close = patience
+        if not self.alarmed and start - self.ended_at > _FORGOTTEN_AFTER:
+            self.evidence = 0.0
         if score > 1:
             step = Step.FURTHER if self.evidence else Step.FIRST
             if step is Step.FIRST:

@@ -21,7 +21,7 @@ _MOVES_WITH_THE_CYCLE = {*_JUMPS, "TP3", "Reservoirs", "Oil_temperature"}
 _STUCK_AFTER_JUMPS = 8
 _JUMPS_APART = MINUTE
 
-_TIME, _PERIOD, _CHANGED_AT, _REPEATS, _JUMPED_AT = range(5)
+_TIME, _PERIOD, _CHANGED_AT, _STILL_FOR, _REPEATS, _JUMPED_AT = range(6)
 _VALUE, _JUMPS_MISSED = range(2)
 
 
@@ -40,12 +40,13 @@ class Screened:
 
 class Screen:
     def __init__(self, state: State | None = None) -> None:
-        self._clock: Ints = state["clock"].copy() if state else np.zeros(5, np.int64)
+        self._clock: Ints = state["clock"].copy() if state else np.zeros(6, np.int64)
         self._last: Floats = state["last"].copy() if state else np.empty((0, 2))
         self._jumps: Floats = np.empty(0)
 
     def widen(self, layout: Layout) -> None:
-        unseen = np.tile([np.nan, 0.0], (len(layout.signals) - len(self._last), 1))
+        # A signal that has never moved is constant, not stuck: it misses no jumps until it has.
+        unseen = np.tile([np.nan, np.nan], (len(layout.signals) - len(self._last), 1))
         self._last = np.concatenate([self._last, unseen])
         self._jumps = np.array(
             [
@@ -60,7 +61,7 @@ class Screen:
         out = Screened(np.empty(rows), np.empty(rows, bool), np.empty(rows, bool), np.empty(rows))
         _time_readings(times, self._clock, out.spans, out.after_gap)
         _screen(
-            times, raw, layout.bounds, layout.is_analog, self._jumps, self._clock, self._last,
+            times, out.spans, raw, layout.bounds, layout.is_analog, self._jumps, self._clock, self._last,
             sound, out.stale, out.frozen_since,
         )  # fmt: skip
         return out
@@ -89,6 +90,7 @@ def _time_readings(times: Ints, clock: Ints, spans: Floats, after_gap: Flags) ->
 @compiled()
 def _screen(
     times: Ints,
+    spans: Floats,
     raw: Floats,
     bounds: Floats,
     is_analog: Flags,
@@ -109,8 +111,9 @@ def _screen(
                 present += 1
                 if value != last[signal, _VALUE]:
                     changed += 1
-                    jumped += abs(value - last[signal, _VALUE]) > jumps[signal]
-                    last[signal, _VALUE], last[signal, _JUMPS_MISSED] = value, 0
+                    step = abs(value - last[signal, _VALUE])
+                    jumped += step > jumps[signal]
+                    last[signal, _VALUE], last[signal, _JUMPS_MISSED] = value, 0 * step
                 elif last[signal, _JUMPS_MISSED] >= _STUCK_AFTER_JUMPS:
                     value = np.nan
             sound[signal, row] = value
@@ -121,10 +124,11 @@ def _screen(
                 last[signal, _JUMPS_MISSED] += not np.isnan(jumps[signal] + sound[signal, row])
 
         if changed or not present:
-            clock[_CHANGED_AT], clock[_REPEATS] = times[row], 0
+            clock[_CHANGED_AT], clock[_STILL_FOR], clock[_REPEATS] = times[row], 0, 0
         else:
+            clock[_STILL_FOR] += int(spans[row])
             clock[_REPEATS] += 1
-        still, enough = times[row] - clock[_CHANGED_AT], present >= _ENOUGH_SIGNALS
+        still, enough = clock[_STILL_FOR], present >= _ENOUGH_SIGNALS
         stale[row] = still >= (_STALE_AFTER if enough else _FEW_FROZEN_AFTER)
         frozen = stale[row] and still >= _FROZEN_AFTER and clock[_REPEATS] >= 2
         frozen_since[row] = clock[_CHANGED_AT] if frozen else np.nan

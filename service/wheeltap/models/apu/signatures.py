@@ -88,3 +88,7 @@ class Signature:
 
     def to_state(self) -> State:
         return {"table": self.table.copy()}
+
+    @classmethod
+    def from_state(cls, state: State) -> Self:
+        return cls(state["table"].copy())

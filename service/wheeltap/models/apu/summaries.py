@@ -13,7 +13,7 @@ from wheeltap.domain.packing import State
 from wheeltap.domain.signals import APU_SIGNALS
 from wheeltap.domain.times import Micros
 from wheeltap.models.apu import tally
-from wheeltap.models.apu.cycle import COARSE, Cycle
+from wheeltap.models.apu.cycle import COARSE, VENTING_BAR, Cycle
 from wheeltap.models.apu.layout import TERMS, Layout, layout_of
 from wheeltap.models.apu.medians import Medians
 from wheeltap.models.apu.screening import Screen
@@ -21,6 +21,8 @@ from wheeltap.models.apu.screening import Screen
 Points: TypeAlias = NDArray[np.float32]
 
 _ROWS_AT_ONCE = 16_384  # Bounds the working memory.
+MOST_SIGNALS = 256
+"""Further columns are ignored, so that ever new names cannot grow a train without bound."""
 _TERMS = len(TERMS)
 _CATALOGUE_ORDER = {name: place for place, name in enumerate(APU_SIGNALS)}
 
@@ -128,8 +130,9 @@ class Summariser:
         known, newcomers = len(readings.times[rows]), list[str]()
         if readings.signals == self.layout.signals:
             return known, newcomers
+        closed = self.layout.is_apu or len(self.layout.signals) >= MOST_SIGNALS
         for index, name in enumerate(readings.signals):
-            if name in self.layout.signals or (self.layout.is_apu and name not in APU_SIGNALS):
+            if name in self.layout.rows or (closed and name not in APU_SIGNALS):
                 continue
             present = ~np.isnan(readings.values[index, rows])
             first = int(present.argmax())
@@ -144,7 +147,7 @@ class Summariser:
             self.layout, self._screen = layout_of((), self._window), Screen()
             self._open_sums, self._trailing = self._open_sums[:_TERMS], self._trailing[:0]
             self._medians = self._medians and Medians(self._window)
-        self._widen((*self.layout.signals, *(of_apu or sorted(newcomers))))
+        self._widen((*self.layout.signals, *(of_apu or sorted(newcomers)))[:MOST_SIGNALS])
 
     def _widen(self, signals: tuple[str, ...]) -> None:
         self.layout = layout = layout_of(signals, self._window)
@@ -173,9 +176,11 @@ class Summariser:
         windows[0], sums[0] = self._open_window, self._open_sums
         spans, frozen_since = screened.spans, screened.frozen_since
         tally.tally_windows(edges, spans, live, judged, restarts, serviced, frozen_since, windows)
-        tally.tally_series(edges, spans, judged, raw, series, sums)
+        tally.tally_series(edges, spans, live, judged, raw, series, sums)
         if excuses:
-            _excuse_before_gaps(windows, edges, screened.after_gap & (spans >= COARSE))
+            _excuse_before_gaps(
+                layout, windows, sums, edges, screened.after_gap & (spans >= COARSE)
+            )
         if self._medians:
             self._medians.add(times[judged], series[_TERMS:][layout.is_analog][:, judged])
 
@@ -210,14 +215,20 @@ def _in_layout(readings: Readings, rows: slice, layout: Layout) -> Floats:
         return np.array(readings.values[:, rows], np.float64, order="C")
     raw = np.full((len(layout.signals), len(readings.times[rows])), np.nan)
     for index, name in enumerate(readings.signals):
-        if name in layout.signals:
-            raw[layout.signals.index(name)] = readings.values[index, rows]
+        if name in layout.rows:
+            raw[layout.rows[name]] = readings.values[index, rows]
     return raw
 
 
-def _excuse_before_gaps(windows: Floats, edges: Ints, after_gap: Flags) -> None:
+def _excuse_before_gaps(
+    layout: Layout, windows: Floats, sums: Floats, edges: Ints, after_gap: Flags
+) -> None:
     if after_gap.any():
-        windows[:-1][after_gap[edges[1:-1]], tally.JUDGED_SPAN] = 0
+        excused = after_gap[edges[1:-1]]
+        if "DV_pressure" in layout.series:
+            dryer = sums[:-1, layout.series.index("DV_pressure")]
+            excused &= dryer[:, tally.TOTAL] <= VENTING_BAR * dryer[:, tally.COUNT]
+        windows[:-1][excused, tally.JUDGED_SPAN] = 0
 
 
 def _padded(rows: Floats, length: int) -> Floats:

@@ -10,8 +10,8 @@ from wheeltap.domain.arrays import Flags, Floats, Ints
 from wheeltap.models.apu.compiled import compiled
 
 # Kept for each window. Spans are in microseconds.
-LIVE_SPAN, JUDGED_SPAN, FROZEN, FROZEN_SINCE, RESTARTED, SERVICED = range(6)
-WINDOW_FIELDS = 6
+LIVE_SPAN, JUDGED_SPAN, FROZEN, FROZEN_SINCE, RESTARTED = range(5)
+WINDOW_FIELDS = 5
 # Kept for each series in each window. The last four count judged readings only.
 COUNT, TOTAL, REFUSED, REFUSED_VALUE, WEIGHT, ORIGIN, MOMENT, SQUARES = range(8)
 SERIES_FIELDS = 8
@@ -39,15 +39,19 @@ def tally_windows(
             windows[window, JUDGED_SPAN] += spans[row] * judged[row]
             if restarts[row]:
                 windows[window, RESTARTED] = 1
-            if serviced[row]:
-                windows[window, SERVICED] = 1
-            elif not np.isnan(frozen_since[row]):
+            if not (serviced[row] or np.isnan(frozen_since[row])):
                 windows[window, FROZEN], windows[window, FROZEN_SINCE] = 1, frozen_since[row]
 
 
 @compiled()
 def tally_series(
-    edges: Ints, spans: Floats, judged: Flags, raw: Floats, series: Floats, sums: Floats
+    edges: Ints,
+    spans: Floats,
+    live: Flags,
+    judged: Flags,
+    raw: Floats,
+    series: Floats,
+    sums: Floats,
 ) -> None:
     """Likewise for each series. The last of `series` are the rows of `raw`, after screening."""
     terms = len(series) - len(raw)
@@ -67,7 +71,7 @@ def tally_series(
                         weight += spans[row]
                         moment += spans[row] * (value - origin)
                         squares += spans[row] * (value - origin) * (value - origin)
-                elif index >= terms and not np.isnan(raw[index - terms, row]):
+                elif index >= terms and live[row] and not np.isnan(raw[index - terms, row]):
                     sums[window, index, REFUSED] += 1
                     sums[window, index, REFUSED_VALUE] = raw[index - terms, row]
             sums[window, index, COUNT], sums[window, index, TOTAL] = count, total

@@ -40,9 +40,10 @@ class Watch:
         self._window = window
         self.casebook = Casebook(state and state["casebook"])
         self.persistence = Persistence(**state["persistence"]) if state else Persistence()
+        suspicion = state and state["suspicion"]
         # The signature of suspect windows that are not yet an episode. An open episode's is the
         # last in the casebook.
-        self._suspicion = Signature(**state["suspicion"]) if state and state["suspicion"] else None
+        self._suspicion = Signature.from_state(suspicion) if suspicion else None
         self._reported_score: float = state["reported_score"] if state else 0.0
         self._grave: bool = state["grave"] if state else False
         self._settled: bool = state["settled"] if state else False
