@@ -14,8 +14,6 @@ from wheeltap.log.kafka_client import KafkaConfig, admin_client, ensure_topics, 
 from wheeltap.log.kafka_reader import LogReader
 from wheeltap.log.kafka_writer import MAX_MESSAGE_BYTES, Message, TopicWriter
 
-_Data = Readings | Events | Series
-
 
 class KafkaLog:
     def __init__(self, config: KafkaConfig, max_backlog: int) -> None:
@@ -43,8 +41,8 @@ class KafkaLog:
         if trouble := self._backlog.trouble or self._reader.mismatch:
             raise UnavailableError(trouble)
         backlog = self._backlog.entries
-        if backlog >= self._max_backlog and any(isinstance(r.payload, _Data) for r in records):
-            raise OverloadedError(f"the engines are {backlog} records behind; try again shortly")
+        if backlog >= self._max_backlog and any(record.is_data for record in records):
+            raise OverloadedError(f"the engines are {backlog:,} records behind; try again shortly")
         messages = []
         for record in records:
             key = record.train_id.encode()
@@ -89,7 +87,7 @@ def _encode_in_parts(record: Record) -> Iterator[bytes]:
     if len(encoded) <= MAX_MESSAGE_BYTES:
         yield encoded
         return
-    if not isinstance(payload, _Data) or len(payload) < 2:
+    if not isinstance(payload, Readings | Events | Series) or len(payload) < 2:
         raise TooLargeError(f"a single row of {record.train_id!r} is too large for a Kafka message")
     middle = len(payload) // 2
     for rows in (slice(middle), slice(middle, None)):

@@ -121,6 +121,6 @@ def _mismatch(topic: str, wanted: Mapping[int, int], ends: Mapping[int, int]) ->
             return (
                 f"the database has read partition {partition} of {topic} up to "
                 f"{wanted[partition]}, but it ends at {end}: the topic was deleted, or belongs "
-                "with another database"
+                "with another database. If it is gone for good, start once with --forget-log"
             )
     return None
