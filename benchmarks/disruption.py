@@ -7,6 +7,7 @@ import numpy as np
 from benchmarks.support import public_data
 from wheeltap.domain.arrays import Floats
 from wheeltap.domain.batches import Events, Readings
+from wheeltap.domain.errors import CannotModelError
 from wheeltap.domain.packing import pack
 from wheeltap.domain.progress import no_progress
 from wheeltap.domain.times import DAY, HOUR
@@ -31,6 +32,7 @@ def measure() -> Figures:
     patternless = recurring_disruptions(periods=(), strays_per_week=0.7, seed=1)
     return (
         _scores("telecom, code 14", telecom, "14")
+        | _every_code(telecom)
         | _scores("machines, comp2", _public("machines.csv"), "comp2")
         | _scores("simulated cycles", recurring_disruptions(seed=1), SPEED_RESTRICTION)
         | _scores("simulated, no pattern", patternless, SPEED_RESTRICTION)
@@ -60,6 +62,24 @@ def _scores(title: str, logs: dict[str, Events], critical: str) -> Figures:
         value = figures[share]
         scores[f"{title}: {share.replace('_', ' ')}"] = "none" if value is None else round(value, 3)
     return scores
+
+
+def _every_code(logs: dict[str, Events]) -> Figures:
+    """The same protocol for each code of the log, with small networks to save time."""
+    ratios: Figures = {}
+    for code in sorted({code for events in logs.values() for code in events.codes}, key=int):
+        fleet = Fleet.of(logs, code)
+        backtest = Backtest.after(fleet.time_at(2 / 3, fleet.start), fleet)
+        params = DisruptionParams(critical=code, neurons=40, hidden_units=40)
+        name = f"telecom, code {code}, small networks: Brier score over that of the 28-day rate"
+        try:
+            forecasts = backtest.forecasts_of(fit_network(fleet, backtest.split, params))
+        except CannotModelError as error:
+            ratios[name] = str(error)
+        else:
+            ratio = backtest.brier(forecasts) / backtest.brier(backtest.four_week_rates())
+            ratios[name] = round(ratio, 3)
+    return ratios
 
 
 def _as_published(backtest: Backtest, params: DisruptionParams) -> Floats:
