@@ -52,6 +52,15 @@ class Backtest:
         units = np.unique([origin.unit_id for origin in self.origins], return_inverse=True)[1]
         return units * _FOLDS + self.folds
 
+    @property
+    def independent(self) -> float:
+        """How many forecasts that do not overlap the origins are worth."""
+        ends: dict[str, list[int]] = {}
+        for origin in self.origins:
+            ends.setdefault(origin.unit_id, []).append(origin.end)
+        ahead = self.truth.shape[1]
+        return sum(min(len(own), (own[-1] - own[0] + 1) / ahead) for own in ends.values())
+
     def mean_of(self, names: Sequence[str]) -> Floats:
         mean: Floats = np.mean([self.forecasts[name] for name in names], axis=0)
         return mean
@@ -81,9 +90,9 @@ def run_backtest(
             for end in _ends(tracks[unit_id], cuts[unit_id][fold : fold + 2], len(tested))
         }
         pasts = {origin: past for origin, past in pasts.items() if unrest(past, span) > 0}
-        if not pasts:
-            continue
         known = [track.until(cuts[unit_id][fold]).cleaned() for unit_id, track in tracks.items()]
+        if not pasts or max(map(len, known)) < _earliest_cut(params):
+            continue
         candidates = Candidates.fit(known, params)
         for name, forecasts in parts.items():
             forecasts.append(candidates.forecast(name, list(pasts.values()), params.ahead))
@@ -107,11 +116,11 @@ def run_backtest(
 
 def fewest_to_fit(params: DegradationParams) -> int:
     """How long a track must be to give the first fold its windows and every fold an origin."""
-    return _earliest_cut(params) + _FOLDS + 3
+    return _earliest_cut(params) + _FOLDS + 1
 
 
 def _earliest_cut(params: DegradationParams) -> int:
-    return max(12, ((params.lags or 2) + 8) * (params.block or 1))
+    return max(12, ((params.lags or 2) + 5) * (params.block or 1))
 
 
 def _cuts(length: int, params: DegradationParams) -> list[int]:

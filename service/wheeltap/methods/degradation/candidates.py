@@ -19,9 +19,12 @@ MEANINGS = {
     "mlmvn_drift": "networks that see each window less its mean",
     "line": "a straight line through the latest values",
     "trend": "the latest level, carried on at the mean slope of three spans",
+    "damped": "the latest level, carried on at the line's slope, which fades to half",
     "repeat": "the last cycle again, or the latest level if there is no cycle",
 }
 NETWORKS = ("mlmvn", "mlmvn_drift")
+CYCLIC = ("mlmvn", "repeat")
+"""The candidates that cannot follow a trend out of the range that they have seen."""
 BASELINE = "line"
 
 
@@ -39,6 +42,12 @@ def trend(past: Floats, ahead: int) -> Floats:
     rate = float(np.mean([slope(past[-times * line_span(ahead) :]) for times in (1, 2, 4)]))
     latest = _latest(past, ahead)
     return float(latest.mean()) + rate * (np.arange(ahead) + (len(latest) + 1) / 2)
+
+
+def damped(past: Floats, ahead: int) -> Floats:
+    latest = _latest(past, ahead)
+    travelled = (len(latest) - 1) / 2 + np.cumsum(0.5 ** (np.arange(1, ahead + 1) / ahead))
+    return float(latest.mean()) + slope(past[-line_span(ahead) :]) * travelled
 
 
 def repeat(past: Floats, ahead: int) -> Floats:
@@ -61,7 +70,12 @@ def _latest(past: Floats, ahead: int) -> Floats:
     return past[-max(2, ahead // 10) :]
 
 
-RULES: dict[str, Callable[[Floats, int], Floats]] = {"line": line, "trend": trend, "repeat": repeat}
+RULES: dict[str, Callable[[Floats, int], Floats]] = {
+    "line": line,
+    "trend": trend,
+    "damped": damped,
+    "repeat": repeat,
+}
 """The candidates that need no fitting."""
 
 

@@ -1,5 +1,6 @@
 """What the back-test supports: which candidates to serve, and whether they beat an opponent."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -7,9 +8,10 @@ import numpy as np
 from wheeltap.domain.arrays import Flags, Floats, Ints
 from wheeltap.methods.base import Contest
 from wheeltap.methods.degradation.backtest import Backtest
+from wheeltap.methods.degradation.candidates import CYCLIC
 
-_HOPELESS = 1.5
-"""An error this many times the least rules a candidate out, however little was tested."""
+_LUCK = 0.7
+"""The share by which the errors of two equally good candidates may differ on one forecast."""
 _WORTHWHILE = 0.95
 _CONFIDENCE = 0.9
 _FEWEST_STRETCHES = 3
@@ -22,14 +24,16 @@ def choose(backtest: Backtest, names: Sequence[str], rows: Flags | None = None) 
     """
     kept = slice(None) if rows is None else rows
     losses = {
-        name: (backtest.errors(backtest.forecasts[name]) / backtest.scales)[kept] for name in names
+        name: float((backtest.errors(backtest.forecasts[name]) / backtest.scales)[kept].mean())
+        for name in names
     }
-    best, *others = sorted(names, key=lambda name: losses[name].mean())
-    return best, *(
+    close = min(losses.values()) * (1 + _LUCK / math.sqrt(backtest.independent))
+    # A cyclic forecast of a trend can be wildly wrong, so it must do better than come close.
+    steady = min(loss for name, loss in losses.items() if name not in CYCLIC)
+    return tuple(
         name
-        for name in others
-        if losses[name].mean() < _HOPELESS * losses[best].mean()
-        and not clearly_less(losses[best], losses[name], backtest.stretches[kept])
+        for name in sorted(names, key=losses.__getitem__)
+        if losses[name] <= close and (name not in CYCLIC or losses[name] < steady)
     )
 
 

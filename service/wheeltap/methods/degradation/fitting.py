@@ -96,12 +96,7 @@ def _higher_is_worse(pasts: Sequence[Floats], params: DegradationParams) -> bool
 
 def _plan(backtest: Backtest, names: Sequence[str]) -> Plan:
     misses = (backtest.measured - as_served(backtest, names)) / backtest.unrest[:, None]
-    ends: dict[str, list[int]] = {}
-    for origin in backtest.origins:
-        ends.setdefault(origin.unit_id, []).append(origin.end)
-    ahead = misses.shape[1]
-    independent = sum(min(len(own), (own[-1] - own[0] + 1) / ahead) for own in ends.values())
-    return Plan(choose(backtest, names), half_widths(misses, independent))
+    return Plan(choose(backtest, names), half_widths(misses, backtest.independent))
 
 
 def _against_baseline(backtest: Backtest, served: Floats, plan: Plan) -> Contest | str:
