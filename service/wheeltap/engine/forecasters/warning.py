@@ -90,7 +90,7 @@ class WarningForecaster(Forecaster[WarningModel]):
             high_until = time if self._high_until is None else self._high_until
             if probability >= (release if alarm else model.threshold):
                 self._high_until = max(high_until, time + step)
-                if _is_news(alarm, version, probability):
+                if _is_news(alarm, version, probability, _severity(model, probability)):
                     finding = _finding(model, version, judged, row)
                     if alarm and alarm.severity is Severity.CRITICAL:
                         finding = replace(finding, severity=Severity.CRITICAL)
@@ -123,10 +123,11 @@ def _first_news(model: WarningModel, train_id: str) -> Micros:
     return model.data_end if known else int(np.iinfo(np.int64).min)
 
 
-def _is_news(alarm: Alarm | None, version: str, probability: float) -> bool:
+def _is_news(alarm: Alarm | None, version: str, probability: float, severity: Severity) -> bool:
     return (
         alarm is None
         or alarm.model_version != version
+        or (severity is Severity.CRITICAL and alarm.severity is not Severity.CRITICAL)
         or abs(alarm.score - probability) >= _NEWSWORTHY_CHANGE
     )
 
@@ -135,9 +136,8 @@ def _finding(model: WarningModel, version: str, judged: Judged, row: int) -> Fin
     layout, time = model.layout, int(judged.times[row])
     probability = float(judged.probabilities[row])
     why = explain(model, judged.values[row])
-    summary = (
-        f"Code {layout.critical} has a {probability:.0%} chance within {_span(layout.horizon)}"
-    )
+    chance = _percent(probability)
+    summary = f"Code {layout.critical} has a chance of {chance} within {_span(layout.horizon)}"
     if probability >= model.threshold:
         summary += f", most likely in about {_span(why.likely_in)}"
         if why.evidence:
@@ -157,13 +157,23 @@ def _finding(model: WarningModel, version: str, judged: Judged, row: int) -> Fin
         ],
         "similar_cases": why.similar_cases,
     }
-    severe = probability >= max(_CRITICAL_PROBABILITY, model.threshold)
-    severity = Severity.CRITICAL if severe else Severity.WARNING
+    severity = _severity(model, probability)
     return Finding(severity, probability, summary + ".", why.evidence, version, details)
+
+
+def _severity(model: WarningModel, probability: float) -> Severity:
+    severe = probability >= max(_CRITICAL_PROBABILITY, model.threshold)
+    return Severity.CRITICAL if severe else Severity.WARNING
+
+
+def _percent(probability: float) -> str:
+    if probability < 0.01:
+        return "under 1%"
+    return f"{probability:.0%}" if probability <= 0.99 else "over 99%"
 
 
 def _span(duration: Micros) -> str:
     hours = duration / HOUR
     if hours < 2:
         return f"{hours * 60:.0f} minutes"
-    return f"{hours:.0f} hours" if hours <= 72 else f"{hours / 24:.2g} days"
+    return f"{hours:.0f} hours" if hours <= 72 else f"{hours / 24:.3g} days"

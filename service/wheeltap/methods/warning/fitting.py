@@ -1,4 +1,4 @@
-"""From a log to a model: survey, grid, annealing, and a test on the period that none of them saw."""
+"""From a log to a model: survey, grid, annealing, and a test on a period none of them saw."""
 
 from dataclasses import dataclass
 
@@ -16,7 +16,8 @@ from wheeltap.models.similarity.annealing import Annealed, anneal
 from wheeltap.models.similarity.cases import Cases
 from wheeltap.models.similarity.memory import Memory
 from wheeltap.models.similarity.model import WarningModel
-from wheeltap.models.similarity.objective import OBJECTIVES, Truth, steadiest, thresholds_above
+from wheeltap.models.similarity.objective import OBJECTIVES, Truth
+from wheeltap.models.similarity.predecessors import prior_weights
 
 ANNEALING_PATTERNS = 512
 _MEMORY_PATTERNS = 4096
@@ -53,7 +54,8 @@ class Fitting:
         trial = tuning_trial(self.survey, self._cases, params, ANNEALING_PATTERNS)
         self.annealing: Annealed = anneal(
             trial.cost,
-            trial.dimensions,
+            prior_weights(layout, self.survey.correlations),
+            trial.charge,
             temperatures=params.temperatures,
             moves=params.moves,
             seed=params.seed,
@@ -61,22 +63,24 @@ class Fitting:
         )
         progress(0.85, "testing on later data")
         self.equal = self._candidate(np.ones(trial.dimensions))
-        improved = self.annealing.cost < self.annealing.equal_cost
         progress(0.9, "testing on later data")
-        self.annealed = self._candidate(self.annealing.weights) if improved else self.equal
-        self.kept = self.annealed if _beats(self.annealed.score, self.equal.score) else self.equal
+        self.annealed = self._candidate(self.annealing.weights) if params.temperatures else None
+        self.kept = self.equal
+        if self.annealed and _beats(self.annealed.score, self.equal.score):
+            self.kept = self.annealed
         self.model = self._model(self.kept.weights, self.kept.threshold, self.fleet.end)
 
     def scores(self) -> dict[str, backtest.Score]:
         """How each contender did in the test period."""
-        if not (self.equal.score and self.annealed.score):
+        if self.untestable:
             return {}
         recent = backtest.baseline(self.fleet, self.test)
-        return {
+        scores = {
             "baseline": backtest.score(recent, 0.5, self.test, self.objective),
             "equal_weights": self.equal.score,
-            "annealed_weights": self.annealed.score,
+            "annealed_weights": self.annealed.score if self.annealed else None,
         }
+        return {name: score for name, score in scores.items() if score}
 
     def against_baseline(self) -> Contest | str:
         if self.untestable:
@@ -97,16 +101,21 @@ class Fitting:
             return f"the serving model has seen most of this data: {reason}"
         rival = self._model(self.kept.weights, self.kept.threshold, start)
         ours, theirs = (backtest.replay(each, self.fleet, unseen) for each in (rival, serving))
-        return backtest.contest(ours, theirs, "the serving model", unseen)
+        opponent = "the serving model"
+        if serving.layout.horizon != rival.layout.horizon:
+            opponent += (
+                f", which was fitted for a horizon of {format_duration(serving.layout.horizon)}"
+            )
+        return backtest.contest(ours, theirs, opponent, unseen)
 
     def _candidate(self, weights: Floats) -> Candidate:
         # The threshold is set on a full replay, since trains' own memories move probabilities.
         tuning = self._cases.between(self.survey.tuning_start, self.survey.test_start)
         early = self._model(weights, 0.5, self.survey.tuning_start)
-        thresholds = thresholds_above(early.memory.base_rate)
         tuned = backtest.replay(early, self.fleet, tuning)
-        costs = Truth.of(tuning).costs(tuned, thresholds, self.objective)
-        threshold = float(thresholds[steadiest(costs)])
+        threshold, _ = Truth.of(tuning).best_threshold(
+            tuned, early.memory.base_rate, self.objective
+        )
         if self.untestable:
             return Candidate(weights, threshold, np.empty(0), None)
         later = self._model(weights, threshold, self.survey.test_start)

@@ -88,7 +88,9 @@ def _figures(fitting: Fitting) -> dict[str, Any]:
         "base_rate": model.memory.base_rate,
         "patterns": len(model.memory.patterns),
         "weights": dict(zip(model.layout.dimensions, model.weights.tolist(), strict=True)),
-        "annealing": {
+        "annealing": None
+        if fitting.annealed is None
+        else {
             "kept": fitting.kept is not fitting.equal,
             "moves": annealing.tried,
             "objective": annealing.cost,
@@ -106,7 +108,7 @@ def _fit_notes(fitting: Fitting) -> list[str]:
         notes.append(
             f"No other code is counted: the model has no predecessors of {layout.critical}."
         )
-    if fitting.params.temperatures and kept is fitting.equal:
+    if fitting.annealed and kept is fitting.equal:
         notes.append("Annealed weights did not beat equal weights on later data and are not kept.")
     if kept.score and kept.score.rates.missed_events == 1:
         notes.append(

@@ -20,7 +20,9 @@ _MOST_TRAINS = 40
 
 
 def fit_report(fitting: Fitting) -> list[Section]:
-    sections = [_predecessors(fitting), _grid(fitting), _annealing(fitting), _weights(fitting)]
+    sections = [_predecessors(fitting), _grid(fitting)]
+    if fitting.annealed:
+        sections += [_annealing(fitting), _weights(fitting)]
     if fitting.untestable:
         return sections
     test, probabilities = fitting.test, fitting.kept.probabilities
@@ -96,16 +98,17 @@ def _grid(fitting: Fitting) -> Section:
 
 def _annealing(fitting: Fitting) -> Section:
     annealing = fitting.annealing
-    if not annealing.tried:
-        return Section("Annealing", ["Annealing was turned off."])
     temperatures, present, best = annealing.trace.T.tolist()
-    figure = _figure("temperature", "objective").update_xaxes(type="log", autorange="reversed")
+    figure = _figure("temperature", "objective with charge").update_xaxes(
+        type="log", autorange="reversed"
+    )
     figure.add_scatter(x=temperatures, y=present, name="present")
     figure.add_scatter(x=temperatures, y=best, name="best so far")
     figure.add_hline(annealing.equal_cost, line_dash="dot", annotation_text="equal weights")
     text = (
-        f"In {annealing.tried:,} moves the objective on the tuning period went from "
-        f"{annealing.equal_cost:.4f} to {annealing.cost:.4f}."
+        f"On the tuning period the objective is {annealing.equal_cost:.4f} with equal weights and "
+        f"{annealing.cost:.4f} after {annealing.tried:,} moves. The run starts from weights given "
+        "by the cross-correlation, and the chart includes a charge for straying from them."
     )
     return Section("Annealing", [text, Chart(figure)])
 

@@ -24,9 +24,10 @@ LEADS = 6
 BACKGROUND_HORIZONS = 8
 """The critical code is also counted over this many horizons: some trains are prone to it."""
 
-# Counts are compared as 0, 1, 2, 3-4, 5-8 and so on: the first occurrence says more than the
-# fiftieth, and a chattering code would otherwise make every pattern unique.
+# Counts are compared as 0, 1, 2, 3-4, 5-8 and so on, with a double stride after 0: the first
+# occurrence says the most, and a chattering code would otherwise make every pattern unique.
 _LEVEL_TOPS = np.array([0, 1, 2, 4, 8, 16, 32, 64])
+_LEVELS = np.array([0, 2, 3, 4, 5, 6, 7, 8, 9])
 _SENSOR_TICKS = 16  # Sensors are summed in sixteenths of a deviation: whole sums are exact.
 _SENSOR_REACH = 8
 _SENSOR_DELAY = HOUR  # An hour's mean may still be open when an event has passed its end.
@@ -119,7 +120,9 @@ class Layout:
     def patterns(self, values: Floats) -> Patterns:
         """Counts by level and sensors by whole deviations, a silent one standing at its mean."""
         patterns = np.empty(values.shape, np.int8)
-        patterns[:, : self.counted] = np.searchsorted(_LEVEL_TOPS, values[:, : self.counted])
+        patterns[:, : self.counted] = _LEVELS[
+            np.searchsorted(_LEVEL_TOPS, values[:, : self.counted])
+        ]
         patterns[:, self.counted :] = np.rint(np.nan_to_num(values[:, self.counted :]))
         return patterns
 

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 WIDTHS = (2.4, 0.85, 0.3)
-PRIOR_HORIZONS = 3
+PRIOR_HORIZONS = 0.3
 """The weight of a wider estimate. A horizon's steps share one fate, so they are about one case."""
 
 _FAINTEST = -40  # Lower exponents give subnormal numbers, which are slow and change nothing.

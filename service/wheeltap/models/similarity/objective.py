@@ -1,5 +1,6 @@
 """The thesis's four error rates, and the weighted sum of them that fitting lowers."""
 
+import math
 from dataclasses import dataclass
 from typing import Generic, NamedTuple, Self, TypeVar
 
@@ -9,7 +10,11 @@ from wheeltap.domain.arrays import Floats, Ints
 from wheeltap.models.similarity.cases import Cases
 
 _Rate = TypeVar("_Rate")
-_THRESHOLDS = 48
+
+# Thresholds are spaced, and their costs blurred, in log odds.
+_SPACING = 0.1
+_BLUR_REACH = 15
+_BLUR = np.exp(-0.5 * np.square(np.arange(-_BLUR_REACH, _BLUR_REACH + 1) * _SPACING / 0.5))
 
 
 class Rates(NamedTuple, Generic[_Rate]):
@@ -40,13 +45,16 @@ class Truth:
     """The item of each case that an event followed, event by event."""
     event_starts: Ints
     """Where each event's cases begin in `leading`."""
+    doubt: float
+    """False warnings assumed on top when choosing: silence or a lucky guess must not look good."""
 
     @classmethod
     def of(cls, cases: Cases) -> Self:
         starts = np.flatnonzero(np.diff(cases.next_events, prepend=-1))
-        return cls((~cases.followed).astype(np.float64), np.flatnonzero(cases.followed), starts)
+        spared = (~cases.followed).astype(np.float64)
+        return cls(spared, np.flatnonzero(cases.followed), starts, cases.layout.horizon_steps)
 
-    def rates(self, probabilities: Floats, thresholds: Floats) -> Rates[Floats]:
+    def rates(self, probabilities: Floats, thresholds: Floats, doubt: float = 0) -> Rates[Floats]:
         """The rates at each of some ascending thresholds."""
         levels = np.searchsorted(thresholds, probabilities, side="right")
         leading = levels[self.leading]
@@ -60,20 +68,25 @@ class Truth:
         return Rates(
             false / max(1, self.spared.sum()),
             1 - true / len(self.leading),
-            false / np.maximum(1, false + true),
+            (false + doubt) / np.maximum(1, false + doubt + true),
             1 - caught / len(self.event_starts),
         )
 
-    def costs(self, probabilities: Floats, thresholds: Floats, objective: Rates[float]) -> Floats:
-        costs: Floats = np.dot(objective, self.rates(probabilities, thresholds))
-        return costs
+    def best_threshold(
+        self, probabilities: Floats, base_rate: float, objective: Rates[float]
+    ) -> tuple[float, float]:
+        """The threshold around which the objective is lowest, and the mean objective there.
 
-
-def thresholds_above(base_rate: float) -> Floats:
-    """Candidates, evenly spaced in odds. One at the base rate would warn of nothing special."""
-    base_odds = base_rate / (1 - base_rate)
-    odds = np.geomspace(1.25 * base_odds, max(19, 5 * base_odds), _THRESHOLDS)
-    return odds / (1 + odds)
+        None is at or below the base rate, where a warning would announce nothing special.
+        """
+        lowest = math.log(1.25 * base_rate / (1 - base_rate))
+        count = math.ceil(max(math.log(19) - lowest, 1.5) / _SPACING)
+        odds = np.exp(lowest + np.arange(-_BLUR_REACH, count + _BLUR_REACH) * _SPACING)
+        thresholds = odds / (1 + odds)
+        costs = np.dot(objective, self.rates(probabilities, thresholds, self.doubt))
+        around = np.convolve(costs, _BLUR / _BLUR.sum(), "valid")
+        best = int(around.argmin())
+        return float(thresholds[best + _BLUR_REACH]), float(around[best])
 
 
 def steadiest(costs: Floats) -> tuple[int, ...]:

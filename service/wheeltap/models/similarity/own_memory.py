@@ -11,13 +11,14 @@ from numpy.typing import NDArray
 
 from wheeltap.domain.arrays import Flags, Floats, Ints
 from wheeltap.models.similarity.layout import Patterns
-from wheeltap.models.similarity.neighbourhood import PRIOR_HORIZONS, WIDTHS
+from wheeltap.models.similarity.neighbourhood import WIDTHS
 
 SLOTS = 128
 
 _CASES, _FOLLOWED, _EXPECTED = range(3)
 _WIDE, _NARROW = WIDTHS[0], WIDTHS[-1]
 _PRONENESS_PRIOR_HORIZONS = 1
+_FLEET_PRIOR_HORIZONS = 3
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -57,7 +58,11 @@ class OwnMemory:
 def _compiled() -> Callable[..., Any]:
     from numba import njit
 
-    compiled: Callable[..., Any] = njit(cache=True, nogil=True)(_walk)
+    compiled: Callable[..., Any]
+    try:
+        compiled = njit(cache=True, nogil=True)(_walk)
+    except RuntimeError:  # Nowhere to keep the machine code, as on a read-only file system.
+        compiled = njit(nogil=True)(_walk)
     return compiled
 
 
@@ -115,6 +120,6 @@ def _walk(
         # plain average would drown a rare, telling pattern in quiet ones. Close cases then vote.
         strike = fleet[row + horizon] * struck / due
         prone = strike / (strike + (1 - fleet[row + horizon]) * spared / undue)
-        prior = PRIOR_HORIZONS * horizon
+        prior = _FLEET_PRIOR_HORIZONS * horizon
         judged[row] = (same_struck + prior * prone) / (same + prior)
     return judged

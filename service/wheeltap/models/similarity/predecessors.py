@@ -13,6 +13,7 @@ from wheeltap.models.similarity.layout import Layout
 _LAG_SHARES = (1 / 6, 1 / 2, 1)
 _FALSE_FIND_RISK = 0.01
 _CODES_AT_ONCE = 64
+_DOUBTFUL_STRENGTH, _CERTAIN_STRENGTH = 3.0, 10.0
 
 
 @dataclass(frozen=True, slots=True)
@@ -68,6 +69,16 @@ def cross_correlate(fleet: Fleet, layout: Layout, end: Micros) -> list[Correlati
 def strength_beyond_chance(candidates: int) -> float:
     """What the strongest of so many independent codes reaches in one log out of a hundred."""
     return NormalDist().inv_cdf(1 - _FALSE_FIND_RISK / (candidates * len(_LAG_SHARES)))
+
+
+def prior_weights(layout: Layout, correlations: list[Correlation]) -> Floats:
+    """Weights by strength squared. The critical code and sensors get the benefit of the doubt."""
+    strength_of = {each.code: each.strength for each in correlations}
+    own = max(strength_of[layout.critical], _DOUBTFUL_STRENGTH)
+    predecessors = [strength_of[code] for code in layout.codes[1:]]
+    strengths = [own, *predecessors, own, *[_DOUBTFUL_STRENGTH] * len(layout.sensors)]
+    weights: Floats = np.square(np.clip(strengths, 1, _CERTAIN_STRENGTH))
+    return weights
 
 
 def _masses(codes: Floats, critical: Floats, lags: list[int]) -> Floats:

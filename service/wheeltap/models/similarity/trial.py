@@ -8,7 +8,9 @@ from wheeltap.domain.arrays import Floats
 from wheeltap.models.similarity.cases import Cases, thin
 from wheeltap.models.similarity.memory import Memory
 from wheeltap.models.similarity.neighbourhood import outcome_shares, squared_distances
-from wheeltap.models.similarity.objective import Rates, Truth, thresholds_above
+from wheeltap.models.similarity.objective import Rates, Truth
+
+_CHARGE_FOR_ONE_EVENT = 1.5
 
 
 class Trial:
@@ -16,8 +18,8 @@ class Trial:
 
     def __init__(self, earlier: Cases, later: Cases, objective: Rates[float], size: int) -> None:
         memory = Memory.of(earlier, size)
-        self.objective = objective
-        self.thresholds = thresholds_above(memory.base_rate)
+        self._objective = objective
+        self._base_rate = memory.base_rate
         self.dimensions = len(earlier.layout.dimensions)
         self._horizon_steps = earlier.layout.horizon_steps
         self._patterns = memory.patterns.astype(np.float32)
@@ -26,8 +28,8 @@ class Trial:
         # Events are sampled whole, since one warning among its steps is enough to catch an event.
         kinds, events = later.kinds[later.followed], later.next_events
         share = min(1, 0.5 * size / len(np.unique(kinds)))
-        count = int(events[-1]) + 1
-        chosen = np.isin(events, thin(np.ones(count), math.ceil(share * count))[0])
+        self.events = int(events[-1]) + 1
+        chosen = np.isin(events, thin(np.ones(self.events), math.ceil(share * self.events))[0])
         spared = np.bincount(later.kinds[~later.followed], minlength=len(later.distinct))
         kept, scale = thin(spared.astype(np.float64), size // 2)
         queries = np.union1d(kinds[chosen], kept)
@@ -35,14 +37,18 @@ class Trial:
         amounts[np.searchsorted(queries, kept)] = spared[kept] * scale * chosen.mean()
         starts = np.flatnonzero(np.diff(events[chosen], prepend=-1))
         self._queries = later.distinct[queries].astype(np.float32)
-        self._truth = Truth(amounts, np.searchsorted(queries, kinds[chosen]), starts)
+        leading = np.searchsorted(queries, kinds[chosen])
+        self._truth = Truth(amounts, leading, starts, self._horizon_steps * chosen.mean())
 
-    def costs(self, weights: Floats) -> Floats:
-        """The objective at each threshold."""
-        squares = squared_distances(self._queries, self._patterns, weights.astype(np.float32))
-        shares = outcome_shares(squares, self._results, self._horizon_steps)
-        return self._truth.costs(shares[:, 0].astype(np.float64), self.thresholds, self.objective)
+    @property
+    def charge(self) -> float:
+        """For straying from annealing's prior. Like the noise in `cost`, it falls with events."""
+        return _CHARGE_FOR_ONE_EVENT / math.sqrt(self.events)
 
     def cost(self, weights: Floats) -> float:
-        """The objective at the threshold that suits these weights best."""
-        return float(self.costs(weights).min())
+        """The objective around the threshold that suits these weights best."""
+        squares = squared_distances(self._queries, self._patterns, weights.astype(np.float32))
+        chances = outcome_shares(squares, self._results, self._horizon_steps)[:, 0]
+        return self._truth.best_threshold(chances.astype(float), self._base_rate, self._objective)[
+            1
+        ]
