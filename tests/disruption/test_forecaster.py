@@ -8,14 +8,24 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from tests.support.disruption import FITTED_UNTIL, METHOD, START, cyclic_fit, cyclic_fleet
+from tests.support.disruption import (
+    FITTED_UNTIL,
+    METHOD,
+    START,
+    cyclic_fit,
+    cyclic_fleet,
+    small_params,
+)
 from wheeltap.domain.batches import Events, Readings
 from wheeltap.domain.packing import pack, unpack
+from wheeltap.domain.records import Record
 from wheeltap.domain.results import Results
 from wheeltap.domain.times import DAY, HOUR
 from wheeltap.engine.forecasters.base import Recent
 from wheeltap.engine.forecasters.disruption import BACKLOG, DisruptionForecaster
+from wheeltap.engine.monitor import MonitorConfig, TrainMonitor
 from wheeltap.methods.base import History
+from wheeltap.methods.versions import ModelVersion
 from wheeltap.models.esn_crbm import SLOT
 from wheeltap_sim.disruptions import SPEED_RESTRICTION, recurring_disruptions
 
@@ -154,3 +164,12 @@ def test_the_state_stays_small_for_years():
     train = Train(Events.of(times, [SPEED_RESTRICTION] * len(times)))
     train.at(int(times[-1]))
     assert len(train.state) < 6000
+
+
+def test_a_trains_monitor_serves_what_predict_gives():
+    version = ModelVersion.from_fit(METHOD.kind, small_params(), cyclic_fit())
+    record = Record("T", WEEKLY, models={version.slot: version.id})
+    results = TrainMonitor("T", MonitorConfig()).apply(record, {version.id: version})
+    (forecast,) = results.forecasts
+    assert forecast.rows == predicted(WEEKLY, int(WEEKLY.times[-1]) // SLOT * SLOT)
+    assert {alarm.kind for alarm in results.alarms} == {"disruption_risk"}
