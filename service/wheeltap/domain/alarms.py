@@ -7,7 +7,7 @@ from enum import StrEnum
 from typing import Any, Self
 
 from wheeltap.domain.packing import State, fields_of
-from wheeltap.domain.times import Micros, optional_rfc3339, rfc3339
+from wheeltap.domain.times import Micros, optional_rfc3339, parse_instant, rfc3339
 
 
 class AlarmKind(StrEnum):
@@ -83,6 +83,12 @@ class Alarm:
             "severity": self.severity.value,
             "signals": [fields_of(signal) for signal in self.signals],
         }
+
+    @classmethod
+    def from_json(cls, public: dict[str, Any]) -> Self:
+        state = {name: public[name] for name in cls.__dataclass_fields__}
+        times = ("started_at", "raised_at", "ended_at")
+        return cls.from_state(state | {t: state[t] and parse_instant(state[t]) for t in times})
 
     @classmethod
     def from_state(cls, state: State) -> Self:

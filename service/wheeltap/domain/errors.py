@@ -32,6 +32,24 @@ class NewerFormatError(BadInputError):
     """Stored data was written by a later release, and is left untouched."""
 
 
+class UnauthenticatedError(WheeltapError):
+    """A valid token is needed."""
+
+    status = 401
+
+
+class ForbiddenError(WheeltapError):
+    """The sender is known, and may not do this."""
+
+    status = 403
+
+
+class IdleError(WheeltapError):
+    """The sender stopped in the middle of a request."""
+
+    status = 408
+
+
 class NotFoundError(WheeltapError, LookupError):
     """No such train, alarm, model, job or token."""
 

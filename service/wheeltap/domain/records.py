@@ -16,6 +16,11 @@ class Tick:
 
 
 @dataclass(frozen=True, slots=True)
+class Refresh:
+    """Nothing has changed but the record's `models`."""
+
+
+@dataclass(frozen=True, slots=True)
 class Maintenance:
     """A depot visit. With no `start` it begins at the train's clock; with no `end` it goes on."""
 
@@ -42,7 +47,7 @@ class Feedback:
     note: str = ""
 
 
-Command: TypeAlias = Tick | Maintenance | MaintenanceOver | Rebaseline | Feedback
+Command: TypeAlias = Tick | Refresh | Maintenance | MaintenanceOver | Rebaseline | Feedback
 Payload: TypeAlias = Readings | Events | Series | Command
 
 # These tags are stored in users' logs: add to them, never rename one.
@@ -51,6 +56,7 @@ _PAYLOADS: dict[str, type[Payload]] = {
     "events": Events,
     "series": Series,
     "tick": Tick,
+    "refresh": Refresh,
     "maintenance": Maintenance,
     "maintenance_over": MaintenanceOver,
     "rebaseline": Rebaseline,
@@ -67,6 +73,10 @@ class Record:
     received_at: Micros = 0
     models: Mapping[str, str] = field(default_factory=dict)
     """The version that served each model slot on arrival, so a replay swaps at the same place."""
+
+    @property
+    def is_data(self) -> bool:
+        return isinstance(self.payload, Readings | Events | Series)
 
     def encode(self) -> bytes:
         return pack(

@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Annotated, Any, ClassVar, Generic, Literal, TypeVar
 
+import numpy as np
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field
 
 from wheeltap.domain.batches import Events, Readings, Series
@@ -12,13 +13,20 @@ from wheeltap.domain.forecasts import ModelKind
 from wheeltap.domain.names import checked_name
 from wheeltap.domain.packing import State
 from wheeltap.domain.progress import Progress
-from wheeltap.domain.times import Micros, parse_duration
+from wheeltap.domain.times import HOUR, Micros, parse_duration
 from wheeltap.reports.page import Section
 
 MEASUREMENTS = "measurements"
 """The series that units send."""
 COMPRESSOR_LOAD = "compressor_load"
 """The series that the service derives: each day's share of time under load, signal `value`."""
+SENSOR_MEANS = "sensor_means"
+"""The hourly means of a train's signals, which the service also derives."""
+
+
+def sensor_readings(means: Series) -> Readings:
+    """Hourly means stamped with the end of their hour, which is when they become known."""
+    return Readings(means.steps + HOUR, means.signals, means.values, np.zeros(len(means), bool))
 
 
 def _checked_duration(text: str) -> str:

@@ -1,0 +1,5 @@
+"""`python -m wheeltap`."""
+
+from wheeltap.cli import main
+
+main()

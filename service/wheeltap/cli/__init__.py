@@ -1,0 +1,60 @@
+"""The `wheeltap` command. Each subcommand imports what it needs only when it runs."""
+
+import sys
+from importlib.metadata import version
+from typing import Annotated
+
+import typer
+
+from wheeltap.cli import alarms, jobs, models, tokens
+from wheeltap.cli.backup import backup
+from wheeltap.cli.fit import fit_app
+from wheeltap.cli.output import say, warn
+from wheeltap.cli.predict import predict
+from wheeltap.cli.replay import replay
+from wheeltap.cli.serve import serve
+from wheeltap.cli.simulate import simulate
+from wheeltap.domain.errors import WheeltapError
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        say(f"wheeltap {version('wheeltap')}")
+        raise typer.Exit
+
+
+def _wheeltap(
+    _: Annotated[bool, typer.Option("--version", callback=_show_version, is_eager=True)] = False,
+) -> None:
+    """Tells a railway's maintenance team which train is about to fail, and why."""
+
+
+def _build(arguments: list[str]) -> typer.Typer:
+    app = typer.Typer(
+        callback=_wheeltap,
+        no_args_is_help=True,
+        add_completion=False,
+        pretty_exceptions_enable=False,
+    )
+    for command in (serve, replay, simulate, predict, backup):
+        app.command()(command)
+    # The flags of `fit` come from the methods, which are slow to import.
+    app.add_typer(fit_app(with_methods="fit" in arguments), name="fit")
+    for name, group in (("models", models), ("jobs", jobs), ("alarms", alarms), ("tokens", tokens)):
+        app.add_typer(group.app, name=name)
+    return app
+
+
+def main() -> None:
+    try:
+        _build(sys.argv[1:])(prog_name="wheeltap")
+    except WheeltapError as error:
+        warn(f"wheeltap: {error}")
+        sys.exit(2)
+    except OSError as error:
+        warn(
+            f"wheeltap: {error.filename}: {error.strerror}"
+            if error.filename
+            else f"wheeltap: {error}"
+        )
+        sys.exit(2)

@@ -1,0 +1,73 @@
+"""`wheeltap predict`."""
+
+from pathlib import Path
+from typing import Annotated, Any
+from zoneinfo import ZoneInfo
+
+from typer import Argument, Option
+
+from wheeltap.cli import options as flags
+from wheeltap.cli.output import print_json, print_table, progress_bar, warn
+from wheeltap.domain.times import parse_instant
+
+_ROWS_SHOWN = 300
+_ROWS_REPORTED = 2000
+
+
+def predict(
+    model: Annotated[Path, Argument(help="Made by `wheeltap fit`.")],
+    file: Annotated[Path, Argument(help="Data of the kind that the model was fitted on.")],
+    at: Annotated[str | None, Option(metavar="TIME", help="Use only the data up to then.")] = None,
+    report: flags.ReportFile = None,
+    readings: flags.ReadingsFile = None,
+    timezone: flags.Zone = None,
+    date_order: flags.DateOrder = None,
+    columns: flags.Columns = None,
+    encoding: flags.Encoding = None,
+    decimal: flags.Decimal = None,
+    sheet: flags.Sheet = None,
+    config: flags.ConfigFile = None,
+    as_json: flags.JsonFlag = False,
+) -> None:
+    """Apply a fitted model to a file."""
+    from wheeltap.cli.history_files import read_history
+    from wheeltap.methods.catalog import method_for
+    from wheeltap.methods.versions import ModelVersion
+    from wheeltap.reports.page import Section, Table, render_page
+    from wheeltap.settings import load_settings
+
+    flags.check_outputs([report], [model, file, readings])
+    settings = load_settings(config, timezone=timezone)
+    until = parse_instant(at, ZoneInfo(settings.timezone)) if at else None
+    version = ModelVersion.from_bytes(model.read_bytes(), str(model))
+    method = method_for(version.kind)
+    options = flags.read_options(settings, date_order, columns, encoding, decimal, sheet)
+    history = read_history(method, file, readings, options)
+    with progress_bar() as progress:
+        progress(0.0, "predicting")
+        prediction = method.predict(version.model, history, until)
+    rows = prediction.rows
+    for note in prediction.notes:
+        warn(note)
+    if report:
+        sections = [
+            Section("Result", [f"By version {version.id}.", *prediction.notes]),
+            *prediction.report(),
+            Section(_title(rows, _ROWS_REPORTED), [Table(*_table(rows[-_ROWS_REPORTED:]))]),
+        ]
+        report.write_text(render_page(f"Predictions for {file.name}", sections), encoding="utf-8")
+    if as_json:
+        print_json(rows)
+    elif rows:
+        print_table(*_table(rows[-_ROWS_SHOWN:]), title=_title(rows, _ROWS_SHOWN))
+
+
+def _title(rows: list[dict[str, Any]], shown: int) -> str:
+    if len(rows) <= shown:
+        return "Predictions"
+    return f"The last {shown} of {len(rows):,} rows; --json gives all"
+
+
+def _table(rows: list[dict[str, Any]]) -> tuple[list[str], list[list[object]]]:
+    header = list(dict.fromkeys(key for row in rows for key in row))
+    return header, [[row.get(key) for key in header] for row in rows]

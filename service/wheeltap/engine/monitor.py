@@ -1,0 +1,214 @@
+"""One train's monitor: (state, records) -> (state, results), with no clock, socket or file."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from types import MappingProxyType
+from typing import Any
+
+from wheeltap.domain import records
+from wheeltap.domain.alarms import Verdict
+from wheeltap.domain.batches import Events, Readings, Series
+from wheeltap.domain.errors import NewerFormatError
+from wheeltap.domain.packing import State
+from wheeltap.domain.records import Record
+from wheeltap.domain.results import Results
+from wheeltap.domain.times import DAY, HOUR, MINUTE, Micros, optional_rfc3339, rfc3339
+from wheeltap.engine.apu import ApuConfig, ApuMonitor
+from wheeltap.engine.depot_visits import DepotVisits
+from wheeltap.engine.forecasters.base import Recent
+from wheeltap.engine.forecasters.panel import Panel
+from wheeltap.engine.recent_events import RecentEvents
+from wheeltap.engine.recent_series import RecentSeries
+from wheeltap.engine.sequencer import Sequencer
+from wheeltap.methods.versions import ModelVersion
+
+STATE_FORMAT = 1
+LIVE_WITHIN = DAY
+"""The wall clock counts for a train only while its newest data is this close to it."""
+
+_NO_MODELS: Mapping[str, ModelVersion] = MappingProxyType({})
+
+
+@dataclass(frozen=True, slots=True)
+class MonitorConfig:
+    apu: ApuConfig = field(default_factory=ApuConfig)
+    reorder_hold: Micros = 15 * MINUTE
+
+
+class TrainMonitor:
+    def __init__(self, train_id: str, config: MonitorConfig, state: State | None = None) -> None:
+        state = state or {}
+        if state.get("format", STATE_FORMAT) > STATE_FORMAT:
+            raise NewerFormatError(f"the state of {train_id!r} was saved by a later release")
+        self.train_id = train_id
+        self._config = config
+        self._sequencer = Sequencer(config.reorder_hold, state.get("sequencer"))
+        self._visits = DepotVisits(state.get("visits"))
+        self._apu = ApuMonitor(train_id, config.apu, state.get("apu"))
+        self._events = RecentEvents(state.get("events"))
+        self._series = RecentSeries(state.get("series"))
+        self._panel = Panel(train_id, state.get("forecasters"))
+        self._event_clock: Micros | None = state.get("event_clock")
+        self._received_at: Micros = state.get("received_at", 0)
+        self.faults: list[str] = []
+        """What went wrong in the forecasters during the last `apply`."""
+
+    @property
+    def clock(self) -> Micros | None:
+        """The newest timestamp that the train has sent."""
+        return max(self._sequencer.newest or 0, self._events.newest or 0) or None
+
+    @property
+    def uses_models(self) -> bool:
+        return bool(len(self._events.events) or self._series.by_name)
+
+    def apply(self, record: Record, models: Mapping[str, ModelVersion] = _NO_MODELS) -> Results:
+        """`models` holds, by id, the versions that the record names."""
+        self._received_at = max(self._received_at, record.received_at)
+        results = self._take(record)
+        self._move_event_clock(record)
+        self.faults = []
+        if record.models or len(self._panel):
+            results += self._forecast(record, models)
+        self._events.trim()
+        self._series.trim(results)
+        return results
+
+    def finish(self) -> Results:
+        """No more data will come, as at the end of a replay."""
+        results = self._observe(self._sequencer.flush())
+        results += self._apu.finish()
+        return results
+
+    def wake_at(self) -> Micros | None:
+        """When a tick would next have something to do."""
+        wakes = [self._sequencer.wake_at()]
+        live_until = (self.clock or 0) + LIVE_WITHIN
+        next_hour = self._received_at - self._received_at % HOUR + HOUR
+        silence = self._apu.wake_at()
+        if silence is not None and self._visits.includes(self._received_at):
+            silence = max(silence, next_hour)
+        for wake in (silence, next_hour if len(self._events.events) else None):
+            if wake is not None and max(wake, self._received_at) <= live_until:
+                wakes.append(wake)
+        return min((wake for wake in wakes if wake is not None), default=None)
+
+    def status(self) -> dict[str, Any]:
+        sequencer, events, series = self._sequencer, self._events, self._series
+        status = self._apu.status() | {
+            "clock": optional_rfc3339(self.clock),
+            "readings": sequencer.distinct,
+            "events": events.distinct,
+            "measurements": series.measurements,
+            "duplicates": sequencer.duplicates + events.duplicates + series.duplicates,
+            "late": sequencer.late + events.late,
+            "held": sequencer.held,
+            "maintenance": [
+                {"start": rfc3339(start), "end": optional_rfc3339(end)}
+                for start, end in self._visits.visits
+            ],
+            "normal_bands": self._apu.normal_bands(),
+        }
+        if self._visits.includes(self._next_instant()):
+            status["phase"] = "maintenance"
+        return status
+
+    def carry_counts(self, status: Mapping[str, Any]) -> None:
+        """Go on counting from a published status, when the state behind it is lost."""
+        self._sequencer.distinct = status["readings"]
+        self._sequencer.duplicates = status["duplicates"]
+        self._sequencer.late = status["late"]
+        self._events.distinct = status["events"]
+        self._series.measurements = status["measurements"]
+
+    def to_state(self) -> State:
+        return {
+            "format": STATE_FORMAT,
+            "sequencer": self._sequencer.to_state(),
+            "visits": self._visits.visits,
+            "apu": self._apu.to_state(),
+            "events": self._events.to_state(),
+            "series": self._series.to_state(),
+            "forecasters": self._panel.to_state(),
+            "event_clock": self._event_clock,
+            "received_at": self._received_at,
+        }
+
+    def _take(self, record: Record) -> Results:
+        match record.payload:
+            case Readings() as readings:
+                release = self._sequencer.push(readings)
+                if release.from_the_start:
+                    self._apu = ApuMonitor(self.train_id, self._config.apu)
+                    self._series.forget_derived()
+                return self._observe(release.readings)
+            case Events() as events:
+                return self._events.add(events)
+            case Series() as series:
+                return self._series.measure(series)
+            case records.Tick():
+                return self._tick(record.received_at)
+            case records.Rebaseline():
+                results = self._observe(self._sequencer.flush())
+                results += self._apu.rebaseline()
+                return results
+            case records.Feedback(alarm_id, verdict, note):
+                return self._apu.feedback(alarm_id, Verdict(verdict), note)
+            case records.Maintenance(start, end):
+                self._visits.add(self._next_instant() if start is None else start, end)
+            case records.MaintenanceOver(end):
+                self._visits.end(self._next_instant() if end is None else end)
+        return Results()
+
+    def _next_instant(self) -> Micros:
+        newest = self._sequencer.newest
+        return 0 if newest is None else newest + 1
+
+    def _is_live(self, now: Micros) -> bool:
+        return abs(now - (self.clock or 0)) <= LIVE_WITHIN
+
+    def _observe(self, readings: Readings) -> Results:
+        if not len(readings):
+            return Results()
+        results = self._apu.observe(self._visits.marked(readings))
+        for windows in filter(len, results.windows):
+            results += self._series.derive(windows)
+        if results.alarms:
+            self._sequencer.settle()
+        return results
+
+    def _tick(self, now: Micros) -> Results:
+        results = self._observe(self._sequencer.expire(now))
+        in_depot = self._visits.includes(now)
+        if self._is_live(now) and not self._sequencer.held and not in_depot:
+            results += self._apu.advance(now)
+        return results
+
+    def _move_event_clock(self, record: Record) -> None:
+        """Events are sparse, so for a live train the passing of time also closes their steps.
+
+        Readings do not: years of them may be loaded before the events of the same years.
+        """
+        if self._events.newest is None:
+            return
+        clock = max(self._event_clock or 0, self._events.newest)
+        if not isinstance(record.payload, Events) and self._is_live(record.received_at):
+            clock = max(clock, record.received_at - self._config.reorder_hold)
+        self._event_clock = clock
+
+    def _forecast(self, record: Record, models: Mapping[str, ModelVersion]) -> Results:
+        recent = Recent(
+            events=self._events.events,
+            events_since=self._events.complete_since,
+            clock=self._event_clock,
+            sensors=self._series.sensors(),
+            series=self._series.by_name,
+            received_at=self._received_at,
+        )
+        results = Results(self._panel.retire_unserved(record.models, self.clock or 0))
+        for version in (models[id_] for id_ in record.models.values() if id_ in models):
+            try:
+                results += self._panel.update(version, recent)
+            except Exception as error:  # One model's fault must not cost a leak alarm.
+                self.faults.append(f"model {version.id} failed: {error!r}")
+        return results

@@ -1,0 +1,102 @@
+"""One log partition's trains: entries in, one store transaction out."""
+
+from collections.abc import Mapping
+
+from wheeltap import clock, metrics
+from wheeltap.domain.errors import NewerFormatError, UnavailableError
+from wheeltap.domain.records import Refresh, Tick
+from wheeltap.domain.results import Results
+from wheeltap.domain.times import Micros
+from wheeltap.engine.checkpoint_schedule import CheckpointSchedule
+from wheeltap.engine.resident import Resident, Surroundings
+from wheeltap.log.base import Entry
+from wheeltap.store.partitions import Claim, Publication
+
+_CHECKPOINTS_PER_TURN = 16
+
+
+class Partition:
+    """After any exception its trains may be ahead of the store, so it must be claimed anew."""
+
+    def __init__(self, claim: Claim, around: Surroundings, checkpoint_interval: Micros) -> None:
+        self.claim = claim
+        self.schedule = CheckpointSchedule(checkpoint_interval)
+        self._around = around
+        self._next = claim.resume_from
+        self._touched: dict[str, Results] = {}
+        self._residents = {
+            row[0]: Resident(*row) for row in around.store.partitions.residents(claim.partition)
+        }
+
+    def __len__(self) -> int:
+        return len(self._residents)
+
+    @property
+    def is_recovering(self) -> bool:
+        return self._next < self.claim.published_before
+
+    def take(self, entry: Entry) -> None:
+        if entry.position < self._next:
+            return
+        self._next = entry.position + 1
+        resident = self._residents.get(entry.train_id)
+        if resident is None:
+            resident = self._residents[entry.train_id] = Resident(entry.train_id)
+        self.schedule.note(entry.train_id, entry.position, len(entry.encoded), clock.now())
+        if entry.position < self.claim.published_before:
+            resident.backlog.append(entry)
+        else:
+            results = self._touched.setdefault(entry.train_id, Results())
+            results += resident.take(entry, self._around)
+
+    def skip_to(self, position: int) -> None:
+        self._next = max(self._next, position)
+
+    def publish(self, fleet_size: int) -> None:
+        """Store what is new, with the checkpoints that are due."""
+        if not self.is_recovering:
+            self._publish(self.schedule.due(clock.now(), fleet_size, _CHECKPOINTS_PER_TURN))
+
+    def save_oldest(self) -> bool:
+        """Checkpoint a few trains ahead of time. False once none is left."""
+        if self.is_recovering or not len(self.schedule):
+            return False
+        self._publish(self.schedule.oldest(_CHECKPOINTS_PER_TURN))
+        return True
+
+    def nudges(self, now: Micros, serving: Mapping[str, str]) -> list[tuple[str, Tick | Refresh]]:
+        return [
+            (train_id, nudge)
+            for train_id, resident in self._residents.items()
+            if (nudge := resident.nudge(now, serving)) is not None
+        ]
+
+    def _publish(self, to_save: list[str]) -> None:
+        if not (self._touched or to_save):
+            return
+        news = Publication(results=self._touched)
+        for train_id in dict.fromkeys([*self._touched, *to_save]):
+            resident = self._residents[train_id]
+            try:
+                self._describe(resident, news, save=train_id in to_save)
+            except (UnavailableError, NewerFormatError):
+                raise
+            except Exception as error:  # A state that cannot be shown or saved costs one train.
+                resident.start_afresh(self._around, f"its state is unusable: {error!r}")
+                news.results.pop(train_id, None)
+                self._describe(resident, news, save=True)
+        resume_from = self.schedule.needed_from(self._next)
+        self.claim = self._around.store.partitions.publish(
+            self.claim, self._next, resume_from, news
+        )
+        self._touched = {}
+        metrics.CHECKPOINTS.inc(len(news.checkpoints))
+
+    def _describe(self, resident: Resident, news: Publication, *, save: bool) -> None:
+        row = resident.row(self._around) | {"partition": self.claim.partition}
+        if save or resident.orphaned_at is not None:
+            news.checkpoints.append(resident.checkpoint(self._around))
+            self.schedule.saved(resident.train_id)
+        if resident.orphaned_at is not None:
+            news.orphaned[resident.train_id], resident.orphaned_at = resident.orphaned_at, None
+        news.trains.append(row)

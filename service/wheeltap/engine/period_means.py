@@ -1,0 +1,71 @@
+"""Means by the hour or the day, exact to the last bit however the input is cut."""
+
+from itertools import pairwise
+
+import numpy as np
+
+from wheeltap.domain.arrays import Floats, Ints
+from wheeltap.domain.batches import Series
+from wheeltap.domain.packing import State
+from wheeltap.domain.times import Micros
+
+
+class PeriodMeans:
+    def __init__(self, period: Micros, fewest: int, state: State | None = None) -> None:
+        """A signal with under `fewest` values in a period has no mean for it."""
+        self._period = period
+        self._fewest = fewest
+        state = state or {}
+        self._index: int = state.get("index", 0)
+        self._signals: tuple[str, ...] = tuple(state.get("signals", ()))
+        self._sums: Floats = state.get("sums", np.zeros(0))
+        self._counts: Ints = state.get("counts", np.zeros(0, np.int64))
+
+    def add(self, times: Ints, signals: tuple[str, ...], values: Floats) -> list[Series]:
+        """Return the periods that these values close, each stamped with its start."""
+        if signals != self._signals:
+            values = self._aligned(signals, values)
+        indexes = times // self._period
+        if indexes[-1] == self._index:
+            self._accumulate(values)
+            return []
+        closed = []
+        edges = [0, *(np.flatnonzero(np.diff(indexes)) + 1).tolist(), len(times)]
+        for first, last in pairwise(edges):
+            if indexes[first] != self._index:
+                closed += self._close()
+                self._index = int(indexes[first])
+            self._accumulate(values[:, first:last])
+        return closed
+
+    def to_state(self) -> State:
+        return {
+            "index": self._index,
+            "signals": self._signals,
+            "sums": self._sums,
+            "counts": self._counts,
+        }
+
+    def _aligned(self, signals: tuple[str, ...], values: Floats) -> Floats:
+        new = [name for name in signals if name not in self._signals]
+        self._signals += tuple(new)
+        self._sums = np.pad(self._sums, (0, len(new)))
+        self._counts = np.pad(self._counts, (0, len(new)))
+        aligned = np.full((len(self._signals), values.shape[1]), np.nan)
+        aligned[[self._signals.index(name) for name in signals]] = values
+        return aligned
+
+    def _accumulate(self, values: Floats) -> None:
+        known = values == values
+        terms = np.where(known, values, 0.0)
+        terms[:, 0] += self._sums
+        # cumsum adds strictly from left to right; sum's rounding would depend on the cut.
+        self._sums = terms.cumsum(axis=1)[:, -1].copy()
+        self._counts = self._counts + known.sum(axis=1)
+
+    def _close(self) -> list[Series]:
+        enough = self._counts >= self._fewest
+        means = np.where(enough, self._sums / np.maximum(self._counts, 1), np.nan)
+        self._sums, self._counts = np.zeros_like(self._sums), np.zeros_like(self._counts)
+        start = np.array([self._index * self._period])
+        return [Series(start, self._signals, means[:, None], timed=True)] if enough.any() else []

@@ -1,0 +1,54 @@
+"""A train's latest diagnostic events: enough to tell a re-sent one, and to feed the forecasts."""
+
+from wheeltap.domain.batches import Events
+from wheeltap.domain.packing import State, fields_of, from_fields
+from wheeltap.domain.results import Results
+from wheeltap.domain.times import Micros
+
+_MOST_EVENTS = 4096
+_NONE = Events.empty()
+
+
+class RecentEvents:
+    def __init__(self, state: State | None = None) -> None:
+        state = state or {}
+        self.distinct: int = state.get("distinct", 0)
+        self.duplicates: int = state.get("duplicates", 0)
+        self.late: int = state.get("late", 0)
+        self.events = from_fields(Events, state["events"]) if state else _NONE
+        self._let_go_before: Micros | None = state.get("let_go_before")
+
+    @property
+    def newest(self) -> Micros | None:
+        return int(self.events.times[-1]) if len(self.events) else None
+
+    @property
+    def complete_since(self) -> Micros | None:
+        if self._let_go_before is None and len(self.events):
+            return int(self.events.times[0])
+        return self._let_go_before
+
+    def add(self, events: Events) -> Results:
+        """Events older than those in memory are late. The store still keeps each of them once."""
+        in_time = events.take(events.times >= (self._let_go_before or 0))
+        merged = Events.join([self.events, in_time]).in_order()
+        fresh = len(merged) - len(self.events)
+        self.distinct += fresh
+        self.duplicates += len(in_time) - fresh
+        self.late += len(events) - len(in_time)
+        self.events = merged
+        return Results(events=[events] if fresh or len(in_time) < len(events) else [])
+
+    def trim(self) -> None:
+        if len(self.events) > _MOST_EVENTS:
+            self._let_go_before = int(self.events.times[-_MOST_EVENTS - 1]) + 1
+            self.events = self.events.take(self.events.times >= self._let_go_before).in_order()
+
+    def to_state(self) -> State:
+        return {
+            "distinct": self.distinct,
+            "duplicates": self.duplicates,
+            "late": self.late,
+            "events": fields_of(self.events),
+            "let_go_before": self._let_go_before,
+        }

@@ -1,0 +1,88 @@
+"""A unit's latest measurements, and the slow series that are derived from a train's readings."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from wheeltap.domain.batches import Readings, Series, Windows
+from wheeltap.domain.packing import State, fields_of, from_fields
+from wheeltap.domain.results import Results
+from wheeltap.domain.times import DAY, HOUR
+from wheeltap.engine.period_means import PeriodMeans
+from wheeltap.methods.base import COMPRESSOR_LOAD, MEASUREMENTS, SENSOR_MEANS, sensor_readings
+
+_MOST_ROWS = {MEASUREMENTS: 6000, COMPRESSOR_LOAD: 730, SENSOR_MEANS: 7 * 24}
+_MOST_VALUES = 24_000
+_ROWS_ALWAYS_KEPT = 1000
+_HOURS_FOR_A_DAILY_LOAD = 6
+_LOAD = "\tload"  # No signal's name can hold a tab.
+
+
+class RecentSeries:
+    def __init__(self, state: State | None = None) -> None:
+        state = state or {}
+        self.measurements: int = state.get("measurements", 0)
+        self.duplicates: int = state.get("duplicates", 0)
+        self.by_name = {
+            name: from_fields(Series, fields) for name, fields in state.get("series", [])
+        }
+        self._hours = PeriodMeans(HOUR, 1, state.get("hours"))
+        self._days = PeriodMeans(DAY, _HOURS_FOR_A_DAILY_LOAD, state.get("days"))
+
+    def sensors(self) -> Readings:
+        means = self.by_name.get(SENSOR_MEANS)
+        return Readings.empty() if means is None else sensor_readings(means)
+
+    def measure(self, series: Series) -> Results:
+        known = self.by_name.get(MEASUREMENTS)
+        fresh = series.in_order()
+        if known is not None and known.timed == series.timed:
+            fresh = fresh.take(~np.isin(fresh.steps, known.steps))
+        self.measurements += len(fresh)
+        self.duplicates += len(series) - len(fresh)
+        return self._extend(MEASUREMENTS, fresh)
+
+    def derive(self, windows: Windows) -> Results:
+        values = np.concatenate([windows.load_shares[None], windows.means])
+        closed = self._hours.add(windows.starts, (_LOAD, *windows.signals), values)
+        if not closed:
+            return Results()
+        hours = Series.join(closed)
+        means = replace(hours, signals=hours.signals[1:], values=hours.values[1:])
+        results = self._extend(SENSOR_MEANS, means)
+        days = self._days.add(hours.steps, ("value",), hours.values[:1])
+        results += self._extend(COMPRESSOR_LOAD, Series.join(days))
+        return results
+
+    def forget_derived(self) -> None:
+        self._hours = PeriodMeans(HOUR, 1)
+        self._days = PeriodMeans(DAY, _HOURS_FOR_A_DAILY_LOAD)
+        self.by_name.pop(SENSOR_MEANS, None)
+        self.by_name.pop(COMPRESSOR_LOAD, None)
+
+    def trim(self, results: Results) -> None:
+        """Let go of the oldest rows of each series that has just grown."""
+        for name, _ in results.series:
+            series = self.by_name[name]
+            affordable = max(_MOST_VALUES // max(len(series.signals), 1), _ROWS_ALWAYS_KEPT)
+            kept = min(_MOST_ROWS[name], affordable)
+            if len(series) > kept:
+                self.by_name[name] = series.take(np.arange(len(series) - kept, len(series)))
+
+    def to_state(self) -> State:
+        return {
+            "measurements": self.measurements,
+            "duplicates": self.duplicates,
+            "series": [[name, fields_of(series)] for name, series in self.by_name.items()],
+            "hours": self._hours.to_state(),
+            "days": self._days.to_state(),
+        }
+
+    def _extend(self, name: str, fresh: Series) -> Results:
+        if not len(fresh):
+            return Results()
+        known = self.by_name.get(name)
+        # Steps and timestamps cannot be put in one order, so a change of kind starts anew.
+        parts = [known, fresh] if known is not None and known.timed == fresh.timed else [fresh]
+        self.by_name[name] = Series.join(parts).in_order()
+        return Results(series=[(name, fresh)])

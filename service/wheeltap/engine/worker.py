@@ -1,0 +1,172 @@
+"""Feeds the monitors from the log. Their work runs on one thread, off the event loop."""
+
+import asyncio
+import logging
+import time
+from collections.abc import Callable, Collection, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from typing import Any, TypeVar
+
+from wheeltap import clock, metrics
+from wheeltap.domain.errors import UnavailableError, WheeltapError
+from wheeltap.domain.records import Record
+from wheeltap.domain.times import Micros
+from wheeltap.engine.apu import prepare
+from wheeltap.engine.partition import Partition
+from wheeltap.engine.resident import Surroundings
+from wheeltap.log.base import Entry, Log
+from wheeltap.store.partitions import FencedError
+
+_logger = logging.getLogger(__name__)
+
+_POLL_SECONDS = 0.25
+_RETRY_SECONDS = 1.0
+_CHORE_SECONDS = 1.0
+_HAND_OVER_SECONDS = 5.0
+_NUDGES_PER_APPEND = 500
+
+_Result = TypeVar("_Result")
+
+
+class Worker:
+    def __init__(
+        self, log: Log, log_identity: str, around: Surroundings, checkpoint_interval: Micros
+    ) -> None:
+        self._log = log
+        self._log_identity = log_identity
+        self._around = around
+        self._checkpoint_interval = checkpoint_interval
+        self._thread = ThreadPoolExecutor(1, "engine")
+        # Replaced, never changed in place, so that the event loop may read it at any time.
+        self._partitions: Mapping[int, Partition] = {}
+        self.trouble: str | None = "the engine is starting"
+        self.turned_at = time.monotonic()
+        self.unsaved_since: Micros | None = None
+
+    @property
+    def partitions(self) -> list[int]:
+        return sorted(self._partitions)
+
+    async def run(self) -> None:
+        """Whatever goes wrong, the cure is the same as for a crash: claim again and replay."""
+        await self._on_thread(prepare)
+        while True:
+            try:
+                await self._log.subscribe(self)
+                await self._consume()
+            except FencedError as error:
+                metrics.FENCED.inc()
+                self._note_trouble(error)
+            except Exception as error:
+                self._note_trouble(error)
+            await self._on_thread(self._drop, self.partitions)
+            await asyncio.sleep(_RETRY_SECONDS)
+
+    async def do_chores(self) -> None:
+        """Tick quiet trains, tell idle ones of a model swap, and trim the log."""
+        released: dict[int, int] = {}
+        while True:
+            await asyncio.sleep(_CHORE_SECONDS)
+            with suppress(UnavailableError):  # The log reports its own trouble.
+                for number, partition in self._partitions.items():
+                    resume_from = partition.claim.resume_from
+                    if released.get(number) != resume_from:
+                        await self._log.release(number, resume_from)
+                        released[number] = resume_from
+                nudges = await self._on_thread(self._nudges)
+                for start in range(0, len(nudges), _NUDGES_PER_APPEND):
+                    await self._log.append(nudges[start : start + _NUDGES_PER_APPEND])
+
+    async def close(self, patience_seconds: float) -> None:
+        """Call once `run` has been cancelled. What is not saved in time is replayed next start."""
+        await self._on_thread(self._save_and_drop, self.partitions, patience_seconds)
+
+    async def take_over(self, partitions: Collection[int]) -> Mapping[int, int]:
+        while True:
+            try:
+                return await self._on_thread(self._claim, partitions)
+            except UnavailableError as error:
+                self._note_trouble(error)
+                await asyncio.sleep(_RETRY_SECONDS)
+
+    async def hand_over(self, partitions: Collection[int]) -> None:
+        await self._on_thread(self._save_and_drop, partitions, _HAND_OVER_SECONDS)
+
+    def report_loss(self, partition: int, wanted: int, earliest: int) -> None:
+        metrics.LOG_ENTRIES_LOST.inc(earliest - wanted)
+        _logger.error(
+            "entries %d to %d of log partition %d expired before a checkpoint covered them; its "
+            "trains go on from older states, without that data. Raise the log's retention",
+            *(wanted, earliest - 1, partition),
+        )
+        self._thread.submit(lambda: self._partitions[partition].skip_to(earliest))
+
+    async def _consume(self) -> None:
+        while True:
+            entries = await self._log.poll(_POLL_SECONDS)
+            await self._on_thread(self._turn, entries)
+
+    def _on_thread(self, work: Callable[..., _Result], *arguments: Any) -> asyncio.Future[_Result]:
+        return asyncio.wrap_future(self._thread.submit(work, *arguments))
+
+    def _note_trouble(self, error: Exception) -> None:
+        trouble = f"the engine is held up: {error}"
+        if trouble != self.trouble:
+            _logger.error("%s", trouble, exc_info=not isinstance(error, WheeltapError))
+        self.trouble = trouble
+        self.turned_at = time.monotonic()
+
+    def _turn(self, entries: Sequence[Entry]) -> None:
+        partitions = self._partitions
+        try:
+            for entry in entries:
+                if entry.partition in partitions:
+                    partitions[entry.partition].take(entry)
+            fleet_size = sum(map(len, partitions.values()))
+            for partition in partitions.values():
+                partition.publish(fleet_size)
+        except BaseException:
+            self._partitions = {}  # At once: a hand-over must not save what is half done.
+            raise
+        unsaved = (partition.schedule.unsaved_since() for partition in partitions.values())
+        self.unsaved_since = min(filter(None, unsaved), default=None)
+        recovering = any(partition.is_recovering for partition in partitions.values())
+        self.trouble = "the engine is reading its log again" if recovering else None
+        self.turned_at = time.monotonic()
+
+    def _nudges(self) -> list[Record]:
+        now, serving = clock.now(), self._around.shelf.serving
+        if self.trouble:
+            return []
+        return [
+            Record(train_id, nudge, now, serving)
+            for partition in self._partitions.values()
+            for train_id, nudge in partition.nudges(now, serving)
+        ]
+
+    def _claim(self, numbers: Collection[int]) -> dict[int, int]:
+        claims = [self._around.store.partitions.claim(n, self._log_identity) for n in numbers]
+        claimed = {
+            claim.partition: Partition(claim, self._around, self._checkpoint_interval)
+            for claim in claims
+        }
+        self._partitions = {**self._partitions, **claimed}
+        return {claim.partition: claim.resume_from for claim in claims}
+
+    def _save_and_drop(self, numbers: Collection[int], patience_seconds: float) -> None:
+        deadline = time.monotonic() + patience_seconds
+        leaving = [self._partitions[n] for n in numbers if n in self._partitions]
+        self._drop(numbers)
+        for partition in leaving:
+            try:
+                while time.monotonic() < deadline and partition.save_oldest():
+                    pass
+            except FencedError:
+                metrics.FENCED.inc()
+            except WheeltapError as error:
+                _logger.warning("no last checkpoint; the log will be replayed instead: %s", error)
+                return
+
+    def _drop(self, numbers: Collection[int]) -> None:
+        self._partitions = {n: kept for n, kept in self._partitions.items() if n not in numbers}

@@ -1,0 +1,1 @@
+"""The shared intake, and the TCP and Kafka doors to it."""

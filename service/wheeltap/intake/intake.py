@@ -1,0 +1,167 @@
+"""What every door does with what it receives: decode, admit, and append to the log."""
+
+import asyncio
+from collections.abc import Callable, Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, Literal, TypeAlias
+
+from wheeltap import clock, metrics
+from wheeltap.domain.batches import Events, Readings, Series
+from wheeltap.domain.errors import BadInputError, ForbiddenError, OverloadedError, TooLargeError
+from wheeltap.domain.names import checked_name
+from wheeltap.domain.records import Command, Record
+from wheeltap.domain.times import Micros
+from wheeltap.engine.shelf import ModelShelf
+from wheeltap.formats import Parsed, ReadOptions, read_events, read_readings, read_series
+from wheeltap.log.base import Log
+
+Door: TypeAlias = Literal["http", "tcp", "kafka"]
+DataKind: TypeAlias = Literal["readings", "events", "measurements"]
+Batch: TypeAlias = Readings | Events | Series
+
+_READERS: dict[DataKind, Callable[..., Parsed[Any]]] = {
+    "readings": read_readings,
+    "events": read_events,
+    "measurements": read_series,
+}
+_KINDS: dict[type, DataKind] = {Readings: "readings", Events: "events", Series: "measurements"}
+_ROWS_PER_RECORD = 100_000
+_QUICK_TO_READ_BYTES = 128 << 10
+_PACKED_FORMATS = (b"\x1f\x8b", b"PK", b"PAR1")
+_BODIES_IN_FLIGHT = 8
+"""Memory for files being received, in bodies of the largest size."""
+
+
+class UnusableFileError(BadInputError):
+    def __init__(self, parsed: Parsed[Any]) -> None:
+        first = next((f"; line {error.line}: {error.reason}" for error in parsed.errors), "")
+        super().__init__(f"no row is usable{first}")
+        self.parsed = parsed
+
+
+@dataclass(frozen=True, slots=True)
+class Delivery:
+    """A file at a door."""
+
+    door: Door
+    kind: DataKind
+    data: bytes
+    train_id: str | None = None
+    """From the route or the header, if the file is one train's."""
+    sender_train_id: str | None = None
+    """The only train that the sender's token may write to, if it is tied to one."""
+
+
+class Intake:
+    def __init__(
+        self,
+        log: Log,
+        shelf: ModelShelf,
+        options: ReadOptions,
+        future_tolerance: Micros,
+        max_trains: int,
+        known_trains: set[str],
+    ) -> None:
+        self._log = log
+        self._shelf = shelf
+        self._options = options
+        self._future_tolerance = future_tolerance
+        self._max_trains = max_trains
+        self.known_trains = known_trains
+        self.max_body_bytes = options.limits.body_bytes
+        self._bytes_in_flight = 0
+        self._readers = ThreadPoolExecutor(2, "file-reader")
+
+    def read_options(self) -> ReadOptions:
+        return replace(self._options, latest=clock.now() + self._future_tolerance)
+
+    @contextmanager
+    def receiving(self) -> Iterator[Callable[[int], None]]:
+        """Yields a function to be told of each chunk of one file, which refuses one too many."""
+        size = 0
+
+        def count(more: int) -> None:
+            nonlocal size
+            size += more
+            self._bytes_in_flight += more
+            self.check_size(size)
+            if self._bytes_in_flight > _BODIES_IN_FLIGHT * self.max_body_bytes:
+                raise OverloadedError("too many large files are arriving at once")
+
+        try:
+            yield count
+        finally:
+            self._bytes_in_flight -= size
+
+    def check_size(self, size: int) -> None:
+        if size > self.max_body_bytes:
+            raise TooLargeError(
+                f"the body is larger than {self.max_body_bytes:,} bytes (max_body_bytes); "
+                "send it in parts"
+            )
+
+    async def deliver(self, delivery: Delivery, options: ReadOptions | None = None) -> Parsed[Any]:
+        """Return what was accepted and rejected, once the accepted rows are durable."""
+        owner_id = None if delivery.train_id is None else checked_name(delivery.train_id)
+        check_sender(delivery.sender_train_id, [owner_id] if owner_id else [])
+        options = options or self.read_options()
+        reader = _READERS[delivery.kind]
+        read = partial(
+            reader, delivery.data, options, owner_id=owner_id, default_id=delivery.sender_train_id
+        )
+        if len(delivery.data) > _QUICK_TO_READ_BYTES or delivery.data.startswith(_PACKED_FORMATS):
+            parsed = await asyncio.wrap_future(self._readers.submit(read))
+        else:
+            parsed = read()
+        check_sender(delivery.sender_train_id, list(parsed.batches))
+        self.count_rejected(delivery.door, parsed.rejected)
+        if not parsed.accepted:
+            raise UnusableFileError(parsed)
+        await self.submit(parsed.batches, delivery.door)
+        return parsed
+
+    async def submit(self, batches: Mapping[str, Batch], door: Door) -> None:
+        self.admit(*batches)
+        now, serving = clock.now(), self._shelf.serving
+        await self._log.append(
+            [
+                Record(train_id, batch.take(slice(start, start + _ROWS_PER_RECORD)), now, serving)
+                for train_id, batch in batches.items()
+                for start in range(0, len(batch), _ROWS_PER_RECORD)
+            ]
+        )
+        for batch in batches.values():
+            metrics.ACCEPTED.labels(door, _KINDS[type(batch)]).inc(len(batch))
+
+    async def command(self, train_id: str, command: Command) -> None:
+        self.admit(train_id)
+        await self._log.append([Record(train_id, command, clock.now(), self._shelf.serving)])
+
+    def admit(self, *train_ids: str) -> None:
+        """All of the trains or none."""
+        new = set(train_ids) - self.known_trains
+        if new and len(self.known_trains) + len(new) > self._max_trains:
+            raise TooLargeError(f"the fleet is full: max_trains is {self._max_trains:,}")
+        self.known_trains |= new
+
+    def count_rejected(self, door: Door, rows: int) -> None:
+        if rows:
+            metrics.REJECTED.labels(door).inc(rows)
+
+
+def check_sender(sender_train_id: str | None, train_ids: list[str]) -> None:
+    for train_id in train_ids:
+        if sender_train_id not in (None, train_id):
+            raise ForbiddenError(f"this token is for train {sender_train_id!r}, not {train_id!r}")
+
+
+def receipt(parsed: Parsed[Any]) -> dict[str, Any]:
+    return {
+        "accepted": parsed.accepted,
+        "rejected": parsed.rejected,
+        "errors": [{"line": error.line, "reason": error.reason} for error in parsed.errors],
+        "notes": parsed.notes,
+    }

@@ -1,0 +1,1 @@
+"""Fitting on stored history: the schedule, the runner and the process that it starts."""

@@ -1,0 +1,27 @@
+"""The process that a runner starts for one attempt. Its orders come on standard input."""
+
+import json
+import os
+import sys
+import threading
+
+
+def _die_with_the_runner() -> None:
+    os.read(sys.stdin.fileno(), 1)
+    os._exit(1)
+
+
+def main() -> None:
+    orders = json.loads(sys.stdin.readline())
+    threading.Thread(target=_die_with_the_runner, daemon=True).start()
+    os.nice(5)
+
+    from wheeltap.jobs.fitting import run_attempt
+    from wheeltap.store import Store
+    from wheeltap.store.jobs import Attempt
+
+    run_attempt(Store(orders["store_url"]), Attempt(**orders["attempt"]), orders["max_rows"])
+
+
+if __name__ == "__main__":
+    main()

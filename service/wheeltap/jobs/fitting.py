@@ -1,0 +1,79 @@
+"""One attempt at one job: read the history, fit, and decide on promotion."""
+
+import time
+from contextlib import suppress
+from typing import Any
+
+from wheeltap.domain.errors import BadInputError, CannotModelError, UnavailableError
+from wheeltap.domain.forecasts import ModelKind
+from wheeltap.domain.progress import Progress
+from wheeltap.engine.shelf import ModelShelf
+from wheeltap.methods.base import SENSOR_MEANS, Contest, Fitted, History, Params, sensor_readings
+from wheeltap.methods.catalog import method_for, slot_of
+from wheeltap.methods.params import checked_params
+from wheeltap.methods.summary import describe_contest, fit_report
+from wheeltap.methods.versions import ModelVersion
+from wheeltap.store import Store
+from wheeltap.store.jobs import Attempt, Decision
+
+_SECONDS_BETWEEN_REPORTS = 0.5
+
+
+def run_attempt(store: Store, attempt: Attempt, max_rows: int) -> None:
+    kind = ModelKind(attempt.kind)
+    method = method_for(kind)
+    progress = _stored_progress(store, attempt)
+    try:
+        params = checked_params(kind, attempt.params)
+        progress(0.0, "reading the history")
+        history = _stored_history(store, kind, params, max_rows)
+        serving = _serving(store, slot_of(kind, method.target(params)))
+        fitted = method.fit(history, params, progress, serving.model if serving else None)
+    except BadInputError as error:
+        store.jobs.fail(attempt, str(error))
+        return
+    version = ModelVersion.from_fit(kind, params, fitted)
+    decision = decide(fitted, serving.id if serving else None)
+    store.jobs.succeed(attempt, version, decision, fit_report(version, fitted))
+
+
+def decide(fitted: Fitted[Any], serving: str | None) -> Decision:
+    """A version must beat the one that serves, or the baseline if none does."""
+    contest = fitted.against_serving if serving else fitted.against_baseline
+    won = isinstance(contest, Contest) and contest.won
+    reason = describe_contest(contest or "It was not compared with the serving version.")
+    return Decision(won, f"{'Promoted' if won else 'Not promoted'}. {reason}", serving)
+
+
+def _serving(store: Store, slot: str) -> ModelVersion | None:
+    shelf = ModelShelf(store.registry)
+    shelf.refresh()
+    version_id = shelf.serving.get(slot)
+    return shelf.versions([version_id])[version_id] if version_id else None
+
+
+def _stored_history(store: Store, kind: ModelKind, params: Params, max_rows: int) -> History:
+    method = method_for(kind)
+    if method.source == "series":
+        name = method.target(params)
+        if series := store.history.series(name, max_rows):
+            return History(series=series)
+        raise CannotModelError(f"no {name} are stored yet, so there is nothing to fit")
+    events = store.history.all_events(max_rows)
+    if not events:
+        raise CannotModelError("no events are stored yet, so there is nothing to fit")
+    means = store.history.series(SENSOR_MEANS, max_rows) if getattr(params, "sensors", None) else {}
+    return History(events, {train_id: sensor_readings(hours) for train_id, hours in means.items()})
+
+
+def _stored_progress(store: Store, attempt: Attempt) -> Progress:
+    reported_at = -_SECONDS_BETWEEN_REPORTS
+
+    def report(done: float, stage: str) -> None:
+        nonlocal reported_at
+        if time.monotonic() - reported_at >= _SECONDS_BETWEEN_REPORTS:
+            with suppress(UnavailableError):
+                store.jobs.report_progress(attempt, float(done), stage)
+            reported_at = time.monotonic()
+
+    return report

@@ -1,0 +1,1 @@
+"""Tells other systems of alarm changes, from the durable outbox."""

@@ -1,0 +1,58 @@
+"""Alarms as alerts in one Alertmanager instance."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import orjson
+
+from wheeltap import clock
+from wheeltap.domain.alarms import AlarmState, Verdict
+from wheeltap.domain.times import MINUTE, SECOND, Micros, parse_instant, rfc3339
+from wheeltap.notify.endpoint import Endpoint
+
+_API = "/api/v2/alerts"
+_SHORTEST_LIFE = 15 * MINUTE
+"""Of a firing alert that is not sent again: long enough to outlast a restart of ours."""
+
+
+class Alertmanager(Endpoint):
+    def __init__(self, url: str, resend: Micros, public_url: str | None) -> None:
+        super().__init__("alertmanager", url.rstrip("/").removesuffix(_API) + _API)
+        self.remind_every_seconds = resend / SECOND
+        self._life = max(4 * resend, _SHORTEST_LIFE)
+        self._public_url = public_url
+
+    async def send(self, changes: Sequence[dict[str, Any]]) -> None:
+        alerts = {}
+        for alarm in changes:
+            # Severity is a label, for routing, so a change of it must end the former alert.
+            if former := alarm.get("previous_severity"):
+                alerts[alarm["id"], former] = self._alert(alarm, former, firing=False)
+            firing = alarm["state"] == AlarmState.OPEN and alarm["verdict"] != Verdict.DISMISSED
+            alerts[alarm["id"], alarm["severity"]] = self._alert(alarm, alarm["severity"], firing)
+        await self.post(orjson.dumps(list(alerts.values())), {})
+
+    def _alert(self, alarm: dict[str, Any], severity: str, firing: bool) -> dict[str, Any]:
+        # The end is by the wall clock: by event time, a backlog would arrive already resolved.
+        ends_at = clock.now() + self._life if firing else clock.now() - SECOND
+        alert = {
+            "labels": {
+                "alertname": alarm["kind"],
+                "service": "wheeltap",
+                "alarm_id": alarm["id"],
+                "train_id": alarm["train_id"],
+                "kind": alarm["kind"],
+                "severity": severity,
+            },
+            "annotations": {
+                "summary": alarm["summary"],
+                "score": str(alarm["score"]),
+                "model_version": alarm["model_version"],
+                "acknowledged_by": alarm["acknowledged_by"] or "",
+            },
+            "startsAt": rfc3339(min(parse_instant(alarm["started_at"]), clock.now() - 2 * SECOND)),
+            "endsAt": rfc3339(ends_at),
+        }
+        if self._public_url:
+            alert["generatorURL"] = f"{self._public_url.rstrip('/')}/#/alarms/{alarm['id']}"
+        return alert

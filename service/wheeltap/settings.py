@@ -1,0 +1,212 @@
+"""Every setting. Flags win over `WHEELTAP_*` variables, which win over the TOML file."""
+
+import tomllib
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    SecretStr,
+    ValidationError,
+    model_validator,
+)
+from pydantic_settings import BaseSettings, EnvSettingsSource, NoDecode, SettingsError
+
+from wheeltap.domain.errors import BadInputError
+from wheeltap.domain.forecasts import ModelKind
+from wheeltap.domain.times import Micros, parse_duration
+from wheeltap.engine.apu import ApuConfig
+from wheeltap.engine.monitor import MonitorConfig
+from wheeltap.formats import Limits, ReadOptions, decode_text
+from wheeltap.intake.overrides import checked_zone
+from wheeltap.log.kafka_client import KafkaConfig
+from wheeltap.methods.params import explain
+from wheeltap.store.database import STORE_FILE, sqlite_url
+
+Role = Literal["all", "intake", "engine", "jobs"]
+
+
+def _split(value: object) -> object:
+    return [part.strip() for part in value.split(",")] if isinstance(value, str) else value
+
+
+def _lowered(value: object) -> object:
+    return value.strip().lower() if isinstance(value, str) else value
+
+
+def _web_address(url: SecretStr) -> SecretStr:
+    if not url.get_secret_value().startswith(("http://", "https://")):
+        raise ValueError("an address begins with http:// or https://")
+    return url
+
+
+Duration = Annotated[Micros, BeforeValidator(lambda text: parse_duration(str(text)))]
+Count = Annotated[int, Field(gt=0)]
+Port = Annotated[int, Field(ge=0, le=65535)]
+_AnyCase = BeforeValidator(_lowered)
+_Commas = BeforeValidator(_split)
+Addresses = Annotated[list[Annotated[SecretStr, AfterValidator(_web_address)]], NoDecode, _Commas]
+
+
+def _is(default: object, meaning: str) -> Any:
+    return Field(default=default, description=meaning)
+
+
+class Schedule(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+    kind: ModelKind
+    every: Duration
+    params: dict[str, Any] = {}
+
+
+class Settings(BaseSettings):
+    model_config = {"env_prefix": "WHEELTAP_", "env_ignore_empty": True, "frozen": True}
+
+    data_dir: Path = _is("wheeltap-data", "Folder of the embedded log and store.")
+    database_url: SecretStr | None = _is(None, "PostgreSQL, in place of the embedded store.")
+    host: str = _is("127.0.0.1", "Address to listen on.")
+    port: Port = _is(8080, "HTTP port.")
+    tcp_port: Port = _is(9400, "TCP port for loggers.")
+    role: Annotated[list[Role], NoDecode, _Commas] = _is(
+        "all", "In a cluster, any of intake, engine and jobs."
+    )
+    log_level: Annotated[Literal["debug", "info", "warning", "error"], _AnyCase] = _is(
+        "info", "debug, info, warning or error."
+    )
+
+    tls_cert: Path | None = _is(None, "PEM certificate chain; turns on TLS for HTTP and TCP.")
+    tls_key: Path | None = _is(None, "Its key, unless the same file holds it.")
+    allow_open: bool = _is(False, "Serve a non-loopback address although no token exists.")
+    allowed_hosts: Annotated[list[str], NoDecode, _Commas] = _is(
+        [], "Further names that browsers may use, such as a proxy's."
+    )
+
+    timezone: Annotated[str, AfterValidator(checked_zone)] = _is("UTC", "Zone of bare timestamps.")
+    date_order: Annotated[Literal["dmy", "mdy"] | None, _AnyCase] = _is(None, "dmy or mdy.")
+    columns: dict[str, str] = _is({}, "Your column names, mapped to wheeltap's.")
+
+    window: Duration = _is("1m", "Length of the windows that the APU monitor judges.")
+    warmup: Count = _is(1400, "Windows that normal is first learned from.")
+    preset: Annotated[Literal["default", "paper"], _AnyCase] = _is("default", "default or paper.")
+    first_stage: str = _is(ApuConfig().first_stage, "Or the name of a river detector.")
+    silent_after: Duration = _is("12h", "Silence of a live train that raises an alarm.")
+    reorder_hold: Duration = _is("15m", "Longest wait for a missing file.")
+    future_tolerance: Duration = _is("1h", "Timestamps further ahead are rejected.")
+    checkpoint_interval: Duration = _is("10m", "Longest time between a train's checkpoints.")
+
+    alertmanagers: Addresses = _is([], "Base address of every Alertmanager instance.")
+    alertmanager_resend: Duration = _is("30s", "How often open alarms are sent again.")
+    webhooks: Addresses = _is([], "Addresses that each alarm change is posted to.")
+    webhook_secret: SecretStr | None = _is(None, "Signs the webhooks.")
+    public_url: str | None = _is(None, "The dashboard's address, for links in notifications.")
+    schedules: list[Schedule] = _is([], "Jobs to repeat: kind, every and params.")
+
+    history_retention: Duration = _is("30d", "Chart history, by the train's clock.")
+    event_retention: Duration = _is("730d", "Events and hourly means, by the train's clock.")
+    series_retention: Duration = _is("3650d", "Measurements and daily loads, from their arrival.")
+    alarm_retention: Duration = _is("730d", "Resolved alarms and the record of actions.")
+    outbox_retention: Duration = _is("7d", "How long a notification is retried.")
+    job_retention: Duration = _is("90d", "Finished jobs, and versions that cannot serve again.")
+
+    max_body_bytes: Count = _is(Limits().body_bytes, "One file as sent.")
+    max_decompressed_bytes: Count = _is(Limits().decompressed_bytes, "One file, unpacked.")
+    max_line_bytes: Count = _is(Limits().line_bytes, "One line of a file or of the TCP door.")
+    max_signals: Count = _is(Limits().signals, "Signals in one file.")
+    max_codes: Count = _is(Limits().codes, "Different codes in one file.")
+    max_trains: Count = _is(200_000, "Trains and units in all.")
+    max_connections: Count = _is(12_000, "Open connections at each of HTTP and TCP.")
+    idle_timeout: Duration = _is("10m", "Silence that ends a TCP connection.")
+    request_timeout: Duration = _is("30s", "Silence that ends an HTTP connection.")
+    max_requests_per_second: Count = _is(5000, "From one address with one token.")
+    max_backlog: Count = _is(20_000, "Log records that the engine may be behind.")
+    max_job_rows: Count = _is(10_000_000, "Stored rows that one job may read.")
+    job_timeout: Duration = _is("2h", "Longest run of one job.")
+    max_train_metrics: int = _is(1000, "Series of each per-train gauge, worst first.")
+
+    kafka: str | None = _is(None, "Brokers, as host:port. Turns on the Kafka door.")
+    kafka_prefix: str = _is("wheeltap", "Start of every topic and group name.")
+    kafka_partitions: Count = _is(12, "Of each topic created; bounds the engine nodes.")
+    kafka_replication: Count | None = _is(None, "By default three, or the number of brokers.")
+    kafka_retention: Duration = _is("7d", "Of each topic created.")
+    kafka_keyed: bool = _is(False, "Every producer keeps a train to one partition.")
+    kafka_security_protocol: str = _is("PLAINTEXT", "Or SSL, SASL_PLAINTEXT, SASL_SSL.")
+    kafka_sasl_mechanism: str = _is("PLAIN", "Or SCRAM-SHA-256, SCRAM-SHA-512.")
+    kafka_sasl_username: str | None = _is(None, "SASL user.")
+    kafka_sasl_password: SecretStr | None = _is(None, "SASL password.")
+    kafka_ca_file: Path | None = _is(None, "Authority that signed the brokers' certificates.")
+    kafka_cert_file: Path | None = _is(None, "Client certificate.")
+    kafka_key_file: Path | None = _is(None, "Its key.")
+
+    @model_validator(mode="after")
+    def _fit_together(self) -> Self:
+        if self.webhooks and not self.webhook_secret:
+            raise ValueError("webhooks are signed, so webhook_secret must be set")
+        if self.tls_key and not self.tls_cert:
+            raise ValueError("tls_key needs tls_cert")
+        if "all" not in self.role and not self.is_cluster:
+            raise ValueError("roles split a cluster, which needs both kafka and database_url")
+        return self
+
+    @property
+    def is_cluster(self) -> bool:
+        return bool(self.kafka and self.database_url)
+
+    @property
+    def store_url(self) -> str:
+        if self.database_url:
+            return self.database_url.get_secret_value()
+        return sqlite_url(self.data_dir / STORE_FILE)
+
+    def has_role(self, role: Role) -> bool:
+        return "all" in self.role or role in self.role
+
+    def monitor_config(self) -> MonitorConfig:
+        apu = ApuConfig(self.window, self.warmup, self.preset, self.first_stage, self.silent_after)
+        return MonitorConfig(apu, self.reorder_hold)
+
+    def read_options(self) -> ReadOptions:
+        limits = Limits(
+            body_bytes=self.max_body_bytes,
+            decompressed_bytes=self.max_decompressed_bytes,
+            line_bytes=self.max_line_bytes,
+            signals=self.max_signals,
+            codes=self.max_codes,
+        )
+        return ReadOptions(self.timezone, self.date_order, self.columns, limits=limits)
+
+    def kafka_config(self) -> KafkaConfig | None:
+        if not self.kafka:
+            return None
+        fields = {k.removeprefix("kafka_"): v for k, v in self if k.startswith("kafka_")}
+        password = self.kafka_sasl_password
+        fields["sasl_password"] = password.get_secret_value() if password else None
+        return KafkaConfig(self.kafka, **fields)
+
+
+def load_settings(config_file: Path | None = None, **flags: object) -> Settings:
+    """Flags that are None were not given."""
+    given = {name: value for name, value in flags.items() if value is not None}
+    try:
+        from_file = _read_file(config_file) if config_file else {}
+        return Settings(**from_file | EnvSettingsSource(Settings)() | given)
+    except ValidationError as error:
+        raise BadInputError(f"the settings are wrong: {explain(error)}") from None
+    except SettingsError as error:
+        raise BadInputError(f"the settings are wrong: {error}; it takes JSON") from None
+
+
+def _read_file(path: Path) -> dict[str, Any]:
+    text = decode_text(path.read_bytes()).replace("\r\n", "\n").replace("\r", "\n")
+    try:
+        table = tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        raise BadInputError(f"{path} is not TOML: {error}") from None
+    values = {key.strip().lower().replace("-", "_"): value for key, value in table.items()}
+    if unknown := sorted(values.keys() - Settings.model_fields.keys()):
+        raise BadInputError(f"{path} names {unknown[0]!r}, which is not a setting")
+    return values

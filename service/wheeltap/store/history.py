@@ -1,0 +1,117 @@
+"""Windows for charts; events and slow series for refitting."""
+
+from collections import defaultdict
+from typing import Any
+
+import numpy as np
+import sqlalchemy as sa
+
+from wheeltap import clock
+from wheeltap.domain.batches import Events, Series, Windows
+from wheeltap.domain.errors import TooLargeError
+from wheeltap.domain.packing import fields_of, from_fields, pack, unpack
+from wheeltap.domain.results import Results
+from wheeltap.domain.times import Micros
+from wheeltap.store import tables
+from wheeltap.store.database import Database, insert_new, upsert
+
+_WINDOWS_PER_ROW = 1440
+
+
+def publish_history(connection: sa.Connection, results: dict[str, Results]) -> None:
+    windows: list[dict[str, Any]] = []
+    events: list[dict[str, Any]] = []
+    series: list[dict[str, Any]] = []
+    for train_id, new in results.items():
+        windows += _window_rows(train_id, new.windows)
+        for batch in new.events:
+            events += [
+                {"train_id": train_id, "time": time, "code": batch.codes[index]}
+                for time, index in zip(batch.times.tolist(), batch.code_indexes, strict=True)
+            ]
+        series += [
+            {
+                "name": name,
+                "unit_id": train_id,
+                "first": int(part.steps[0]),
+                "stored_at": clock.now(),
+                "packed": pack(fields_of(part)),
+            }
+            for name, part in new.series
+        ]
+    upsert(connection, tables.windows, windows)
+    insert_new(connection, tables.events, events)
+    upsert(connection, tables.series, series)
+
+
+def _window_rows(train_id: str, parts: list[Windows]) -> list[dict[str, Any]]:
+    windows = Windows.join(parts)
+    rows = []
+    for start in range(0, len(windows), _WINDOWS_PER_ROW):
+        part = windows.take(slice(start, start + _WINDOWS_PER_ROW))
+        rows.append(
+            {
+                "train_id": train_id,
+                "first": int(part.starts.min()),
+                "last": int(part.starts.max()),
+                "packed": pack(fields_of(part)),
+            }
+        )
+    return rows
+
+
+class HistoryStore:
+    def __init__(self, database: Database) -> None:
+        self._database = database
+
+    def windows(self, train_id: str, start: Micros, end: Micros) -> Windows:
+        table = tables.windows
+        query = sa.select(table.c.packed).where(
+            table.c.train_id == train_id, table.c.last >= start, table.c.first <= end
+        )
+        with self._database.reading() as connection:
+            rows = connection.scalars(query.order_by(table.c.first)).all()
+        windows = Windows.join([from_fields(Windows, unpack(row, "history")) for row in rows])
+        starts, first_of_each = np.unique(windows.starts, return_index=True)
+        return windows.take(first_of_each[(starts >= start) & (starts <= end)])
+
+    def events_of(self, train_id: str, start: Micros, end: Micros, limit: int) -> Events:
+        """The latest `limit` events of the period."""
+        table = tables.events
+        query = sa.select(table.c.time, table.c.code).where(
+            table.c.train_id == train_id, table.c.time.between(start, end)
+        )
+        with self._database.reading() as connection:
+            rows = connection.execute(query.order_by(table.c.time.desc()).limit(limit)).all()
+        return Events.of((row.time for row in rows), (row.code for row in rows)).in_order()
+
+    def all_events(self, most: int) -> dict[str, Events]:
+        times: dict[str, list[int]] = defaultdict(list)
+        codes: dict[str, list[str]] = defaultdict(list)
+        with self._database.reading() as connection:
+            rows = connection.execute(sa.select(tables.events).limit(most + 1)).all()
+        if len(rows) > most:
+            raise TooLargeError(f"more than {most:,} events are stored (max_job_rows)")
+        for train_id, time, code in rows:
+            times[train_id].append(time)
+            codes[train_id].append(code)
+        return {id_: Events.of(times[id_], codes[id_]).in_order() for id_ in sorted(times)}
+
+    def series(self, name: str, most: int, unit_id: str | None = None) -> dict[str, Series]:
+        table = tables.series
+        query = sa.select(table.c.unit_id, table.c.packed).where(table.c.name == name)
+        if unit_id is not None:
+            query = query.where(table.c.unit_id == unit_id)
+        with self._database.reading() as connection:
+            rows = connection.execute(query.order_by(table.c.stored_at).limit(most + 1)).all()
+        parts: dict[str, list[Series]] = defaultdict(list)
+        for id_, packed in rows:
+            parts[id_].append(from_fields(Series, unpack(packed, "history")))
+        if sum(len(part) for unit in parts.values() for part in unit) > most:
+            raise TooLargeError(f"more than {most:,} rows of {name} are stored (max_job_rows)")
+        return {id_: _joined(parts[id_]) for id_ in sorted(parts)}
+
+
+def _joined(parts: list[Series]) -> Series:
+    """Steps and timestamps cannot be put in one order, so the latest kind counts."""
+    return Series.join([part for part in parts if part.timed == parts[-1].timed]).in_order()

@@ -1,0 +1,125 @@
+"""The engine's side of the store: who owns a partition, how far it is, and its checkpoints."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import sqlalchemy as sa
+
+from wheeltap.domain.errors import ConflictError
+from wheeltap.domain.results import Results
+from wheeltap.domain.times import Micros
+from wheeltap.store.alarm_changes import publish_alarms, resolve_open_alarms
+from wheeltap.store.database import Database, insert_new, upsert
+from wheeltap.store.history import publish_history
+from wheeltap.store.tables import checkpoints, partitions, trains
+from wheeltap.store.trains import publish_forecasts
+
+
+class FencedError(ConflictError):
+    """The partition has been claimed since, so this owner's work must be thrown away."""
+
+
+@dataclass(frozen=True, slots=True)
+class Claim:
+    partition: int
+    epoch: int
+    published_before: int
+    """The results of every entry before this position are in the store."""
+    resume_from: int
+    """Every entry before this position is covered by a checkpoint."""
+
+
+@dataclass(frozen=True, slots=True)
+class Checkpoint:
+    train_id: str
+    position: int
+    """Of the last entry that the state includes."""
+    state: bytes
+
+
+@dataclass(slots=True)
+class Publication:
+    """What one transaction makes known."""
+
+    results: dict[str, Results] = field(default_factory=dict)
+    trains: list[dict[str, Any]] = field(default_factory=list)
+    checkpoints: list[Checkpoint] = field(default_factory=list)
+    orphaned: dict[str, Micros] = field(default_factory=dict)
+    """Trains whose state was lost, and when their open alarms are taken to have ended."""
+
+
+class Partitions:
+    def __init__(self, database: Database) -> None:
+        self._database = database
+
+    def attach(self, log: str) -> None:
+        """Positions mean something only in the log they came from. Another log may take over
+        once checkpoints cover all that was read from the last one."""
+        with self._database.writing() as connection:
+            foreign = sa.select(partitions).where(partitions.c.log != log).with_for_update()
+            rows = connection.execute(foreign).all()
+            if any(row.resume_from < row.published_before for row in rows):
+                raise ConflictError(
+                    f"the store follows the log {rows[0].log}, not {log}, and its checkpoints are "
+                    "behind. Start once with the former log and stop cleanly, or, if that log is "
+                    "gone, start with --forget-log"
+                )
+            if rows:
+                _forget_positions(connection)
+
+    def forget_log(self) -> None:
+        with self._database.writing() as connection:
+            _forget_positions(connection)
+
+    def claim(self, partition: int, log: str) -> Claim:
+        fresh = {"id": partition, "log": log, "epoch": 0, "published_before": 0, "resume_from": 0}
+        take = sa.update(partitions).where(partitions.c.id == partition)
+        with self._database.writing() as connection:
+            insert_new(connection, partitions, [fresh])
+            take = take.values(epoch=partitions.c.epoch + 1)
+            row = connection.execute(take.returning(partitions)).one()
+        return Claim(partition, row.epoch, row.published_before, row.resume_from)
+
+    def publish(
+        self, claim: Claim, published_before: int, resume_from: int, news: Publication
+    ) -> Claim:
+        """All or nothing. Matching the old position also catches a commit whose answer was lost."""
+        advance = (
+            sa.update(partitions)
+            .where(partitions.c.id == claim.partition, partitions.c.epoch == claim.epoch)
+            .where(partitions.c.published_before == claim.published_before)
+            .values(published_before=published_before, resume_from=resume_from)
+        )
+        with self._database.writing() as connection:
+            if not connection.execute(advance).rowcount:
+                raise FencedError(f"partition {claim.partition} has moved on without this node")
+            upsert(connection, trains, news.trains)
+            for checkpoint in news.checkpoints:
+                row = {"train_id": checkpoint.train_id, "position": checkpoint.position}
+                upsert(connection, checkpoints, [row | {"state": checkpoint.state}])
+            publish_history(connection, news.results)
+            publish_forecasts(connection, news.results)
+            # Last, because numbering the changes holds up every other writer until commit.
+            for train_id, ended_at in news.orphaned.items():
+                resolve_open_alarms(connection, train_id, ended_at)
+            publish_alarms(connection, [a for new in news.results.values() for a in new.alarms])
+        return replace(claim, published_before=published_before, resume_from=resume_from)
+
+    def residents(self, partition: int) -> list[tuple[str, Micros | None, Any, str | None]]:
+        """Id, wake time, models in use and fault of each train, without loading its state."""
+        query = sa.select(trains.c.id, trains.c.wake_at, trains.c.models, trains.c.fault)
+        with self._database.reading() as connection:
+            return list(connection.execute(query.where(trains.c.partition == partition)).tuples())
+
+    def checkpoint(self, train_id: str) -> Checkpoint | None:
+        with self._database.reading() as connection:
+            row = connection.execute(_CHECKPOINT, {"train_id": train_id}).first()
+        return None if row is None else Checkpoint(*row)
+
+
+_CHECKPOINT = sa.select(checkpoints).where(checkpoints.c.train_id == sa.bindparam("train_id"))
+
+
+def _forget_positions(connection: sa.Connection) -> None:
+    connection.execute(sa.delete(partitions))
+    connection.execute(sa.update(checkpoints).values(position=-1))

@@ -1,0 +1,88 @@
+"""Deletes what has outlived its retention setting, a little at a time."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import sqlalchemy as sa
+
+from wheeltap.domain.alarms import AlarmState
+from wheeltap.domain.times import Micros
+from wheeltap.methods.base import SENSOR_MEANS
+from wheeltap.store import tables
+from wheeltap.store.database import Database
+
+_TRAINS_PER_TRANSACTION = 200
+_ROWS_PER_TRANSACTION = 5000
+
+
+@dataclass(frozen=True, slots=True)
+class Retention:
+    """Windows and events age by their train's clock, so that old data can be loaded and charted.
+    The rest age by the wall clock, from when they were last written."""
+
+    windows: Micros
+    events: Micros
+    series: Micros
+    alarms: Micros
+    outbox: Micros
+    jobs: Micros
+
+
+def prune(database: Database, retention: Retention, now: Micros) -> None:
+    _prune_by_train_clock(database, retention)
+    with database.reading() as connection:
+        promoted = [
+            id_ for ids in connection.scalars(sa.select(tables.slots.c.promoted)) for id_ in ids
+        ]
+    alarms, models = tables.alarms, tables.models
+    resolved = alarms.c.state == AlarmState.RESOLVED.value
+    for table, expired in (
+        (alarms, resolved & (alarms.c.changed_at < now - retention.alarms)),
+        (tables.actions, tables.actions.c.at < now - retention.alarms),
+        (tables.outbox, tables.outbox.c.created_at < now - retention.outbox),
+        (tables.series, tables.series.c.stored_at < now - retention.series),
+        (tables.jobs, tables.jobs.c.finished_at < now - retention.jobs),
+        (models, (models.c.created_at < now - retention.jobs) & models.c.id.not_in(promoted)),
+    ):
+        _delete_in_runs(database, table, expired)
+
+
+def _prune_by_train_clock(database: Database, retention: Retention) -> None:
+    trains, series = tables.trains, tables.series
+    with database.reading() as connection:
+        query = sa.select(trains.c.id, trains.c.clock).where(trains.c.clock.is_not(None))
+        clocks = [{"train": id_, "clock": clock} for id_, clock in connection.execute(query)]
+    train, clock = sa.bindparam("train", type_=sa.Text), sa.bindparam("clock", type_=sa.BigInteger)
+    deletions = [
+        sa.delete(tables.windows).where(
+            tables.windows.c.train_id == train, tables.windows.c.last < clock - retention.windows
+        ),
+        sa.delete(tables.events).where(
+            tables.events.c.train_id == train, tables.events.c.time < clock - retention.events
+        ),
+        sa.delete(series).where(
+            series.c.name == SENSOR_MEANS,
+            series.c.unit_id == train,
+            series.c.first < clock - retention.events,
+        ),
+    ]
+    for start in range(0, len(clocks), _TRAINS_PER_TRANSACTION):
+        with database.writing() as connection:
+            for deletion in deletions:
+                connection.execute(deletion, clocks[start : start + _TRAINS_PER_TRANSACTION])
+
+
+def _delete_in_runs(database: Database, table: sa.Table, expired: sa.ColumnElement[Any]) -> None:
+    """The search is a read, so that scanning a large table holds up no writer."""
+    key = list(table.primary_key)
+    same_row = [column == sa.bindparam(f"key_{column.name}") for column in key]
+    search = sa.select(*(column.label(f"key_{column.name}") for column in key)).where(expired)
+    while True:
+        with database.reading() as connection:
+            keys = [
+                row._asdict() for row in connection.execute(search.limit(_ROWS_PER_TRANSACTION))
+            ]
+        if not keys:
+            return
+        with database.writing() as connection:
+            connection.execute(sa.delete(table).where(*same_row), keys)

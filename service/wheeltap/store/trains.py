@@ -1,0 +1,143 @@
+"""What the engine has published about each train and unit, for any node to read."""
+
+from collections.abc import Collection
+from typing import Any
+
+import sqlalchemy as sa
+
+from wheeltap.domain.alarms import Severity, json_safe
+from wheeltap.domain.errors import NotFoundError
+from wheeltap.domain.packing import fields_of
+from wheeltap.domain.results import Results
+from wheeltap.domain.times import optional_rfc3339, rfc3339
+from wheeltap.methods.catalog import slot_of
+from wheeltap.store.alarms import IS_OPEN
+from wheeltap.store.database import Database, upsert
+from wheeltap.store.tables import alarms, forecasts, trains
+
+_COUNTS = ("readings", "events", "duplicates", "late")
+_OPEN_BY_TRAIN = sa.select(
+    alarms.c.train_id,
+    sa.func.count().label("open_alarms"),
+    sa.func.count().filter(alarms.c.severity == Severity.CRITICAL.value).label("critical_alarms"),
+).group_by(alarms.c.train_id)
+
+
+def status_columns(status: dict[str, Any]) -> dict[str, Any]:
+    """A monitor's status, with the parts that lists sort and show in columns of their own."""
+    return {name: status[name] for name in ("phase", *_COUNTS)} | {
+        "is_train": bool(status["readings"] or status["events"] or not status["measurements"]),
+        "is_unit": bool(status["measurements"]),
+        "warmup": status["warmup"]["progress"],
+        "score": json_safe(status["score"]),
+        "status": status,
+    }
+
+
+def publish_forecasts(connection: sa.Connection, results: dict[str, Results]) -> None:
+    latest = {
+        (train_id, slot_of(forecast.kind, forecast.target)): forecast
+        for train_id, new in results.items()
+        for forecast in new.forecasts
+    }
+    rows = [
+        {
+            "train_id": train_id,
+            "slot": slot,
+            "headline": json_safe(forecast.headline),
+            "body": json_safe(fields_of(forecast)) | {"as_of": rfc3339(forecast.as_of)},
+        }
+        for (train_id, slot), forecast in latest.items()
+    ]
+    upsert(connection, forecasts, rows)
+
+
+class Trains:
+    def __init__(self, database: Database) -> None:
+        self._database = database
+
+    def ids(self) -> set[str]:
+        with self._database.reading() as connection:
+            return set(connection.scalars(sa.select(trains.c.id)))
+
+    def get(self, train_id: str) -> dict[str, Any]:
+        query = sa.select(trains.c.status, trains.c.fault).where(trains.c.id == train_id)
+        own = _OPEN_BY_TRAIN.where(
+            alarms.c.train_id == train_id, alarms.c.state.concat("") == "open"
+        )
+        with self._database.reading() as connection:
+            row, opened = connection.execute(query).first(), connection.execute(own).first()
+        if row is None:
+            raise NotFoundError(f"nothing has been received for {train_id!r}")
+        return dict(row.status) | {
+            "id": train_id,
+            "train_id": train_id,
+            "status": row.status["phase"],
+            "fault": row.fault,
+            "open_alarms": opened.open_alarms if opened else 0,
+            "critical_alarms": opened.critical_alarms if opened else 0,
+        }
+
+    def worst_first(
+        self, search: str = "", offset: int = 0, limit: int = 1000, *, units: bool = False
+    ) -> tuple[list[dict[str, Any]], int]:
+        """A page of the fleet, and how many there are in all."""
+        wanted = [trains.c.is_unit if units else trains.c.is_train]
+        if search:
+            wanted.append(trains.c.id.icontains(search, autoescape=True))
+        opened = _OPEN_BY_TRAIN.where(IS_OPEN).subquery()
+        open_alarms = sa.func.coalesce(opened.c.open_alarms, 0).label("open_alarms")
+        critical = sa.func.coalesce(opened.c.critical_alarms, 0).label("critical_alarms")
+        shown = [trains.c[name] for name in ("id", "phase", "warmup", "score", "clock", "fault")]
+        query = (
+            sa.select(*shown, *(trains.c[name] for name in _COUNTS), open_alarms, critical)
+            .outerjoin(opened, opened.c.train_id == trains.c.id)
+            .where(*wanted)
+            .order_by(
+                critical.desc(), open_alarms.desc(), trains.c.score.desc().nulls_last(), trains.c.id
+            )
+        )
+        with self._database.reading() as connection:
+            rows = connection.execute(query.offset(offset).limit(limit)).all()
+            count = sa.select(sa.func.count()).select_from(trains).where(*wanted)
+            total = connection.execute(count).scalar_one()
+        return [_summary(row._asdict()) for row in rows], total
+
+    def forecasts(self, train_id: str, slots: Collection[str]) -> list[dict[str, Any]]:
+        query = sa.select(forecasts.c.body).where(
+            forecasts.c.train_id == train_id, forecasts.c.slot.in_(list(slots))
+        )
+        with self._database.reading() as connection:
+            return list(connection.scalars(query.order_by(forecasts.c.slot)))
+
+    def scores(self, partitions: Collection[int]) -> list[tuple[str, str, float | None]]:
+        """Id, phase and score of each train in these partitions."""
+        query = sa.select(trains.c.id, trains.c.phase, trains.c.score).where(
+            trains.c.is_train, trains.c.partition.in_(list(partitions))
+        )
+        with self._database.reading() as connection:
+            return list(connection.execute(query).tuples())
+
+    def headlines(
+        self, partitions: Collection[int], slot: str, limit: int, *, lowest: bool
+    ) -> list[tuple[str, float]]:
+        """The most worrying forecasts of one slot in these partitions."""
+        headline = forecasts.c.headline
+        query = (
+            sa.select(forecasts.c.train_id, headline)
+            .join(trains, trains.c.id == forecasts.c.train_id)
+            .where(forecasts.c.slot == slot, headline.is_not(None))
+            .where(trains.c.partition.in_(list(partitions)))
+            .order_by(headline.asc() if lowest else headline.desc())
+        )
+        with self._database.reading() as connection:
+            return list(connection.execute(query.limit(limit)).tuples())
+
+
+def _summary(row: dict[str, Any]) -> dict[str, Any]:
+    return row | {
+        "train_id": row["id"],
+        "status": row["phase"],
+        "clock": optional_rfc3339(row["clock"]),
+        "warmup": {"progress": row["warmup"]},
+    }

@@ -1,0 +1,43 @@
+"""Alarms as CSV that is safe to open in a spreadsheet."""
+
+import csv
+import io
+from collections.abc import Iterable, Iterator
+from itertools import chain
+
+from wheeltap.store.alarms import AlarmFilter, AlarmPage, Alarms
+
+_COLUMNS = (
+    *("id", "train_id", "kind", "severity", "state", "started_at", "raised_at", "ended_at"),
+    *("score", "summary", "model_version", "acknowledged_at", "acknowledged_by"),
+    *("verdict", "verdict_at", "verdict_by", "note"),
+)
+_FORMULA_STARTS = ("=", "+", "-", "@", "\uff1d", "\uff0b", "\uff0d", "\uff20")
+_BYTE_ORDER_MARK = "\ufeff"  # Without it Excel reads UTF-8 as the local code page.
+
+
+def alarms_as_csv(alarms: Alarms, wanted: AlarmFilter) -> Iterator[str]:
+    """The first page is read at once, so that an outage is an error and not an empty file."""
+    first = alarms.changed(wanted)
+    return chain([_BYTE_ORDER_MARK + _lines([_COLUMNS])], _pages(alarms, wanted, first))
+
+
+def _pages(alarms: Alarms, wanted: AlarmFilter, page: AlarmPage) -> Iterator[str]:
+    while True:
+        yield _lines([_inert(alarm[name]) for name in _COLUMNS] for alarm in page.items)
+        if not page.more:
+            return
+        page = alarms.changed(wanted, page.cursor)
+
+
+def _lines(rows: Iterable[Iterable[object]]) -> str:
+    text = io.StringIO()
+    csv.writer(text, quoting=csv.QUOTE_ALL).writerows(rows)
+    return text.getvalue()
+
+
+def _inert(value: object) -> object:
+    if not isinstance(value, str):
+        return value
+    is_formula = value.lstrip().startswith(_FORMULA_STARTS) or value.startswith(("\t", "\r"))
+    return f"'{value}" if is_formula else value

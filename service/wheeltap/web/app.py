@@ -1,0 +1,43 @@
+"""The web application of one node."""
+
+from importlib.metadata import version
+from typing import Any
+
+from fastapi import FastAPI
+
+from wheeltap.node import Node
+from wheeltap.web import pages, problems
+from wheeltap.web.access import scope_needed
+from wheeltap.web.guard import Guard
+from wheeltap.web.routes import alarms, commands, ingest, models, service, trains
+
+
+class _Api(FastAPI):
+    def openapi(self) -> dict[str, Any]:
+        """Adds what the guard does before any route is reached."""
+        document = super().openapi()
+        document["components"]["schemas"]["Problem"] = problems.SCHEMA
+        document["components"]["securitySchemes"] = {"token": {"type": "http", "scheme": "bearer"}}
+        for path, operations in document["paths"].items():
+            for method, operation in operations.items():
+                if scope := scope_needed(method.upper(), path):
+                    operation["security"] = [{"token": [scope.value]}]
+        return document
+
+
+def create_app(node: Node) -> FastAPI:
+    app = _Api(
+        title="wheeltap",
+        summary="Tells a railway's maintenance team which train is about to fail, and why.",
+        version=version("wheeltap"),
+        docs_url=None,  # Both pages load their scripts from elsewhere.
+        redoc_url=None,
+        redirect_slashes=False,
+        responses=problems.documented(400, 401, 403, 404, 408, 409, 413, 422, 429, 503),
+    )
+    app.state.node = node
+    app.add_middleware(Guard, node=node)
+    problems.answer_errors_as_problems(app)
+    for routes in (ingest, alarms, trains, commands, models, service, pages):
+        app.include_router(routes.router)
+    return app

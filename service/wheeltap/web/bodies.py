@@ -1,0 +1,46 @@
+"""What operators send."""
+
+from typing import Annotated, Any, Self
+
+from pydantic import AliasChoices, BaseModel, BeforeValidator, Field, model_validator
+
+from wheeltap.domain.alarms import Verdict
+from wheeltap.domain.forecasts import ModelKind
+from wheeltap.web.context import Name
+
+_AS_VERBS = {"confirm": Verdict.CONFIRMED, "dismiss": Verdict.DISMISSED}
+
+
+class Remark(BaseModel):
+    note: str = Field(default="", max_length=2000, pattern=r"^[^\x00]*$")
+    by: Name | None = Field(default=None, description="Who, where a token is shared.")
+
+
+class Judgement(Remark):
+    verdict: Annotated[Verdict, BeforeValidator(lambda given: _AS_VERBS.get(str(given), given))]
+
+
+class DepotVisit(Remark, extra="forbid"):
+    """With `start` alone, or nothing, a visit begins. With `end` alone, or `active: false`, the
+    visit that is going on ends. A time left out is the train's clock."""
+
+    start: str | None = Field(default=None, validation_alias=AliasChoices("start", "from"))
+    end: str | None = Field(default=None, validation_alias=AliasChoices("end", "to", "until"))
+    active: bool | None = None
+
+    @model_validator(mode="after")
+    def _is_not_contradictory(self) -> Self:
+        if self.active is False and self.start is not None:
+            raise ValueError("active: false ends a visit, so it takes no start")
+        return self
+
+    @property
+    def ends_a_visit(self) -> bool:
+        if self.active is None:
+            return self.start is None and self.end is not None
+        return not self.active
+
+
+class JobOrder(BaseModel, extra="forbid"):
+    kind: ModelKind
+    params: dict[str, Any] = Field(default={}, description="The options of `wheeltap fit`.")

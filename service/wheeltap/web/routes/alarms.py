@@ -1,0 +1,93 @@
+"""Polling alarms, and acting on them."""
+
+import asyncio
+from typing import Annotated, Literal
+
+from fastapi import APIRouter, Query, Request, Response
+from fastapi.responses import StreamingResponse
+
+from wheeltap.domain.alarms import AlarmKind, AlarmState
+from wheeltap.domain.records import Feedback
+from wheeltap.store.alarms import AlarmFilter
+from wheeltap.web import schemas
+from wheeltap.web.alarm_export import alarms_as_csv
+from wheeltap.web.bodies import Judgement, Remark
+from wheeltap.web.context import Id, Name, actor_of, answer, node_of
+
+router = APIRouter(prefix="/v1", tags=["alarms"])
+
+Cursor = Annotated[str | None, Query(pattern=r"^[0-9]{1,18}$")]
+
+
+@router.get("/alarms", response_model=schemas.AlarmPage)
+def list_alarms(
+    request: Request,
+    state: AlarmState | None = None,
+    kind: AlarmKind | None = None,
+    train_id: Name | None = None,
+    after: Cursor = None,
+    order: Literal["oldest", "newest"] = "oldest",
+    before: Cursor = None,
+    limit: Annotated[int, Query(ge=1, le=10_000)] = 500,
+) -> Response:
+    """Alarms by their last change. Pass `cursor` back as `after` to miss no change.
+
+    To browse, ask for `order=newest`, and page on with the last item's `change` as `before`.
+    """
+    alarms, wanted = node_of(request).store.alarms, AlarmFilter(state, kind, train_id)
+    if order == "newest":
+        page = alarms.newest(wanted, int(before) if before else None, limit)
+    else:
+        page = alarms.changed(wanted, int(after or 0), limit)
+    return answer({"items": page.items, "cursor": str(page.cursor), "more": page.more})
+
+
+@router.get("/alarms.csv", response_class=Response, responses={200: {"content": {"text/csv": {}}}})
+def export_alarms(
+    request: Request,
+    state: AlarmState | None = None,
+    kind: AlarmKind | None = None,
+    train_id: Name | None = None,
+) -> Response:
+    rows = alarms_as_csv(node_of(request).store.alarms, AlarmFilter(state, kind, train_id))
+    headers = {"content-disposition": 'attachment; filename="alarms.csv"'}
+    return StreamingResponse(rows, media_type="text/csv", headers=headers)
+
+
+@router.get("/alarms/{id}", response_model=schemas.Alarm)
+def show_alarm(request: Request, id: Id) -> Response:
+    return answer(node_of(request).store.alarms.get(id))
+
+
+@router.post("/alarms/{id}/ack", response_model=schemas.Alarm)
+def acknowledge_alarm(request: Request, id: Id, remark: Remark | None = None) -> Response:
+    remark = remark or Remark()
+    alarms = node_of(request).store.alarms
+    return answer(alarms.acknowledge(id, actor_of(request, remark.by), remark.note))
+
+
+@router.post("/alarms/{id}/feedback", response_model=schemas.Alarm)
+async def judge_alarm(request: Request, id: Id, judgement: Judgement) -> Response:
+    """Confirm or dismiss. The verdict on an `apu_anomaly` also teaches that train's monitor."""
+    node, verdict, note = node_of(request), judgement.verdict, judgement.note
+    alarm = await asyncio.to_thread(node.store.alarms.get, id)
+    if alarm["kind"] == AlarmKind.APU_ANOMALY:
+        await node.intake.command(alarm["train_id"], Feedback(id, verdict.value, note))
+    actor = actor_of(request, judgement.by)
+    return answer(await asyncio.to_thread(node.store.alarms.judge, id, verdict, actor, note))
+
+
+@router.get("/feedback", response_model=schemas.Items[schemas.Tally])
+def tally_feedback(request: Request) -> Response:
+    """The share of judged alarms that were confirmed, by kind."""
+    return answer({"items": node_of(request).store.alarms.verdicts()})
+
+
+@router.get("/actions", response_model=schemas.Items[schemas.Action])
+def list_actions(
+    request: Request,
+    train_id: Name | None = None,
+    limit: Annotated[int, Query(ge=1, le=10_000)] = 200,
+) -> Response:
+    """Who did what, newest first."""
+    return answer({"items": node_of(request).store.actions.latest(train_id, limit)})

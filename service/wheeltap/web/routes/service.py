@@ -1,0 +1,44 @@
+"""The service's own state: health, metrics, and who the caller is."""
+
+import asyncio
+
+from fastapi import APIRouter, Request, Response
+from fastapi.responses import PlainTextResponse
+from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4
+
+from wheeltap.domain.errors import UnavailableError
+from wheeltap.web import schemas
+from wheeltap.web.context import answer, grant_of, node_of
+from wheeltap.web.gauges import exposition
+
+router = APIRouter(tags=["service"])
+
+
+@router.get("/healthz", response_model=schemas.Health)
+async def check_health(request: Request) -> Response:
+    """Fails only if a restart would help."""
+    if not node_of(request).is_alive():
+        raise UnavailableError("the engine has stopped turning")
+    return answer({"status": "ok"})
+
+
+@router.get("/readyz", response_model=schemas.Health)
+async def check_readiness(request: Request) -> Response:
+    """Succeeds while the log, the store, the engine and the Kafka door all work."""
+    if troubles := await node_of(request).troubles():
+        raise UnavailableError("; ".join(troubles))
+    return answer({"status": "ready"})
+
+
+@router.get("/metrics", response_class=PlainTextResponse)
+async def scrape_metrics(request: Request) -> Response:
+    node = node_of(request)
+    is_ready = not await node.troubles()
+    text = await asyncio.to_thread(exposition, node, is_ready)
+    return Response(text, media_type=CONTENT_TYPE_PLAIN_0_0_4)
+
+
+@router.get("/v1/me", response_model=schemas.Caller)
+async def show_caller(request: Request) -> Response:
+    grant, tokens_in_use = grant_of(request), await node_of(request).gatekeeper.tokens_in_use()
+    return answer({"name": grant.name, "scope": grant.scope, "tokens_in_use": tokens_in_use})

@@ -1,0 +1,101 @@
+"""Trains and units: their status, history and forecasts. Any node answers for any of them."""
+
+from typing import Annotated, Any
+from zoneinfo import ZoneInfo
+
+from fastapi import APIRouter, Query, Request, Response
+
+from wheeltap.domain.batches import Series
+from wheeltap.domain.times import DAY, Micros, parse_instant, rfc3339
+from wheeltap.methods.base import COMPRESSOR_LOAD, MEASUREMENTS
+from wheeltap.web import schemas
+from wheeltap.web.chart_rows import series_rows, window_rows
+from wheeltap.web.context import Id, Name, answer, node_of
+
+router = APIRouter(prefix="/v1", tags=["trains"])
+
+Limit = Annotated[int, Query(ge=1, le=20_000)]
+Offset = Annotated[int, Query(ge=0, le=10**9)]
+Search = Annotated[Name | None, Query(description="Part of an id, in any case.")]
+Start = Annotated[str | None, Query(description="By default a week before `end`.")]
+End = Annotated[str | None, Query(description="By default the train's clock.")]
+
+
+@router.get("/trains", response_model=schemas.Fleet)
+def list_trains(
+    request: Request, q: Search = None, offset: Offset = 0, limit: Limit = 1000
+) -> Response:
+    """Worst first: by critical alarms, then open alarms, then score."""
+    items, total = node_of(request).store.trains.worst_first(q or "", offset, limit)
+    return answer({"items": items, "total": total})
+
+
+@router.get("/units", response_model=schemas.Fleet)
+def list_units(
+    request: Request, q: Search = None, offset: Offset = 0, limit: Limit = 1000
+) -> Response:
+    items, total = node_of(request).store.trains.worst_first(q or "", offset, limit, units=True)
+    return answer({"items": items, "total": total})
+
+
+@router.get("/trains/{id}", response_model=schemas.Train)
+@router.get("/units/{id}", response_model=schemas.Train)
+def show_status(request: Request, id: Id) -> Response:
+    return answer(node_of(request).store.trains.get(id))
+
+
+@router.get("/trains/{id}/history", response_model=schemas.History)
+def show_history(
+    request: Request, id: Id, start: Start = None, end: End = None, points: Limit = 2000
+) -> Response:
+    """The mean of each signal and the score, window by window."""
+    node = node_of(request)
+    windows = node.store.history.windows(id, *_period(request, id, start, end))
+    return answer(window_rows(windows, node.settings.window, points))
+
+
+@router.get("/trains/{id}/events", response_model=schemas.Items[schemas.Event])
+def show_events(
+    request: Request, id: Id, start: Start = None, end: End = None, limit: Limit = 2000
+) -> Response:
+    events = node_of(request).store.history.events_of(id, *_period(request, id, start, end), limit)
+    items = [
+        {"timestamp": rfc3339(time), "code": events.codes[index]}
+        for time, index in zip(events.times, events.code_indexes, strict=True)
+    ]
+    return answer({"items": items})
+
+
+@router.get("/trains/{id}/compressor-load", response_model=schemas.Items[dict[str, Any]])
+def show_compressor_load(request: Request, id: Id, limit: Limit = 2000) -> Response:
+    """Each day's share of time under load."""
+    return _latest_of_series(request, id, COMPRESSOR_LOAD, limit)
+
+
+@router.get("/units/{id}/measurements", response_model=schemas.Items[dict[str, Any]])
+def show_measurements(request: Request, id: Id, limit: Limit = 2000) -> Response:
+    return _latest_of_series(request, id, MEASUREMENTS, limit)
+
+
+@router.get("/trains/{id}/forecasts", response_model=schemas.Items[schemas.Forecast])
+@router.get("/units/{id}/forecasts", response_model=schemas.Items[schemas.Forecast])
+def show_forecasts(request: Request, id: Id) -> Response:
+    """The latest forecast of each model that serves it."""
+    node = node_of(request)
+    node.store.trains.get(id)
+    return answer({"items": node.store.trains.forecasts(id, node.shelf.serving)})
+
+
+def _period(request: Request, id: str, start: str | None, end: str | None) -> tuple[Micros, Micros]:
+    node = node_of(request)
+    zone = ZoneInfo(node.settings.timezone)
+    clock = node.store.trains.get(id)["clock"] or rfc3339(0)
+    last = parse_instant(end or clock, zone)
+    return parse_instant(start, zone) if start else last - 7 * DAY, last
+
+
+def _latest_of_series(request: Request, id: str, name: str, limit: int) -> Response:
+    node = node_of(request)
+    node.store.trains.get(id)
+    stored = node.store.history.series(name, node.settings.max_job_rows, id)
+    return answer({"items": series_rows(stored.get(id, Series.empty()).take(slice(-limit, None)))})
