@@ -123,7 +123,9 @@ class EsnCrbm:
         cues, fallback = slot_cues(weeks, rates, output, self.habits, self.fleet_rate)
         chances = self.calibration.probabilities(cues, fallback)
         # No fitted week had less than a week of history, so there the cues are not trusted.
-        return np.where(weeks.origins[:, None] < HORIZON, rates[:, USUAL, None], chances)
+        watched = weeks.origins[:, None] / HORIZON
+        cautious = self.fleet_rate + watched * (rates[:, USUAL, None] - self.fleet_rate)
+        return np.where(watched < 1, cautious, chances)
 
     def cycle_hours(self, train: Occurrences, at: Micros) -> int | None:
         """The period at which the train's disruptions recur, if there clearly is one."""
