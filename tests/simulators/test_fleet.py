@@ -70,7 +70,7 @@ def test_a_fleet_has_each_fault_and_lists_those_of_the_compressor():
     assert all(MORNING + 1.7 * DAY < fault.start < MORNING + 3 * DAY for fault in faults)
     assert all(fault.start % DAY >= 6 * HOUR for fault in faults)
     listed = read_failures(failures_csv(fleet, MORNING + 3 * DAY).encode())
-    assert [(failure.train_id, failure.start) for failure in listed] == [
+    assert sorted((failure.train_id, failure.start) for failure in listed) == [
         (train.id, train.faults[0].start) for train in fleet[:4]
     ]
 

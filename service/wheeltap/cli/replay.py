@@ -1,10 +1,12 @@
 """`wheeltap replay`: the service's monitor over files."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from wheeltap import clock
 from wheeltap.cli import options as flags
 from wheeltap.cli.output import print_json, print_table, progress_bar, say
 from wheeltap.domain.errors import BadInputError
@@ -57,6 +59,7 @@ def replay(
         _check_report_path(report, [*files, *filter(None, [failures])])
     settings = load_settings(config, window=window, warmup=warmup, preset=preset, timezone=timezone)
     options = flags.read_options(settings, date_order, columns, encoding, decimal, sheet)
+    options = replace(options, latest=clock.now() + settings.future_tolerance)
     zone = ZoneInfo(options.zone)
     listed = None if failures is None else _read_failures(failures, options)
     with progress_bar() as progress:
@@ -90,8 +93,6 @@ def _check_report_path(report: Path, inputs: list[Path]) -> None:
 
 
 def _read_failures(path: Path, options: "ReadOptions") -> "list[Failure]":
-    from dataclasses import replace
-
     from wheeltap.formats import read_failures
 
     try:  # The sheet that was named is one of the readings' workbook.

@@ -1,8 +1,8 @@
 """What a replay found, as values, as JSON and as a page."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import asdict, astuple, dataclass
-from typing import Any
+from typing import Any, TypeAlias
 
 from wheeltap.domain.alarms import Alarm, AlarmKind
 from wheeltap.domain.batches import Windows
@@ -10,9 +10,10 @@ from wheeltap.domain.times import Micros
 from wheeltap.engine.replay_files import MOST_ERRORS, RejectedRow
 from wheeltap.engine.scoring import Scoring
 from wheeltap.reports.page import Block, Section, Table, render_page
-from wheeltap.reports.replay import alarm_table, minute_of, train_sections
+from wheeltap.reports.replay import alarm_table, minute_of, narrow_alarm_table, train_sections
 
 _ERRORS_IN_TERMINAL = 10
+_Tabulate: TypeAlias = Callable[[Sequence[Alarm]], Table]
 
 
 @dataclass(frozen=True, slots=True)
@@ -47,12 +48,14 @@ class Replay:
         for outcome in self.scoring.outcomes if self.scoring else ():
             failures.setdefault(outcome.train_id, []).append((outcome.start, outcome.end))
         charts = train_sections(self.histories, self.alarms, failures)
-        sections = [self._data(), *self._findings(), *charts, *self._data_problems(MOST_ERRORS)]
+        problems = self._data_problems(alarm_table, MOST_ERRORS)
+        sections = [self._data(), *self._findings(alarm_table), *charts, *problems]
         return render_page("wheeltap replay", sections)
 
     def for_terminal(self) -> list[Section]:
         """The page's words and tables, with the findings last, where they stay in view."""
-        return [self._data(), *self._data_problems(_ERRORS_IN_TERMINAL), *self._findings()]
+        problems = self._data_problems(narrow_alarm_table, _ERRORS_IN_TERMINAL)
+        return [self._data(), *problems, *self._findings(narrow_alarm_table)]
 
     def _data(self) -> Section:
         counts = (
@@ -60,20 +63,21 @@ class Replay:
             f"{_counted(self.duplicates, 'duplicate')} dropped, "
             f"{_counted(self.rejected, 'row')} rejected."
         )
-        return Section("Data", [counts, *self.notes])
+        signals = dict.fromkeys(name for train in self.trains for name in train["signals"])
+        return Section("Data", [counts, f"Monitored: {', '.join(signals) or 'none'}.", *self.notes])
 
-    def _data_problems(self, most_errors: int) -> Iterator[Section]:
+    def _data_problems(self, tabulate: _Tabulate, most_errors: int) -> Iterator[Section]:
         if rows := [astuple(error) for error in self.errors[:most_errors]]:
             heading = "Rejected rows" if len(rows) == self.rejected else "The first rejected rows"
             yield Section(heading, [Table(["File", "Line", "Reason"], rows)])
         if alarms := [alarm for alarm in self.alarms if alarm.kind is AlarmKind.DATA_QUALITY]:
-            yield Section("Data quality alarms", [alarm_table(alarms)])
+            yield Section("Alarms (data_quality)", [tabulate(alarms)])
 
-    def _findings(self) -> Iterator[Section]:
+    def _findings(self, tabulate: _Tabulate) -> Iterator[Section]:
         alarms = [alarm for alarm in self.alarms if alarm.kind is not AlarmKind.DATA_QUALITY]
         judged = any(train["judged_from"] for train in self.trains)
         none = "No alarms." if judged else "No alarms, but nothing was judged either."
-        yield Section("Anomaly alarms", [alarm_table(alarms) if alarms else none])
+        yield Section("Alarms (apu_anomaly)", [tabulate(alarms) if alarms else none])
         if self.scoring and self.scoring.windows:
             yield Section("Against the listed failures", _scoring(self.scoring))
 

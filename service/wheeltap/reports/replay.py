@@ -31,21 +31,26 @@ def minute_of(instant: Micros) -> str:
 
 
 def alarm_table(alarms: Sequence[Alarm]) -> Table:
-    return Table(
-        ["Train", "Kind", "Severity", "Started (UTC)", "Raised", "Ended", "Why"],
-        [
-            [
-                alarm.train_id,
-                alarm.kind.value,
-                alarm.severity.value,
-                minute_of(alarm.started_at),
-                minute_of(alarm.raised_at),
-                "still open" if alarm.ended_at is None else minute_of(alarm.ended_at),
-                alarm.summary,
-            ]
-            for alarm in alarms
-        ],
-    )
+    rows = [
+        [alarm.train_id, alarm.severity.value, *_times(alarm), alarm.summary] for alarm in alarms
+    ]
+    return Table(["Train", "Severity", "Started (UTC)", "Raised", "Ended", "Why"], rows)
+
+
+def narrow_alarm_table(alarms: Sequence[Alarm]) -> Table:
+    """The times share a column, so that an 80-column terminal has room for the explanation."""
+    rows = [[alarm.train_id, alarm.severity.value, _when(alarm), alarm.summary] for alarm in alarms]
+    return Table(["Train", "Severity", "When (UTC)", "Why"], rows)
+
+
+def _times(alarm: Alarm) -> tuple[str, str, str]:
+    ended = "still open" if alarm.ended_at is None else minute_of(alarm.ended_at)
+    return minute_of(alarm.started_at), minute_of(alarm.raised_at), ended
+
+
+def _when(alarm: Alarm) -> str:
+    started, raised, ended = _times(alarm)
+    return f"from   {started}\nraised {raised}\nto     {ended}"
 
 
 def train_sections(

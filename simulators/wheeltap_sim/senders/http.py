@@ -71,7 +71,7 @@ class HttpSender(Sender):
 
 
 def _address(url: str) -> httpx.URL:
-    problem = BadInputError(f"{url!r} is not a URL; write it like http://127.0.0.1:8000")
+    problem = BadInputError(f"{url!r} is not a URL; write it like http://127.0.0.1:8080")
     try:
         address = httpx.URL(url)
     except httpx.InvalidURL:

@@ -36,7 +36,7 @@ class TcpSender(Sender):
         super().__init__(address, patience_seconds)
         host, _, port = address.rpartition(":")
         if not host or not port.isdecimal() or not 0 < int(port) < 2**16:
-            raise BadInputError(f"{address!r} is not an address; write it like 127.0.0.1:9000")
+            raise BadInputError(f"{address!r} is not an address; write it like 127.0.0.1:9400")
         self._host, self._port = host.strip("[]"), int(port)
         self._greeting = f"AUTH {checked_token(token)}\n".encode() if token else b""
         self._tls = trusting(ca_file) if ca_file else None
