@@ -16,10 +16,9 @@ from wheeltap.methods.life import LifeMethod, LifeParams
 
 def measure() -> dict[str, float | str]:
     figures: dict[str, float | str] = {}
-    for name in ("FD001", "FD002"):
-        for preset in ("default", "paper"):
-            found = measure_set(public_data() / "life", name, LifeParams(preset=preset))
-            figures |= {f"{name}, {preset}: {key}": value for key, value in found.items()}
+    for name, preset in [("FD001", "default"), ("FD002", "default"), ("FD001", "paper")]:
+        found = measure_set(public_data() / "life", name, LifeParams(preset=preset))
+        figures |= {f"{name}, {preset}: {key}": value for key, value in found.items()}
     return figures
 
 

@@ -101,9 +101,10 @@ def _summary(outlook: Outlook) -> str:
     amount = f"{prognosis.rul:.0f}"
     amount = f"Probably over {amount}" if prognosis.expected > prognosis.rul else f"About {amount}"
     until = f", until {row['fails_at'][:10]}" if "fails_at" in row else ""
+    doubts = f" {row['note']}" if "note" in row else ""
     return (
         f"{amount} steps of life left{until} (80% interval {prognosis.low:.0f} to "
-        f"{prognosis.high:.0f}), judging by past units such as {', '.join(row['cases'])}."
+        f"{prognosis.high:.0f}), judging by past units such as {', '.join(row['cases'])}.{doubts}"
     )
 
 

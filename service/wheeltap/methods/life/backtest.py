@@ -77,7 +77,7 @@ def _contest(trials: Sequence[Trial], theirs: Sequence[float], opponent: str) ->
     from scipy.stats import t as student
 
     ours = [trial.rul for trial in trials]
-    gains = _errors(trials, theirs) ** 2 - _errors(trials, ours) ** 2
+    gains = np.abs(_errors(trials, theirs)) - np.abs(_errors(trials, ours))
     # One unit's errors go together, so it is units that count as evidence, not trials.
     _, unit = np.unique([trial.unit_id for trial in trials], return_inverse=True)
     by_unit = np.bincount(unit, gains) / np.bincount(unit)
@@ -88,12 +88,12 @@ def _contest(trials: Sequence[Trial], theirs: Sequence[float], opponent: str) ->
         opponent=opponent,
         opponent_score=_rmse(trials, theirs),
         held_out=f"{len(by_unit)} units, each predicted by a model fitted without it",
-        won=bool(gains.mean() > 0 and by_unit.mean() > chance),
+        won=bool(_rmse(trials, ours) < _rmse(trials, theirs) and by_unit.mean() > chance),
     )
 
 
 def _errors(trials: Sequence[Trial], estimates: Sequence[float]) -> Floats:
-    return np.array(estimates) - np.array([trial.truth for trial in trials])
+    return np.array([e - trial.truth for trial, e in zip(trials, estimates, strict=True)])
 
 
 def _rmse(trials: Sequence[Trial], estimates: Sequence[float]) -> float:

@@ -1,9 +1,8 @@
 """A fitted life model, and what it says of one unit: the same in `predict` and in the service."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
-
-import numpy as np
 
 from wheeltap.domain.batches import Series
 from wheeltap.domain.errors import CannotModelError
@@ -43,7 +42,7 @@ class LifeModel:
             # Measurements after a failure are those of the repaired or new part.
             series = series.take(slice(failures[-1] + 1, None))
         try:
-            prognosis = self.evipro.predict(series)
+            prognosis = self.evipro.predict(series, from_new=len(failures) > 0)
         except CannotModelError as error:
             return Outlook(row | {"note": f"No estimate: {error}."})
         return Outlook(row | self._columns(prognosis, series), prognosis)
@@ -59,12 +58,19 @@ class LifeModel:
         }
         if series.timed:
             step = self.evipro.reasoner.sensors.grid.step
-            failure = np.minimum(series.steps[-1] + prognosis.rul * step, _LAST_DATE)
+            failure = min(int(series.steps[-1]) + prognosis.rul * step, _LAST_DATE)
             columns["step_seconds"] = step / SECOND
             columns["fails_at"] = rfc3339(round(failure / SECOND) * SECOND)
-        if prognosis.imputed:
-            columns["note"] = (
-                f"It lacks {', '.join(prognosis.imputed)}; the other signals stand in, so the "
-                "interval may be too narrow."
-            )
+        if doubts := list(_doubts(prognosis)):
+            columns["note"] = " ".join(doubts)
         return columns
+
+
+def _doubts(prognosis: Prognosis) -> Iterator[str]:
+    if prognosis.begins_late:
+        yield "Its record begins part way through its life, so the estimate is rougher."
+    if prognosis.imputed:
+        yield (
+            f"It lacks {', '.join(prognosis.imputed)}; the other signals stand in, so the "
+            "interval may be too narrow."
+        )

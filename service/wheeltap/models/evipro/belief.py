@@ -24,7 +24,7 @@ def categorical(subsets: Ints, states: int) -> Floats:
 
 def discount(masses: Floats, trust: Floats | float) -> Floats:
     """Keep the share `trust` of each mass function, and turn the rest into ignorance."""
-    kept = np.asarray(trust)[..., None] * masses
+    kept: Floats = np.asarray(trust)[..., None] * masses
     kept[..., -1] += 1 - np.asarray(trust)
     return kept
 

@@ -25,6 +25,11 @@ def raw_blocks(rows: Floats, width: int, ahead: int = 0) -> Floats:
     return sliding_window_view(padded, width, axis=0).reshape(len(rows), -1)
 
 
+def running_sums(rows: Floats) -> Floats:
+    """Row `i` is the sum of the rows before `i`."""
+    return np.vstack([np.zeros(rows.shape[1]), rows.cumsum(axis=0)])
+
+
 def life_offset(grid: Grid) -> float:
     """Life is averaged as log(life + offset): errors grow with it, yet do not vanish at 0."""
     return 0.1 * grid.usual_life
@@ -70,7 +75,7 @@ class WearBlocks:
 
 
 def _summarise(indices: Floats, grid: Grid, at: Ints) -> Floats:
-    sums = np.vstack([np.zeros(indices.shape[1]), indices.cumsum(axis=0)])
+    sums = running_sums(indices)
     end = at + 1
     first = np.maximum(end - grid.memory, 0)
     bounds = [(np.maximum(end - grid.cells(span), first), end) for span in _SPANS]

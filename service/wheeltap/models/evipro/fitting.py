@@ -10,7 +10,7 @@ from wheeltap.domain.errors import CannotModelError
 from wheeltap.models.evipro import belief, states
 from wheeltap.models.evipro.blocks import WearBlocks
 from wheeltap.models.evipro.grid import Grid
-from wheeltap.models.evipro.health import Health
+from wheeltap.models.evipro.health import Health, clipped
 from wheeltap.models.evipro.library import Library
 from wheeltap.models.evipro.reasoner import Reasoner
 from wheeltap.models.evipro.sensors import STATE, Sensors, columns_of
@@ -54,7 +54,7 @@ def fit_reasoner(lives: Mapping[str, Series], settings: Settings) -> Reasoner:
     series = list(lives.values())
     sensors = Sensors.fit(series)
     grid = sensors.grid
-    units = [sensors.read(life) for life in series]
+    units = [clipped(sensors.read(life)) for life in series]
     health = Health.fit(units)
     # Single precision halves the stored model. Rounding here keeps a restored one identical.
     units = [_completed(unit, health, sensors).astype(np.float32).astype(float) for unit in units]

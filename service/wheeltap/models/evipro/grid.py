@@ -25,6 +25,8 @@ class Grid:
     """How many spacings make a cell."""
     usual_life: int
     """The median life, in cells."""
+    latest_start: int
+    """The highest step at which a past unit's record began."""
 
     @classmethod
     def fit(cls, lives: Sequence[Series]) -> Self:
@@ -32,7 +34,8 @@ class Grid:
         span = float(np.median([life.steps[-1] - life.steps[0] for life in lives])) / spacing
         sparseness = round(span / float(np.median([len(life) for life in lives])))
         stride = max(1, math.ceil(span / _CELLS_IN_A_LIFE), sparseness)
-        return cls(lives[0].timed, spacing, stride, round(span / stride) + 1)
+        latest_start = max(int(life.steps[0]) for life in lives)
+        return cls(lives[0].timed, spacing, stride, round(span / stride) + 1, latest_start)
 
     @property
     def step(self) -> int:

@@ -13,8 +13,12 @@ _MAX_INDICES = 4
 _RIDGE = 1e-3
 """Added to covariances of normalised signals, which may be copies of one another."""
 _SPIKE = 8.0
-"""Deviations beyond this many are cut, so that one wild value does not carry a mean away."""
 _LEAST_RETAINED = 0.85
+
+
+def clipped(cells: Floats) -> Floats:
+    """So that a few wild values do not carry a mean away."""
+    return np.clip(cells, -_SPIKE, _SPIKE)
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -30,7 +34,7 @@ class Health:
     @classmethod
     def fit(cls, units: Sequence[Floats]) -> Self:
         """Each unit is a whole life of normalised signals."""
-        units = [np.clip(np.nan_to_num(unit), -_SPIKE, _SPIKE) for unit in units]
+        units = [clipped(np.nan_to_num(unit)) for unit in units]
         starts = np.array([unit[: max(2, len(unit) // 10)].mean(axis=0) for unit in units])
         ends = np.array([unit[-max(2, len(unit) // 20) :].mean(axis=0) for unit in units])
         wearing = _differs(starts, ends)
@@ -56,7 +60,7 @@ class Health:
         retained = np.diag(implied.T @ self.covariance[present] @ implied)
         whole = np.diag(self.projection.T @ self.covariance @ self.projection)
         if (retained < _LEAST_RETAINED * whole).any():
-            lacking = [names[index] for index in np.flatnonzero(absent & self.used)]
+            lacking = [names[index] for index in np.flatnonzero(absent & self.used).tolist()]
             raise CannotModelError(f"it lacks signals that the model needs: {', '.join(lacking)}")
         return np.where(absent, cells[:, ~absent] @ regression, cells)
 
@@ -65,7 +69,7 @@ class Health:
         return np.asarray(self.projection.any(axis=1))
 
     def indices(self, cells: Floats) -> Floats:
-        return np.clip(cells, -_SPIKE, _SPIKE) @ self.projection
+        return clipped(cells) @ self.projection
 
     def oddity(self, levels: Floats) -> float:
         """The Mahalanobis distance of one row of levels from all that the history has seen."""

@@ -61,22 +61,30 @@ class EviproKnn:
         trials = cross_validate(usable, settings, reasoner.sensors.grid, part_of(progress, 0.2, 1))
         return cls(reasoner, Calibration.fit(trials), trials, left_out)
 
-    def predict(self, series: Series) -> Prognosis:
-        """At the series' last step. `CannotModelError` says why a unit can be given no number."""
+    def predict(self, series: Series, *, from_new: bool = False) -> Prognosis:
+        """At the series' last step. `CannotModelError` says why a unit can be given no number.
+
+        `from_new` vouches that the record begins with a new unit, whatever its first step.
+        """
         reasoner = self.reasoner
         sensors, health, library = reasoner.sensors, reasoner.health, reasoner.library
         observed = sensors.latest(series)
         cells = health.complete(observed, sensors.names)
         self._check_levels(cells)
-        neighbours = reasoner.neighbours(cells)
-        if neighbours.distances[0] > self.calibration.strangest[1]:
+        late = not from_new and reasoner.begins_late(series, cells)
+        neighbours = reasoner.neighbours(cells, late=late)
+        if not late and neighbours.distances[0] > self.calibration.strangest[1]:
             raise CannotModelError("it is unlike any past unit in how its signals have changed")
 
         expected = reasoner.life(cells, neighbours)
         rul = min(expected, reasoner.horizon)
         low, high = self.calibration.interval(expected)
-        future = reasoner.future(cells, neighbours)
         scale = sensors.grid.steps_per_cell
+        if late:
+            # The back-test saw whole records only; the cases' own spread says how little is known.
+            shortest, longest = np.percentile(neighbours.left, [5, 95]) * scale
+            low, high = min(low, float(shortest)), max(high, float(longest))
+        future = reasoner.future(cells, neighbours)
         first, median, third = np.percentile(reasoner.transitions(cells, future), [25, 50, 75])
         signals = sensors.physical(future.cells)
         return Prognosis(
@@ -86,11 +94,12 @@ class EviproKnn:
             expected=expected,
             cases=self._cases(neighbours),
             shifts=self._shifts(observed),
-            ahead=np.arange(len(signals)) * scale,
+            ahead=np.arange(len(signals), dtype=np.float64) * scale,
             signals={sensors.names[i]: signals[:, i] for i in np.flatnonzero(health.wearing)},
             states=dict(zip(library.states, belief.pignistic(future.fused).T, strict=True)),
             faulty_in=max(0.0, float(median)) * scale,
             faulty_spread=float(third - first) * scale,
+            begins_late=late,
             imputed=tuple(
                 sensors.names[i] for i in np.flatnonzero(np.isnan(observed[-1]) & health.used)
             ),

@@ -48,6 +48,8 @@ class Prognosis:
     """The median time to the faulty state."""
     faulty_spread: float
     """The interquartile range of the predicted transitions to it."""
+    begins_late: bool
+    """Whether the record begins part way through life, which makes the estimate rougher."""
     imputed: tuple[str, ...]
     """Signals that the unit lacks, which were inferred from the others."""
 

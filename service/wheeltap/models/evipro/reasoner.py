@@ -6,15 +6,17 @@ from functools import cached_property
 import numpy as np
 
 from wheeltap.domain.arrays import Floats, Ints
+from wheeltap.domain.batches import Series
 from wheeltap.models.evipro import belief
 from wheeltap.models.evipro.blocks import WearBlocks, life_offset, raw_blocks
 from wheeltap.models.evipro.classifier import EvidentialKnn
 from wheeltap.models.evipro.health import Health
+from wheeltap.models.evipro.latecomers import Latecomers
 from wheeltap.models.evipro.library import BlockIndex, Library, Neighbours
 from wheeltap.models.evipro.sensors import Sensors
 from wheeltap.models.evipro.settings import Settings
 
-_MAX_EXAMPLES = 1500
+_MAX_EXAMPLES = 1000
 _CLASSIFIED_WIDTH = 5
 
 
@@ -42,8 +44,15 @@ class Reasoner:
     horizon: float
     """The most life that is promised, in steps."""
 
-    def neighbours(self, cells: Floats) -> Neighbours:
+    def begins_late(self, series: Series, cells: Floats) -> bool:
+        """Raw blocks never look at a unit's start, so to them no record begins late."""
+        indices = self.health.indices(cells)
+        return self.settings.window is None and self._latecomers.includes(series, indices)
+
+    def neighbours(self, cells: Floats, *, late: bool = False) -> Neighbours:
         count = min(self.settings.neighbours, max(3, len(self.library.unit_ids) // 3))
+        if late:
+            return self._latecomers.neighbours(self.health.indices(cells), count)
         block = self._blocks(cells, np.array([len(cells) - 1]))[0]
         return self._index.nearest(block, count, relative=self.settings.window is None)
 
@@ -69,7 +78,11 @@ class Reasoner:
         faulty = belief.pignistic(masses).argmax(axis=1) == len(self.library.states) - 1
         entries = np.flatnonzero(np.diff(faulty.astype(int), prepend=0) == 1)
         # A sequence can end before any fault, but it ends because a neighbour failed there.
-        return entries.astype(float) if len(entries) else np.array([self._last_entry(masses)])
+        return (
+            entries.astype(float)
+            if len(entries)
+            else np.array([len(masses) - 1 - self.time_faulty])
+        )
 
     def life_by_states(self, transitions: Floats) -> float:
         """Equations 7 and 8, and then the time from the faulty state to the failure itself."""
@@ -93,13 +106,15 @@ class Reasoner:
         """How far the unit is from all past units: in its signals' levels, and in its course."""
         return np.array([self.health.oddity(self.levels(cells)), neighbours.distances[0]])
 
-    def _last_entry(self, masses: Floats) -> float:
-        return len(masses) - 1 - self.time_faulty
-
     @cached_property
     def _index(self) -> BlockIndex:
         blocks = [self._blocks(life, np.arange(len(life))) for life in self.library.lives()]
         return BlockIndex(blocks, self.settings.window or 1)
+
+    @cached_property
+    def _latecomers(self) -> Latecomers:
+        lives = [self.health.indices(life) for life in self.library.lives()]
+        return Latecomers(lives, self.sensors.grid)
 
     @cached_property
     def _classifier(self) -> EvidentialKnn:

@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from wheeltap.domain.arrays import Floats
+from wheeltap.domain.arrays import Flags, Floats
 from wheeltap.domain.batches import Series
 from wheeltap.domain.errors import CannotModelError
 from wheeltap.models.evipro.conditions import Conditions
@@ -18,17 +18,18 @@ FAILED = "failed"
 """Not a sensor: 1 at a unit's failure."""
 
 _LEAST_COVERAGE = 0.5
+_WILD = 3.0
+"""A value is wild if it is this many usual ranges outside the usual range."""
 _LARGEST_VALUE = 1e100
 """Anything larger is a logger's code for "no value", and would overflow when squared."""
 
 
 def sensor_names(series: Series) -> tuple[str, ...]:
     """The signals that are sensors and have a value."""
-    present = np.isfinite(series.values).any(axis=1)
     return tuple(
         name
-        for name, has_values in zip(series.signals, present, strict=True)
-        if has_values and name not in (STATE, FAILED)
+        for name, values in zip(series.signals, series.values, strict=True)
+        if name not in (STATE, FAILED) and (np.abs(values) < _LARGEST_VALUE).any()
     )
 
 
@@ -41,19 +42,28 @@ def columns_of(series: Series, names: Sequence[str]) -> Floats:
     return np.where(np.abs(rows) < _LARGEST_VALUE, rows, np.nan)
 
 
+def _outside(rows: Floats, bounds: Floats) -> Flags:
+    return np.asarray((rows < bounds[0]) | (rows > bounds[1]))
+
+
 @dataclass(frozen=True, slots=True, eq=False)
 class Sensors:
     names: tuple[str, ...]
     grid: Grid
     conditions: Conditions
+    plausible: Floats
+    """Each signal's lowest and highest credible value, in two rows."""
 
     @classmethod
     def fit(cls, lives: Sequence[Series]) -> Self:
         names = tuple(dict.fromkeys(name for life in lives for name in sensor_names(life)))
         if not names:
             raise CannotModelError("the units have no sensor signals")
-        conditions = Conditions.fit([columns_of(life, names) for life in lives])
-        return cls(names, Grid.fit(lives), conditions)
+        units = [columns_of(life, names) for life in lives]
+        low, high = np.nanpercentile(np.concatenate(units), [1, 99], axis=0)
+        plausible = np.array([low - _WILD * (high - low), high + _WILD * (high - low)])
+        tame = [np.where(_outside(unit, plausible), np.nan, unit) for unit in units]
+        return cls(names, Grid.fit(lives), Conditions.fit(tame), plausible)
 
     def read(self, series: Series) -> Floats:
         """A row for each cell. A signal that is mostly missing is NaN throughout."""
@@ -62,6 +72,9 @@ class Sensors:
             raise CannotModelError(f"it has {theirs}, and the past units have {ours}")
         rows = columns_of(series, self.names)
         self._check(series, rows)
+        # A lone wild value is a glitch. A run of them is kept: it makes the unit an odd one.
+        wild = np.pad(_outside(rows, self.plausible), ((1, 1), (0, 0)))
+        rows[wild[1:-1] & ~wild[:-2] & ~wild[2:]] = np.nan
         cells = self.grid.average(series.steps, self.conditions.normalise(rows))
         known = np.isfinite(cells)
         coverage = np.minimum(known.mean(axis=0), known[-self.grid.fewest_cells :].mean(axis=0))

@@ -27,6 +27,7 @@ def dump(reasoner: Reasoner, calibration: Calibration) -> State:
         "signals": list(reasoner.sensors.names),
         "grid": fields_of(reasoner.sensors.grid),
         "conditions": fields_of(reasoner.sensors.conditions),
+        "plausible": reasoner.sensors.plausible,
         "health": fields_of(reasoner.health),
         "wear": fields_of(reasoner.wear),
         "library": fields_of(library) | compact,
@@ -41,7 +42,12 @@ def load(state: State) -> tuple[Reasoner, Calibration]:
     library = from_fields(Library, state["library"])
     reasoner = Reasoner(
         Settings(**state["settings"]),
-        Sensors(tuple(state["signals"]), Grid(**state["grid"]), Conditions(**state["conditions"])),
+        Sensors(
+            tuple(state["signals"]),
+            Grid(**state["grid"]),
+            Conditions(**state["conditions"]),
+            state["plausible"],
+        ),
         Health(**state["health"]),
         WearBlocks(**state["wear"]),
         replace(
@@ -70,11 +76,13 @@ def _check_shapes(reasoner: Reasoner, calibration: Calibration) -> None:
         and library.bounds[0] == 0
         and (np.diff(library.bounds) > 0).all(),
         "signals": library.cells.shape == (rows, signals) and np.isfinite(library.cells).all(),
+        "conditions": sensors.conditions.means.shape == sensors.conditions.deviations.shape,
         "states": 2 <= len(library.states) <= MAX_STATES
         and library.labels.shape == (rows,)
         and 0 < library.labels.min() <= library.labels.max()
         and library.labels.max() <= belief.whole_frame(len(library.states)),
-        "limits": calibration.strangest.shape == (2,),
+        "limits": calibration.strangest.shape == (2,) and sensors.plausible.shape == (2, signals),
+        "levels": reasoner.health.new.shape == (signals,),
     }
     if wrong := [part for part, sound in holds.items() if not sound]:
         raise ValueError(f"the model's {' and '.join(wrong)} do not fit its other parts")
@@ -84,6 +92,7 @@ def _rehearse(reasoner: Reasoner, calibration: Calibration) -> None:
     """Predict once. That tries every array, and builds the indexes before a live unit waits."""
     sensors = reasoner.sensors
     cells = sensors.conditions.normalise(sensors.physical(reasoner.library.lives()[0]))
+    reasoner.neighbours(cells, late=True)
     neighbours = reasoner.neighbours(cells)
     reasoner.future(cells, neighbours)
     outcome = [

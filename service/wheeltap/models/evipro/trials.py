@@ -11,6 +11,7 @@ from wheeltap.domain.errors import CannotModelError
 from wheeltap.domain.progress import Progress
 from wheeltap.models.evipro.fitting import fit_reasoner
 from wheeltap.models.evipro.grid import Grid
+from wheeltap.models.evipro.health import clipped
 from wheeltap.models.evipro.reasoner import Reasoner
 from wheeltap.models.evipro.settings import Settings
 
@@ -48,7 +49,7 @@ def cross_validate(
     units = list(lives)
     order = [units[index] for index in random.permutation(len(units))]
     folds = min(FOLDS, len(units))
-    cuts = int(np.clip(_TRIALS // len(units), 3, 20))
+    cuts = int(np.clip(_TRIALS // settings.origins // len(units), 1, 20))
     trials: list[Trial] = []
     for fold in range(folds):
         progress(fold / folds, "back-testing")
@@ -99,5 +100,5 @@ def _try_unit(
             rul=min(expected, reasoner.horizon),
             by_age=float((spans[spans >= age] - age).mean()) if spans.max() >= age else 0.0,
             by_states=by_states,
-            strangeness=reasoner.strangeness(cells, neighbours),
+            strangeness=reasoner.strangeness(clipped(cells), neighbours),
         )
