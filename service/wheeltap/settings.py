@@ -188,7 +188,7 @@ class Settings(BaseSettings):
         return KafkaConfig(self.kafka, **fields)
 
 
-def load_settings(config_file: Path | None = None, **flags: object) -> Settings:
+def load_settings(config_file: Path | None = None, **flags: Any) -> Settings:
     """Flags that are None were not given."""
     given = {name: value for name, value in flags.items() if value is not None}
     try:

@@ -92,7 +92,7 @@ class Alarm:
 
     @classmethod
     def from_state(cls, state: State) -> Self:
-        typed = {
+        typed: State = {
             "kind": AlarmKind(state["kind"]),
             "severity": Severity(state["severity"]),
             "signals": tuple(Evidence(**signal) for signal in state["signals"]),

@@ -97,7 +97,7 @@ def resolve_open_alarms(connection: sa.Connection, train_id: str, ended_at: Micr
 
 
 def _stored(connection: sa.Connection, ids: list[str]) -> dict[str, dict[str, Any]]:
-    found = {}
+    found: dict[str, dict[str, Any]] = {}
     for start in range(0, len(ids), _IDS_PER_QUERY):
         query = sa.select(alarms).where(alarms.c.id.in_(ids[start : start + _IDS_PER_QUERY]))
         found |= {row.id: row._asdict() for row in connection.execute(query)}

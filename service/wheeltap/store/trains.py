@@ -82,7 +82,7 @@ class Trains:
         self, search: str = "", offset: int = 0, limit: int = 1000, *, units: bool = False
     ) -> tuple[list[dict[str, Any]], int]:
         """A page of the fleet, and how many there are in all."""
-        wanted = [trains.c.is_unit if units else trains.c.is_train]
+        wanted: list[sa.ColumnElement[bool]] = [trains.c.is_unit if units else trains.c.is_train]
         if search:
             wanted.append(trains.c.id.icontains(search, autoescape=True))
         opened = _OPEN_BY_TRAIN.where(IS_OPEN).subquery()

@@ -56,7 +56,7 @@ def actor_of(request: Request, by: str | None = None) -> str:
 
 def answer(value: Any, status: int = 200) -> Response:
     """Sent as it is, without a pass through the route's documented model. NaN becomes null."""
-    body = orjson.dumps(value, option=orjson.OPT_SERIALIZE_NUMPY)
+    body = orjson.dumps(value, option=orjson.OPT_SERIALIZE_NUMPY | orjson.OPT_NON_STR_KEYS)
     return Response(body, status, media_type="application/json")
 
 
