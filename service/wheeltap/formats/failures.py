@@ -12,7 +12,7 @@ from wheeltap.formats.options import DEFAULT_OPTIONS, ReadOptions
 from wheeltap.formats.parsed import Failure
 from wheeltap.formats.rejections import Rejections
 from wheeltap.formats.sources.sniff import open_source
-from wheeltap.formats.table import Table, as_list
+from wheeltap.formats.table import BrokenRows, Table, as_list
 
 _ANY_TRAIN = "\0"
 
@@ -30,7 +30,8 @@ def read_failures(data: bytes, options: ReadOptions = DEFAULT_OPTIONS) -> list[F
     # Starts and ends go in one column, so that each is evidence of the other's date order.
     stamps = [cell for pair in zip(cells[Role.TIME], cells[Role.END], strict=True) for cell in pair]
     lines = np.array([line for table in tables for line in table.lines], np.int64).repeat(2)
-    rejections = Rejections(Table({}, lines, [error for table in tables for error in table.broken]))
+    broken = next((table.broken for table in tables if table.broken.count), BrokenRows())
+    rejections = Rejections(Table({}, lines, broken))
     trains = cells.get(Role.OWNER, [None] * len(cells[Role.END]))
     owners = identifiers(
         [id_ for id_ in trains for _ in range(2)], "train id", rejections, _ANY_TRAIN

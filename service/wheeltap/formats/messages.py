@@ -98,9 +98,7 @@ def _records(value: bytes | None, naming: Naming, options: ReadOptions) -> Seque
     options.limits.check("body_bytes", len(value), "bytes")
     if not value.isascii() or b"\0" in value:
         value = decode_text(value, options.encoding).encode()
-    records = flat_records(value, naming, options.limits)
-    options.limits.check("rows", len(records), "rows")
-    return records
+    return flat_records(value, naming, options.limits)
 
 
 def _tables(
@@ -151,7 +149,7 @@ def _table(group: _Group, width: int, owner: int, keys: Sequence[bytes | None]) 
     columns: dict[int, Cells] = {
         position: group.cells[position::width] for position in range(width)
     }
-    named = group.cells[owner::width] if owner < width else [None] * len(group.messages)
+    named: list[Any] = group.cells[owner::width] if owner < width else [None] * len(group.messages)
     if set(map(type, named)) != {str} or not all(map(str.strip, named)):
         columns[owner] = [
             (keys[message] or b"").decode(errors="replace") if is_blank(name) else name
@@ -167,8 +165,10 @@ def _limit_signals(rows: Rows, signals_of: dict[str, set[str]], limits: Limits) 
         if len(signals) <= limits.signals:
             signals_of[name] = signals
         else:
-            reason = f"the train is past the limit of {limits.signals} signals"
-            rows.rejections.add(~rows.owners.other_than(name), lambda row, why=reason: why)  # type: ignore[misc]
+            rows.rejections.add(
+                ~rows.owners.other_than(name),
+                lambda row: f"the train is past the limit of {limits.signals} signals",
+            )
 
 
 def _across_tables(naming: Naming, read: list[tuple[Rows, Ints]]) -> dict[str, Any]:

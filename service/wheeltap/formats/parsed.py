@@ -7,6 +7,8 @@ from wheeltap.domain.times import Micros
 
 Batch = TypeVar("Batch")
 
+MOST_ERRORS = 100
+
 
 @dataclass(frozen=True, slots=True)
 class RowError:

@@ -19,11 +19,9 @@ from wheeltap.formats.columns.meanings import Naming
 from wheeltap.formats.columns.survey import surveyed_layout
 from wheeltap.formats.columns.vocabulary import Role
 from wheeltap.formats.options import DEFAULT_OPTIONS, Kind, ReadOptions
-from wheeltap.formats.parsed import Parsed
+from wheeltap.formats.parsed import MOST_ERRORS, Parsed
 from wheeltap.formats.rows import RowReader
 from wheeltap.formats.sources.sniff import open_source
-
-_MOST_ERRORS = 100
 
 
 def read_readings(
@@ -102,7 +100,7 @@ def _parts(
         if rows.codes is not None:
             codes.update(rows.codes.used(kept))
             limits.check("codes", len(codes), "codes")
-        errors = rows.rejections.errors(_MOST_ERRORS - error_count)
+        errors = rows.rejections.errors(MOST_ERRORS - error_count)
         error_count += len(errors)
         notes = [note for note in reader.notes if note not in told]
         told += notes

@@ -26,13 +26,14 @@ class Rejections:
             self.rows |= rows
 
     def __len__(self) -> int:
-        return int(np.count_nonzero(self.rows)) + len(self._table.broken)
+        return int(np.count_nonzero(self.rows)) + self._table.broken.count
 
     def errors(self, most: int | None = None) -> list[RowError]:
         if not self._findings:
-            return self._table.broken[:most]
+            return self._table.broken.first[:most]
         found = map(self._error, np.flatnonzero(self.rows)[:most].tolist())
-        return list(islice(heapq.merge(self._table.broken, found, key=lambda e: e.line), most))
+        in_order = heapq.merge(self._table.broken.first, found, key=lambda error: error.line)
+        return list(islice(in_order, most))
 
     def _error(self, row: int) -> RowError:
         reason = next(reason for rows, reason in self._findings if rows[row])

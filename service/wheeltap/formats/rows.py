@@ -52,7 +52,8 @@ class RowReader:
     _notation: Notation = field(init=False)
 
     def __post_init__(self) -> None:
-        self._notation = Notation.of(self.options.decimal, self.source and self.source.decimal)
+        seen = self.source.decimal if self.source else None
+        self._notation = Notation.of(self.options.decimal, seen)
 
     @cached_property
     def clock(self) -> Clock:
@@ -156,9 +157,10 @@ class RowReader:
             position = signals[int(np.isinf(values[:, row]).argmax())].position
             return why_unreadable(table.columns[position][row], self.layout.headers[position])
 
-        rejections.add(np.isinf(values).any(axis=0), reason)
+        rejections.add(np.logical_or.reduce(np.isinf(values)), reason)
         rejections.add(
-            np.isnan(values).all(axis=0), lambda row: "the row has no value for any signal"
+            np.logical_and.reduce(np.isnan(values)),
+            lambda row: "the row has no value for any signal",
         )
         return values
 

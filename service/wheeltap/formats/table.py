@@ -9,7 +9,7 @@ import polars as pl
 
 from wheeltap.domain.arrays import Floats, Ints
 from wheeltap.formats.options import DecimalMark
-from wheeltap.formats.parsed import RowError
+from wheeltap.formats.parsed import MOST_ERRORS, RowError
 
 Cells: TypeAlias = Sequence[Any] | pl.Series | Floats
 """One column, in whichever form its source could give most cheaply."""
@@ -17,13 +17,25 @@ Cells: TypeAlias = Sequence[Any] | pl.Series | Floats
 _LONGEST_QUOTE = 40
 
 
+@dataclass(slots=True)
+class BrokenRows:
+    """Rows that could not be split into cells. All are counted, and the first are kept."""
+
+    count: int = 0
+    first: list[RowError] = field(default_factory=list)
+
+    def add(self, line: int, reason: str) -> None:
+        self.count += 1
+        if self.count <= MOST_ERRORS:
+            self.first.append(RowError(line, reason))
+
+
 @dataclass(frozen=True, slots=True)
 class Table:
     columns: dict[int, Cells]
     """By position in the header."""
     lines: Ints
-    broken: list[RowError] = field(default_factory=list)
-    """Rows that could not be split into cells, in order. They are not in `columns`."""
+    broken: BrokenRows = field(default_factory=BrokenRows)
     done: float = 1.0
     """The share of the file read so far."""
 

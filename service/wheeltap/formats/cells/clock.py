@@ -164,8 +164,10 @@ class Clock:
 
 
 def _either(written: Stamps) -> Flags:
+    """The rows that are a date in both orders, and not the same date."""
     either: Flags = np.minimum(written.day_first, written.month_first) != NOT_A_TIME
-    return either & (written.day_first != written.month_first)  # type: ignore[no-any-return]
+    either &= written.day_first != written.month_first
+    return either
 
 
 def _cannot_tell(cell: object) -> str:

@@ -16,7 +16,7 @@ import polars as pl
 
 from wheeltap.domain.arrays import Floats
 from wheeltap.formats.options import DecimalMark, option
-from wheeltap.formats.table import Cells, as_list, is_blank, quoted
+from wheeltap.formats.table import Cells, is_blank, quoted
 
 UNREADABLE = math.inf
 
@@ -124,7 +124,7 @@ def _from_anything(cells: Sequence[Any], notation: Notation, flags: bool) -> Flo
     if notation.mark == "," or len(cells) < 20:
         return packed(list(map(convert, cells)))
     values = pl.Series(cells, dtype=pl.String).cast(pl.Float64, strict=False).to_numpy().copy()
-    for row in as_list(np.flatnonzero(np.isnan(values))):
+    for row in np.flatnonzero(np.isnan(values)).tolist():
         values[row] = convert(cells[row])
     return values
 

@@ -19,25 +19,23 @@ NOT_A_TIME = np.iinfo(np.int64).min // 2
 TO_SHAPE = bytes.maketrans(b"123456789", b"0" * 9)
 LONGEST = 64
 
-_MONTHS = [
-    "january",
-    "february",
-    "march",
-    "april",
-    "may",
-    "june",
-    "july",
-    "august",
-    "september",
-    "october",
-    "november",
-    "december",
-]
+_MONTHS = "january february march april may june july august september october november december"
 _MONTH_NUMBERS = {"sept": 9} | {
-    spelled: number for number, name in enumerate(_MONTHS, 1) for spelled in (name, name[:3])
+    spelled: number
+    for number, name in enumerate(_MONTHS.split(), 1)
+    for spelled in (name, name[:3])
 }
-_ZONE_HOURS = {"z": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 1, "cet": 1, "cest": 2, "eet": 2}
-_ZONE_HOURS["eest"] = 3
+_ZONE_HOURS = {
+    "z": 0,
+    "utc": 0,
+    "gmt": 0,
+    "wet": 0,
+    "west": 1,
+    "cet": 1,
+    "cest": 2,
+    "eet": 2,
+    "eest": 3,
+}
 _DATES = (
     r"(?P<year>0000)(?P<mark>[-/.])(?P<month>00?)(?P=mark)(?P<day>00?)",
     r"(?P<year>0000)(?P<month>00)(?P<day>00)",

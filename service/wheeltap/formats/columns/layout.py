@@ -67,6 +67,12 @@ def layout_of(naming: Naming, headers: tuple[str, ...]) -> Layout:
     if naming.kind in ("events", "failures"):
         return replace(layout, notes=tuple(_notes_on_ignored(layout, [])))
     candidates = _with_role(meanings, Role.OTHER)
+    # Beside a better clock, T is a temperature.
+    candidates += [
+        at
+        for at, name in enumerate(headers)
+        if name in ("t", "T") and at not in layout.positions.values()
+    ]
     if signal_names := _with_role(meanings, Role.SIGNAL_NAME):
         if any(meanings[position].name.lower() == "value" for position in candidates):
             raise BadInputError(
@@ -121,7 +127,7 @@ def _with_role(meanings: Iterable[Meaning], role: Role) -> list[int]:
 
 
 def _positions(headers: tuple[str, ...], meanings: tuple[Meaning, ...]) -> dict[Role, int]:
-    positions = {}
+    positions: dict[Role, int] = {}
     for role in {meaning.role for meaning in meanings}:
         if role in (Role.APU_SIGNAL, Role.OTHER, Role.NOT_A_SIGNAL, Role.SIGNAL_NAME):
             continue

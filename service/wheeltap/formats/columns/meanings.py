@@ -7,12 +7,13 @@ from typing import TypeAlias
 
 from wheeltap.domain.errors import BadInputError
 from wheeltap.domain.names import MAX_NAME_LENGTH
-from wheeltap.formats.columns.units import is_unit, split_unit
+from wheeltap.formats.columns.units import UNITS_OF_TIME, is_unit, split_unit
 from wheeltap.formats.columns.vocabulary import APU_NAMES, NOT_A_SIGNAL, ROLES, Role, folded, words
 from wheeltap.formats.options import Kind, ReadOptions
 
 LONGEST_HEADER = 2 * MAX_NAME_LENGTH
 _BY_THE_USER = -1
+_CLOCKS = (Role.TIME, Role.DATE, Role.STEP, Role.END)
 
 
 @dataclass(frozen=True, slots=True)
@@ -80,7 +81,9 @@ def _by_name(kind: Kind, header: str) -> Meaning:
     for key, unit in _readings_of(header):
         if key in ROLES[kind]:
             role, rank = ROLES[kind][key]
-            return Meaning(role, header.strip(), unit, rank)
+            # `Battery (V)` is a measurement, and `T (°C)` is no time.
+            if not is_unit(unit) or (role in _CLOCKS and folded(unit) in UNITS_OF_TIME):
+                return Meaning(role, header.strip(), unit, 2 * rank + bool(unit))
         if kind == "readings" and key in APU_NAMES:
             return Meaning(Role.APU_SIGNAL, APU_NAMES[key], unit)
     name, unit = split_unit(header)

@@ -48,30 +48,9 @@ _TO_OURS = {
         }
     ),
 }
-_NOT_CONVERTED = [
-    "bara",
-    "psia",
-    "atm",
-    "kgcm2",
-    "mmhg",
-    "v",
-    "mv",
-    "hz",
-    "rpm",
-    "mm",
-    "m",
-    "kn",
-    "n",
-    "ah",
-    "kw",
-    "s",
-    "ms",
-    "us",
-    "ns",
-    "utc",
-    "gmt",
-]
-_KNOWN = {unit for units in _TO_OURS.values() for unit in units}.union(_NOT_CONVERTED)
+UNITS_OF_TIME = {"s", "ms", "us", "ns", "utc", "gmt"}
+_NOT_CONVERTED = {"bara", "psia", "atm", "kgcm2", "mmhg", "v", "mv", "hz", "rpm", "mm", "kn", "ah"}
+_KNOWN = {unit for units in _TO_OURS.values() for unit in units} | UNITS_OF_TIME | _NOT_CONVERTED
 _BRACKETED = re.compile(r"(.*?\S)\s*[(\[{](.*)[)\]}]", re.DOTALL)
 
 

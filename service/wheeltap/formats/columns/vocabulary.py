@@ -43,85 +43,19 @@ def _numbered(*things: str) -> list[str]:
 _TRAINS = _numbered("train", "trainset", "vehicle")
 _MACHINES = _numbered("machine", "asset", "equipment", "device")
 _UNITS = _numbered("unit", "turnout", "engine", "battery", "component")
-_TIMES = [
-    "timestamp",
-    "datetime",
-    "timestamps",
-    "eventtime",
-    "ts",
-    "recordedat",
-    "measuredat",
-    "occurredat",
-    "zeitstempel",
-    "datahora",
-    "fechahora",
-    "horodatage",
-    "epoch",
-    "unixtime",
-    "unixtimestamp",
-    "epochtime",
-    "time",
-    "t",
-    "zeit",
-    "uhrzeit",
-    "hora",
-    "heure",
-    "createdat",
-]
+_TIMES = words(
+    "timestamp datetime timestamps eventtime ts recordedat measuredat occurredat zeitstempel "
+    "datahora fechahora horodatage epoch unixtime unixtimestamp epochtime time t zeit uhrzeit "
+    "hora heure createdat"
+)
 _DATES = ["date", "datum", "data", "fecha"]
-_CODES = [
-    "code",
-    "eventcode",
-    "faultcode",
-    "errorcode",
-    "alarmcode",
-    "diagnosticcode",
-    "dtc",
-    "errorid",
-    "faultid",
-    "alarmid",
-    "eventtype",
-    "event",
-    "error",
-    "fault",
-    "alarm",
-    "failure",
-    "codigo",
-    "eventid",
-]
-_STEPS = [
-    "step",
-    "cycle",
-    "cycles",
-    "timeincycles",
-    "timecycles",
-    "cyclenumber",
-    "cycleindex",
-    "timestep",
-]
-_STARTS = [
-    "start",
-    "starttime",
-    "startedat",
-    "startdate",
-    "failurestart",
-    "begin",
-    "from",
-    "onset",
-    "inicio",
-]
-_ENDS = [
-    "end",
-    "endtime",
-    "endedat",
-    "enddate",
-    "failureend",
-    "stop",
-    "finish",
-    "to",
-    "until",
-    "fim",
-]
+_CODES = words(
+    "code eventcode faultcode errorcode alarmcode diagnosticcode dtc errorid faultid alarmid "
+    "eventtype event error fault alarm failure codigo eventid"
+)
+_STEPS = words("step cycle cycles timeincycles timecycles cyclenumber cycleindex timestep")
+_STARTS = words("start starttime startedat startdate failurestart begin from onset inicio")
+_ENDS = words("end endtime endedat enddate failureend stop finish to until fim")
 
 _NAMES: dict[Kind, dict[Role, list[str]]] = {
     "readings": {

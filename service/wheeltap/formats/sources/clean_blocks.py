@@ -3,10 +3,12 @@
 Each gives up, returning None, unless its result is what `splitting` would give.
 """
 
+import re
 import struct
 from collections.abc import Sequence
-from itertools import chain
+from typing import NamedTuple
 
+import numpy as np
 import orjson
 import polars as pl
 
@@ -15,6 +17,19 @@ from wheeltap.formats.table import Cells
 
 # Below this, the fixed cost of a polars query is more than that of the work.
 SMALL_BYTES = 96 * 1024
+_TO_JSON = bytes.maketrans(b",\n", b".,")
+_DOUBTFUL_POINT = re.compile(rb"\.(?<!:\d\d\.)\d{3}(?!\d)")
+"""Among decimal commas, 1.234 may be a thousand; polars would read it as about one."""
+
+
+class _Grid(NamedTuple):
+    block: bytes
+    lines: int
+    separator: str
+    width: int
+    texts: Sequence[int]
+    numbers: frozenset[int]
+    decimal_comma: bool
 
 
 def clean_columns(
@@ -31,16 +46,12 @@ def clean_columns(
         return None
     if not numbers and names[texts[0]].partition(" [")[0].encode() in plain:
         return None  # A repeated header would pass for a row.
-    if len(plain) < SMALL_BYTES:
-        if not numbers:
-            return None
-        if not decimal_comma and (
-            columns := _by_json(plain, separator, len(names), texts, numbers)
-        ):
-            return columns
     if decimal_comma and separator == ",":
         return None
-    return _by_polars(plain, line_count, separator, len(names), texts, numbers, decimal_comma)
+    grid = _Grid(plain, line_count, separator, len(names), texts, frozenset(numbers), decimal_comma)
+    if len(plain) >= SMALL_BYTES:
+        return _by_polars(grid)
+    return (_by_json(grid) or _by_polars(grid)) if numbers else None
 
 
 def _unquoted(block: bytes, separator: bytes) -> bytes | None:
@@ -56,69 +67,60 @@ def _unquoted(block: bytes, separator: bytes) -> bytes | None:
     return b"".join(pieces) if cells.count(b'\n"') == pairs == cells.count(b'"\n') else None
 
 
-def _by_json(
-    block: bytes, separator: str, width: int, texts: Sequence[int], numbers: Sequence[int]
-) -> dict[int, Cells] | None:
-    """A run of numbers between commas is a JSON array but for its brackets."""
-    start, stop = min(numbers), max(numbers) + 1
-    if any(start <= position < stop for position in texts):
+def _by_json(grid: _Grid) -> dict[int, Cells] | None:
+    """With the other cells taken out, the numbers are a JSON array but for its brackets."""
+    block, lines, separator, width, _, numbers, decimal_comma = grid
+    cells = np.frombuffer(block.replace(separator.encode(), b"\n"), np.uint8)
+    ends = np.flatnonzero(cells == ord("\n"))
+    line_ends = np.frombuffer(block, np.uint8)[ends[width - 1 :: width]]
+    if len(ends) != lines * width or line_ends.tobytes() != b"\n" * lines:
         return None
-    runs: Sequence[str] = block.decode().split("\n")[:-1]
-    before: list[Sequence[str]] = []
-    after: list[Sequence[str]] = []
+    # A line alternates between runs of other cells and runs of numbers.
+    last_cells = [
+        at for at in range(width) if (at in numbers) != (at + 1 in numbers) or at == width - 1
+    ]
+    lengths = np.diff(ends.reshape(lines, width)[:, last_cells].ravel(), prepend=-1)
+    is_number = np.tile([at in numbers for at in last_cells], lines).repeat(lengths)
+    digits = cells[is_number].tobytes()[:-1]
+    if any(mark in digits for mark in (b"." if decimal_comma else b",", b"r", b"l")):
+        return None  # Those letters would be true, false or null.
     try:
-        if start:
-            *before, runs = zip(*[line.split(separator, start) for line in runs], strict=True)
-        if stop < width:
-            runs, *after = zip(*[run.rsplit(separator, width - stop) for run in runs], strict=True)
-        arrays = "],[".join(runs)
-        if separator != ",":
-            if arrays.count(",") >= len(runs):
-                return None
-            arrays = arrays.replace(separator, ",")
-        if len(before) != start or len(after) != width - stop or "r" in arrays or "l" in arrays:
-            return None  # Those letters would be true, false or null.
-        rows = orjson.loads(f"[[{arrays}]]")
-        if len(rows) != len(runs) or set(map(len, rows)) != {stop - start}:
-            return None
-        values = packed(list(chain.from_iterable(rows))).reshape(len(rows), -1)
-    except (ValueError, TypeError, struct.error):
+        values = packed(orjson.loads(b"[" + digits.translate(_TO_JSON) + b"]"))
+        values = values.reshape(lines, len(numbers))
+    except (ValueError, struct.error):
         return None
-    return dict(enumerate([*before, *values.T, *after]))
+    others = [at for at in range(width) if at not in numbers]
+    words = cells[~is_number].tobytes().decode().split("\n")[:-1]
+    columns: dict[int, Cells] = {at: words[n :: len(others)] for n, at in enumerate(others)}
+    return columns | dict(zip(sorted(numbers), values.T, strict=True))
 
 
-def _by_polars(
-    block: bytes,
-    line_count: int,
-    separator: str,
-    width: int,
-    texts: Sequence[int],
-    numbers: Sequence[int],
-    decimal_comma: bool,
-) -> dict[int, Cells] | None:
+def _by_polars(grid: _Grid) -> dict[int, Cells] | None:
+    block, lines, separator, width, texts, numbers, decimal_comma = grid
     if not block[:4].isascii() or block.startswith(b"x^"):
         return None  # Polars would take it for a byte-order mark or for compressed data.
-    schema = {str(at): pl.Float64 if at in numbers else pl.String for at in range(width)}
     try:
         frame = pl.read_csv(
             block,
             has_header=False,
             separator=separator,
             quote_char=None,
-            schema=schema,
+            schema={str(at): pl.Float64 if at in numbers else pl.String for at in range(width)},
             decimal_comma=decimal_comma,
         )
     except pl.exceptions.PolarsError:
         return None
     columns = frame.get_columns()
     # Polars refuses a long row, but pads a short one and makes a row of a blank line.
-    if frame.height != line_count or len(columns) != width:
+    if frame.height != lines or len(columns) != width:
         return None
-    if columns[-1].has_nulls() and block.count(separator.encode()) != line_count * (width - 1):
+    if columns[-1].has_nulls() and block.count(separator.encode()) != lines * (width - 1):
         return None
     if all(columns[at].has_nulls() for at in numbers) and all(
         _has_blanks(columns[at]) for at in texts
     ):
+        return None
+    if decimal_comma and _DOUBTFUL_POINT.search(block):
         return None
     return {at: columns[at] for at in texts} | {at: columns[at].to_numpy() for at in numbers}
 

@@ -10,7 +10,6 @@ from wheeltap.formats.cells.numbers import decimal_mark, looks_numeric
 from wheeltap.formats.cells.spellings import looks_like_a_date
 from wheeltap.formats.columns.meanings import Naming
 from wheeltap.formats.options import UNLIMITED, DecimalMark, ReadOptions
-from wheeltap.formats.parsed import RowError
 from wheeltap.formats.sources.clean_blocks import clean_columns
 from wheeltap.formats.sources.header import SEARCHED_ROWS, Header, find_header, header_over
 from wheeltap.formats.sources.splitting import Split, split_line, split_lines
@@ -19,7 +18,7 @@ from wheeltap.formats.table import Cells, Table, quoted
 
 _SEPARATORS = (",", ";", "\t", "|", " ")
 _LONGEST_CACHED_HEADER = 4096
-_ROWS_BEFORE_THE_LAST = 50
+_BYTES_BEFORE_THE_LAST = 8192
 _ROWS_THAT_SET_A_PATTERN = 5
 
 
@@ -41,14 +40,13 @@ class DelimitedSource:
         separator, wanted = self._header.separator, [*texts, *numbers]
         line = self._header.rows_before_data + 1
         unfinished: Sequence[str] = ()
-        recent: list[bytes] = []
+        recent = b"\n"
         last_line = ""
         for block in self._blocks_of_data():
             if not block.endswith(b"\n"):
                 last_line = block.decode()
                 break
-            recent = [*recent, *block[-64 * 1024 :].rsplit(b"\n", _ROWS_BEFORE_THE_LAST + 1)[1:-1]]
-            recent = recent[-_ROWS_BEFORE_THE_LAST:]
+            recent = (recent + block[-_BYTES_BEFORE_THE_LAST:])[-_BYTES_BEFORE_THE_LAST:]
             count = count_lines(block)
             self._text.content.limits.check_shape(line + count - 2, len(self.names))
             comma = self.decimal == ","
@@ -88,12 +86,12 @@ class DelimitedSource:
             columns, np.array(split.lines, np.int64), split.broken, self._text.content.done
         )
 
-    def _drop_if_cut_off(self, split: Split, recent: list[bytes]) -> None:
-        lines = [line.decode() for line in recent]
-        rows = split_lines(lines, 0, self._header.separator, self.names, last=True).rows
+    def _drop_if_cut_off(self, split: Split, recent: bytes) -> None:
+        lines = recent.partition(b"\n")[2].decode().split("\n")
+        rows = split_lines(lines, 1, self._header.separator, self.names, last=True).rows
         if _is_cut_off(split.rows[-1][-1], [row[-1] for row in rows]):
             reason = f"the file ends in {quoted(split.rows.pop()[-1])}, which looks cut off"
-            split.broken.append(RowError(split.lines.pop(), reason))
+            split.broken.add(split.lines.pop(), reason)
 
     def _decimal_mark(self, start: str) -> DecimalMark | None:
         separator = self._header.separator
@@ -117,7 +115,9 @@ def _header(start: str, naming: Naming, options: ReadOptions) -> Header:
         for separator in _SEPARATORS
         if separator == " " or separator in start
     }
-    options.limits.check_shape(0, min(max(map(len, rows)) for rows in splits.values()))
+    for separator, rows in splits.items():
+        if separator != " " or len(splits) == 1:  # Otherwise the spaces may be those of a text.
+            options.limits.check_shape(0, max(map(len, rows)))
     return find_header(splits, naming)
 
 

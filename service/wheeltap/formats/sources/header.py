@@ -52,7 +52,7 @@ def header_over(below: Sequence[str], row: Sequence[str], separator: str, line: 
     names += ("",) * (min(len(row), len(below)) - len(names))
     if not _are_units(below):
         return Header(separator, names, line)
-    units = chain((cell.strip().strip("()[]") for cell in below), repeat(""))
+    units = chain((cell.strip().strip("()[]-") for cell in below), repeat(""))
     joined = (
         f"{name} [{unit}]" if unit else name for name, unit in zip(names, units, strict=False)
     )
@@ -62,7 +62,9 @@ def header_over(below: Sequence[str], row: Sequence[str], separator: str, line: 
 def _are_units(row: Sequence[str]) -> bool:
     if any(cell.lstrip()[:1].isdigit() for cell in row) or any(map(looks_like_a_date, row)):
         return False
-    return any(is_unit(cell) or cell.lstrip().startswith(("(", "[")) for cell in row)
+    return any(
+        is_unit(cell) or cell.strip() == "-" or cell.lstrip().startswith(("(", "[")) for cell in row
+    )
 
 
 def trimmed(row: Sequence[str]) -> tuple[str, ...]:

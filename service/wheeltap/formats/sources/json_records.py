@@ -10,7 +10,6 @@ import numpy as np
 from wheeltap.domain.errors import BadInputError, TooLargeError
 from wheeltap.formats.columns.meanings import Naming
 from wheeltap.formats.options import UNLIMITED, DecimalMark, Limits
-from wheeltap.formats.parsed import RowError
 from wheeltap.formats.sources.json_shapes import (
     Record,
     check_nesting,
@@ -19,7 +18,7 @@ from wheeltap.formats.sources.json_shapes import (
     records_in,
 )
 from wheeltap.formats.sources.text import Text
-from wheeltap.formats.table import Cells, Table
+from wheeltap.formats.table import BrokenRows, Cells, Table
 
 NOT_A_RECORD = "the record is not a JSON object with a value for each column"
 _CELLS_PER_VALUE = 4
@@ -30,14 +29,14 @@ _CELLS_PER_VALUE = 4
 class _Block:
     records: list[Record] = field(default_factory=list)
     lines: list[int] = field(default_factory=list)
-    broken: list[RowError] = field(default_factory=list)
+    broken: BrokenRows = field(default_factory=BrokenRows)
 
     def add(self, line: int, record: Any) -> None:
         if isinstance(record, dict):
             self.records.append(record)
             self.lines.append(line)
         else:
-            self.broken.append(RowError(line, NOT_A_RECORD))
+            self.broken.add(line, NOT_A_RECORD)
 
 
 class JsonSource:
@@ -54,7 +53,7 @@ class JsonSource:
             keys |= dict.fromkeys(chain.from_iterable(block.records))
             rows += len(block.records)
             text.content.limits.check_shape(rows, len(keys))
-            first_error = first_error or next(iter(block.broken), None)
+            first_error = first_error or next(iter(block.broken.first), None)
         if not keys:
             why = f"; line {first_error.line}: {first_error.reason}" if first_error else ""
             raise BadInputError(f"the JSON holds no records{why}")
@@ -77,7 +76,7 @@ def json_document(text: Text, naming: Naming) -> JsonSource:
         size += len(piece)
         limits.check("body_bytes", size, "bytes in one JSON value; send JSON Lines")
     block = _Block()
-    for number, record in enumerate(flat_records(text.whole(), naming, limits), 1):
+    for number, record in enumerate(flat_records(text.whole(), naming, limits), start=1):
         block.add(number, record)
     return JsonSource(text, lambda: iter([block]))
 
@@ -99,11 +98,13 @@ def flat_records(document: bytes, naming: Naming, limits: Limits) -> list[Any]:
             f"the file is past the limit of {most:,} values in one JSON value; send JSON Lines"
         )
     value = parse_json(document, limits.nesting)
+    if isinstance(value, list):
+        limits.check("rows", len(value), "rows")
     if isinstance(value, list) and containers == len(value) + 1 and set(map(type, value)) == {dict}:
         return value
     if containers > limits.nesting:
         check_nesting(value, limits.nesting)
-    return list(map(flattened, records_in(value, naming)))
+    return list(map(flattened, records_in(value, naming, limits)))
 
 
 def _blocks_of_lines(text: Text) -> Iterator[_Block]:
@@ -121,7 +122,7 @@ def _blocks_of_lines(text: Text) -> Iterator[_Block]:
                     check_nesting(record, limits.nesting)
                     record = flattened(record)
             except BadInputError as error:
-                block.broken.append(RowError(number, str(error)))
+                block.broken.add(number, str(error))
             else:
                 block.add(number, record)
         yield block

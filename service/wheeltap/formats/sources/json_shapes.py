@@ -10,6 +10,7 @@ from wheeltap.domain.errors import BadInputError, TooLargeError
 from wheeltap.formats.cells.spellings import looks_like_a_date
 from wheeltap.formats.columns.meanings import Naming
 from wheeltap.formats.columns.vocabulary import Role
+from wheeltap.formats.options import Limits
 
 Record: TypeAlias = dict[str, Any]
 
@@ -63,7 +64,7 @@ def flattened(record: Any) -> Any:
     return flat
 
 
-def records_in(value: Any, naming: Naming) -> list[Any]:
+def records_in(value: Any, naming: Naming, limits: Limits) -> list[Any]:
     """The value's rows. One that is not a dictionary is a bad row."""
     if isinstance(value, list):
         has_header = value and isinstance(value[0], list) and all(type(c) is str for c in value[0])
@@ -73,23 +74,25 @@ def records_in(value: Any, naming: Naming) -> list[Any]:
     inner = {key: item for key, item in value.items() if isinstance(item, list | dict)}
     if not inner:
         return [value]
+    limits.check("rows", max(map(len, inner.values())), "rows")
     if isinstance(value.get("columns"), list) and isinstance(value.get("data"), list):
         records = _zipped(value["columns"], value["data"])
         if isinstance(value.get(_INDEX), list):
             records = _with_index(value[_INDEX], records)
     elif len(tables := [item for item in inner.values() if _holds_objects(item)]) == 1:
-        records = tables[0]
+        records = list(tables[0])
     elif any(
         naming.meaning(key).role in (Role.TIME, Role.STEP) for key in value.keys() - inner.keys()
     ):
         return [value]
     elif len(inner) == 1 and not _is_labelled(inner):
-        records = records_in(next(iter(inner.values())), naming)
+        records = records_in(next(iter(inner.values())), naming, limits)
     else:
         records = _from_columns(inner)
     owner = {
         k: v for k, v in value.items() if k not in inner and naming.meaning(k).role is Role.OWNER
     }
+    limits.check_shape(len(records), len(owner))
     return [owner | row if isinstance(row, dict) else row for row in records] if owner else records
 
 

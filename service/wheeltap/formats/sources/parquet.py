@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import polars as pl
+import polars.selectors as cs
 
 from wheeltap.domain.times import DAY, parse_instant
 from wheeltap.formats.options import DecimalMark, Limits
@@ -43,11 +44,10 @@ class ParquetSource:
                 frame = selection.slice(start, length).collect()
                 if frame.height != length:
                     raise ValueError("it has fewer rows than it says")
-            # One long text in a dictionary can stand for any number of cells.
-            for column in frame.get_columns():
-                if column.dtype == pl.String:
-                    text_bytes += int(column.str.len_bytes().cast(pl.Int64).sum())
-            self._limits.check("decompressed_bytes", text_bytes, "bytes once decompressed")
+                # One long text in a dictionary can stand for any number of cells.
+                text_bytes += sum(map(_text_bytes, frame.get_columns()))
+                self._limits.check("decompressed_bytes", text_bytes, "bytes once decompressed")
+                frame = frame.cast({cs.categorical() | cs.enum() | cs.binary(): pl.String})
             for part in frame.iter_slices(_TABLE_ROWS):
                 columns: dict[int, Cells] = dict(zip(wanted, part.get_columns(), strict=True))
                 lines = np.arange(start + 1, start + part.height + 1)
@@ -71,13 +71,23 @@ class ParquetSource:
         if kind == pl.Float32 or kind.is_decimal():
             # By way of text, so that 8.2 stays 8.2 and does not become 8.19999981.
             return column.cast(pl.String).cast(pl.Float64)
-        if kind.is_numeric() or kind == pl.Boolean:
+        if kind.is_numeric() or kind in (pl.Boolean, pl.Categorical, pl.Enum, pl.Binary):
             return column
         if isinstance(kind, pl.Datetime | pl.Date):
             return _representable(column, kind)
         if kind.is_nested() or kind == pl.Duration:
             return pl.repeat(f"a {kind.base_type()}", pl.len())
         return column.cast(pl.String)
+
+
+def _text_bytes(column: pl.Series) -> int:
+    if isinstance(column.dtype, pl.Categorical | pl.Enum):
+        sizes = column.cat.len_bytes()
+    elif isinstance(column.dtype, pl.String | pl.Binary):
+        sizes = column.cast(pl.Binary).bin.size()
+    else:
+        return 0
+    return int(sizes.cast(pl.Int64).sum())
 
 
 def _representable(column: pl.Expr, kind: pl.Datetime | pl.Date) -> pl.Expr:

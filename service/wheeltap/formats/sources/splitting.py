@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from wheeltap.domain.errors import BadInputError
-from wheeltap.formats.parsed import RowError
 from wheeltap.formats.sources.header import trimmed
+from wheeltap.formats.table import BrokenRows
 
 _MOST_LINES_IN_A_CELL = 20
 _SPACED_CELL = re.compile(r'"([^"]*)"|(\S+)')
@@ -31,7 +31,7 @@ def split_line(line: str, separator: str) -> list[str] | None:
 class Split:
     rows: list[list[str]] = field(default_factory=list)
     lines: list[int] = field(default_factory=list)
-    broken: list[RowError] = field(default_factory=list)
+    broken: BrokenRows = field(default_factory=BrokenRows)
     unfinished: Sequence[str] = ()
     """Lines from an opening quote on, whose closing quote may be in the next block."""
 
@@ -57,7 +57,7 @@ def split_lines(
             )
             resume = index + taken
         if cells is None:
-            split.broken.append(RowError(first_line + index, "the row's quotes do not pair up"))
+            split.broken.add(first_line + index, "the row's quotes do not pair up")
             continue
         opening = cells[0].strip().lstrip("\ufeff") if cells else ""
         if not opening and not "".join(cells).strip():
@@ -73,7 +73,7 @@ def split_lines(
             reason = f"the row has {len(cells)} of the header's {width} cells"
             if len(cells) > width:
                 reason = f"the row has {len(cells)} cells and the header only {width}"
-            split.broken.append(RowError(first_line + index, reason))
+            split.broken.add(first_line + index, reason)
     return split
 
 

@@ -24,6 +24,7 @@ _NOT_WESTERN = re.compile(
     r"[^\x00-\x7f]{4}|(?<![A-Za-z\x80-\xff])[À-ÿ]{2,}(?![A-Za-z\x80-\xff])"
     r"|[^\x00-\x7fÀ-ÿ°ºªµ²³€§±\xa0\u2013\u2014\u2018\u2019\u201c\u201d\u2026œŠšŽž]"
 )
+_NO_CHARACTER_SETS = ("punycode", "unicode-escape", "raw-unicode-escape")
 _WESTERN_NOTE = f"some text is not UTF-8 and is read as Windows-1252; see {option('encoding')}"
 
 
@@ -119,6 +120,8 @@ def _codec(head: bytes, stated: str | None) -> str | None:
     if stated:
         try:
             b"a".decode(stated, "replace")
+            if codecs.lookup(stated).name in _NO_CHARACTER_SETS:
+                raise LookupError(stated)
         except (LookupError, ValueError):
             raise BadInputError(
                 f"{quoted(stated)} is not an encoding; give {option('encoding')} one like cp1250"

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Literal
 import numpy as np
 import polars as pl
 
+from wheeltap.domain.arrays import Ints
 from wheeltap.domain.errors import BadInputError
 from wheeltap.formats.cells.numbers import decimal_mark
 from wheeltap.formats.columns.meanings import Naming
@@ -52,7 +53,7 @@ class WorkbookSource:
         yield Table(columns, self._rows + 1)
 
 
-def _merged(exact: pl.Series, written: pl.Series, rows: Sequence[int]) -> Cells:
+def _merged(exact: pl.Series, written: pl.Series, rows: Ints) -> Cells:
     exact, written = exact.gather(rows), written.gather(rows)
     is_number = written.cast(pl.Float64, strict=False).is_not_null() & exact.is_not_null()
     if (is_number | written.is_null()).all():
@@ -77,7 +78,8 @@ def _chosen_sheet(
             f"give {option('sheet')} one of {listed(workbook.sheet_names)}"
         )
     best: tuple[str, pl.DataFrame, Header] | None = None
-    most_known, rivals, failure = -1, [], BadInputError("the workbook is empty")
+    rivals: list[str] = []
+    most_known, failure = -1, BadInputError("the workbook is empty")
     for sheet in sheets:
         texts = _load(workbook, sheet, "string")
         rows = [[cell or "" for cell in row] for row in texts.head(2 * SEARCHED_ROWS).rows()]
