@@ -2,13 +2,11 @@
 
 import json
 import shutil
-import subprocess
-import sys
-from pathlib import Path
 
 import pytest
 from playwright.sync_api import sync_playwright
 
+from tests.support.service import wheeltap
 from wheeltap.domain.batches import Readings
 from wheeltap.domain.times import HOUR, SECOND, parse_instant, rfc3339
 from wheeltap.engine.replay import replay
@@ -22,8 +20,7 @@ MARKUP = "[bold]<i>7[/x]"
 
 
 def run(*arguments):
-    command = [Path(sys.executable).with_name("wheeltap"), "replay", *arguments]
-    return subprocess.run(command, capture_output=True, text=True)
+    return wheeltap("replay", *arguments, check=False)
 
 
 @pytest.fixture(scope="module")

@@ -3,19 +3,16 @@
 import json
 import signal
 import subprocess
-import sys
-from pathlib import Path
 
 import pytest
 
+from tests.support.service import COMMAND, wheeltap
 from wheeltap import clock
 from wheeltap.domain.times import parse_instant
 
-SIMULATE = [str(Path(sys.executable).with_name("wheeltap")), "simulate"]
-
 
 def simulate(*arguments):
-    return subprocess.run([*SIMULATE, *map(str, arguments)], capture_output=True, text=True)
+    return wheeltap("simulate", *arguments, check=False)
 
 
 def contents(folder):
@@ -38,7 +35,7 @@ def test_a_seed_writes_the_same_files_each_time_and_overwrites_none(tmp_path):
 def test_ctrl_c_ends_a_live_run_with_all_its_readings_written(tmp_path):
     fleet = ["--trains", "1", "--duration", "7m", "--no-night-stops", "--live", "--json"]
     with subprocess.Popen(
-        [*SIMULATE, *fleet, "--out", tmp_path],
+        [*COMMAND, "simulate", *fleet, "--out", tmp_path],
         stdout=subprocess.PIPE,
         stderr=subprocess.PIPE,
         text=True,

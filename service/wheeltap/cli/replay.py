@@ -48,10 +48,9 @@ def replay(
     """Run the compressor monitor over files, and list the alarms that it raises."""
     from zoneinfo import ZoneInfo
 
-    from wheeltap.settings import load_settings
-
     from wheeltap.domain.times import parse_instant
     from wheeltap.engine.replay import replay as run
+    from wheeltap.settings import load_settings
 
     if failures is None and (score_from or score_to):
         raise BadInputError("--score-from and --score-to need --failures")
