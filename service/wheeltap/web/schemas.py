@@ -107,6 +107,13 @@ class Train(TrainSummary):
     notes: list[str]
 
 
+class Signal(BaseModel):
+    name: str
+    meaning: str
+    unit: str
+    digital: bool
+
+
 class WindowRow(BaseModel, extra="allow"):
     """With one further key for each signal: its mean."""
 
@@ -167,6 +174,11 @@ class Model(BaseModel):
 
 class Rollback(BaseModel):
     serving: Model | None
+
+
+class Method(BaseModel):
+    kind: ModelKind
+    params: dict[str, Any] = Field(description="The JSON Schema of a job's `params`.")
 
 
 class Job(BaseModel):

@@ -6,6 +6,8 @@ from typing import Annotated
 from fastapi import APIRouter, Query, Request, Response
 from fastapi.responses import HTMLResponse
 
+from wheeltap.domain.forecasts import ModelKind
+from wheeltap.methods.catalog import method_for
 from wheeltap.methods.params import checked_params
 from wheeltap.methods.versions import ModelVersion
 from wheeltap.web import schemas
@@ -51,6 +53,16 @@ def roll_back_model(request: Request, id: Id) -> Response:
     serving = node.store.registry.roll_back(id, actor_of(request))
     node.shelf.refresh()
     return answer({"serving": serving})
+
+
+@router.get("/methods", response_model=schemas.Items[schemas.Method])
+def list_methods() -> Response:
+    """The kinds of job, and the options that each takes."""
+    methods = [
+        {"kind": kind, "params": method_for(kind).params_type.model_json_schema()}
+        for kind in ModelKind
+    ]
+    return answer({"items": methods})
 
 
 @router.get("/jobs", response_model=schemas.Items[schemas.Job])

@@ -6,6 +6,7 @@ from zoneinfo import ZoneInfo
 from fastapi import APIRouter, Query, Request, Response
 
 from wheeltap.domain.batches import Series
+from wheeltap.domain.signals import APU_SIGNALS
 from wheeltap.domain.times import DAY, Micros, parse_instant, rfc3339
 from wheeltap.methods.base import COMPRESSOR_LOAD, MEASUREMENTS
 from wheeltap.web import schemas
@@ -84,6 +85,16 @@ def show_forecasts(request: Request, id: Id) -> Response:
     node = node_of(request)
     node.store.trains.get(id)
     return answer({"items": node.store.trains.forecasts(id, node.shelf.serving)})
+
+
+@router.get("/signals", response_model=schemas.Items[schemas.Signal])
+def list_signals() -> Response:
+    """The APU signals that are known by name."""
+    items = [
+        {name: getattr(signal, name) for name in schemas.Signal.model_fields}
+        for signal in APU_SIGNALS.values()
+    ]
+    return answer({"items": items})
 
 
 def _period(request: Request, id: str, start: str | None, end: str | None) -> tuple[Micros, Micros]:
