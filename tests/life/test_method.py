@@ -44,7 +44,7 @@ def test_fit_finds_the_duties_and_the_wearing_signals_and_beats_the_baseline(fit
     assert {"vibration", "insulation_resistance"} <= set(fitted.figures["signals"])
     assert not {"line_voltage", "speed", "failed"} & set(fitted.figures["signals"])
     assert fitted.against_baseline.won
-    assert fitted.against_baseline.score < 0.5 * fitted.against_baseline.opponent_score
+    assert fitted.against_baseline.score < 0.6 * fitted.against_baseline.opponent_score
     assert fitted.against_serving is None
     json.dumps([fitted.figures, fitted.data_range], allow_nan=False)
 

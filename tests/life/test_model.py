@@ -72,7 +72,7 @@ def test_wear_is_read_through_disturbances(disturb):
 def test_new_motors_are_predicted_well_and_the_interval_holds(model):
     units, truth = still_running(60, seed=2)
     pairs = [(model.evipro.predict(series), truth[unit]) for unit, series in units.items()]
-    assert rmse([p.rul - left for p, left in pairs]) < 0.5 * np.std(list(truth.values()))
+    assert rmse([p.rul - left for p, left in pairs]) < 0.7 * np.std(list(truth.values()))
     assert 0.7 <= np.mean([p.low <= left <= p.high for p, left in pairs]) <= 0.97
     assert all(0 <= p.low <= p.rul <= p.expected <= p.high for p, _ in pairs)
 

@@ -53,4 +53,5 @@ class Latecomers:
 def _part_means(sums: Floats, part: int) -> Floats:
     """For each cell, the means of the few stretches of `part` cells that lead up to it."""
     edges = np.maximum(np.arange(1, len(sums))[:, None] - part * np.arange(_PARTS, -1, -1), 0)
-    return np.diff(sums[edges], axis=1).reshape(len(edges), -1) / part
+    means: Floats = np.diff(sums[edges], axis=1) / part
+    return means.reshape(len(edges), -1)
