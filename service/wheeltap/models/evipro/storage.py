@@ -82,6 +82,7 @@ def _check_shapes(reasoner: Reasoner, calibration: Calibration) -> None:
         and 0 < library.labels.min() <= library.labels.max()
         and library.labels.max() <= belief.whole_frame(len(library.states)),
         "limits": calibration.strangest.shape == (2,) and sensors.plausible.shape == (2, signals),
+        "covariances": reasoner.health.covariance.shape == (signals, signals),
         "levels": reasoner.health.new.shape == reasoner.health.wearing.shape == (signals,),
     }
     if wrong := [part for part, sound in holds.items() if not sound]:
