@@ -15,7 +15,7 @@ from wheeltap.engine.apu import wording
 from wheeltap.engine.apu.anomalies import AnomalyAlarms
 from wheeltap.engine.apu.config import ApuConfig
 from wheeltap.engine.apu.quality import QualityAlarms
-from wheeltap.engine.apu.silence import Silence
+from wheeltap.engine.apu.silence import Silence, Visits
 from wheeltap.models.apu import ApuDetector
 from wheeltap.models.apu.detector import Judged
 from wheeltap.models.apu.layout import Statistic
@@ -42,19 +42,22 @@ class ApuMonitor:
         self._score: float | None = state["score"] if state else None
         self._bands: tuple[object, dict[str, dict[str, Any]]] = (None, {})
 
-    def observe(self, readings: Readings) -> Results:
-        """Times must increase strictly, also from one call to the next."""
+    def observe(self, readings: Readings, visits: Visits = ()) -> Results:
+        """Times must increase strictly, also from one call to the next.
+
+        Here and below, `visits` only excuses silence; readings carry their own maintenance flags.
+        """
         if not len(readings):
             return self._results([])
-        return self._digest(self._detector.observe(readings), self._silence.hear(readings))
+        return self._digest(self._detector.observe(readings), self._silence.hear(readings, visits))
 
-    def advance(self, now: Micros) -> Results:
+    def advance(self, now: Micros, visits: Visits = ()) -> Results:
         """A wall-clock tick for a live train. It closes no window, so no data becomes late."""
-        return self._results(self._silence.advance(now))
+        return self._results(self._silence.advance(now, visits))
 
-    def wake_at(self) -> Micros | None:
+    def wake_at(self, visits: Visits = ()) -> Micros | None:
         """The earliest time at which `advance` would do something."""
-        return self._silence.last_heard if self._overdue else self._silence.due_at
+        return self._silence.last_heard if self._overdue else self._silence.due_at(visits)
 
     def finish(self) -> Results:
         """Judge the last, partial window of a replay. Open alarms stay open."""

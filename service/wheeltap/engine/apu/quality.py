@@ -1,11 +1,13 @@
 """`data_quality` alarms for what a logger sends: frozen rows, and sensors lost or out of range."""
 
+import math
 from dataclasses import dataclass
-
-import numpy as np
+from typing import TypeAlias
 
 from wheeltap.domain.alarms import Alarm, AlarmKind, Evidence, Severity
+from wheeltap.domain.arrays import Floats
 from wheeltap.domain.packing import State, fields_of
+from wheeltap.domain.signals import APU_SIGNALS
 from wheeltap.domain.times import MINUTE, Micros, rfc3339
 from wheeltap.engine.episodes import Episode, Finding
 from wheeltap.models.apu import tally
@@ -19,6 +21,9 @@ FROZEN, MISSING, OUT_OF_RANGE, STUCK = "frozen", "missing", "out_of_range", "stu
 _PATIENCE = {MISSING: 15 * MINUTE, OUT_OF_RANGE: 2 * MINUTE, STUCK: 0}
 _CALM_TO_CLOSE = 15 * MINUTE
 _MOST_NAMED = 8
+
+_Faults: TypeAlias = dict[tuple[str, str], tuple[float, float | None]]
+"""By fault and signal: the share of a window's readings that it spoils, and the value shown."""
 
 
 @dataclass(slots=True)
@@ -99,7 +104,7 @@ class QualityAlarms:
         return episode.report(finding(FROZEN, summary), since, end)
 
     def _inspect_sensors(
-        self, layout: Layout, faults: dict[tuple[str, str], "_Fault"], start: Micros, span: float
+        self, layout: Layout, faults: _Faults, start: Micros, span: float
     ) -> list[Alarm]:
         self._retired = [name for name in self._retired if (MISSING, name) in faults]
         changed: dict[str, Micros] = {}
@@ -131,6 +136,9 @@ class QualityAlarms:
     def _report(self, layout: Layout, fault: str, ended_at: Micros, now: Micros) -> list[Alarm]:
         raised = [t for t in self._troubles.values() if t.fault == fault and _is_raised(t)]
         if not raised:
+            for trouble in self._troubles.values():
+                if trouble.fault == fault:  # Its start would give the next alarm this one's id.
+                    trouble.started_at = max(trouble.started_at, ended_at)
             return self.episodes[fault].resolve(ended_at)
         named = ", ".join(trouble.signal for trouble in raised[:_MOST_NAMED])
         if len(raised) > _MOST_NAMED:
@@ -139,29 +147,27 @@ class QualityAlarms:
             MISSING: f"No values are arriving for {named}.",
             OUT_OF_RANGE: f"Values that no working sensor gives are arriving for {named}.",
             STUCK: f"Frozen on one value while the compressor cycles: {named}.",
-        }[fault] + " The other signals are still monitored."
-        signals = tuple(_evidence(layout, trouble) for trouble in raised[:_MOST_NAMED])
+        }[fault]
+        if len(raised) < len(layout.signals):
+            summary += " The other signals are still monitored."
+        signals = tuple(_evidence(trouble) for trouble in raised[:_MOST_NAMED])
         started_at = min(trouble.started_at for trouble in raised)
         return self.episodes[fault].report(finding(fault, summary, signals), started_at, now)
-
-
-_Fault = tuple[float, float | None]
-"""The share of a window's readings that it spoils, and the value that they show."""
 
 
 def finding(fault: str, summary: str, signals: tuple[Evidence, ...] = ()) -> Finding:
     return Finding(Severity.WARNING, 1.0, summary, signals, MODEL_VERSION, {"fault": fault})
 
 
-def _faults(layout: Layout, sums: np.ndarray, suspects: list[int]) -> dict[tuple[str, str], _Fault]:
-    faults: dict[tuple[str, str], _Fault] = {}
+def _faults(layout: Layout, sums: Floats, suspects: list[int]) -> _Faults:
+    faults: _Faults = {}
     for index in suspects:
         fields, sensor = sums[index].tolist(), layout.sensors[index]
         refused, value = fields[tally.REFUSED], fields[tally.REFUSED_VALUE]
         if refused:
             fault = STUCK if sensor.low <= value <= sensor.high else OUT_OF_RANGE
             share = refused / (refused + fields[tally.COUNT])
-            faults[fault, sensor.name] = share, value if np.isfinite(value) else None
+            faults[fault, sensor.name] = share, value if math.isfinite(value) else None
         else:
             faults[MISSING, sensor.name] = 1.0, None
     return faults
@@ -171,9 +177,8 @@ def _is_raised(trouble: _Trouble) -> bool:
     return trouble.lasted >= _PATIENCE[trouble.fault]
 
 
-def _evidence(layout: Layout, trouble: _Trouble) -> Evidence:
-    known = layout.is_apu and trouble.signal in layout.signals
-    sensor = layout.sensors[layout.signals.index(trouble.signal)] if known else None
-    return Evidence(
-        trouble.signal, trouble.value, sensor and sensor.typical, sensor.unit if sensor else ""
-    )
+def _evidence(trouble: _Trouble) -> Evidence:
+    sensor = APU_SIGNALS.get(trouble.signal)
+    if sensor is None:
+        return Evidence(trouble.signal, trouble.value, None)
+    return Evidence(sensor.name, trouble.value, sensor.typical, sensor.unit)

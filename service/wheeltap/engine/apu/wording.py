@@ -7,15 +7,18 @@ import numpy as np
 
 from wheeltap.domain.alarms import Evidence, json_safe
 from wheeltap.domain.signals import APU_SIGNALS
-from wheeltap.domain.times import rfc3339
+from wheeltap.domain.times import MINUTE, rfc3339
 from wheeltap.models.apu.baseline import Comparison
+from wheeltap.models.apu.cycle import LONGEST_RUN
 from wheeltap.models.apu.drift import Shift
 from wheeltap.models.apu.layout import (
     DRYER_DROP,
     IDLE_LOSS,
     LOAD,
     LOADED_CURRENT,
+    PIPE_DROP,
     RUN,
+    SEPARATOR_DROP,
     STARTS,
     TERMS,
     Feature,
@@ -34,7 +37,9 @@ _TERMS = {
     STARTS: ("compressor starts", "an hour", _LOAD_SIGNALS),
     IDLE_LOSS: ("pressure lost while idle", "bar a minute", ("TP3", "Reservoirs")),
     LOADED_CURRENT: ("motor current under load", "A", ("Motor_current",)),
-    DRYER_DROP: ("pressure drop across the dryer", "bar", ("TP2",)),
+    DRYER_DROP: ("pressure drop across the dryer", "bar", ("TP2", "TP3")),
+    PIPE_DROP: ("pressure drop from panel to reservoirs", "bar", ("Reservoirs", "TP3")),
+    SEPARATOR_DROP: ("pressure drop from panel to separator", "bar", ("H1", "TP3")),
 }
 _USES_MORE_AIR = {LOAD, RUN, STARTS, IDLE_LOSS}
 
@@ -54,7 +59,7 @@ def summary(layout: Layout, comparison: Comparison) -> str:
     clauses: dict[str, str] = {}
     for index, feature in zip(ranked, features, strict=True):
         if feature.series not in repeats:
-            observed, expected = comparison.observed[index], comparison.expected[index]
+            observed, expected = _reading(layout, comparison, index)
             clause = f"{_label(feature)} {_amount(feature, observed)}"
             clauses.setdefault(feature.series, f"{clause} (normally {_amount(feature, expected)})")
     cause = _likely_cause(rising, features[0].series) if layout.is_apu else "Unusual readings"
@@ -71,7 +76,7 @@ def evidence(layout: Layout, comparison: Comparison) -> tuple[Evidence, ...]:
         elif layout.features[index].statistic is Statistic.SPREAD:
             index = _level_unless_alone(layout, comparison, name, index)
         if name:
-            observed, expected = comparison.observed[index], comparison.expected[index]
+            observed, expected = _reading(layout, comparison, index)
             signal = Evidence(name, _rounded(observed), _rounded(expected), layout.unit(name))
             found.setdefault(name, signal)
     return tuple(found.values())[:_MOST_SIGNALS]
@@ -114,18 +119,36 @@ def _likely_cause(rising: set[str], strongest: str) -> str:
         return "The compressor may be short of oil or of cooling"
     if strongest in (DRYER_DROP, "Towers"):
         return "The dryer may be clogged or not changing towers"
+    if strongest in (PIPE_DROP, SEPARATOR_DROP):
+        return "Two gauges disagree, so a sensor may be drifting or a pipe blocked"
     if rising & _USES_MORE_AIR:
         return "Likely an air leak"
     return "Unusual compressor behaviour"
 
 
+def _reading(layout: Layout, comparison: Comparison, index: int) -> tuple[float, float]:
+    """Observed and expected. A trailing mean lags, so an unusual window speaks for itself."""
+    feature = layout.features[index]
+    mean, trailing = (layout.index(feature.series, s) for s in (Statistic.MEAN, Statistic.TRAILING))
+    if index == trailing and mean is not None and comparison.strengths[mean] >= 1:
+        return comparison.observed[mean], comparison.expected[index]
+    return comparison.observed[index], comparison.expected[index]
+
+
 def _signal_behind(layout: Layout, comparison: Comparison, term: str) -> tuple[str, int] | None:
-    for name in _TERMS[term][2]:
-        for statistic in (Statistic.TRAILING, Statistic.MEAN):
-            index = layout.index(name, statistic)
-            if index is not None and not math.isnan(comparison.observed[index]):
-                return name, layout.series.index(term) if term == LOADED_CURRENT else index
-    return None
+    """The signal to show for a term, and the feature that holds its values."""
+    known = [
+        (name, index)
+        for name in _TERMS[term][2]
+        for statistic in (Statistic.TRAILING, Statistic.MEAN)
+        if (index := layout.index(name, statistic)) is not None
+        and not math.isnan(comparison.observed[index])
+    ]
+    if term == LOADED_CURRENT:
+        return "Motor_current", TERMS.index(term)
+    if term in _USES_MORE_AIR or not known:
+        return next(iter(known), None)
+    return max(known, key=lambda signal: comparison.strengths[signal[1]])
 
 
 def _level_unless_alone(layout: Layout, comparison: Comparison, name: str, spread: int) -> int:
@@ -149,6 +172,8 @@ def _amount(feature: Feature, value: float) -> str:
         return "unknown"
     if not feature.tolerance:
         return f"{value:.4g}"
+    if name == RUN and value >= LONGEST_RUN / MINUTE:
+        return f"over {value:.0f} min"
     if name == LOAD or (name in APU_SIGNALS and APU_SIGNALS[name].digital):
         return f"{value:.0%}" if name == LOAD else f"{value:.0%} of the time"
     unit = _TERMS[name][1] if name in _TERMS else APU_SIGNALS[name].unit

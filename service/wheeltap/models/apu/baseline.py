@@ -82,7 +82,8 @@ class Baseline:
         Otherwise each small fault that is learned would excuse a slightly larger one.
         """
         upward, downward = self._steady_weights
-        return np.maximum((points - self.high) * upward, (self.low - points) * downward)
+        beyond: Points = np.maximum((points - self.high) * upward, (self.low - points) * downward)
+        return beyond
 
     def _reach(self, layout: Layout, scales: Floats) -> float:
         """How far normal windows lie from others, leaving out their neighbours in time."""

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from wheeltap.domain.alarms import Verdict
 from wheeltap.domain.packing import State
 from wheeltap.domain.times import Micros
+from wheeltap.models.apu.layout import Layout
 from wheeltap.models.apu.signatures import Signature
 from wheeltap.models.apu.summaries import Points
 
@@ -44,12 +45,16 @@ class Casebook:
             unjudged = [case for case in self.cases if not case.verdict]
             self.cases.remove((judged if len(judged) > _MOST_JUDGED else unjudged)[0])
 
-    def judge(self, case: Case, verdict: Verdict, note: str, normal: tuple[Points, Points]) -> None:
+    def judge(
+        self, layout: Layout, case: Case, verdict: Verdict, note: str, normal: tuple[Points, Points]
+    ) -> None:
         """`normal` holds each feature's lowest and highest normal value."""
         case.verdict, case.note = verdict, note[:_LONGEST_NOTE]
         case.limit = case.signature.limit(*normal) if verdict is Verdict.CONFIRMED else None
         for other in self.cases:  # Of two opposite verdicts on one pattern, the later stands.
-            if other.verdict not in (None, verdict) and other.signature.resembles(case.signature):
+            if other.verdict not in (None, verdict) and other.signature.resembles(
+                case.signature, layout
+            ):
                 other.verdict, other.limit = None, None
 
     def harmless(self) -> list[Signature]:
@@ -58,11 +63,11 @@ class Casebook:
     def limits(self) -> list[tuple[int, float, float]]:
         return [case.limit for case in self.cases if case.limit]
 
-    def precedent(self, present: Case) -> Case | None:
+    def precedent(self, layout: Layout, present: Case) -> Case | None:
         """The latest confirmed case that the present one resembles."""
         for case in reversed(self.cases):
             confirmed = case is not present and case.verdict is Verdict.CONFIRMED
-            if confirmed and case.signature.resembles(present.signature):
+            if confirmed and case.signature.resembles(present.signature, layout):
                 return case
         return None
 

@@ -12,10 +12,11 @@ _ROLES = (
     "TP2", "TP3", "Reservoirs", "H1", "Motor_current", "DV_pressure", "DV_eletric", "COMP", "MPG",
 )  # fmt: skip
 _TP2, _TP3, _RESERVOIRS, _H1, _MOTOR, _DRYER, _OUTLET_VALVE, _COMP, _MPG = range(len(_ROLES))
-_LOAD, _RUN, _STARTS, _IDLE_LOSS, _LOADED_CURRENT, _DRYER_DROP = range(6)
+_LOAD, _RUN, _STARTS, _IDLE_LOSS, _LOADED_CURRENT, _DRYER_DROP, _PIPE, _SEPARATOR = range(8)
 
 _UNGOVERNED_BAR = 7.5  # A powered compressor would have started well above this.
 _WORKING_BAR = 8.5
+_PRESSURISED_BAR = 3.0  # A gauge below this is not on the charged side of the system.
 _RUNNING_AMPS, _UNLOADED_AMPS, _LOADED_AMPS = 1.0, 4.0, 5.2
 _PARKED_AFTER = 2 * MINUTE
 _WAKING_UP = 10 * MINUTE  # A train that has just been switched on may still empty its reservoirs.
@@ -58,10 +59,10 @@ def _either(first: float, second: float) -> float:
     return second if np.isnan(first) else first
 
 
-def _load(outlet: float, panel: float, valve: float, amps: float, span: float) -> float:
+def _load(outlet: float, charge: float, valve: float, amps: float, span: float) -> float:
     """The share of a reading's span that the compressor spent under load."""
     if not np.isnan(outlet):
-        share = outlet / (panel if panel > 2 else _WORKING_BAR)
+        share = outlet / charge
     elif np.isnan(valve):
         share = (amps - _UNLOADED_AMPS) / (_LOADED_AMPS - _UNLOADED_AMPS)
     else:  # The valves of an unpowered unit also call for air.
@@ -80,14 +81,15 @@ def follow_cycle(
     for row in range(len(spans)):
         for role in range(len(roles)):
             reading[role] = series[roles[role], row] if roles[role] >= 0 else np.nan
-        span, amps = spans[row], reading[_MOTOR]
+        span, amps, separator = spans[row], reading[_MOTOR], reading[_H1]
         outlet, panel, reservoirs = reading[_TP2], reading[_TP3], reading[_RESERVOIRS]
 
         # The higher reading, so that one failed gauge cannot make a train look parked.
         pressure = reservoirs if reservoirs > panel else _either(panel, reservoirs)
         valve = _either(reading[_OUTLET_VALVE], 1 - _either(reading[_COMP], reading[_MPG]))
-        valve = _either(valve, 1 - reading[_H1] / (pressure if pressure > 2 else _WORKING_BAR))
-        load = _load(outlet, pressure, valve, amps, span)
+        charge = pressure if pressure > _PRESSURISED_BAR else _WORKING_BAR
+        valve = _either(valve, 1 - separator / charge)
+        load = _load(outlet, charge, valve, amps, span)
         loaded, low = load > 0.5, pressure < _UNGOVERNED_BAR
         if pressure >= _UNGOVERNED_BAR:
             memory[_GOVERNED] = 1
@@ -112,13 +114,17 @@ def follow_cycle(
         run = min(run + span, LONGEST_RUN) if loaded else 0.0
         seen = span <= _SHOWS_CYCLES and not np.isnan(load)
         idle_bar = pressure if seen and load < 0.1 else np.nan
+        sealed = separator > _PRESSURISED_BAR  # The separator holds air only while unloaded.
         working = span <= _INSTANT and loaded and not starting
 
         series[_LOAD, row] = load
         series[_RUN, row] = run / MINUTE if seen else np.nan
         series[_STARTS, row] = starting * (60 * MINUTE / span) if seen else np.nan
         series[_IDLE_LOSS, row] = (memory[_IDLE_BAR] - idle_bar) * (MINUTE / span)
-        series[_LOADED_CURRENT, row] = amps if working else np.nan
+        series[_LOADED_CURRENT, row] = amps if working and not sealed else np.nan
         series[_DRYER_DROP, row] = outlet - panel if working else np.nan
+        series[_PIPE, row] = panel - reservoirs if reservoirs > _PRESSURISED_BAR else np.nan
+        at_rest = span <= _INSTANT and load == 0 and sealed
+        series[_SEPARATOR, row] = panel - separator if at_rest else np.nan
         memory[_IDLE_BAR] = idle_bar
     memory[_RUN_SO_FAR], memory[_PARKED_FOR], memory[_FILL_LEFT] = run, parked_for, fill_left

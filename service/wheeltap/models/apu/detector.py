@@ -120,7 +120,7 @@ class ApuDetector:
         """Take an operator's verdict on one of `cases`. Dismissing an open episode ends it."""
         unknown = np.full(len(self.layout.features), np.nan, np.float32)
         normal = self.judge.normal_range() or (unknown, unknown)
-        self._watch.casebook.judge(case, verdict, note, normal)
+        self._watch.casebook.judge(self.layout, case, verdict, note, normal)
         if (
             verdict is Verdict.DISMISSED
             and self._watch.persistence.alarmed
@@ -167,7 +167,7 @@ class ApuDetector:
     def _settle(self, summaries: Summaries, row: int, started_at: Micros, left: float) -> None:
         for case in self.cases:
             if case.started_at == started_at and case.verdict is Verdict.DISMISSED:
-                case.signature.stretch(summaries.points[row])
+                case.signature.stretch(self.layout, summaries.points[row])
         left -= float(summaries.spans[row])
         self._settling = (started_at, left) if left > 0 else None
 

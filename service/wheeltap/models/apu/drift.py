@@ -7,11 +7,11 @@ import numpy as np
 from wheeltap.domain.arrays import Floats, Ints
 from wheeltap.domain.packing import State
 from wheeltap.domain.times import Micros
-from wheeltap.models.apu.layout import Layout, Statistic
+from wheeltap.models.apu.layout import Harm, Layout, Statistic
 from wheeltap.models.apu.summaries import Points
 
 _PERIODS = 90
-_FEWEST_PERIODS = 12
+_SHORTEST_LEVEL = 6
 _MATERIAL = 0.4  # Of a feature's tolerance.
 # ADWIN's bound has an absolute term, which at this scale lets a material shift show in a week.
 _UNITS_A_TOLERANCE = 25
@@ -35,14 +35,14 @@ class Drift:
         self._times: Ints = state["times"] if state else np.empty(0, np.int64)
         self._levels: Points = state["levels"] if state else np.empty((0, 0), np.float32)
 
-    def record(self, now: Micros, layout: Layout, learned: Points) -> None:
+    def record(self, start: Micros, layout: Layout, learned: Points) -> None:
         learned = np.ascontiguousarray(learned[_followed(layout)], np.float64)
         counts = (learned == learned).sum(axis=1)
         latest = np.nansum(learned, axis=1) / np.where(counts, counts, np.nan)
         levels = np.full((len(latest), len(self._times) + 1), np.nan, np.float32)
         levels[: len(self._levels), :-1], levels[:, -1] = self._levels, latest
         self._levels = levels[:, -_PERIODS:].copy()
-        self._times = np.append(self._times, now)[-_PERIODS:]
+        self._times = np.append(self._times, start)[-_PERIODS:]
 
     def shifts(self, layout: Layout, tolerances: Floats) -> list[Shift]:
         """The features that have moved for good, furthest first."""
@@ -59,22 +59,38 @@ class Drift:
     def _shift(self, feature: int, levels: Points, tolerance: float) -> Shift | None:
         known = levels == levels
         means, times = levels[known].astype(float), self._times[known]
-        if len(means) < _FEWEST_PERIODS:
+        if len(means) < 2 * _SHORTEST_LEVEL:
             return None
-        quarter = len(means) // 4
-        before, after = float(means[:quarter].mean()), float(means[-quarter:].mean())
+        change = _likeliest_change(means)
+        before, after = float(means[:change].mean()), float(means[change:].mean())
         if not abs(after - before) >= _MATERIAL * tolerance:
             return None
+        if not _adwin_finds_a_change((means - before) / tolerance * _UNITS_A_TOLERANCE):
+            return None
+        return Shift(feature, before, after, int(times[change]))
 
-        from river.drift import ADWIN  # Slow to import, and most trains never get here.
 
-        adwin = ADWIN(delta=0.01, clock=1)
-        for seen, mean in enumerate(means, start=1):
-            adwin.update((mean - before) / tolerance * _UNITS_A_TOLERANCE)
-            if adwin.drift_detected:
-                return Shift(feature, before, after, int(times[max(seen - int(adwin.width), 0)]))
-        return None
+def _likeliest_change(means: Floats) -> int:
+    """Where two levels fit the series best, by least squares."""
+    cuts = np.arange(_SHORTEST_LEVEL, len(means) - _SHORTEST_LEVEL + 1)
+    sums = (means - means.mean()).cumsum()[cuts - 1]
+    return int(cuts[(sums**2 / (cuts * (len(means) - cuts))).argmax()])
+
+
+def _adwin_finds_a_change(values: Floats) -> bool:
+    from river.drift import ADWIN  # Slow to import, and most trains never get here.
+
+    adwin = ADWIN(delta=0.01, clock=1)
+    for value in values.tolist():
+        adwin.update(value)
+        if adwin.drift_detected:
+            return True
+    return False
 
 
 def _followed(layout: Layout) -> list[int]:
-    return [i for i, f in enumerate(layout.features) if f.statistic is Statistic.TRAILING]
+    return [
+        index
+        for index, feature in enumerate(layout.features)
+        if feature.statistic is Statistic.TRAILING and feature.harm is not Harm.NEITHER
+    ]

@@ -9,7 +9,7 @@ from wheeltap.domain.errors import BadInputError
 from wheeltap.models.apu.trees import HalfSpaceTrees
 
 BUILT_IN = "half-space-trees"
-RIVER_DETECTORS = ("HalfSpaceTrees", "LODA", "LocalOutlierFactor", "OneClassSVM")
+RIVER_DETECTORS = ("HalfSpaceTrees", "LODA", "OneClassSVM")
 
 REFERENCE_POINTS = 400
 _SIZE_LIMIT_SHARE = 75 / 400
@@ -20,7 +20,7 @@ class FirstStage(Protocol):
 
 
 def checked_first_stage(name: str) -> str:
-    """The proper spelling of a first stage's name: `local-outlier-factor` is river's class."""
+    """The proper spelling of a first stage's name: `one-class-svm` is river's class."""
     if name == BUILT_IN:
         return name
     plain = name.rpartition(".")[2].replace("-", "").replace("_", "").lower()

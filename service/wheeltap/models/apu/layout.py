@@ -46,24 +46,28 @@ class Feature:
     """The time that a trailing mean spans."""
 
 
-LOAD, RUN, STARTS, IDLE_LOSS, LOADED_CURRENT, DRYER_DROP = TERMS = (
+LOAD, RUN, STARTS, IDLE_LOSS, LOADED_CURRENT, DRYER_DROP, PIPE_DROP, SEPARATOR_DROP = TERMS = (
     "load_share",
     "minutes_under_load",
     "starts_an_hour",
     "idle_loss_bar_a_minute",
     "amps_under_load",
     "dryer_drop_bar",
+    "pipe_drop_bar",
+    "separator_drop_bar",
 )
 """The compressor's own terms, in the order in which `follow_cycle` writes them."""
 
-_TYPICAL_TERMS = (0.14, 2.5, 3.5, 0.12, 5.9, 0.3)
+_TYPICAL_TERMS = (0.14, 2.5, 3.5, 0.12, 5.9, 0.3, 0.0, 0.0)
 _TERM_FEATURES = (
     Feature(LOAD, Statistic.TRAILING, 0.2, Harm.ABOVE, ceiling=0.65, memory=CYCLE),
     Feature(RUN, Statistic.MEAN, 1.25, Harm.ABOVE, ceiling=12.0),
     Feature(STARTS, Statistic.TRAILING, 6.0, Harm.ABOVE, memory=HOUR),
     Feature(IDLE_LOSS, Statistic.TRAILING, 0.2, Harm.ABOVE, memory=CYCLE),
-    Feature(LOADED_CURRENT, Statistic.TRAILING, 0.8, memory=5 * MINUTE),
-    Feature(DRYER_DROP, Statistic.TRAILING, 0.6, Harm.ABOVE, memory=5 * MINUTE),
+    Feature(LOADED_CURRENT, Statistic.TRAILING, 0.6, memory=3 * MINUTE),
+    Feature(DRYER_DROP, Statistic.TRAILING, 0.5, Harm.ABOVE, memory=3 * MINUTE),
+    Feature(PIPE_DROP, Statistic.TRAILING, 0.4, memory=CYCLE),
+    Feature(SEPARATOR_DROP, Statistic.TRAILING, 0.4, memory=CYCLE),
 )
 
 # The tolerance of one window, that of the trailing mean, the harmful side, and the ceiling.
@@ -77,6 +81,14 @@ _ANALOG = {
     "Motor_current": (3.0, 2.5, Harm.ABOVE, math.inf),
     "Flowmeter": (12.0, 6.0, Harm.ABOVE, math.inf),
 }
+
+AIR_USE = "air use"
+# When a train uses more air, all of these move together.
+_MOVES_WITH_AIR_USE = {
+    LOAD, RUN, STARTS, IDLE_LOSS, "TP2", "TP3", "H1", "Reservoirs", "Motor_current", "Flowmeter",
+    "COMP", "DV_eletric", "MPG", "Towers",
+}  # fmt: skip
+
 _SWITCH_TOLERANCE = 0.5
 _SWITCHES = {
     # The valves speak through the share of time under load.
@@ -100,13 +112,19 @@ class Layout:
         self.rows = {name: row for row, name in enumerate(signals)}
         self.series = (*TERMS, *signals)
         self.sensors = [APU_SIGNALS.get(name) or _unknown_sensor(name) for name in signals]
-        self.features = _TERM_FEATURES if self.is_apu else ()
+        self.features: tuple[Feature, ...] = _TERM_FEATURES if self.is_apu else ()
         for name in signals:
             self.features += _features_of(name, window)
 
         features = self.features
+        self._indexes = {(f.series, f.statistic): index for index, f in enumerate(features)}
         row_of = {name: row for row, name in enumerate(self.series)}
         self.sources = np.array([row_of[feature.series] for feature in features], np.int64)
+        self.symptoms = [
+            AIR_USE if self.is_apu and f.series in _MOVES_WITH_AIR_USE else f.series
+            for f in features
+        ]
+        """What each feature is a sign of, for telling one kind of episode from another."""
         self.is_spread = np.array([f.statistic is Statistic.SPREAD for f in features], bool)
         # Unlike one window's statistics, these do not swing with the load cycle.
         self.is_steady = np.array(
@@ -125,10 +143,7 @@ class Layout:
 
     def index(self, series: str, statistic: Statistic) -> int | None:
         """The position of a feature, if this layout has it."""
-        for index, feature in enumerate(self.features):
-            if feature.series == series and feature.statistic is statistic:
-                return index
-        return None
+        return self._indexes.get((series, statistic))
 
     def unit(self, signal: str) -> str:
         return self.sensors[self.rows[signal]].unit

@@ -77,7 +77,9 @@ class Memory:
             due = int(np.searchsorted(self._waiting_times, now - self._period))
         if due:
             kept, times = self._waiting[:due].T, self._waiting_times[:due]
-            self.drift.record(now, self._layout, kept)
+            periods = max(1, round((times[-1] - times[0]) / self._period))
+            for part in np.array_split(np.arange(due), min(periods, due)):
+                self.drift.record(int(times[part[0]]), self._layout, kept[:, part])
             if self.baseline is not None:
                 kept = np.concatenate([self.baseline.kept, kept], axis=1)
                 times = np.concatenate([self.baseline.times, times])

@@ -21,6 +21,11 @@ _NORMAL_DEVIATIONS = 3
 
 
 class PaperJudge:
+    _means: Ints
+    _spreads: Ints
+    _first_points: Points
+    _model: TreesAndNeighbour | None
+
     def __init__(self, layout: Layout, warmup: int, watch: Watch) -> None:
         self._warmup, self._watch = warmup, watch
         self._start_afresh(layout)
@@ -86,8 +91,8 @@ class PaperJudge:
         analog = [layout.features[spread].series for spread in self._spreads]
         self._means = np.array([layout.index(name, Statistic.MEAN) for name in analog], np.int64)
         self.windows_seen = 0
-        self._first_points: Points = np.empty((0, _STATISTICS * len(analog)), np.float32)
-        self._model: TreesAndNeighbour | None = None
+        self._first_points = np.empty((0, _STATISTICS * len(analog)), np.float32)
+        self._model = None
 
     def _warm_up(self, features: Floats) -> None:
         earlier = self._first_points[-(KEPT_POINTS - 1) :]

@@ -61,8 +61,8 @@ class Screen:
         out = Screened(np.empty(rows), np.empty(rows, bool), np.empty(rows, bool), np.empty(rows))
         _time_readings(times, self._clock, out.spans, out.after_gap)
         _screen(
-            times, out.spans, raw, layout.bounds, layout.is_analog, self._jumps, self._clock, self._last,
-            sound, out.stale, out.frozen_since,
+            times, out.spans, raw, layout.bounds, layout.is_analog, self._jumps, self._clock,
+            self._last, sound, out.stale, out.frozen_since,
         )  # fmt: skip
         return out
 

@@ -50,7 +50,8 @@ class Summaries:
 
     def judgeable(self) -> Ints:
         """The windows that have such time, and something to be judged by."""
-        return ((self.spans > 0) & (self.points == self.points).any(axis=1)).nonzero()[0]
+        rows: Ints = ((self.spans > 0) & (self.points == self.points).any(axis=1)).nonzero()[0]
+        return rows
 
     def means(self) -> Floats:
         """A row for each of the layout's series."""
@@ -206,7 +207,9 @@ class Summariser:
         tally.describe(
             windows, sums, layout.sources, layout.is_spread, layout.memories, self._trailing, points
         )
-        medians = self._medians and self._medians.close(starts, int(layout.is_analog.sum()))
+        medians = (
+            self._medians.close(starts, int(layout.is_analog.sum())) if self._medians else None
+        )
         return Summaries(layout, starts, windows, sums, points, medians)
 
 

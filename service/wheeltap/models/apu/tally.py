@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wheeltap.domain.arrays import Flags, Floats, Ints
+from wheeltap.domain.times import HOUR
 from wheeltap.models.apu.compiled import compiled
 
 # Kept for each window. Spans are in microseconds.
@@ -111,7 +112,7 @@ def describe(
                 else:
                     # Terms that exist only under load stand through a pause, but not for ever.
                     trailing[feature, _UNSEEN] += windows[window, JUDGED_SPAN]
-                    if trailing[feature, _UNSEEN] > 4 * memory:
+                    if trailing[feature, _UNSEEN] > min(20 * memory, HOUR):
                         trailing[feature, _HELD] = 0
                 value = trailing[feature, _LEVEL] if trailing[feature, _HELD] >= memory else np.nan
             points[window, feature] = value

@@ -26,7 +26,7 @@ class Forest:
 
 @functools.lru_cache(maxsize=32)
 def random_forest(width: int, trees: int, height: int, seed: int) -> Forest:
-    """Splits of the unit cube. Wide ranges are split first, and every feature gets its turn."""
+    """Splits of the unit cube. The wider a feature's range at a node, the likelier its split."""
     rng = np.random.RandomState(seed)  # Unlike Generator's, this stream is fixed for all releases.
     features = np.empty((trees, 2**height - 1), np.int32)
     splits = np.empty(features.shape)

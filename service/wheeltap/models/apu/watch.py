@@ -12,6 +12,7 @@ from wheeltap.models.apu.persistence import Persistence, Step
 from wheeltap.models.apu.signatures import Signature
 
 _SETTLED_AFTER = 45 * MINUTE  # By then the trailing means show the whole of a sudden fault.
+_SAMPLED_EVERY = 5 * MINUTE
 _WORSE = 2.0
 _GRAVE_LOAD, _GRAVE_LOW_PRESSURE, _GRAVE_SCORE = 0.85, 0.25, 5.0
 
@@ -47,6 +48,7 @@ class Watch:
         self._reported_score: float = state["reported_score"] if state else 0.0
         self._grave: bool = state["grave"] if state else False
         self._settled: bool = state["settled"] if state else False
+        self._compared_at: Micros = state["compared_at"] if state else 0
         self._news: list[Anomaly | AllClear] = []
 
     def step(
@@ -58,14 +60,14 @@ class Watch:
         score: float,
         compare: Callable[[], Comparison],
     ) -> Step:
-        """Take in one judged window. `compare` is called only if it is anomalous."""
+        """Take in one judged window. `compare` is called for anomalous ones only."""
         persistence, end = self.persistence, start + self._window
         was_alarmed = persistence.alarmed
         step = persistence.step(score, span, start, end, patience)
         if step is Step.CLOSES:
             self._news.append(AllClear(persistence.ended_at, end))
-        elif score > 1:
-            comparison = compare()
+        elif score > 1 and not (was_alarmed and self._is_more_of_the_same(start, score)):
+            comparison, self._compared_at = compare(), start
             if was_alarmed:
                 self.casebook.cases[-1].signature.add(comparison)
             else:
@@ -96,7 +98,13 @@ class Watch:
             "reported_score": self._reported_score,
             "grave": self._grave,
             "settled": self._settled,
+            "compared_at": self._compared_at,
         }
+
+    def _is_more_of_the_same(self, start: Micros, score: float) -> bool:
+        """Comparing costs several times as much as scoring, so a settled episode is sampled."""
+        recent = start - self._compared_at < _SAMPLED_EVERY
+        return self._settled and recent and score < _WORSE * self._reported_score
 
     def _suspect(self, step: Step, comparison: Comparison) -> None:
         if step is Step.FIRST or self._suspicion is None:
@@ -116,7 +124,7 @@ class Watch:
         if opening or worse or (grave, settled) != (self._grave, self._settled):
             self._reported_score = score if opening else max(score, self._reported_score)
             self._grave, self._settled = grave, settled
-            precedent = self.casebook.precedent(self.casebook.cases[-1])
+            precedent = self.casebook.precedent(layout, self.casebook.cases[-1])
             self._news.append(
                 Anomaly(started_at, end, self._reported_score, grave, layout, comparison, precedent)
             )
