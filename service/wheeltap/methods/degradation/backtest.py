@@ -41,6 +41,8 @@ class Backtest:
     """At the origin."""
     scales: Floats
     """The unit's unrest over all its origins, which makes the errors of units comparable."""
+    cyclic: bool
+    """Whether the data before any fold showed a cycle."""
 
     @property
     def folds(self) -> Ints:
@@ -82,6 +84,7 @@ def run_backtest(
     origins: list[Origin] = []
     scales: list[float] = []
     parts: dict[str, list[Floats]] = {name: [] for name in MEANINGS}
+    cyclic = False
     for fold in range(_FOLDS):
         progress(fold / _FOLDS, "back-testing")
         pasts = {
@@ -94,6 +97,7 @@ def run_backtest(
         if not pasts or max(map(len, known)) < _earliest_cut(params):
             continue
         candidates = Candidates.fit(known, params)
+        cyclic |= candidates.cycle > 0
         for name, forecasts in parts.items():
             forecasts.append(candidates.forecast(name, list(pasts.values()), params.ahead))
         origins += pasts
@@ -111,6 +115,7 @@ def run_backtest(
         truth=_following(cleaned, origins, params.ahead),
         unrest=np.array(scales),
         scales=(np.bincount(units, scales) / np.bincount(units))[units],
+        cyclic=cyclic,
     )
 
 

@@ -23,8 +23,6 @@ MEANINGS = {
     "repeat": "the last cycle again, or the latest level if there is no cycle",
 }
 NETWORKS = ("mlmvn", "mlmvn_drift")
-CYCLIC = ("mlmvn", "repeat")
-"""The candidates that cannot follow a trend out of the range that they have seen."""
 BASELINE = "line"
 
 
@@ -50,12 +48,14 @@ def damped(past: Floats, ahead: int) -> Floats:
     return float(latest.mean()) + slope(past[-line_span(ahead) :]) * travelled
 
 
-def repeat(past: Floats, ahead: int) -> Floats:
-    cycle = cycle_length(past)
-    if cycle is None:
+def repeat(past: Floats, ahead: int, fleet_cycle: int) -> Floats:
+    cycle = cycle_length(past) or fleet_cycle
+    if not 0 < cycle < len(past):
         return np.full(ahead, _latest(past, ahead).mean())
     # Cycles vary in length, so take the shift that best matches the latest stretch.
-    shifts = np.arange(math.ceil(0.75 * cycle), int(1.25 * cycle) + 1)
+    shifts = np.arange(
+        math.ceil(0.75 * cycle), min(int(1.25 * cycle), (cycle + len(past)) // 2) + 1
+    )
     windows = sliding_window_view(past, min(cycle, len(past) - int(shifts[-1])))
     mismatch = np.abs(windows[-1 - shifts] - windows[-1]).mean(axis=1)
     return np.resize(past[-shifts[mismatch.argmin()] :], ahead)
@@ -70,19 +70,20 @@ def _latest(past: Floats, ahead: int) -> Floats:
     return past[-max(2, ahead // 10) :]
 
 
-RULES: dict[str, Callable[[Floats, int], Floats]] = {
+SLOPES: dict[str, Callable[[Floats, int], Floats]] = {
     "line": line,
     "trend": trend,
     "damped": damped,
-    "repeat": repeat,
 }
-"""The candidates that need no fitting."""
+"""The candidates that look for no pattern, and so need little history."""
 
 
 @dataclass(frozen=True, slots=True)
 class Candidates:
     networks: dict[str, MLMVNEnsemble]
     block: int
+    cycle: int
+    """In steps, or 0 if the fleet has none."""
 
     @classmethod
     def fit(cls, pasts: Sequence[Floats], params: DegradationParams) -> Self:
@@ -99,7 +100,7 @@ class Candidates:
             name: MLMVNEnsemble.fit(series, lags, drift=name == "mlmvn_drift", seed=params.seed)
             for name in NETWORKS
         }
-        return cls(networks, block)
+        return cls(networks, block, cycle)
 
     @property
     def lags(self) -> int:
@@ -112,8 +113,10 @@ class Candidates:
 
     def forecast(self, name: str, pasts: Sequence[Floats], ahead: int) -> Floats:
         """A row for each past. One too short for the networks gets the baseline in their place."""
-        if name in RULES:
-            return np.array([RULES[name](past, ahead) for past in pasts])
+        if name in SLOPES:
+            return np.array([SLOPES[name](past, ahead) for past in pasts])
+        if name == "repeat":
+            return np.array([repeat(past, ahead, self.cycle) for past in pasts])
         rows = self.forecast(BASELINE, pasts, ahead)
         if able := [row for row, past in enumerate(pasts) if len(past) >= self.needed]:
             series = [block_means(pasts[row], self.block) for row in able]
@@ -123,8 +126,8 @@ class Candidates:
         return rows
 
 
-def _fleet_cycle(pasts: Sequence[Floats]) -> float:
+def _fleet_cycle(pasts: Sequence[Floats]) -> int:
     """A cycle long enough for most units, or 0 if few of the longest have one."""
     longest = sorted(pasts, key=len, reverse=True)[:25]
     cycles = [cycle for past in longest if (cycle := cycle_length(past))]
-    return float(np.quantile(cycles, 0.75)) if 3 * len(cycles) >= len(longest) else 0.0
+    return int(np.quantile(cycles, 0.75)) if 3 * len(cycles) >= len(longest) else 0

@@ -8,12 +8,12 @@ import numpy as np
 from wheeltap.domain.arrays import Flags, Floats, Ints
 from wheeltap.methods.base import Contest
 from wheeltap.methods.degradation.backtest import Backtest
-from wheeltap.methods.degradation.candidates import CYCLIC
+from wheeltap.methods.degradation.candidates import SLOPES
 
 _LUCK = 0.7
 """The share by which the errors of two equally good candidates may differ on one forecast."""
 _WORTHWHILE = 0.95
-_CONFIDENCE = 0.9
+_CONFIDENCE = 0.95
 _FEWEST_STRETCHES = 3
 
 
@@ -28,12 +28,13 @@ def choose(backtest: Backtest, names: Sequence[str], rows: Flags | None = None) 
         for name in names
     }
     close = min(losses.values()) * (1 + _LUCK / math.sqrt(backtest.independent))
-    # A cyclic forecast of a trend can be wildly wrong, so it must do better than come close.
-    steady = min(loss for name, loss in losses.items() if name not in CYCLIC)
+    # Slopes suit a trend and patterns suit a cycle. The other kind must do more than come close.
+    suited = [name for name in names if (name in SLOPES) != backtest.cyclic] or names
+    to_beat = min(losses[name] for name in suited)
     return tuple(
         name
         for name in sorted(names, key=losses.__getitem__)
-        if losses[name] <= close and (name not in CYCLIC or losses[name] < steady)
+        if losses[name] <= close and (name in suited or losses[name] < to_beat)
     )
 
 
@@ -47,7 +48,7 @@ def as_served(backtest: Backtest, names: Sequence[str]) -> Floats:
     return forecasts
 
 
-def clearly_less(ours: Floats, theirs: Floats, stretches: Ints) -> bool:
+def _clearly_less(ours: Floats, theirs: Floats, stretches: Ints) -> bool:
     """Whether our losses are lower by 5%, and by a one-sided paired t-test over stretches."""
     from scipy.special import stdtrit
 
@@ -81,5 +82,5 @@ def contest(
         held_out=f"what followed {rows.sum()} origins late in the series of "
         + (f"{len(units)} units" if len(units) > 1 else "one unit"),
         won=score < opponent_score
-        and clearly_less(our_errors / scales, their_errors / scales, stretches),
+        and _clearly_less(our_errors / scales, their_errors / scales, stretches),
     )

@@ -13,7 +13,7 @@ from wheeltap.domain.progress import Progress, part_of
 from wheeltap.domain.times import rfc3339
 from wheeltap.methods.base import Contest, Fitted
 from wheeltap.methods.degradation.backtest import Backtest, fewest_to_fit, run_backtest
-from wheeltap.methods.degradation.candidates import BASELINE, MEANINGS, RULES, Candidates
+from wheeltap.methods.degradation.candidates import BASELINE, MEANINGS, SLOPES, Candidates
 from wheeltap.methods.degradation.choice import as_served, choose, contest
 from wheeltap.methods.degradation.intervals import half_widths, unrest, unrest_span
 from wheeltap.methods.degradation.model import FURTHEST_REACH, DegradationModel, Experience, Plan
@@ -48,7 +48,7 @@ def fit_model(
         last_steps={unit_id: int(track.steps[-1]) for unit_id, track in tracks.items()},
     )
     limit = Limit(params.limit, _higher_is_worse(pasts, params))
-    plan, short_plan = _plan(backtest, list(MEANINGS)), _plan(backtest, list(RULES))
+    plan, short_plan = _plan(backtest, list(MEANINGS)), _plan(backtest, list(SLOPES))
     model = DegradationModel(candidates, plan, short_plan, limit, experience)
 
     served = as_served(backtest, list(MEANINGS))
@@ -123,6 +123,7 @@ def _figures(model: DegradationModel, backtest: Backtest, served: Floats) -> dic
     forecasts = {"served": served, **backtest.forecasts}
     return {
         "served": model.plan.label,
+        "cycle": model.candidates.cycle or None,
         "lags": model.candidates.lags,
         "block": model.candidates.block,
         "direction": "rising" if model.limit.rising else "falling",

@@ -8,7 +8,7 @@ import numpy as np
 from wheeltap.domain.arrays import Floats
 from wheeltap.domain.errors import CannotModelError
 from wheeltap.domain.packing import State, fields_of, from_fields
-from wheeltap.methods.degradation.candidates import MEANINGS, NETWORKS, Candidates
+from wheeltap.methods.degradation.candidates import MEANINGS, NETWORKS, SLOPES, Candidates
 from wheeltap.methods.degradation.intervals import unrest, unrest_span
 from wheeltap.methods.degradation.outlook import Limit, Outlook
 from wheeltap.methods.degradation.tracks import MEMORY, Track
@@ -51,7 +51,7 @@ class DegradationModel:
     candidates: Candidates
     plan: Plan
     short_plan: Plan
-    """For a unit with less history than the networks need."""
+    """Slopes alone, for a unit with less history than the networks need."""
     limit: Limit
     experience: Experience
 
@@ -65,7 +65,7 @@ class DegradationModel:
         scale = unrest(past, unrest_span(self.ahead, self.candidates))
         self._check(past, scale)
         plan, doubt = self.plan, None
-        if len(past) < self.candidates.needed and set(plan.names) & set(NETWORKS):
+        if len(past) < self.candidates.needed and not set(plan.names) <= set(SLOPES):
             plan = self.short_plan
             doubt = f"the networks need {self.candidates.needed} steps and it has {len(past)}"
         elif len(past) < self.ahead:
@@ -102,6 +102,7 @@ class DegradationModel:
         return {
             "networks": {name: each.to_state() for name, each in self.candidates.networks.items()},
             "block": self.candidates.block,
+            "cycle": self.candidates.cycle,
             "plan": fields_of(self.plan),
             "short_plan": fields_of(self.short_plan),
             "limit": fields_of(self.limit),
@@ -119,6 +120,6 @@ class DegradationModel:
                 raise ValueError("the intervals do not have one width for each step")
         if state["block"] < 1:
             raise ValueError(f"a block of {state['block']} measurements")
-        candidates = Candidates(networks, state["block"])
+        candidates = Candidates(networks, state["block"], state["cycle"])
         experience = Experience(**state["experience"])
         return cls(candidates, plan, short_plan, Limit(**state["limit"]), experience)

@@ -43,8 +43,8 @@ class Track:
         return np.interp(np.arange(len(values)), measured, replace_outliers(values[measured]))
 
     def next_steps(self, ahead: int) -> Ints:
-        offsets = np.rint(self.spacing * np.arange(1, ahead + 1)).astype(np.int64)
-        return int(self.steps[-1]) + offsets
+        offsets: Ints = np.rint(self.spacing * np.arange(1, ahead + 1)).astype(np.int64)
+        return offsets + int(self.steps[-1])
 
 
 def has_signal(series: Series) -> bool:
@@ -85,7 +85,7 @@ def read_track(series: Series, most: int) -> Track:
         raise CannotModelError(f"the series is full of gaps ({missing:.0%} of its steps missing)")
     if np.abs(values).max() > 1e100:
         raise CannotModelError("the series has a value too large to be a measurement")
-    if np.ptp(values) == 0:
+    if np.ptp(values) <= max(1e-100, 1e-14 * np.abs(values).max()):
         raise CannotModelError(f"the series is constant at {values[0]:g}")
 
     grid = np.arange(places[-1] + 1)

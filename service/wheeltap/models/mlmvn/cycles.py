@@ -12,10 +12,12 @@ def cycle_length(values: Floats) -> int | None:
         return None
     steps = np.arange(count)
     rest = values - np.polyval(np.polyfit(steps, values, 1), steps)
-    if rest.std() <= 1e-9 * np.abs(values).max():
+    scatter = rest.std()
+    if scatter <= 1e-9 * np.abs(values).max():
         return None
-    rest /= rest.std()
-    shifts = np.arange(int(0.6 * count))
+    rest /= scatter
+    # Bends in a strong trend can pass for a cycle or two, but hardly for three.
+    shifts = np.arange(int(0.6 * count) if scatter > values.std() / 2 else count // 3)
     products = np.fft.irfft(np.abs(np.fft.rfft(rest, 2 * count)) ** 2)[shifts]
     energy = np.concatenate([[0.0], np.cumsum(rest**2)])
     norms = np.sqrt(energy[count - shifts] * (energy[-1] - energy[shifts]))

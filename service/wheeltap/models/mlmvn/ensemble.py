@@ -90,8 +90,9 @@ class MLMVNEnsemble:
                 inputs = inputs * np.exp(-1j * turn)[..., None]
             angles[..., window.stop] = np.angle(propagate(layers, inputs)) % (2 * np.pi) + turn
             points[..., window.stop] = np.exp(1j * angles[..., window.stop])
-        median: Floats = np.median(angles[..., lags:], axis=0)
-        return low[:, None] + median * per_radian[:, None]
+        median = np.median(angles[..., lags:], axis=0)
+        forecasts: Floats = low[:, None] + median * per_radian[:, None]
+        return forecasts
 
     def to_state(self) -> State:
         return fields_of(self)
