@@ -40,6 +40,7 @@ NOON = "2024-01-31 12:00:00"
         ("1970-01-01 00:00:07,9,60,1", "not between 1971 and 2200"),
         ("9999-01-01 00:00:00,9,60,1", "not between 1971 and 2200"),
         ("120,9,60,1", "too small to be seconds since 1970"),
+        ("1.70671E+12,9,60,1", "lost its last digits"),
         ("45322.5,9,60,1", "spreadsheet's day number"),
         ("2025-01-01 00:00:00,9,60,1", "in the future"),
     ],
@@ -49,6 +50,22 @@ def test_a_bad_row_costs_only_itself(row, reason):
     parsed = read(data, latest=parse_instant("2024-06-01"))
     assert (parsed.accepted, parsed.rejected, list(rejections(parsed))) == (8, 1, [7])
     assert reason in parsed.errors[0].reason
+
+
+@pytest.mark.parametrize("row", ["bad,a,k,v", "a", "TP2"])
+def test_a_bad_first_row_is_not_taken_for_units_or_a_header(row):
+    parsed = read(delimited([["timestamp", "TP2", "TP3", "LPS"], [row], *ROWS]))
+    assert (parsed.accepted, list(rejections(parsed))) == (8, [2])
+
+
+def test_a_space_in_a_name_does_not_shift_cells_that_spaces_separate():
+    parsed = read(f"timestamp  Oil temperature  TP2\n{NOON}  60.5  9.1\n")
+    assert rejections(parsed) == {2: "the row has 3 of the header's 4 cells"}
+
+
+def test_an_error_in_a_sheet_is_a_missing_value():
+    book = workbook(Data=[HEADER, [NOON, "=NA()", 60, 1]])
+    assert math.isnan(read(book).batches["T1"].column("TP2")[0])
 
 
 def test_missing_and_out_of_range_values_are_kept():

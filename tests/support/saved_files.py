@@ -42,6 +42,8 @@ def workbook(**sheets):
             sheet = book.add_worksheet(name)
             for number, row in enumerate(rows):
                 sheet.write_row(number, 0, row)
+                if "=NA()" in row:  # Otherwise the stored result of a formula is 0.
+                    sheet.write_formula(number, row.index("=NA()"), "=NA()", None, "#N/A")
     return file.getvalue()
 
 

@@ -1,6 +1,7 @@
 """Timestamps as they are written, before a date order or a time zone is applied."""
 
 import math
+import re
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -21,6 +22,8 @@ LATEST = parse_instant("2200-01-01T00:00Z")
 _EPOCH_UNITS = (SECOND, 1000, 1, 1e-3)
 _PACKED_DATES = ((1971e4, 2200e4), (1971e8, 2200e8), (1971e10, 2200e10))
 _SPREADSHEET_DAYS = (30_000, 70_000)
+_ROUNDED = re.compile(rb"\d[.,]\d{1,5}E\+\d\d")
+"""What a spreadsheet makes of a long count: 1.70671E+12."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -52,6 +55,8 @@ def stamps(cells: Cells) -> Stamps:
 def why_no_time(cell: Any) -> str:
     if is_blank(cell):
         return "the timestamp is empty"
+    if _ROUNDED.fullmatch(_tidied(cell)):
+        return f"the timestamp {quoted(cell)} has lost its last digits, as in a spreadsheet"
     count = number(cell, flags=False)
     if not math.isfinite(count):
         return f"{quoted(cell)} is not a time; write it like 2026-03-01T14:30:00Z"
@@ -108,7 +113,7 @@ def _of_many_shapes(cells: Sequence[Any]) -> Stamps:
         if not shape.isdigit() and spelling_of(shape):
             if part := _of_one_shape(b"".join([texts[row] + b"\n" for row in rows]), len(rows)):
                 parts.append((rows, part))
-        else:
+        elif not _ROUNDED.fullmatch(shape):
             counted += rows
     if counted:
         counts = numbers([cells[row] for row in counted], Notation(), flags=False)

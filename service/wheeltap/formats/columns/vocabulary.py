@@ -48,7 +48,7 @@ _TIMES = words(
     "datahora fechahora horodatage epoch unixtime unixtimestamp epochtime time t zeit uhrzeit "
     "hora heure createdat"
 )
-_DATES = ["date", "datum", "data", "fecha"]
+DATES = ["date", "datum", "data", "fecha"]
 _CODES = words(
     "code eventcode faultcode errorcode alarmcode diagnosticcode dtc errorid faultid alarmid "
     "eventtype event error fault alarm failure codigo eventid"
@@ -61,7 +61,7 @@ _NAMES: dict[Kind, dict[Role, list[str]]] = {
     "readings": {
         Role.OWNER: _TRAINS + _numbered("unit")[:-1] + _MACHINES,
         Role.TIME: _TIMES,
-        Role.DATE: _DATES,
+        Role.DATE: DATES,
         Role.MODE: ["mode", "operatingmode", "operationmode"],
         Role.MAINTENANCE: ["maintenance", "inmaintenance", "ismaintenance"],
         Role.SIGNAL_NAME: [
@@ -77,14 +77,14 @@ _NAMES: dict[Kind, dict[Role, list[str]]] = {
     "events": {
         Role.OWNER: _TRAINS + _numbered("unit") + _MACHINES,
         Role.TIME: [*_TIMES, "starttimestamp", "starttime"],
-        Role.DATE: _DATES,
+        Role.DATE: DATES,
         Role.CODE: _CODES,
     },
     "series": {
         Role.OWNER: [*_UNITS, *_MACHINES, *_TRAINS, "id"],
         Role.STEP: _STEPS,
         Role.TIME: _TIMES,
-        Role.DATE: _DATES,
+        Role.DATE: DATES,
     },
     "failures": {Role.OWNER: _TRAINS + _MACHINES, Role.TIME: _STARTS, Role.END: _ENDS},
 }

@@ -108,7 +108,7 @@ def _header(start: str, naming: Naming, options: ReadOptions) -> Header:
     first, second, *_ = [*start.split("\n", 2), ""]
     if len(first) < _LONGEST_CACHED_HEADER and (evident := _evident_header(first, naming)):
         separator, names = evident
-        return header_over(split_line(second, separator) or (), names, separator, line=1)
+        return header_over(split_line(second, separator) or (), names, separator, 1, naming)
     lines = start.split("\n", 2 * SEARCHED_ROWS)[: 2 * SEARCHED_ROWS]
     splits = {
         separator: [split_line(line, separator) or [] for line in lines]

@@ -5,14 +5,17 @@ from dataclasses import dataclass
 from itertools import chain, repeat
 
 from wheeltap.domain.errors import BadInputError
+from wheeltap.domain.signals import APU_SIGNALS
 from wheeltap.formats.cells.numbers import looks_numeric
 from wheeltap.formats.cells.spellings import looks_like_a_date
-from wheeltap.formats.columns.meanings import Naming
-from wheeltap.formats.columns.units import is_unit
+from wheeltap.formats.columns.meanings import Meaning, Naming
+from wheeltap.formats.columns.units import UNITS_OF_TIME, conversion, is_unit
+from wheeltap.formats.columns.vocabulary import Role, folded
 from wheeltap.formats.options import option
 
 SEARCHED_ROWS = 60
 _ROWS_COMPARED = 5
+_MAY_HAVE_UNITS = (Role.APU_SIGNAL, Role.OTHER, Role.NOT_A_SIGNAL)
 _CMAPSS = (
     "unit_id",
     "step",
@@ -42,15 +45,17 @@ def find_header(splits: Mapping[str, Sequence[Sequence[str]]], naming: Naming) -
         rows = splits[separator]
         if known or (fits and not any(_is_data(row, len(rows[index])) for row in rows[:index])):
             below = rows[index + 1] if index + 1 < len(rows) else []
-            return header_over(below, rows[index], separator, index + 1)
+            return header_over(below, rows[index], separator, index + 1, naming)
     return _numbered_columns(splits, naming)
 
 
-def header_over(below: Sequence[str], row: Sequence[str], separator: str, line: int) -> Header:
+def header_over(
+    below: Sequence[str], row: Sequence[str], separator: str, line: int, naming: Naming
+) -> Header:
     """The header in `row`, as the row below completes it with unnamed columns or with units."""
     names = trimmed(row)
     names += ("",) * (min(len(row), len(below)) - len(names))
-    if not _are_units(below):
+    if not _are_units(below, names, naming):
         return Header(separator, names, line)
     units = chain((cell.strip().strip("()[]-") for cell in below), repeat(""))
     joined = (
@@ -59,12 +64,28 @@ def header_over(below: Sequence[str], row: Sequence[str], separator: str, line: 
     return Header(separator, tuple(joined), line + 1)
 
 
-def _are_units(row: Sequence[str]) -> bool:
+def _are_units(row: Sequence[str], names: Sequence[str], naming: Naming) -> bool:
+    """Tell a row of units from a first row that is merely bad."""
     if any(cell.lstrip()[:1].isdigit() for cell in row) or any(map(looks_like_a_date, row)):
         return False
-    return any(
-        is_unit(cell) or cell.strip() == "-" or cell.lstrip().startswith(("(", "[")) for cell in row
+    cells = [(naming.meaning(name), cell.strip()) for name, cell in zip(names, row, strict=False)]
+    if any(_suits(cell, meaning) for meaning, cell in cells):
+        return True
+    keys = [cell for meaning, cell in cells if meaning.role not in _MAY_HAVE_UNITS]
+    return (
+        len(row) >= len(names)
+        and all(_is_no_value(cell) or folded(cell) in UNITS_OF_TIME or not cell for cell in keys)
+        and any(_is_no_value(cell) or is_unit(cell) for _, cell in cells)
     )
+
+
+def _suits(unit: str, meaning: Meaning) -> bool:
+    ours = APU_SIGNALS[meaning.name].unit if meaning.role is Role.APU_SIGNAL else ""
+    return bool(ours) and is_unit(unit) and conversion(unit, ours) is not None
+
+
+def _is_no_value(cell: str) -> bool:
+    return cell == "-" or cell.startswith(("(", "["))
 
 
 def trimmed(row: Sequence[str]) -> tuple[str, ...]:

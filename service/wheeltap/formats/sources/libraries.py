@@ -16,9 +16,10 @@ def reading(what: str) -> Iterator[None]:
         raise
     except BaseException as error:
         # A Rust panic is no Exception, and each library has a class of its own for it.
-        if not isinstance(error, Exception) and type(error).__name__ != "PanicException":
+        is_panic = type(error).__name__ == "PanicException"
+        if not is_panic and not isinstance(error, Exception):
             raise
         detail = str(error).partition("\n")[0][:_LONGEST_DETAIL]
-        if isinstance(error, LookupError | TypeError | AttributeError):
-            detail = "a part of it is missing"
+        if is_panic or isinstance(error, LookupError | TypeError | AttributeError):
+            detail = "its parts do not fit together"
         raise BadInputError(f"{what} is damaged or cut off: {detail}") from error

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from wheeltap.domain.errors import BadInputError
+from wheeltap.formats.columns.vocabulary import DATES, folded
 from wheeltap.formats.sources.header import trimmed
 from wheeltap.formats.table import BrokenRows
 
@@ -43,6 +44,7 @@ def split_lines(
     width = len(names)
     bare_names = [name.partition(" [")[0] for name in names]
     known_names = {*names, *bare_names}
+    has_date_column = separator == " " and any(folded(name) in DATES for name in bare_names)
     resume = 0
     for index, line in enumerate(lines):
         if index < resume:
@@ -64,17 +66,23 @@ def split_lines(
             continue
         if opening in known_names and _repeats_header(cells, names, bare_names, first_line + index):
             continue
-        if len(cells) > width:
-            cells = _narrowed(cells, separator, width)
+        if separator == " ":
+            if len(cells) > width or not has_date_column:
+                cells = _with_times_joined(cells)
+        elif len(cells) > width and not "".join(cells[width:]).strip():
+            del cells[width:]
         if len(cells) == width:
             split.rows.append(cells)
             split.lines.append(first_line + index)
         else:
-            reason = f"the row has {len(cells)} of the header's {width} cells"
-            if len(cells) > width:
-                reason = f"the row has {len(cells)} cells and the header only {width}"
-            split.broken.add(first_line + index, reason)
+            split.broken.add(first_line + index, _ragged(len(cells), width))
     return split
+
+
+def _ragged(cells: int, width: int) -> str:
+    if cells > width:
+        return f"the row has {cells} cells and the header only {width}"
+    return f"the row has {cells} of the header's {width} cells"
 
 
 def _across_lines(lines: Sequence[str], separator: str, width: int) -> tuple[list[str] | None, int]:
@@ -99,9 +107,8 @@ def _repeats_header(cells: list[str], names: Sequence[str], bare: list[str], lin
     return False
 
 
-def _narrowed(cells: list[str], separator: str, width: int) -> list[str]:
-    if separator != " ":
-        return cells if "".join(cells[width:]).strip() else cells[:width]
+def _with_times_joined(cells: list[str]) -> list[str]:
+    """Where spaces separate the cells, they also split a date from its time."""
     joined = cells[:1]
     for cell in cells[1:]:
         if _TIME_OF_DAY.match(cell):
