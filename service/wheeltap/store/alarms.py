@@ -111,7 +111,7 @@ class Alarms:
             .group_by(*keys)
         )
         with self._database.reading() as connection:
-            return list(connection.execute(query).tuples())
+            return list(connection.execute(query))
 
     def _select(
         self, wanted: AlarmFilter, bound: sa.ColumnElement[bool], order: Any, limit: int

@@ -109,7 +109,7 @@ class Partitions:
         """Id, wake time, models in use and fault of each train, without loading its state."""
         query = sa.select(trains.c.id, trains.c.wake_at, trains.c.models, trains.c.fault)
         with self._database.reading() as connection:
-            return list(connection.execute(query.where(trains.c.partition == partition)).tuples())
+            return list(connection.execute(query.where(trains.c.partition == partition)))
 
     def checkpoint(self, train_id: str) -> Checkpoint | None:
         with self._database.reading() as connection:

@@ -116,7 +116,7 @@ class Trains:
             trains.c.is_train, trains.c.partition.in_(list(partitions))
         )
         with self._database.reading() as connection:
-            return list(connection.execute(query).tuples())
+            return list(connection.execute(query))
 
     def headlines(
         self, partitions: Collection[int], slot: str, limit: int, *, lowest: bool
@@ -131,7 +131,7 @@ class Trains:
             .order_by(headline.asc() if lowest else headline.desc())
         )
         with self._database.reading() as connection:
-            return list(connection.execute(query.limit(limit)).tuples())
+            return list(connection.execute(query.limit(limit)))
 
 
 def _summary(row: dict[str, Any]) -> dict[str, Any]:

@@ -1,0 +1,128 @@
+"""A partition's owner, killed and replaced at will, against a real store."""
+
+import numpy as np
+import pytest
+import sqlalchemy as sa
+
+from tests.support.streams import CONFIG, alarms_of, cut, essence, leaking
+from wheeltap.domain.batches import Readings
+from wheeltap.domain.records import Record
+from wheeltap.domain.times import HOUR, MINUTE, SECOND
+from wheeltap.engine.checkpoint_schedule import CheckpointSchedule
+from wheeltap.engine.partition import Partition
+from wheeltap.engine.resident import Surroundings
+from wheeltap.engine.shelf import ModelShelf
+from wheeltap.log.base import Entry
+from wheeltap.store import Store, tables
+from wheeltap.store.alarms import AlarmFilter
+from wheeltap.store.database import sqlite_url
+from wheeltap.store.partitions import FencedError
+
+
+@pytest.fixture
+def store(tmp_path):
+    return Store(sqlite_url(tmp_path / "store.db"))
+
+
+def log_of(*payloads):
+    return [
+        Entry(
+            0,
+            position,
+            train_id,
+            data if isinstance(data, bytes) else Record(train_id, data).encode(),
+        )
+        for position, (train_id, data) in enumerate(payloads)
+    ]
+
+
+def two_trains(readings):
+    files = cut(readings, 20, np.random.default_rng(0))
+    return log_of(*[(train_id, file) for file in files for train_id in "AB"])
+
+
+def owner(store, log, until=None):
+    """A new owner that has read the log from where the store says, up to `until`."""
+    around = Surroundings(store, ModelShelf(store.registry), CONFIG)
+    partition = Partition(store.partitions.claim(0, "log"), around, HOUR)
+    for entry in log[partition.claim.resume_from : until]:
+        partition.take(entry)
+        partition.publish(2)
+    return partition
+
+
+def alarms(store, train_id):
+    return store.alarms.changed(AlarmFilter(train_id=train_id)).items
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_crashes_between_any_steps_lose_and_double_nothing(store, seed):
+    random, readings = np.random.default_rng(seed), leaking(repaired=True)
+    log = two_trains(readings)
+    store.outbox.enrol("listener")
+    for crash in sorted(random.choice(len(log) - 1, 6, replace=False)):
+        partition = owner(store, log, crash)
+        if random.random() < 0.5:
+            partition.save_oldest()
+        partition.take(log[crash])  # Applied and never published.
+    owner(store, log)
+    for train_id in "AB":
+        assert essence(alarms(store, train_id)) == alarms_of(train_id, readings)
+        train = store.trains.get(train_id)
+        assert (train["readings"], train["duplicates"]) == (len(readings), 0)
+    told = [(a["id"], a["state"], a["severity"]) for a in store.outbox.pending("listener", 100)]
+    assert len(told) == len(set(told)) >= 4
+
+
+def test_a_replay_leaves_an_acknowledged_alarm_as_it_is(store):
+    log = two_trains(leaking())
+    owner(store, log)
+    acknowledged = store.alarms.acknowledge(alarms(store, "A")[0]["id"], "fitter")
+    owner(store, log).save_oldest()
+    assert alarms(store, "A") == [acknowledged]
+
+
+def test_a_former_owner_cannot_write(store):
+    log = two_trains(leaking())
+    former = owner(store, log, 4)
+    owner(store, log, 4)
+    former.take(log[4])
+    with pytest.raises(FencedError):
+        former.publish(2)
+
+
+def test_a_record_that_cannot_be_processed_costs_only_itself(store):
+    misshapen = Readings(np.arange(3), ("TP2",), np.zeros((1, 1)), np.zeros(3, bool))
+    owner(store, log_of(("A", b"rubbish"), ("C", misshapen), ("A", leaking()), ("B", leaking())))
+    assert "could not be processed" in store.trains.get("A")["fault"]
+    assert store.trains.get("B")["fault"] is None
+    assert [len(alarms(store, train_id)) for train_id in "AB"] == [1, 1]
+
+
+def test_a_damaged_checkpoint_is_reported_and_costs_only_its_train(store, caplog):
+    log = two_trains(leaking())
+    owner(store, log, 38).save_oldest()
+    with store.database.writing() as connection:
+        of_a = tables.checkpoints.c.train_id == "A"
+        connection.execute(sa.update(tables.checkpoints).where(of_a).values(state=b"\0" * 99))
+    owner(store, log)
+    damaged, sound = store.trains.get("A"), store.trains.get("B")
+    assert "checkpoint is unreadable" in damaged["fault"]
+    assert "'A' warms up afresh" in caplog.text
+    assert (damaged["phase"], damaged["readings"]) == ("warming_up", len(leaking()))
+    assert alarms(store, "A")[0]["state"] == "resolved"
+    assert (sound["phase"], sound["fault"]) == ("monitoring", None)
+    assert essence(alarms(store, "B")) == alarms_of("B", leaking())
+
+
+def test_checkpoints_come_oldest_first_and_free_the_log():
+    schedule = CheckpointSchedule(10 * MINUTE)
+    for position, train_id in enumerate("ABCA"):
+        schedule.note(train_id, position, 100, now=position * SECOND)
+    assert schedule.due(31 * SECOND, fleet_size=3, most=9) == ["A", "B"]
+    assert schedule.due(9 * MINUTE, fleet_size=10_000, most=9) == []
+    assert schedule.due(HOUR, fleet_size=10_000, most=1) == ["A"]
+    schedule.saved("A")
+    assert schedule.needed_from(4) == 1
+    schedule.note("C", 4, 5 << 20, now=5 * SECOND)
+    assert schedule.due(5 * SECOND, fleet_size=3, most=9) == ["C"]

@@ -1,0 +1,57 @@
+import numpy as np
+import pytest
+
+from tests.support.stored import alarm, publish
+from tests.support.streams import START
+from wheeltap import clock
+from wheeltap.domain.batches import Events, Series, Windows
+from wheeltap.domain.errors import TooLargeError
+from wheeltap.domain.times import DAY
+from wheeltap.store.alarms import AlarmFilter
+from wheeltap.store.retention import Retention, prune
+
+TEN_DAYS = Retention(*[10 * DAY] * 6)
+
+
+def window(start):
+    return Windows(np.array([start]), ("TP2",), np.ones((1, 1)), np.ones(1), np.ones(1))
+
+
+def test_events_are_kept_once_and_as_text(store):
+    file = Events.of([START] * 3, ["0642", "642", "'; DROP TABLE events; --"])
+    publish(store, events=[file, file])
+    assert store.history.all_events(10)["T"].codes == ("'; DROP TABLE events; --", "0642", "642")
+    with pytest.raises(TooLargeError, match="max_job_rows"):
+        store.history.all_events(2)
+
+
+def test_a_series_comes_back_in_order(store):
+    for steps in ([3, 4], [1, 2]):
+        part = Series.of(np.array(steps), {"value": np.array(steps) / 2})
+        publish(store, series=[("measurements", part)])
+    assert store.history.series("measurements", 10)["T"].column("value").tolist() == [
+        0.5,
+        1,
+        1.5,
+        2,
+    ]
+
+
+def test_history_ages_by_the_trains_own_clock(store):
+    for day in range(30):
+        now = START + day * DAY
+        publish(store, clock=now, windows=[window(now)], events=[Events.of([now], ["A"])])
+    publish(store, "old", clock=DAY, windows=[window(DAY)])
+    prune(store.database, TEN_DAYS, clock.now())
+    assert len(store.history.windows("T", 0, now)) == len(store.history.all_events(99)["T"]) == 11
+    assert len(store.history.windows("old", 0, now)) == 1
+
+
+def test_an_open_alarm_never_expires(store):
+    store.outbox.enrol("pager")
+    publish(store, alarms=[alarm("open"), alarm("over", ended_at=START)])
+    prune(store.database, TEN_DAYS, clock.now())
+    assert len(store.alarms.changed(AlarmFilter()).items) == 2
+    prune(store.database, TEN_DAYS, clock.now() + 11 * DAY)
+    assert [item["id"] for item in store.alarms.changed(AlarmFilter()).items] == ["open"]
+    assert store.outbox.backlog("pager") == 0
