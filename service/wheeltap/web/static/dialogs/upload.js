@@ -1,0 +1,115 @@
+// Sending files that are dropped on the page or chosen.
+
+import { ApiError, path, post, withQuery } from "../api.js";
+import { actionButton, canOperate } from "../parts/actions.js";
+import { h } from "../ui/dom.js";
+import { capitalised, counted, number } from "../ui/format.js";
+import { field, select, table, tag, toast } from "../ui/widgets.js";
+import { openDialog } from "./dialog.js";
+
+const CONTENTS = {
+  readings: "Sensor readings of a train",
+  events: "Event codes of a train",
+  measurements: "Measurements of a unit, such as a turnout",
+};
+const DATE_ORDERS = { "": "Automatic", dmy: "Day first", mdy: "Month first" };
+
+export const chooseFilesButton = (text, look) => actionButton(text, chooseFiles, look);
+
+function chooseFiles() {
+  const input = Object.assign(document.createElement("input"), { type: "file", multiple: true });
+  input.onchange = () => offer([...input.files]);
+  input.click();
+}
+
+export function acceptDroppedFiles() {
+  const highlight = (on) => document.body.classList.toggle("dropping", on);
+  addEventListener("dragover", (event) => {
+    if (!event.dataTransfer.types.includes("Files")) return;
+    event.preventDefault();
+    highlight(canOperate());
+  });
+  addEventListener("dragleave", () => highlight(false));
+  addEventListener("drop", (event) => {
+    highlight(false);
+    if (!event.dataTransfer.files.length) return;
+    event.preventDefault();
+    if (canOperate()) offer([...event.dataTransfer.files]);
+    else toast("Your token may only read, so it cannot add data.");
+  });
+}
+
+async function offer(files) {
+  // A logger names its files by time, and the monitor must hear them in order.
+  files.sort((a, b) => a.name.localeCompare(b.name, "en", { numeric: true }));
+  let { kind, id } = await guess(files[0]);
+  const receipts = new Map();
+  const unsent = () => files.filter((file) => !receipts.get(file)?.accepted);
+
+  function content(redraw) {
+    function onchange({ target }) {
+      kind = target.value;
+      redraw();
+    }
+    const results = [...receipts].map(([file, receipt]) => receiptOf(file, receipt));
+    return [unsent().length > 0 && fields(kind, id, onchange), h("div.receipts", { role: "status" }, results)];
+  }
+
+  async function submit(form, redraw) {
+    const { owner, ...options } = Object.fromEntries(new FormData(form));
+    const address = withQuery(addressOf(kind, owner.trim()), options);
+    for (const file of unsent()) {
+      receipts.set(file, null);
+      redraw();
+      receipts.set(file, await post(address, file).catch(refusedReceipt));
+    }
+  }
+
+  const title = files.length === 1 ? `Add ${files[0].name}` : `Add ${counted(files.length, "file")}`;
+  openDialog({ title, verb: "Send", content, submit, isFinished: () => !unsent().length });
+}
+
+/** Only the form's first values. The service does the reading. */
+async function guess(file) {
+  const start = await file.slice(0, 2048).text().catch(() => "");
+  const has = (column) => new RegExp(`(^|[,;\\t"{])\\s*(${column})\\s*([,;\\t"]|$)`, "im").test(start);
+  const kind = has("unit[_ ]?id|step") ? "measurements" : has("code") ? "events" : "readings";
+  return { kind, id: has("(train|unit)[_ ]?id") ? "" : file.name.replace(/(\.\w+)?(\.gz)?$/, "") };
+}
+
+function addressOf(kind, id) {
+  const owners = kind === "measurements" ? "units" : "trains";
+  return id ? path`v1/${owners}/${id}/${kind}` : `v1/${kind}`;
+}
+
+function refusedReceipt(error) {
+  if (!(error instanceof ApiError)) throw error;
+  return { errors: [], notes: [], ...error.problem };
+}
+
+const fields = (kind, id, onchange) => [
+  field(
+    kind === "measurements" ? "Unit id" : "Train id",
+    h("input", { name: "owner", value: id, maxlength: 128, autocomplete: "off" }),
+    "Leave it empty if the file has an id column.",
+  ),
+  field("The file holds", select({ onchange }, CONTENTS, kind)),
+  h(
+    "div.pair",
+    field("Time zone", h("input", { name: "timezone", placeholder: "The service's" }), "For times without one, as Europe/Lisbon."),
+    field("Dates", select({ name: "date_order" }, DATE_ORDERS, ""), "For dates like 03/04/2026."),
+  ),
+];
+
+function receiptOf(file, receipt) {
+  if (!receipt) return h("div", tag("busy", `Sending ${file.name}…`));
+  const { accepted, rejected, errors, notes, detail } = receipt;
+  const columns = [["Line", (error) => error.line, "figure"], ["Why it was rejected", (error) => error.reason]];
+  return h(
+    "div",
+    tag(detail ? "critical" : rejected ? "warning" : "good", file.name),
+    h("p", detail ? `${capitalised(detail)}.` : `${counted(accepted, "row")} accepted, ${number(rejected)} rejected.`),
+    notes.map((note) => h("p.muted", note)),
+    errors.length > 0 && table(columns, errors),
+  );
+}

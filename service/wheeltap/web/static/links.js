@@ -1,0 +1,32 @@
+// Every view has an address after the `#`, which holds its filters too and so can be shared.
+
+import { path, withQuery } from "./api.js";
+
+const OF_UNITS = new Set(["degradation_limit", "end_of_life"]);
+
+export const links = {
+  fleet: (query) => withQuery("#/", query),
+  units: (query) => withQuery("#/units", query),
+  train: (id, query) => withQuery(path`#/trains/${id}`, query),
+  unit: (id) => path`#/units/${id}`,
+  alarms: (query) => withQuery("#/alarms", query),
+  alarm: (id) => path`#/alarms/${id}`,
+  owner: (alarm) => (OF_UNITS.has(alarm.kind) ? links.unit : links.train)(alarm.train_id),
+  models: () => "#/models",
+  activity: () => "#/activity",
+};
+
+/** `#/trains/7?span=6h` is `{ section: "trains", id: "7", query: { span: "6h" } }`. */
+export function currentRoute() {
+  const [, section, id, search] = /^#?\/?([^/?]*)\/?([^?]*)\??(.*)$/.exec(location.hash);
+  const query = Object.fromEntries(new URLSearchParams(search));
+  return { section: section || "trains", id: decoded(id), query };
+}
+
+function decoded(text) {
+  try {
+    return decodeURIComponent(text);
+  } catch {
+    return text; // Typed by hand, with a bare percent sign.
+  }
+}

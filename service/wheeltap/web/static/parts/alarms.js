@@ -1,0 +1,70 @@
+// Alarms in lists, and the three answers to one.
+
+import { path, post } from "../api.js";
+import { openDialog } from "../dialogs/dialog.js";
+import { links } from "../links.js";
+import { h } from "../ui/dom.js";
+import { capitalised, sentence } from "../ui/format.js";
+import { tag, when } from "../ui/widgets.js";
+import { alarmKind } from "../ui/words.js";
+import { actionButton, perform, remarkFields, remarkOf, rememberedName } from "./actions.js";
+
+const VERDICTS = {
+  Confirm: { verdict: "confirmed", meaning: "the fault is real", lesson: "It is never learned as normal, and a later alarm like it shows your note." },
+  Dismiss: { verdict: "dismissed", meaning: "nothing is wrong", lesson: "The train's monitor learns not to raise this pattern again." },
+};
+
+export function meaningOf(verb, alarm) {
+  const { meaning, lesson } = VERDICTS[verb];
+  return `${verb} it if ${meaning}. ${alarm.kind === "apu_anomaly" ? lesson : ""}`;
+}
+
+/** `verb` is Acknowledge, Confirm or Dismiss. */
+export async function answer(alarm, verb, remark) {
+  const verdict = VERDICTS[verb]?.verdict;
+  await post(path`v1/alarms/${alarm.id}/${verdict ? "feedback" : "ack"}`, { verdict, ...remark });
+  return `The alarm on ${alarm.train_id} is ${verdict ?? "acknowledged"}.`;
+}
+
+export const severityTag = ({ state, severity }) =>
+  state === "open" ? tag(severity, capitalised(severity)) : tag("quiet", "Resolved");
+
+export function alarmList(alarms, { named = true } = {}) {
+  return h("ul.alarms", alarms.map((alarm) => alarmItem(alarm, named)));
+}
+
+function alarmItem(alarm, named) {
+  const title = [alarmKind(alarm.kind), named && ` · ${alarm.train_id}`];
+  const response = alarm.verdict
+    ? `${capitalised(alarm.verdict)} by ${alarm.verdict_by}`
+    : alarm.acknowledged && `Acknowledged by ${alarm.acknowledged_by}`;
+  return h(
+    "li",
+    { key: alarm.id },
+    severityTag(alarm),
+    h(
+      "div",
+      h("a.name", { href: links.alarm(alarm.id) }, title),
+      h("p", sentence(alarm.summary)),
+      h("p.muted", "Raised ", when(alarm.raised_at), response && ` · ${response}`, alarm.note && [" · ", h("q", alarm.note)]),
+    ),
+    h("div.controls", !alarm.verdict && buttons(alarm)),
+  );
+}
+
+function buttons(alarm) {
+  const acknowledge = () => perform(() => answer(alarm, "Acknowledge", { by: rememberedName() }));
+  return [
+    alarm.state === "open" && !alarm.acknowledged && actionButton("Acknowledge", acknowledge),
+    Object.keys(VERDICTS).map((verb) => actionButton(verb, () => askForNote(alarm, verb))),
+  ];
+}
+
+function askForNote(alarm, verb) {
+  openDialog({
+    title: `${verb} the alarm on ${alarm.train_id}`,
+    verb,
+    content: () => [h("blockquote", sentence(alarm.summary)), h("p", meaningOf(verb, alarm)), remarkFields()],
+    submit: (form) => answer(alarm, verb, remarkOf(form)),
+  });
+}

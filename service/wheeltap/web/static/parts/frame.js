@@ -1,0 +1,57 @@
+// What stands round every page.
+
+import { chooseFilesButton } from "../dialogs/upload.js";
+import { links } from "../links.js";
+import { isUnanswered, session } from "../session.js";
+import { h } from "../ui/dom.js";
+import { capitalised, exactTime, number, zone } from "../ui/format.js";
+import { empty, heading } from "../ui/widgets.js";
+
+const SECTIONS = [
+  ["trains", "Fleet", links.fleet()],
+  ["units", "Units", links.units()],
+  ["alarms", "Alarms", links.alarms()],
+  ["models", "Models", links.models()],
+  ["activity", "Activity", links.activity()],
+];
+
+export function masthead(route) {
+  const waiting = session.openAlarms.filter(isUnanswered).length;
+  const count = waiting > 0 && h("span.count", { title: "Not yet acknowledged" }, number(waiting));
+  const tabs = SECTIONS.map(([section, text, href]) =>
+    h("a", { href, "aria-current": section === route.section && "page" }, text, section === "alarms" && count),
+  );
+  return [
+    h("a.brand", { href: links.fleet() }, h("img", { src: "static/wheel.svg", alt: "" }), "wheeltap"),
+    h("nav", { "aria-label": "Sections" }, tabs),
+    h("div.controls", session.caller && [chooseFilesButton("Add data"), account(session.caller)]),
+  ];
+}
+
+function account({ name, scope, tokens_in_use }) {
+  return (
+    tokens_in_use && [
+      h("span.caller", name, scope === "read" && " (read only)"),
+      h("form", { method: "post", action: "sign-out" }, h("button", "Sign out")),
+    ]
+  );
+}
+
+export function trouble(error) {
+  const advice = error.status
+    ? "Its log has the details."
+    : "Check your network, and that “wheeltap serve” is running.";
+  const cause = error.status ? `The service is in trouble: ${error.message}` : capitalised(error.message);
+  return h("p", h("strong", `${cause}. `), `What you see may be out of date. ${advice} This page keeps trying.`);
+}
+
+export const footer = (loadedAt) => `Updated at ${exactTime(loadedAt)}. Times are in ${zone}.`;
+
+/** The view for an address that leads nowhere. */
+export const refusal = {
+  title: () => "Not found",
+  draw: (reason) => [
+    heading("Not found"),
+    h("div.card", empty(`${capitalised(reason)}. `, h("a", { href: links.fleet() }, "Go to the fleet"))),
+  ],
+};

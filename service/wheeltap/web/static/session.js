@@ -1,0 +1,65 @@
+// What every page shares: who is signed in, the open alarms, and a way to ask for a new picture.
+
+import { get } from "./api.js";
+
+const MOST_AT_ONCE = 10_000;
+
+export const session = { caller: null, openAlarms: [] };
+
+/** Load the page's data again. */
+export const refresh = () => dispatchEvent(new Event("wheeltap:refresh"));
+/** Draw the page again from the data that it has. */
+export const redraw = () => dispatchEvent(new Event("wheeltap:redraw"));
+
+const open = new Map();
+let cursor = null;
+let updating = Promise.resolve();
+
+/** Updates take turns, since each goes on from the cursor of the last. */
+export function updateSession() {
+  updating = updating.then(update, update);
+  return updating;
+}
+
+async function update() {
+  [session.caller] = await Promise.all([get("v1/me"), followAlarms()]);
+  session.openAlarms = [...open.values()].sort(worstFirst);
+}
+
+async function followAlarms() {
+  // After a failure the cursor stays null: the service may come back with other data.
+  const from = cursor;
+  cursor = null;
+  cursor = await (from === null ? readOpenAlarms() : readChanges(from));
+}
+
+async function readOpenAlarms() {
+  open.clear();
+  let page, head;
+  do {
+    const before = page?.items.at(-1).change;
+    page = await get("v1/alarms", { state: "open", order: "newest", before, limit: MOST_AT_ONCE });
+    head ??= page.cursor;
+    page.items.forEach(remember);
+  } while (page.more);
+  return head;
+}
+
+async function readChanges(after) {
+  const page = await get("v1/alarms", { after, limit: MOST_AT_ONCE });
+  if (page.more || Number(page.cursor) < Number(after)) return readOpenAlarms();
+  page.items.forEach(remember);
+  return page.cursor;
+}
+
+function remember(alarm) {
+  if (alarm.state === "open") open.set(alarm.id, alarm);
+  else open.delete(alarm.id);
+}
+
+export const isCritical = (alarm) => alarm.severity === "critical";
+export const isUnanswered = (alarm) => !alarm.acknowledged && !alarm.verdict;
+
+// Acknowledging is left out of the order, so that a row does not move from under the pointer.
+const worstFirst = (a, b) =>
+  isCritical(b) - isCritical(a) || b.raised_at.localeCompare(a.raised_at) || a.id.localeCompare(b.id);

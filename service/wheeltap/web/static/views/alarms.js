@@ -1,0 +1,57 @@
+// The alarms of the whole fleet: the open ones worst first, the others by their latest change.
+
+import { get, withQuery } from "../api.js";
+import { links } from "../links.js";
+import { alarmList } from "../parts/alarms.js";
+import { session } from "../session.js";
+import { h } from "../ui/dom.js";
+import { choices, empty, heading, linkButton, pageNumber, pager, select } from "../ui/widgets.js";
+import { ALARM_KINDS } from "../ui/words.js";
+
+const PAGE_SIZE = 50;
+const STATES = { open: "Open", resolved: "Resolved", all: "All" };
+
+export const alarms = { title: () => "Alarms", load, draw };
+
+const filterOf = ({ state = "open", kind, train_id }) => ({ state, kind, train_id });
+const forApi = (filter) => ({ ...filter, state: filter.state !== "all" && filter.state });
+
+function load({ query }) {
+  const filter = filterOf(query);
+  if (filter.state === "open") return null; // The session has them already.
+  return get("v1/alarms", { ...forApi(filter), order: "newest", before: query.before, limit: PAGE_SIZE });
+}
+
+function draw(page, { query }) {
+  const filter = filterOf(query);
+  const link = (change) => links.alarms({ ...filter, ...change });
+  const onchange = ({ target }) => location.assign(link({ kind: target.value }));
+  return [
+    heading(
+      filter.train_id ? `Alarms of ${filter.train_id}` : "Alarms",
+      choices("State", Object.entries(STATES).map(([state, text]) => [text, link({ state }), state === filter.state])),
+      select({ "aria-label": "Kind", onchange }, { "": "Every kind", ...ALARM_KINDS }, filter.kind ?? ""),
+      h("a.button", { href: withQuery("v1/alarms.csv", forApi(filter)), download: true }, "Export CSV"),
+    ),
+    h("div.card", page ? storedAlarms(page, query, link) : openAlarms(filter, pageNumber(query), link)),
+  ];
+}
+
+function openAlarms({ kind, train_id }, page, link) {
+  const wanted = session.openAlarms.filter(
+    (alarm) => (!kind || alarm.kind === kind) && (!train_id || alarm.train_id === train_id),
+  );
+  const shown = wanted.slice((page - 1) * PAGE_SIZE, page * PAGE_SIZE);
+  return [
+    shown.length ? alarmList(shown) : empty(kind ? "No alarm of this kind is open." : "No alarm is open."),
+    pager({ page, size: PAGE_SIZE, total: wanted.length }, (number) => link({ page: number })),
+  ];
+}
+
+function storedAlarms({ items, more }, { before }, link) {
+  const steps = [linkButton("Newest", before && link({})), linkButton("Older", more && link({ before: items.at(-1).change }))];
+  return [
+    items.length ? alarmList(items) : empty("There are no such alarms."),
+    (more || before) && h("nav.pager", { "aria-label": "Pages" }, steps),
+  ];
+}

@@ -1,0 +1,103 @@
+// The model versions with their back-tests, and the jobs that fit them.
+
+import { constantList, list, path, post } from "../api.js";
+import { openDialog } from "../dialogs/dialog.js";
+import { openJobDialog } from "../dialogs/job.js";
+import { actionButton, perform } from "../parts/actions.js";
+import { h } from "../ui/dom.js";
+import { capitalised, percent, plainName, sentence } from "../ui/format.js";
+import { card, empty, facts, heading, progress, table, tag, when } from "../ui/widgets.js";
+import { modelName } from "../ui/words.js";
+
+export const models = { title: () => "Models", load, draw };
+
+async function load() {
+  const [versions, jobs, methods] = await Promise.all([
+    list("v1/models"),
+    list("v1/jobs", { limit: 30 }),
+    constantList("v1/methods"),
+  ]);
+  return { versions, jobs, methods };
+}
+
+function draw({ versions, jobs, methods }) {
+  const slots = [...Map.groupBy(versions, modelName)].sort(([a], [b]) => a.localeCompare(b));
+  const advice = "Compressor monitoring needs no model. For forecasts, send events or measurements, then fit one.";
+  return [
+    heading("Models", actionButton("Fit a model", () => openJobDialog(methods), "primary")),
+    card("Jobs", jobs.length ? table(JOB_COLUMNS, jobs) : empty("No job has run yet.")),
+    slots.map(([name, ofSlot]) => card(name, table(VERSION_COLUMNS, ofSlot))),
+    !versions.length && card("Versions", empty(advice)),
+  ];
+}
+
+const JOB_COLUMNS = [
+  ["Job", (job) => [modelName({ kind: job.kind, target: job.params.critical ?? job.params.series }), h("p.muted", when(job.created_at), ` · ${job.requested_by}`)], "id"],
+  ["State", jobState, "tight"],
+  ["Outcome", (job) => job.message ?? [capitalised(job.stage), progress(job.progress, "Progress")], "wide"],
+  ["Actions", jobControls, "end"],
+];
+
+function jobState({ state, cancelled, progress: done }) {
+  if (cancelled) return tag("quiet", "Cancelled");
+  if (state === "running") return tag("busy", `Running, ${percent(done)}`);
+  return tag({ succeeded: "good", failed: "critical" }[state] ?? "quiet", capitalised(state));
+}
+
+function jobControls({ id, has_report, finished_at }) {
+  async function cancel() {
+    await post(path`v1/jobs/${id}/cancel`);
+    return "The job is cancelled.";
+  }
+  if (!finished_at) return actionButton("Cancel", () => perform(cancel));
+  return has_report && h("a.button", { href: path`v1/jobs/${id}/report`, target: "_blank" }, "Report");
+}
+
+const VERSION_COLUMNS = [
+  ["Version", (version) => [h("code", version.id), h("p.muted", "Added ", when(version.created_at))], "id"],
+  ["State", ({ serving }) => (serving ? tag("good", "Serving") : tag("quiet", "Not serving")), "tight"],
+  ["Back-test", backtest, "wide"],
+  ["Actions", versionControls, "end"],
+];
+
+function backtest({ backtest: { baseline, serving }, params, data_range, notes }) {
+  const given = Object.entries({ ...params, ...data_range }).filter(([, value]) => String(value ?? ""));
+  return [
+    [baseline, serving].filter(Boolean).map(contest),
+    h(
+      "details",
+      h("summary", "Options, data and notes"),
+      facts(given.map(([name, value]) => [plainName(name), sentence(String(value))])),
+      notes.map((note) => h("p", note)),
+    ),
+  ];
+}
+
+function contest({ not_held, won, metric, score, opponent, opponent_score, held_out }) {
+  if (not_held) return h("p", not_held);
+  const longest = Math.max(Math.abs(score), Math.abs(opponent_score)) || 1;
+  const side = (name, value) => [h("span", name), progress(Math.abs(value) / longest, name), h("strong", value?.toPrecision(4))];
+  return h(
+    "div.contest",
+    h("p", tag(won ? "good" : "warning", won ? "Wins" : "Does not win"), ` by ${metric}, on ${held_out}`),
+    h("div.sides", side("This version", score), side(capitalised(opponent), opponent_score)),
+  );
+}
+
+function versionControls({ id, serving, in_rollback_path }) {
+  const button = (verb, route, consequence, outcome) =>
+    actionButton(verb, () =>
+      openDialog({
+        title: `${verb}: ${id}`,
+        verb,
+        content: () => h("p", consequence),
+        submit: () => post(path`v1/models/${id}/${route}`).then(() => `${id} ${outcome}.`),
+      }),
+    );
+  if (serving) {
+    return button("Roll back", "rollback", "The version before it serves again. If there is none, these forecasts stop and their alarms resolve.", "is withdrawn");
+  }
+  return in_rollback_path
+    ? button("Roll back to this", "rollback", "It serves again, and the versions after it are withdrawn.", "is serving again")
+    : button("Promote", "promote", "It makes these forecasts for the whole fleet from now on. You can roll back.", "is serving");
+}

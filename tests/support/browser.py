@@ -1,0 +1,76 @@
+"""The system's Chromium, driven by Playwright."""
+
+import os
+import shutil
+from contextlib import contextmanager
+
+import pytest
+
+PATIENCE_MS = 60_000
+
+_OFFLINE = [
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--disable-domain-reliability",
+    "--no-proxy-server",
+    "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
+]
+
+
+@contextmanager
+def chromium():
+    executable = shutil.which("chromium") or shutil.which("chromium-browser")
+    if executable is None:
+        pytest.skip("no chromium on PATH")
+    from playwright.sync_api import expect, sync_playwright
+
+    expect.set_options(timeout=PATIENCE_MS)
+    with sync_playwright() as playwright:
+        # Chromium's sandbox refuses to start as root.
+        browser = playwright.chromium.launch(
+            executable_path=executable, args=_OFFLINE, chromium_sandbox=os.geteuid() != 0
+        )
+        try:
+            yield browser
+        finally:
+            browser.close()
+
+
+class Visitor:
+    """One person's browser. `complaints` gathers console errors and requests that failed."""
+
+    def __init__(self, browser, **options):
+        self.context = browser.new_context(**{"timezone_id": "UTC"} | options)
+        self.context.set_default_timeout(PATIENCE_MS)
+        self.complaints = []
+        self.requested = []
+        self.context.on("console", self._on_console)
+        self.context.on("weberror", lambda error: self.complaints.append(str(error.error)))
+        self.context.on("dialog", self._on_alert)
+        self.context.on("request", lambda request: self.requested.append(request.url))
+        self.context.on("requestfailed", self._on_failure)
+        self.page = self.context.new_page()
+
+    def open(self, service, route=""):
+        self.page.goto(f"{service.url}/{route}")
+        return self.page
+
+    def await_refresh(self):
+        """Wait until the page has drawn itself again, unasked."""
+        from playwright.sync_api import expect
+
+        footer = self.page.locator("footer")
+        expect(footer).to_contain_text("Updated")
+        expect(footer).not_to_have_text(footer.inner_text())
+
+    def _on_console(self, message):
+        if message.type == "error":
+            self.complaints.append(f"{message.text} {message.location['url']}")
+
+    def _on_alert(self, dialog):
+        self.complaints.append(f"a script raised the alert {dialog.message!r}")
+        dialog.dismiss()
+
+    def _on_failure(self, request):
+        if request.failure != "net::ERR_ABORTED":  # Leaving a page aborts what it was fetching.
+            self.complaints.append(f"{request.failure} {request.url}")
