@@ -137,7 +137,7 @@ def _remarks(model: DegradationModel, backtest: Backtest) -> list[str]:
     remarks = [f"Serves {'the mean of ' if len(parts) > 1 else ''}{', '.join(parts)}."]
     if model.limit.value is not None:
         side = "or above" if model.limit.rising else "or below"
-        remarks.append(f"A unit has reached the limit at {model.limit.value:g} {side}.")
+        remarks.append(f"Values of {model.limit.value:g} {side} count as reaching the limit.")
     if (tested := int(np.isfinite(backtest.truth).any(axis=0).sum())) < model.ahead:
         remarks.append(
             f"The series are too short to back-test more than {tested} steps ahead; "
