@@ -83,11 +83,11 @@ async def test_the_log_works_with_a_password_and_a_client_certificate(config):
     [
         ({"sasl_password": "mistyped"}, "Invalid username or password"),
         ({"ca_file": None}, "certificate verify failed"),
-        ({"cert_file": None}, "Unable"),
+        ({"cert_file": None}, "Connection"),
     ],
 )
-async def test_a_mistake_stops_the_start_and_its_cause_is_logged(config, caplog, mistake, cause):
+async def test_a_mistake_stops_the_start_with_its_cause(config, caplog, mistake, cause):
     with pytest.raises(UnavailableError, match=f"{config.servers} by SASL_SSL") as refusal:
         await KafkaLog(replace(config, **mistake), max_backlog=10).start()
-    assert cause in caplog.text
+    assert cause in str(refusal.value)
     assert "mistyped" not in caplog.text + str(refusal.value)

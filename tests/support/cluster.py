@@ -1,4 +1,4 @@
-"""Real servers that a test may restart, and kcat as an independent Kafka client."""
+"""Clusters of real nodes, servers that a test may restart, and kcat as an independent client."""
 
 import json
 import os
@@ -6,11 +6,13 @@ import re
 import shutil
 import subprocess
 import time
-from contextlib import contextmanager
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 import pytest
 
+from tests.support.service import Service, eventually
 from tests.support.services import kafka_servers
 
 CHECKOUT = Path(__file__).resolve().parents[2]
@@ -18,15 +20,6 @@ CHECKOUT = Path(__file__).resolve().parents[2]
 
 def required_program(name):
     return shutil.which(name) or pytest.skip(f"{name} is not installed")
-
-
-def eventually(probe, what, seconds=120):
-    """The first truthy value of `probe`."""
-    deadline = time.monotonic() + seconds
-    while not (value := probe()):
-        assert time.monotonic() < deadline, f"gave up waiting until {what}"
-        time.sleep(0.2)
-    return value
 
 
 class OwnServers:
@@ -59,11 +52,60 @@ def own_servers(folder):
         servers.run("down")
 
 
-def produce(servers, topic, lines, *options):
+class Cluster(ExitStack):
+    """`wheeltap serve` processes on one log of four partitions and one database."""
+
+    PARTITIONS = 4
+
+    def __init__(self, folder, kafka, database_url, prefix, **settings):
+        super().__init__()
+        self.kafka, self.database_url, self.prefix = kafka, database_url, prefix
+        self.nodes = []
+        self.client_options = {}
+        self._folder = folder
+        self._settings = settings | {
+            "kafka": kafka,
+            "database_url": database_url,
+            "kafka_prefix": prefix,
+            "kafka_partitions": self.PARTITIONS,
+        }
+
+    def add(self, count, **settings):
+        """They start at the same moment, so on a new database they race to migrate it."""
+        new = []
+        for number in range(len(self.nodes), len(self.nodes) + count):
+            new.append(node := Service(self._folder / str(number), **self._settings | settings))
+            node.client_options = self.client_options
+            self.callback(node.kill)
+        self.nodes += new
+        with ThreadPoolExecutor() as pool:
+            return list(pool.map(Service.start, new))
+
+    def wait_until_shared_by(self, *nodes):
+        def shared():
+            owned = [node.metric("wheeltap_partitions_owned") for node in nodes]
+            assert sum(owned) == self.PARTITIONS
+            assert max(owned) - min(owned) <= 1
+            return all(node.is_ready() for node in nodes)
+
+        eventually(shared, pause=0.3)
+
+    def produce(self, lines, *options, **pace):
+        produce(self.kafka, f"{self.prefix}.readings", lines, *options, **pace)
+
+    def consume(self, name):
+        return consume(self.kafka, f"{self.prefix}.{name}")
+
+
+def produce(servers, topic, lines, *options, seconds=0):
     """Send each line as a message; with `-K|`, what precedes the first bar is its key."""
-    command = [required_program("kcat"), "-P", "-b", servers, "-t", topic, *options]
-    command += ["-X", "enable.idempotence=true"]
-    subprocess.run(command, input=b"\n".join(lines) + b"\n", check=True, timeout=200)
+    command = [required_program("kcat"), "-P", "-E", "-b", servers, "-t", topic, *options]
+    command += ["-X", "enable.idempotence=true", "-X", "reconnect.backoff.max.ms=500"]
+    with subprocess.Popen(command, stdin=subprocess.PIPE) as kcat:
+        for start in range(0, len(lines), 500):
+            kcat.stdin.write(b"\n".join(lines[start : start + 500]) + b"\n")
+            time.sleep(seconds * 500 / len(lines))
+    assert kcat.returncode == 0
 
 
 def consume(servers, topic):

@@ -138,14 +138,29 @@ async def stop_client(stop: Callable[[], Awaitable[None]]) -> None:
 @asynccontextmanager
 async def admin_client(config: KafkaConfig) -> AsyncIterator[Any]:
     from aiokafka.admin import AIOKafkaAdminClient
+    from aiokafka.errors import KafkaConnectionError
 
     admin = AIOKafkaAdminClient(**config.client_options())
     try:
         async with in_time(f"connecting to {config.servers} by {config.security_protocol}"):
-            await admin.start()
+            try:
+                await admin.start()
+            except KafkaConnectionError:
+                await _fail_with_the_cause(config)
+                raise
         yield admin
     finally:
         await stop_client(admin.close)
+
+
+async def _fail_with_the_cause(config: KafkaConfig) -> None:
+    """A client says only that it could not connect. A bare connection says why."""
+    from aiokafka.conn import collect_hosts, create_conn
+
+    options = config.client_options()
+    host, port, _ = collect_hosts(options.pop("bootstrap_servers"))[0]
+    del options["retry_backoff_ms"]
+    (await create_conn(host, port, **options)).close()
 
 
 async def ensure_topics(config: KafkaConfig, names: Collection[TopicName]) -> None:

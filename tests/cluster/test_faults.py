@@ -1,0 +1,174 @@
+"""Two real nodes give the alarms of `replay`, whatever breaks while kcat is sending.
+
+Each test has trains of its own. Their first alarms are open when the fault strikes; those resolve
+and others open while it lasts.
+"""
+
+import signal
+import threading
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager, suppress
+
+import httpx
+import pytest
+
+from tests.support.cluster import Cluster, own_servers
+from tests.support.leaking_fleet import WARMUP, LeakingFleet
+from tests.support.service import eventually
+
+pytestmark = [pytest.mark.xdist_group("cluster"), pytest.mark.timeout(600)]
+
+ROW = "timestamp,TP2\n2025-01-06T06:00:00Z,8.5\n"
+
+
+@pytest.fixture(scope="module")
+def servers(tmp_path_factory):
+    with own_servers(tmp_path_factory.mktemp("servers")) as servers:
+        yield servers
+
+
+@pytest.fixture(scope="module")
+def cluster(servers, tmp_path_factory):
+    # Checkpoints come often, so that a successor needs both a checkpoint and a replay.
+    settings = {"warmup": WARMUP, "checkpoint_interval": "5s"}
+    folder = tmp_path_factory.mktemp("nodes")
+    with Cluster(folder, servers.kafka, servers.database_url, "wheeltap", **settings) as cluster:
+        cluster.add(2)
+        yield cluster
+
+
+@pytest.fixture
+def while_sending(cluster, request, tmp_path):
+    """The body is the fault. It is given the node that reads the public topic, then the other."""
+
+    @contextmanager
+    def while_sending(*, keyed=False):
+        fleet, nodes = LeakingFleet(request.node.name[5:40]), cluster.nodes[:2]
+        options = ["-K|"] if keyed else []
+        cluster.wait_until_shared_by(*nodes)
+        with polling(nodes) as polled, ThreadPoolExecutor(1) as sender:
+            before = {node: accepted_by(node) for node in nodes}
+            cluster.produce(fleet.messages(0, 160, keyed=keyed), *options)
+            fleet.wait_until_counted(nodes[0], 160)
+            reader, other = sorted(nodes, key=lambda node: before[node] - accepted_by(node))
+
+            so_far = accepted_by(reader)
+            middle = fleet.messages(160, 270, keyed=keyed)
+            sending = sender.submit(cluster.produce, middle, *options, seconds=8)
+            eventually(lambda: accepted_by(reader) > so_far)
+            yield reader, other
+            sending.result()
+
+            cluster.produce(fleet.messages(270, keyed=keyed), *options)
+            expected = fleet.replayed_alarms(tmp_path)
+            for node in nodes:
+                fleet.wait_until_counted(node)
+                assert fleet.own(node.alarms()) == expected
+
+            def every_follower_agrees():
+                assert fleet.own(list(polled.values())) == expected
+                assert fleet.own(latest(cluster.consume("alarms"))) == expected
+                return True
+
+            eventually(every_follower_agrees, pause=1)
+
+    return while_sending
+
+
+def accepted_by(node):
+    return node.metric("wheeltap_rows_accepted_total", door="kafka")
+
+
+def latest(changes):
+    return {alarm["id"]: alarm for alarm in changes}.values()
+
+
+@contextmanager
+def polling(nodes):
+    """A client that follows the cursor, asking each node in turn."""
+    seen, done = {}, threading.Event()
+
+    def poll():
+        cursor = "0"
+        with httpx.Client(timeout=1) as client:
+            while not done.wait(0.05):
+                for node in nodes:
+                    with suppress(httpx.HTTPError):
+                        answer = client.get(f"{node.url}/v1/alarms", params={"after": cursor})
+                        page = answer.raise_for_status().json()
+                        seen.update({alarm["id"]: alarm for alarm in page["items"]})
+                        cursor = page["cursor"]
+
+    with ThreadPoolExecutor(1) as pool:
+        poller = pool.submit(poll)
+        try:
+            yield seen
+        finally:
+            done.set()
+        poller.result()
+
+
+def unready_because(node, cause):
+    answer = node.http.get("/readyz")
+    return answer.status_code == 503 and cause in answer.text
+
+
+def test_poison_messages(cluster, while_sending):
+    poison = [b"\x00\xff\xfe", b"[" * 100_000, b'{"train_id": "x", "timestamp": "2999-01-01"}']
+    with while_sending() as nodes:
+        cluster.produce(poison)
+        eventually(lambda: len(cluster.consume("dead-letters")) == len(poison))
+        assert all(node.is_ready() for node in nodes)
+
+
+def test_a_node_is_killed(cluster, while_sending):
+    with while_sending() as (victim, survivor):
+        so_far = accepted_by(survivor)
+        victim.kill()
+        cluster.wait_until_shared_by(survivor)
+        eventually(lambda: accepted_by(survivor) > so_far)
+        victim.start()
+
+
+def test_a_node_joins_and_leaves(cluster, while_sending):
+    with while_sending() as nodes:
+        (third,) = cluster.add(1)
+        cluster.wait_until_shared_by(*nodes, third)
+        assert third.stop() == 0
+
+
+def test_a_node_is_paused_until_it_loses_its_partitions(cluster, while_sending):
+    with while_sending() as (sleeper, other):
+        so_far = accepted_by(other)
+        sleeper.process.send_signal(signal.SIGSTOP)
+        try:
+            cluster.wait_until_shared_by(other)
+            eventually(lambda: accepted_by(other) > so_far)
+        finally:
+            sleeper.process.send_signal(signal.SIGCONT)
+
+
+def test_the_broker_restarts(servers, while_sending):
+    with while_sending(keyed=True) as nodes:
+        servers.run("stop", "kafka")
+        try:
+            for node in nodes:
+                eventually(lambda node=node: unready_because(node, "Kafka"))
+                assert node.http.post("/v1/trains/a/readings", content=ROW).status_code == 503
+                assert node.http.get("/healthz").status_code == 200
+                assert node.alarms()
+        finally:
+            servers.run("start", "kafka")
+
+
+def test_the_database_restarts(servers, cluster, while_sending):
+    with while_sending() as nodes:
+        servers.run("stop", "postgres")
+        try:
+            cluster.produce(LeakingFleet("meanwhile").messages(0, 1))
+            for node in nodes:
+                eventually(lambda node=node: unready_because(node, "engine is held up"))
+                assert node.http.get("/v1/alarms").status_code == 503
+                assert node.http.get("/healthz").status_code == 200
+        finally:
+            servers.run("start", "postgres")
