@@ -25,7 +25,6 @@ from wheeltap.formats import Limits, ReadOptions, decode_text
 from wheeltap.intake.overrides import checked_zone
 from wheeltap.log.kafka_client import KafkaConfig
 from wheeltap.methods.params import explain
-from wheeltap.store.database import STORE_FILE, sqlite_url
 
 Role = Literal["all", "intake", "engine", "jobs"]
 
@@ -158,6 +157,8 @@ class Settings(BaseSettings):
 
     @property
     def store_url(self) -> str:
+        from wheeltap.store.database import STORE_FILE, sqlite_url
+
         if self.database_url:
             return self.database_url.get_secret_value()
         return sqlite_url(self.data_dir / STORE_FILE)

@@ -11,8 +11,10 @@ body { font: 15px/1.5 system-ui, sans-serif; color: #1c2430; max-width: 72rem;
 h2 { margin-top: 2rem; font-size: 1.2rem }
 table { border-collapse: collapse }
 th, td { padding: .3rem .8rem; border-bottom: 1px solid #d5dae1; text-align: left;
-         vertical-align: top }
+         vertical-align: top; white-space: nowrap }
+.prose { white-space: normal }
 """
+_SHORT_CELL = 24
 
 
 @dataclass(frozen=True, slots=True)
@@ -69,7 +71,13 @@ def _render(block: Block) -> str:
 
 
 def _row(tag: str, cells: Sequence[object]) -> str:
-    return "<tr>" + "".join(f"<{tag}>{escape(_cell(cell))}</{tag}>" for cell in cells) + "</tr>"
+    return "<tr>" + "".join(_tagged(tag, _cell(cell)) for cell in cells) + "</tr>"
+
+
+def _tagged(tag: str, text: str) -> str:
+    """Short cells, such as dates, are kept from wrapping at their hyphens."""
+    style = ' class="prose"' if len(text) > _SHORT_CELL else ""
+    return f"<{tag}{style}>{escape(text)}</{tag}>"
 
 
 def _cell(value: object) -> str:
