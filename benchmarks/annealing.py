@@ -41,6 +41,7 @@ def measure() -> dict[str, float | str]:
         runs.append(anneal(trial.cost, prior, trial.charge, temperatures=200, moves=100, seed=seed))
         seconds.append(time.perf_counter() - started)
     costs = [run.cost for run in runs]
+    charged = [float(run.trace[-1, 2]) for run in runs]
     heaviest = [
         {layout.dimensions[index] for index in np.argsort(-run.weights)[: len(PREDECESSORS)]}
         for run in runs
@@ -53,6 +54,7 @@ def measure() -> dict[str, float | str]:
         "objective with the prior weights": trial.cost(prior / prior.mean()),
         "objective of each seed": ", ".join(f"{cost:.4f}" for cost in costs),
         "worst seed above the best, %": 100 * (max(costs) / min(costs) - 1),
+        "the same with the charge, %": 100 * (max(charged) / min(charged) - 1),
         "seeds whose largest weights are the planted codes'": (
             f"{heaviest.count(set(PREDECESSORS))} of {SEEDS}"
         ),

@@ -32,19 +32,23 @@ def test_planted_predecessors_are_found_and_weigh_most(annealed):
     json.dumps([annealed.figures, annealed.data_range], allow_nan=False)
 
 
-def test_annealed_weights_are_kept_only_where_they_win_on_later_data():
-    kept = set()
-    for window in ("4h", "12h", "48h", "8d"):
-        fitted = fit(LOG, windows=[window], temperatures=5, moves=10)
-        ours, equal = (fitted.figures["test"][f"{side}_weights"] for side in ("annealed", "equal"))
-        better = (
-            ours["objective"] < equal["objective"]
-            and ours["average_precision"] >= equal["average_precision"]
-        )
-        assert fitted.figures["annealing"]["kept"] == better == (fitted.model.weights != 1).any()
-        assert any("not kept" in note for note in fitted.notes) != better
-        kept.add(better)
-    assert kept == {True, False}
+def test_annealed_weights_are_kept_where_they_win_on_later_data():
+    hours, random = START + np.arange(360 * 24) * HOUR, np.random.default_rng(0)
+    names = [f"noise {number}" for number in range(8)]
+    wandering = {name: random.normal(size=360).repeat(24) for name in names}
+    sensors = dict.fromkeys(LOG, Readings.of(hours, wandering))
+    fitted = fit(LOG, sensors_by_train=sensors, sensors=names, temperatures=5, moves=10)
+    test = fitted.figures["test"]
+    assert test["annealed_weights"]["objective"] < test["equal_weights"]["objective"]
+    assert fitted.figures["weights"] == fitted.figures["annealing"]["weights"]
+
+
+def test_annealed_weights_are_dropped_where_they_lose_on_later_data():
+    fitted = fit(LOG, windows=["8d"], temperatures=5, moves=10)
+    test = fitted.figures["test"]
+    assert test["annealed_weights"]["objective"] > test["equal_weights"]["objective"]
+    assert set(fitted.model.weights) == {1}
+    assert any("not kept" in note for note in fitted.notes)
 
 
 def test_a_seed_repeats_its_fit_and_progress_only_rises():
@@ -78,6 +82,11 @@ def test_independent_codes_never_win(trains, horizon):
         except CannotModelError as error:
             explained += "nothing in this log predicts '0642'" in str(error)
     assert explained >= 23
+
+
+def test_a_code_that_only_comes_in_bursts_is_not_put_forward():
+    fitted = fit(independent_events(8, noise_codes=4), critical="7503", horizon="8h", steps=["1h"])
+    assert "no other code predicts '7503'" in fitted.against_baseline
 
 
 @pytest.mark.parametrize(

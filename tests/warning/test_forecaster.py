@@ -102,7 +102,7 @@ def test_an_alarm_says_how_likely_when_why_and_like_what():
 
 def test_a_short_lull_does_not_split_an_episode():
     results = WarningForecaster("new", CRITICAL).update(
-        model(), "v1", recent(signs_at(1, 33, 200), NOW + 12 * DAY)
+        model(), "v1", recent(signs_at(1, 33, 200, 201, 202), NOW + 12 * DAY)
     )
     warnings = "".join("W" if row["warning"] else " " for row in results.forecasts[0].rows)
     assert len(warnings.split()) == 3

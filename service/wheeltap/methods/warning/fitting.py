@@ -68,7 +68,9 @@ class Fitting:
         self.kept = self.equal
         if self.annealed and _beats(self.annealed.score, self.equal.score):
             self.kept = self.annealed
-        self.model = self._model(self.kept.weights, self.kept.threshold, self.fleet.end)
+        # Like the memory, the threshold that is served rests on all the data there is.
+        threshold = self._threshold(self.kept.weights, self.fleet.end)
+        self.model = self._model(self.kept.weights, threshold, self.fleet.end)
 
     def scores(self) -> dict[str, backtest.Score]:
         """How each contender did in the test period."""
@@ -85,6 +87,11 @@ class Fitting:
     def against_baseline(self) -> Contest | str:
         if self.untestable:
             return self.untestable
+        if self.survey.only_recurs:
+            return (
+                f"no other code predicts {self.params.critical!r}: it comes in bursts, so the "
+                "model can say that it will recur, but not that it will begin"
+            )
         recent = backtest.baseline(self.fleet, self.test)
         return backtest.contest(self.kept.probabilities, recent, backtest.BASELINE, self.test)
 
@@ -109,19 +116,20 @@ class Fitting:
         return backtest.contest(ours, theirs, opponent, unseen)
 
     def _candidate(self, weights: Floats) -> Candidate:
-        # The threshold is set on a full replay, since trains' own memories move probabilities.
-        tuning = self._cases.between(self.survey.tuning_start, self.survey.test_start)
-        early = self._model(weights, 0.5, self.survey.tuning_start)
-        tuned = backtest.replay(early, self.fleet, tuning)
-        threshold, _ = Truth.of(tuning).best_threshold(
-            tuned, early.memory.base_rate, self.objective
-        )
+        threshold = self._threshold(weights, self.survey.test_start)
         if self.untestable:
             return Candidate(weights, threshold, np.empty(0), None)
         later = self._model(weights, threshold, self.survey.test_start)
         probabilities = backtest.replay(later, self.fleet, self.test)
         score = backtest.score(probabilities, threshold, self.test, self.objective)
         return Candidate(weights, threshold, probabilities, score)
+
+    def _threshold(self, weights: Floats, end: Micros) -> float:
+        """Set on a full replay after the first period: trains' own memories move probabilities."""
+        cases = self._cases.between(self.survey.tuning_start, end)
+        early = self._model(weights, 0.5, self.survey.tuning_start)
+        replayed = backtest.replay(early, self.fleet, cases)
+        return Truth.of(cases).best_threshold(replayed, early.memory.base_rate, self.objective)[0]
 
     def _model(self, weights: Floats, threshold: float, end: Micros) -> WarningModel:
         """A model that remembers the cases whose outcomes were known by `end`."""

@@ -33,7 +33,7 @@ def search_grid(found: Survey, params: WarningParams, progress: Progress) -> Gri
     steps, windows = params.grid_steps(), params.grid_windows()
     horizon, end = parse_duration(params.horizon), found.test_start
     costs = np.empty((len(steps), len(windows)))
-    layouts = {}
+    layouts: dict[tuple[int, ...], Layout] = {}
     for row, step in enumerate(steps):
         stepped = Layout(found.codes, found.sensors, step, 1, horizon // step)
         tallied = found.fleet.tallies(stepped, end)

@@ -1,6 +1,7 @@
 """The sections of the HTML reports."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -15,7 +16,7 @@ from wheeltap.reports.page import Chart, Section, Table, chart_text
 Traces: TypeAlias = Mapping[str, tuple[Ints, Floats]]
 """Each train's steps and probabilities."""
 
-_MOST_CODES = 40
+_MOST_CODES = 20
 _MOST_TRAINS = 40
 
 
@@ -31,7 +32,8 @@ def fit_report(fitting: Fitting) -> list[Section]:
         for train, train_id in enumerate(fitting.fleet.events)
         if (rows := test.trains == train).any()
     }
-    return [_scores(fitting), *sections, _timeline(fitting.model, fitting.fleet, traces)]
+    tested = replace(fitting.model, threshold=fitting.kept.threshold)
+    return [_scores(fitting), *sections, _timeline(tested, fitting.fleet, traces)]
 
 
 def prediction_report(model: WarningModel, fleet: Fleet, traces: Traces) -> list[Section]:
@@ -104,7 +106,6 @@ def _annealing(fitting: Fitting) -> Section:
     )
     figure.add_scatter(x=temperatures, y=present, name="present")
     figure.add_scatter(x=temperatures, y=best, name="best so far")
-    figure.add_hline(annealing.equal_cost, line_dash="dot", annotation_text="equal weights")
     text = (
         f"On the tuning period the objective is {annealing.equal_cost:.4f} with equal weights and "
         f"{annealing.cost:.4f} after {annealing.tried:,} moves. The run starts from weights given "

@@ -7,7 +7,7 @@ import numpy as np
 
 from wheeltap.domain.arrays import Ints
 from wheeltap.domain.errors import CannotModelError
-from wheeltap.domain.times import DAY, Micros, format_duration, parse_duration
+from wheeltap.domain.times import DAY, SECOND, Micros, format_duration, parse_duration
 from wheeltap.methods.base import History
 from wheeltap.methods.warning.params import WarningParams
 from wheeltap.models.similarity.cases import Fleet
@@ -36,6 +36,13 @@ class Survey:
     correlations: list[Correlation]
     codes: tuple[str, ...]
     sensors: tuple[Sensor, ...]
+
+    @property
+    def only_recurs(self) -> bool:
+        """Whether the critical code's own past is all that foretells it."""
+        needed = strength_beyond_chance(len(self.correlations))
+        telling = [each.code for each in self.correlations if each.strength >= needed]
+        return telling == [self.codes[0]] and not self.sensors
 
 
 def survey(history: History, params: WarningParams) -> Survey:
@@ -104,8 +111,8 @@ def _occurrences(fleet: Fleet, critical: str, known: list[str], step: Micros) ->
 
 def _cuts(fleet: Fleet, struck: Ints, horizon: Micros) -> tuple[Micros, Micros]:
     """At a half and three quarters of the time, or of the occurrences where those bunch up."""
-    span = fleet.end - fleet.start
-    by_time = (fleet.start + span // 2, fleet.start + span * 3 // 4)
+    quarter = (fleet.end - fleet.start) // (4 * SECOND) * SECOND
+    by_time = (fleet.start + 2 * quarter, fleet.start + 3 * quarter)
     by_count = (
         int(struck[len(struck) // 2]) - horizon,
         int(struck[len(struck) * 3 // 4]) - horizon,

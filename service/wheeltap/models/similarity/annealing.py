@@ -95,6 +95,7 @@ def _shift(weights: Floats, size: float, random: np.random.Generator) -> Floats:
 
 
 def _shake(weights: Floats, size: float, random: np.random.Generator) -> Floats:
-    moved = np.abs(weights - size * random.random(len(weights)))
+    # The thesis reflects at zero, so useless codes can never all fall silent together.
+    moved = np.maximum(weights - size * random.random(len(weights)), 0)
     scaled: Floats = moved * (len(weights) / moved.sum())
     return scaled

@@ -86,8 +86,8 @@ class Cases:
         """For each case that was followed, a number from 0 for the event that followed it."""
         followed = self.followed
         struck = np.stack([self.trains[followed], (self.steps + self.waits)[followed]])
-        changes: Flags = np.diff(struck, prepend=-1).any(axis=0)
-        return changes.cumsum() - 1
+        numbers: Ints = np.cumsum(np.diff(struck, prepend=-1).any(axis=0)) - 1
+        return numbers
 
     def between(self, start: Micros, end: Micros) -> Self:
         """The cases after `start` whose outcomes are known by `end`."""

@@ -9,9 +9,9 @@ from wheeltap.domain.alarms import Evidence
 from wheeltap.domain.arrays import Floats
 from wheeltap.domain.signals import APU_SIGNALS
 from wheeltap.domain.times import HOUR, SECOND, Micros, rfc3339
-from wheeltap.models.similarity.layout import LEADS
+from wheeltap.models.similarity.layout import LEADS, Patterns
 from wheeltap.models.similarity.model import WarningModel
-from wheeltap.models.similarity.neighbourhood import outcome_shares
+from wheeltap.models.similarity.neighbourhood import squared_distances
 
 _MOST_EVIDENCE = 5
 _MOST_CASES = 3
@@ -36,8 +36,7 @@ def explain(model: WarningModel, values: Floats) -> Explanation:
     present = np.flatnonzero(pattern[0])
     variants = np.repeat(pattern, len(present) + 1, axis=0)
     variants[np.arange(1, len(variants)), present] = 0
-    squares = model.squares(variants)
-    shares = outcome_shares(squares, model.memory.outcomes, layout.horizon_steps)[:, :LEADS]
+    shares = model.shares(variants, model.memory.outcomes)[:, :LEADS]
     chances = np.maximum(shares.sum(axis=1), np.finfo(float).tiny)
 
     by_then = shares[0].cumsum() / chances[0]
@@ -51,7 +50,7 @@ def explain(model: WarningModel, values: Floats) -> Explanation:
         round(part * layout.horizon / SECOND) * SECOND,
         by_then,
         tuple(_evidence(model, values, int(dimension)) for dimension in named),
-        _similar_cases(model, squares[0]),
+        _similar_cases(model, pattern),
     )
 
 
@@ -66,7 +65,9 @@ def _evidence(model: WarningModel, values: Floats, dimension: int) -> Evidence:
     return Evidence(sensor.name, observed, sensor.mean, known.unit if known else "")
 
 
-def _similar_cases(model: WarningModel, squares: Floats) -> list[dict[str, Any]]:
+def _similar_cases(model: WarningModel, pattern: Patterns) -> list[dict[str, Any]]:
+    known = model.memory.patterns.astype(np.float64)
+    squares = squared_distances(pattern.astype(np.float64), known, model.weights)[0]
     layout, distances = model.layout, np.sqrt(squares.round(6).clip(0))
     cases = []
     for nearest in np.argsort(distances, kind="stable")[:_MOST_CASES]:

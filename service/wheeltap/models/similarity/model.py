@@ -11,7 +11,7 @@ from wheeltap.domain.times import SECOND, Micros
 from wheeltap.models.similarity.cases import merge_repeats
 from wheeltap.models.similarity.layout import LEADS, Layout, Patterns, Sensor
 from wheeltap.models.similarity.memory import Memory
-from wheeltap.models.similarity.neighbourhood import outcome_shares, squared_distances
+from wheeltap.models.similarity.neighbourhood import outcome_shares
 
 MAX_HORIZON_STEPS = 256
 MAX_WINDOW_STEPS = 2048
@@ -59,20 +59,21 @@ class WarningModel:
         if wrong := [part for part, sound in checks.items() if not sound]:
             raise ValueError(f"the warning model has impossible {' and '.join(wrong)}")
 
-    def squares(self, patterns: Patterns) -> Floats:
-        """The squared distance of each pattern from each one in memory."""
-        known = self.memory.patterns.astype(np.float64)
-        return squared_distances(patterns.astype(np.float64), known, self.weights)
+    def shares(self, patterns: Patterns, outcomes: Floats) -> Floats:
+        """Each pattern's probability of each outcome, given the memory's cases by outcome."""
+        queries, known = patterns.astype(np.float64), self.memory.patterns.astype(np.float64)
+        return outcome_shares(queries, known, self.weights, outcomes, self.layout.horizon_steps)
 
     def probabilities(self, patterns: Patterns) -> Floats:
         """How likely the critical event is within the horizon, by the fleet's memory alone."""
         distinct, kinds = merge_repeats(patterns)
-        results, steps = self.memory.results, self.layout.horizon_steps
+        results = self.memory.results
         shares = [
-            outcome_shares(self.squares(distinct[start : start + _QUERIES_AT_ONCE]), results, steps)
+            self.shares(distinct[start : start + _QUERIES_AT_ONCE], results)
             for start in range(0, len(distinct), _QUERIES_AT_ONCE)
         ]
-        return np.concatenate(shares)[kinds, 0]
+        probabilities: Floats = np.concatenate(shares)[kinds, 0]
+        return probabilities
 
     def to_state(self) -> State:
         sensors = [fields_of(sensor) for sensor in self.layout.sensors]

@@ -11,11 +11,13 @@ from typing import TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-WIDTHS = (2.4, 0.85, 0.3)
+WIDTHS = (2.4, 2.4 / 8**0.5, 0.3)
+"""Each Gaussian is the one before to the eighth power, so one exponential serves all three."""
 PRIOR_HORIZONS = 0.3
 """The weight of a wider estimate. A horizon's steps share one fate, so they are about one case."""
 
-_FAINTEST = -40  # Lower exponents give subnormal numbers, which are slow and change nothing.
+# Anything fainter changes nothing, and would lead to subnormal numbers, which are slow.
+_FAINTEST_EXPONENT, _FAINTEST_BASE = -40, 1e-4
 
 _Real = TypeVar("_Real", np.float32, np.float64)
 
@@ -31,15 +33,23 @@ def squared_distances(
 
 
 def outcome_shares(
-    squares: NDArray[_Real], outcomes: NDArray[_Real], horizon_steps: int
+    queries: NDArray[_Real],
+    patterns: NDArray[_Real],
+    weights: NDArray[_Real],
+    outcomes: NDArray[_Real],
+    horizon_steps: int,
 ) -> NDArray[_Real]:
     """For each query, the probability of each outcome, given each pattern's cases by outcome."""
-    prior = PRIOR_HORIZONS * horizon_steps
+    # Annealing spends its time here, so there is one large array and it is changed in place.
+    likeness = squared_distances(queries, patterns, weights)
+    likeness *= -0.5 / WIDTHS[0] ** 2
+    np.exp(likeness.clip(_FAINTEST_EXPONENT, 0, out=likeness), out=likeness)
     shares: NDArray[_Real] = outcomes.sum(axis=0) / outcomes.sum()
-    likeness = np.empty_like(squares)
     for width in WIDTHS:
-        np.multiply(squares, -0.5 / width**2, out=likeness)
-        np.exp(likeness.clip(_FAINTEST, 0, out=likeness), out=likeness)
-        cases = likeness @ outcomes + prior * shares
+        if width < WIDTHS[0]:
+            likeness.clip(_FAINTEST_BASE, 1, out=likeness)
+            for _ in range(3):
+                np.square(likeness, out=likeness)
+        cases = likeness @ outcomes + PRIOR_HORIZONS * horizon_steps * shares
         shares = cases / cases.sum(axis=1, keepdims=True)
     return shares

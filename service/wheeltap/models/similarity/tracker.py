@@ -80,7 +80,8 @@ class Tracker:
 
     @classmethod
     def from_state(cls, state: State) -> Self:
-        return cls(**state | {"own": OwnMemory(**state["own"])})
+        typed: State = {"own": OwnMemory(**state["own"])}
+        return cls(**state | typed)
 
 
 def follow(

@@ -7,7 +7,7 @@ import numpy as np
 from wheeltap.domain.arrays import Floats
 from wheeltap.models.similarity.cases import Cases, thin
 from wheeltap.models.similarity.memory import Memory
-from wheeltap.models.similarity.neighbourhood import outcome_shares, squared_distances
+from wheeltap.models.similarity.neighbourhood import outcome_shares
 from wheeltap.models.similarity.objective import Rates, Truth
 
 _CHARGE_FOR_ONE_EVENT = 1.5
@@ -47,8 +47,12 @@ class Trial:
 
     def cost(self, weights: Floats) -> float:
         """The objective around the threshold that suits these weights best."""
-        squares = squared_distances(self._queries, self._patterns, weights.astype(np.float32))
-        chances = outcome_shares(squares, self._results, self._horizon_steps)[:, 0]
-        return self._truth.best_threshold(chances.astype(float), self._base_rate, self._objective)[
-            1
-        ]
+        shares = outcome_shares(
+            self._queries,
+            self._patterns,
+            weights.astype(np.float32),
+            self._results,
+            self._horizon_steps,
+        )
+        chances = shares[:, 0].astype(np.float64)
+        return self._truth.best_threshold(chances, self._base_rate, self._objective)[1]
