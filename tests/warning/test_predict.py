@@ -85,7 +85,7 @@ def test_doubtful_predictions_are_noted_and_reported():
     prediction = method.predict(model(), foreign)
     assert "None of the model's codes" in prediction.notes[0]
     assert "first event of B" in prediction.notes[1]
-    assert "<td>A</td>" in render_page("Prediction", prediction.report())
+    assert ">A</td>" in render_page("Prediction", prediction.report())
     assert method.predict(model(), History()).rows == []
 
 
