@@ -8,14 +8,18 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from tests.support.warning import FITTED_UNTIL, LOG, fit, model, predict, until
+from tests.support.warning import FITTED_UNTIL, LOG, QUICK, fit, model, predict, until
 from wheeltap.domain.alarms import AlarmKind, AlarmState, Severity
 from wheeltap.domain.batches import Events, Readings
 from wheeltap.domain.packing import pack, unpack
+from wheeltap.domain.records import Record
 from wheeltap.domain.results import Results
 from wheeltap.domain.times import DAY, HOUR, parse_instant
 from wheeltap.engine.forecasters.base import Recent
 from wheeltap.engine.forecasters.warning import PUBLISHED_STEPS, WarningForecaster
+from wheeltap.engine.monitor import MonitorConfig, TrainMonitor
+from wheeltap.methods.versions import ModelVersion
+from wheeltap.methods.warning import WarningMethod, WarningParams
 from wheeltap_sim.events import CRITICAL, PREDECESSORS, START, planted_events
 
 NOW = FITTED_UNTIL + 10 * DAY
@@ -63,6 +67,19 @@ def test_cuts_and_restarts_change_nothing_and_predict_agrees(train, restart_afte
     rows = predict(model(), {train: events})
     assert cut.forecasts[-1].rows == rows[-PUBLISHED_STEPS:]
     assert cut.forecasts[-1].headline == rows[-1]["probability"]
+
+
+def test_a_trains_monitor_serves_what_predict_gives():
+    fitted = fit(until(LOG, FITTED_UNTIL))
+    version = ModelVersion.from_fit(WarningMethod.kind, WarningParams(**QUICK), fitted)
+    events, monitor, results = LOG["T003"], TrainMonitor("T003", MonitorConfig()), Results()
+    for start in range(0, len(events), 37):
+        batch = events.take(slice(start, start + 37))
+        record = Record("T003", batch, models={version.slot: version.id})
+        results += monitor.apply(record, {version.id: version})
+    rows = predict(fitted.model, {"T003": events})
+    assert results.forecasts[-1].rows == rows[-PUBLISHED_STEPS:]
+    assert {alarm.model_version for alarm in results.alarms} == {version.id}
 
 
 def test_old_events_and_readings_are_not_needed_again():
