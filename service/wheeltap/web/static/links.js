@@ -12,7 +12,7 @@ export const links = {
   alarms: (query) => withQuery("#/alarms", query),
   alarm: (id) => path`#/alarms/${id}`,
   owner: (alarm) => (OF_UNITS.has(alarm.kind) ? links.unit : links.train)(alarm.train_id),
-  models: () => "#/models",
+  models: (query) => withQuery("#/models", query),
   activity: () => "#/activity",
 };
 

@@ -32,7 +32,10 @@ async function refresh() {
   try {
     const [loaded, unready] = await Promise.all([
       loadPage(route, place === page?.place ? page.data : undefined),
-      get("readyz").then(() => null, (error) => error),
+      get("readyz").then(
+        () => null,
+        (error) => error,
+      ),
       updateSession(),
     ]);
     if (load !== latestLoad) return;
@@ -81,6 +84,7 @@ function draw() {
   patch(document.querySelector("footer"), page && footer(page.loadedAt));
 }
 
+addEventListener("hashchange", draw);
 addEventListener("hashchange", refresh);
 addEventListener("wheeltap:refresh", refresh);
 addEventListener("wheeltap:redraw", draw);

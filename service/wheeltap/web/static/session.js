@@ -62,4 +62,6 @@ export const isUnanswered = (alarm) => !alarm.acknowledged && !alarm.verdict;
 
 // Acknowledging is left out of the order, so that a row does not move from under the pointer.
 const worstFirst = (a, b) =>
-  isCritical(b) - isCritical(a) || b.raised_at.localeCompare(a.raised_at) || a.id.localeCompare(b.id);
+  isCritical(b) - isCritical(a) ||
+  b.raised_at.localeCompare(a.raised_at) ||
+  a.id.localeCompare(b.id);

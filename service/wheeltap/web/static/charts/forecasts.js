@@ -17,7 +17,9 @@ const CHARTS = { warning, disruption, degradation, life };
 export async function loadSeries({ id, measurements }, forecasts) {
   const needsLoad = forecasts.some(({ target }) => target === "compressor_load");
   return {
-    measurements: measurements ? await list(path`v1/units/${id}/measurements`, { limit: 1000 }) : [],
+    measurements: measurements
+      ? await list(path`v1/units/${id}/measurements`, { limit: 1000 })
+      : [],
     compressor_load: needsLoad ? await list(path`v1/trains/${id}/compressor-load`) : [],
   };
 }
@@ -34,12 +36,22 @@ export function forecastCard(forecast, series) {
 /** One signal of a unit, as it was measured. */
 export function seriesChart(rows, name) {
   const points = rows.map((row) => [placeOf(row), row[name]]);
-  const y = linearScale(points.map(([, value]) => value), { margin: 0.06 });
-  return plot({ label: `${name} as measured`, x: scaleOf(rows), y, height: 80 }, line(points, "measured"));
+  const y = linearScale(
+    points.map(([, value]) => value),
+    { margin: 0.06 },
+  );
+  return plot(
+    { label: `${name} as measured`, x: scaleOf(rows), y, height: 80 },
+    line(points, "measured"),
+  );
 }
 
 const placeOf = (row) => (row.timestamp ? Date.parse(row.timestamp) : row.step);
-const chanceScale = (values) => linearScale([0, ...values.map((value) => Math.min(value * 1.15, 1))], { count: 4, label: percent });
+const chanceScale = (values) =>
+  linearScale([0, ...values.map((value) => Math.min(value * 1.15, 1))], {
+    count: 4,
+    label: percent,
+  });
 
 function scaleOf(rows) {
   const [first, last] = [rows[0], rows.at(-1)].map(placeOf);
@@ -51,7 +63,11 @@ function warning({ target, rows, details }) {
   const y = chanceScale([details.threshold, ...rows.map((row) => row.probability)]);
   const label = `Chance of ${target} within ${details.horizon}`;
   return [
-    plot({ label, x: scaleOf(rows), y, height: HEIGHT }, level(details.threshold, "line threshold"), line(points, "measured")),
+    plot(
+      { label, x: scaleOf(rows), y, height: HEIGHT },
+      level(details.threshold, "line threshold"),
+      line(points, "measured"),
+    ),
     legend(["line measured", label], ["line threshold", "Alarm level"]),
   ];
 }
@@ -65,35 +81,63 @@ function disruption({ target, rows, details }) {
     return box(extent, "bar", `${dateTime(timestamp)}: ${percent(probability)}`);
   });
   return [
-    plot({ label: `Chance of ${target} in the coming week`, x, y, height: HEIGHT }, bars, level(details.alarm_at, "line threshold")),
-    legend(["bar", "Chance in each six hours of the coming week"], ["line threshold", "Alarm level"]),
+    plot(
+      { label: `Chance of ${target} in the coming week`, x, y, height: HEIGHT },
+      bars,
+      level(details.alarm_at, "line threshold"),
+    ),
+    legend(
+      ["bar", "Chance in each six hours of the coming week"],
+      ["line threshold", "Alarm level"],
+    ),
   ];
 }
 
 function degradation({ rows, details: { limit } }, measured) {
   const isAlike = (row) => Boolean(row.timestamp) === Boolean(rows[0].timestamp);
-  const past = measured.filter((row) => isAlike(row) && placeOf(row) < placeOf(rows[0])).slice(-Math.max(4 * rows.length, 60));
-  const name = past.length ? forecastSignal(past[0]) : null;
-  const values = [limit, ...past.map((row) => row[name]), ...rows.flatMap((row) => [row.low, row.high])];
-  const scales = { x: scaleOf([...past, ...rows]), y: linearScale(values, { margin: 0.06, count: 5 }) };
+  const past = measured
+    .filter((row) => isAlike(row) && placeOf(row) < placeOf(rows[0]))
+    .slice(-Math.max(4 * rows.length, 60));
+  const values = [
+    limit,
+    ...past.map((row) => row.value),
+    ...rows.flatMap((row) => [row.low, row.high]),
+  ];
+  const scales = {
+    x: scaleOf([...past, ...rows]),
+    y: linearScale(values, { margin: 0.06, count: 5 }),
+  };
   return [
     plot(
       { label: "Measured values and their forecast", ...scales, height: HEIGHT },
-      ribbon(rows.map((row) => [placeOf(row), row.low, row.high]), "interval"),
+      ribbon(
+        rows.map((row) => [placeOf(row), row.low, row.high]),
+        "interval",
+      ),
       limit !== null && level(limit, "line threshold"),
-      line(past.map((row) => [placeOf(row), row[name]]), "measured"),
-      line(rows.map((row) => [placeOf(row), row.value]), "expected"),
+      line(
+        past.map((row) => [placeOf(row), row.value]),
+        "measured",
+      ),
+      line(
+        rows.map((row) => [placeOf(row), row.value]),
+        "expected",
+      ),
     ),
-    legend(["line measured", "Measured"], ["line expected", "Forecast"], ["interval", "80% interval"], limit !== null && ["line threshold", `Limit, ${limit}`]),
+    legend(
+      ["line measured", "Measured"],
+      ["line expected", "Forecast"],
+      ["interval", "80% interval"],
+      limit !== null && ["line threshold", `Limit, ${limit}`],
+    ),
   ];
 }
 
-export const signalsOf = (row) => Object.keys(row).filter((name) => !["timestamp", "step"].includes(name));
-const forecastSignal = (row) => ("value" in row ? "value" : signalsOf(row)[0]);
-
 function life({ rows: [{ rul, low, high }], details }) {
   const cases = (details.cases ?? []).slice(0, MOST_CASES);
-  const x = linearScale([0, 1.4 * Math.max(high, 1, ...cases.map((past) => past.life_left))], { count: 6 });
+  const x = linearScale([0, 1.4 * Math.max(high, 1, ...cases.map((past) => past.life_left))], {
+    count: 6,
+  });
   const y = { ...linearScale([0, -Math.max(cases.length, 1)]), ticks: [] };
   const bars = cases.flatMap(({ unit_id, life_left }, rank) => [
     box({ right: life_left, low: -rank - 0.7, high: -rank - 0.3 }, "bar"),
@@ -101,7 +145,16 @@ function life({ rows: [{ rul, low, high }], details }) {
   ]);
   const label = `Steps of life left: ${number(rul)}, between ${number(low)} and ${number(high)}`;
   return [
-    plot({ label, x, y, height: HEIGHT }, box({ left: low, right: high }, "interval"), bars, upright(rul, "line expected")),
-    legend(["line expected", "Steps left"], ["interval", "80% interval"], ["bar", "What similar units had left"]),
+    plot(
+      { label, x, y, height: HEIGHT },
+      box({ left: low, right: high }, "interval"),
+      bars,
+      upright(rul, "line expected"),
+    ),
+    legend(
+      ["line expected", "Steps left"],
+      ["interval", "80% interval"],
+      ["bar", "What similar units had left"],
+    ),
   ];
 }

@@ -9,7 +9,10 @@ const down = (y, value) => `${(100 - y.at(value)).toFixed(3)}%`;
 export function plot({ label, x, y, height, axis = true, role = "img" }, ...marks) {
   const grid = [
     x.ticks.map(([value]) => upright(value, "grid")(x)),
-    y?.ticks.map(([value, text]) => [level(value, "grid")(x, y), h("text.y", { x: -8, y: down(y, value) }, text)]),
+    y?.ticks.map(([value, text]) => [
+      level(value, "grid")(x, y),
+      h("text.y", { x: -8, y: down(y, value) }, text),
+    ]),
   ];
   const drawn = marks.flat().map((mark) => mark && mark(x, y));
   return [h("svg.plot", { role, "aria-label": label, height }, grid, drawn), axis && axisOf(x)];
@@ -22,18 +25,21 @@ export function axisOf(x) {
 
 const stretched = (look, d) =>
   h("svg", { viewBox: "0 0 100 100", preserveAspectRatio: "none" }, h("path", { class: look, d }));
-const corner = (x, y, [along, value]) => `${x.at(along).toFixed(2)} ${(100 - y.at(value)).toFixed(2)}`;
+const corner = (x, y, [along, value]) =>
+  `${x.at(along).toFixed(2)} ${(100 - y.at(value)).toFixed(2)}`;
 
 /** Points are `[x, y]`. The line breaks at a missing value, and at a step longer than `gap`. */
-export const line = (points, look, gap = Infinity) => (x, y) => {
-  const moves = points.map((point, index) => {
-    if (!Number.isFinite(point[1])) return "";
-    const before = points[index - 1];
-    const isJoined = Number.isFinite(before?.[1]) && point[0] - before[0] <= gap;
-    return isJoined ? `L${corner(x, y, point)}` : `M${corner(x, y, point)}h0`;
-  });
-  return stretched(`line ${look}`, moves.join(""));
-};
+export const line =
+  (points, look, gap = Infinity) =>
+  (x, y) => {
+    const moves = points.map((point, index) => {
+      if (!Number.isFinite(point[1])) return "";
+      const before = points[index - 1];
+      const isJoined = Number.isFinite(before?.[1]) && point[0] - before[0] <= gap;
+      return isJoined ? `L${corner(x, y, point)}` : `M${corner(x, y, point)}h0`;
+    });
+    return stretched(`line ${look}`, moves.join(""));
+  };
 
 /** Points are `[x, low, high]`. */
 export const ribbon = (points, look) => (x, y) => {
@@ -42,11 +48,20 @@ export const ribbon = (points, look) => (x, y) => {
 };
 
 /** From `left` to `right` and from `low` to `high`; a side left out is the plot's edge. */
-export const box = ({ left = -Infinity, right = Infinity, low = -Infinity, high = Infinity }, look, title) => (x, y) => {
-  const [bottom, top] = y ? [y.at(low), y.at(high)] : [0, 100];
-  const size = { width: `${Math.max(x.at(right) - x.at(left), 0.25)}%`, height: `${Math.max(top - bottom, 1)}%` };
-  return h("rect", { class: look, x: across(x, left), y: `${100 - top}%`, ...size }, title && h("title", title));
-};
+export const box =
+  ({ left = -Infinity, right = Infinity, low = -Infinity, high = Infinity }, look, title) =>
+  (x, y) => {
+    const [bottom, top] = y ? [y.at(low), y.at(high)] : [0, 100];
+    const size = {
+      width: `${Math.max(x.at(right) - x.at(left), 0.25)}%`,
+      height: `${Math.max(top - bottom, 1)}%`,
+    };
+    return h(
+      "rect",
+      { class: look, x: across(x, left), y: `${100 - top}%`, ...size },
+      title && h("title", title),
+    );
+  };
 
 export const level = (value, look) => (x, y) =>
   h("line", { class: look, x1: 0, x2: "100%", y1: down(y, value), y2: down(y, value) });
@@ -57,7 +72,8 @@ export const upright = (value, look) => (x) =>
 export const caption = (along, value, text) => (x, y) =>
   h("text.caption", { x: across(x, along), y: down(y, value), dx: 6 }, text);
 
-export const linked = (href, label, mark) => (x, y) => h("a", { href, "aria-label": label }, mark(x, y));
+export const linked = (href, label, mark) => (x, y) =>
+  h("a", { href, "aria-label": label }, mark(x, y));
 
 /** Each entry is `[look, text]`. A look that begins with `line` is drawn as one. */
 export function legend(...entries) {
@@ -65,6 +81,10 @@ export function legend(...entries) {
     look.startsWith("line")
       ? h("line", { class: look, x1: 0, x2: 18, y1: 6, y2: 6 })
       : h("rect", { class: look, width: 18, height: 12 });
-  const items = entries.filter(Boolean).map(([look, text]) => h("li", h("svg", { width: 18, height: 12, "aria-hidden": "true" }, swatch(look)), text));
+  const items = entries
+    .filter(Boolean)
+    .map(([look, text]) =>
+      h("li", h("svg", { width: 18, height: 12, "aria-hidden": "true" }, swatch(look)), text),
+    );
   return h("ul.legend", items);
 }

@@ -20,21 +20,32 @@ export function linearScale(values, { count = 3, margin = 0, label } = {}) {
   let [min, max] = known.length ? [Math.min(...known), Math.max(...known)] : [0, 1];
   const room = (max - min) * margin || (min === max ? Math.abs(max) / 20 || 1 : 0);
   [min, max] = [min - room, max + room];
-  const step = roundStep((max - min) / count);
+  const steps = [1, 2].map((finer) => roundStep((max - min) / count / finer));
+  const step = steps.find((each) => multiples(each, min, max).length > 1) ?? steps[1];
   const text = label ?? ((value) => tickText(value, step));
-  return scale(min, max, multiples(step, min, max).map((value) => [value, text(value)]));
+  return scale(
+    min,
+    max,
+    multiples(step, min, max).map((value) => [value, text(value)]),
+  );
 }
 
 export function timeScale(min, max, count = 7) {
   const least = (max - min) / count;
   const step = TIME_STEPS.find((span) => span >= least) ?? Math.ceil(least / YEAR) * YEAR;
   const offset = (time) => new Date(time).getTimezoneOffset() * MINUTE;
-  const times = multiples(step, min - offset(min), max - offset(max)).map((local) => local + offset(local));
+  const times = multiples(step, min - offset(min), max - offset(max)).map(
+    (local) => local + offset(local),
+  );
   const text = (time) => {
     if (step > 28 * DAY) return month(time);
     return step >= DAY || timeOfDay(time) === "00:00" ? day(time) : timeOfDay(time);
   };
-  return scale(min, max, times.map((time) => [time, text(time)]));
+  return scale(
+    min,
+    max,
+    times.map((time) => [time, text(time)]),
+  );
 }
 
 function roundStep(least) {
@@ -44,7 +55,10 @@ function roundStep(least) {
 
 function multiples(step, min, max) {
   const first = Math.ceil(min / step);
-  return Array.from({ length: Math.floor(max / step) - first + 1 }, (_, index) => (first + index) * step);
+  return Array.from(
+    { length: Math.floor(max / step) - first + 1 },
+    (_, index) => (first + index) * step,
+  );
 }
 
 function tickText(value, step) {

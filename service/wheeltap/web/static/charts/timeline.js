@@ -4,9 +4,10 @@ import { constantList, get, list, path } from "../api.js";
 import { links } from "../links.js";
 import { redraw } from "../session.js";
 import { h } from "../ui/dom.js";
-import { capitalised, dateTime, number, percent, score } from "../ui/format.js";
+import { capitalised, dateTime } from "../ui/format.js";
 import { alarmKind } from "../ui/words.js";
-import { axisOf, box, legend, level, line, linked, plot, upright } from "./plot.js";
+import { loadLane, scoreLane, signalLane } from "./lanes.js";
+import { axisOf, box, legend, linked, plot, upright } from "./plot.js";
 import { linearScale, timeScale } from "./scales.js";
 
 const POINTS = 720;
@@ -26,38 +27,86 @@ export async function loadTimeline(train, [from, to], last) {
     constantList("v1/signals"),
   ]);
   const times = history.items.map((row) => Date.parse(row.timestamp));
-  const signals = history.signals.map((name) => known.find((signal) => signal.name === name) ?? { name });
-  return { version, from, to, times, rows: history.items, step: history.step_seconds * 1000, signals, events };
+  const signals = history.signals.map(
+    (name) => known.find((signal) => signal.name === name) ?? { name },
+  );
+  return {
+    version,
+    from,
+    to,
+    times,
+    rows: history.items,
+    step: history.step_seconds * 1000,
+    signals,
+    events,
+  };
 }
 
 export function timeline(data, train, alarms, signals) {
   const x = timeScale(data.from, data.to);
   const inView = ({ left, right }) => left <= x.max && right >= x.min;
-  const episodes = alarms.map((alarm) => ({ alarm, ...spanOf(alarm.started_at, alarm.ended_at) })).filter(inView);
+  const episodes = alarms
+    .map((alarm) => ({ alarm, ...spanOf(alarm.started_at, alarm.ended_at) }))
+    .filter(inView);
   const visits = train.maintenance.map((visit) => spanOf(visit.start, visit.end)).filter(inView);
   const index = rowAtCursor(data);
+  const anomalies = episodes.filter(({ alarm }) => alarm.kind === "apu_anomaly");
   const shading = [
-    episodes.filter(({ alarm }) => alarm.kind === "apu_anomaly").map((span) => box(span, "during-alarm")),
-    visits.map((span) => box(span, "during-visit")),
+    ...anomalies.map((span) => box(span, "during-alarm")),
+    ...visits.map((span) => box(span, "during-visit")),
+  ];
+  const edges = anomalies
+    .flatMap(({ left, right }) => [left, right])
+    .filter((time) => time > x.min && time < x.max);
+  const uprights = [
+    ...edges.map((time) => upright(time, "alarm-edge")),
     index !== null && upright(data.times[index], "cursor"),
-  ].flat();
-  const chart = { ...data, x, shading, row: data.rows[index ?? data.rows.length - 1] };
+  ];
+  const chart = { ...data, x, shading, uprights, index: index ?? data.rows.length - 1 };
   return h(
     "div.timeline",
-    { tabindex: 0, role: "group", "aria-label": "Timeline. The arrow keys read out earlier values.", ...cursorControls(data) },
-    h("div.lane", h("div.muted", chart.row && dateTime(chart.row.timestamp)), axisOf(x)),
-    [...Map.groupBy(episodes, ({ alarm }) => alarm.kind)].map(([kind, spans]) => strip(x, alarmKind(kind), spans.map(alarmMark))),
-    visits.length > 0 && strip(x, "Maintenance", visits.map((span) => box(span, "visit"))),
+    {
+      tabindex: 0,
+      role: "group",
+      "aria-label": "Timeline. The arrow keys read out earlier values.",
+      ...cursorControls(data),
+    },
+    h(
+      "div.lane",
+      h("div.muted", data.times.length > 0 && dateTime(data.times[chart.index])),
+      axisOf(x),
+    ),
+    [...Map.groupBy(episodes, ({ alarm }) => alarm.kind)].map(([kind, spans]) =>
+      strip(x, alarmKind(kind), spans.map(alarmMark)),
+    ),
+    visits.length > 0 &&
+      strip(
+        x,
+        "Maintenance",
+        visits.map((span) => box(span, "visit")),
+      ),
     data.events.length > 0 && strip(x, "Events", data.events.map(eventMark)),
     data.rows.length > 0
-      ? [scoreLane(chart), signals.map((signal) => signalLane(chart, signal, train.normal_bands[signal.name]))]
+      ? [
+          scoreLane(chart),
+          loadLane(chart),
+          signals.map((signal) => signalLane(chart, signal, train.normal_bands[signal.name])),
+        ]
       : h("p.empty", "There are no readings in this period."),
     h("div.lane", h("div"), axisOf(x)),
-    legend(["band", "Normal range"], ["line threshold", "Edge of normal"], ["during-alarm", "Compressor alarm"], ["during-visit", "Maintenance"]),
+    legend(
+      ["band", "Normal range"],
+      ["line threshold", "Edge of normal"],
+      ["during-alarm", "Compressor alarm"],
+      ["during-visit", "Maintenance"],
+    ),
   );
 }
 
-const spanOf = (start, end) => ({ left: Date.parse(start), right: end ? Date.parse(end) : Infinity });
+const spanOf = (start, end) => ({
+  left: Date.parse(start),
+  right: end ? Date.parse(end) : Infinity,
+});
 
 function alarmMark({ alarm, ...span }) {
   const text = `${capitalised(alarm.severity)}, from ${dateTime(alarm.started_at)}`;
@@ -71,38 +120,20 @@ function eventMark({ timestamp, code }) {
 
 function strip(x, name, marks) {
   const y = { ...linearScale([0, 1]), ticks: [] };
-  return h("div.lane", { key: `strip ${name}` }, h("div", name), plot({ label: name, x, y, height: 14, axis: false, role: "group" }, marks));
-}
-
-function scoreLane(chart) {
-  // Scores reach the hundreds; a square root keeps the edge of normal in sight below them.
-  const rooted = (value) => (value === null ? null : Math.sqrt(Math.max(value, 0)));
-  const points = chart.rows.map((row, index) => [chart.times[index], rooted(row.score)]);
-  const peak = Math.max(1.5, ...points.map(([, value]) => value));
-  const ticks = [[1, "1"], ...(peak > 2 ? [[peak, number(peak ** 2)]] : [])];
-  const y = { ...linearScale([0, peak], { margin: 0.06 }), ticks };
-  const label = ["Anomaly score", "Above 1 is unusual", score(chart.row.score)];
-  return lane(chart, label, y, points, level(1, "line threshold"));
-}
-
-function signalLane(chart, { name, meaning, unit, digital }, band) {
-  const points = chart.rows.map((row, index) => [chart.times[index], row[name]]);
-  const values = [band?.low, band?.high, ...points.map(([, value]) => value)];
-  const y = linearScale(digital ? [0, 1] : values, { margin: 0.06, count: 2.5, label: digital ? percent : null });
-  const now = digital ? percent(chart.row[name]) : number(chart.row[name], unit);
-  const label = meaning ? [capitalised(meaning), name, now] : [name, null, now];
-  return lane(chart, label, y, points, band && box(band, "band"));
-}
-
-function lane({ x, shading, step }, [title, subtitle, value], y, points, backdrop) {
-  const label = h("div", h("strong", title), h("div.reading", h("span.muted", subtitle), h("span", value)));
-  const options = { label: `${title} over time`, x, y, height: 58, axis: false };
-  return h("div.lane.tall", { key: `lane ${title}` }, label, plot(options, backdrop, shading, line(points, "measured", 2.5 * step)));
+  return h(
+    "div.lane",
+    { key: `strip ${name}` },
+    h("div", name),
+    plot({ label: name, x, y, height: 14, axis: false, role: "group" }, marks),
+  );
 }
 
 function rowAtCursor({ times }) {
   if (cursor === null || !times.length) return null;
-  return Math.max(times.findLastIndex((time) => time <= cursor), 0);
+  return Math.max(
+    times.findLastIndex((time) => time <= cursor),
+    0,
+  );
 }
 
 function cursorControls(data) {
@@ -118,8 +149,15 @@ function cursorControls(data) {
     if (!(event.key in ARROWS) || event.altKey || !data.times.length) return;
     event.preventDefault();
     const last = data.times.length - 1;
-    moveTo(data.times[Math.min(Math.max((rowAtCursor(data) ?? last) + ARROWS[event.key], 0), last)]);
+    moveTo(
+      data.times[Math.min(Math.max((rowAtCursor(data) ?? last) + ARROWS[event.key], 0), last)],
+    );
   }
   const release = () => moveTo(null);
-  return { onpointermove, onkeydown, onpointerleave: release, onblur: () => queueMicrotask(release) };
+  return {
+    onpointermove,
+    onkeydown,
+    onpointerleave: release,
+    onblur: () => queueMicrotask(release),
+  };
 }

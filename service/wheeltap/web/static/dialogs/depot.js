@@ -13,7 +13,8 @@ export const depotButtons = ({ id, status }) => [
   actionButton("Re-baseline", () => rebaseline(id)),
 ];
 
-const timeField = (label, name, hint) => field(label, h("input", { name, type: "datetime-local" }), hint);
+const timeField = (label, name, hint) =>
+  field(label, h("input", { name, type: "datetime-local" }), hint);
 const instant = ({ value }) => (value ? new Date(value).toISOString() : null);
 
 function startMaintenance(id) {
@@ -21,7 +22,10 @@ function startMaintenance(id) {
     title: `Maintenance of ${id}`,
     verb: "Start maintenance",
     content: () => [
-      h("p", "While a train is worked on, its readings raise no alarm and are not learned as normal."),
+      h(
+        "p",
+        "While a train is worked on, its readings raise no alarm and are not learned as normal.",
+      ),
       h(
         "div.pair",
         timeField("From", "start", "Empty: from its latest data."),
@@ -30,7 +34,11 @@ function startMaintenance(id) {
       remarkFields(),
     ],
     async submit(form) {
-      const visit = { start: instant(form.elements.start), end: instant(form.elements.end), active: true };
+      const visit = {
+        start: instant(form.elements.start),
+        end: instant(form.elements.end),
+        active: true,
+      };
       await post(path`v1/trains/${id}/maintenance`, { ...visit, ...remarkOf(form) });
       return `Maintenance of ${id} is recorded.`;
     },

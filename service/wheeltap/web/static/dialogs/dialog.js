@@ -38,7 +38,11 @@ export function openDialog({ title, verb, content, submit, isFinished = () => fa
   function draw() {
     const buttons = h(
       "div.controls",
-      h("button", { type: "button", onclick: () => dialog.close() }, isFinished() ? "Close" : "Cancel"),
+      h(
+        "button",
+        { type: "button", onclick: () => dialog.close() },
+        isFinished() ? "Close" : "Cancel",
+      ),
       !isFinished() && h("button.primary", { "aria-disabled": isBusy && "true" }, verb),
     );
     const alert = h("p.refusal", { role: "alert" }, refusal);

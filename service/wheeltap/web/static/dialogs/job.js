@@ -19,11 +19,18 @@ export function openJobDialog(methods) {
     }
     const options = Object.keys(method.params.properties);
     const fields = (everyday) =>
-      options.filter((name) => EVERYDAY_OPTIONS.has(name) === everyday).map((name) => optionField(name, method.params));
+      options
+        .filter((name) => EVERYDAY_OPTIONS.has(name) === everyday)
+        .map((name) => optionField(name, method.params));
     return [
       h("p", "It is fitted on the stored history, and serves only if it wins its back-test."),
       field("Kind", select({ onchange }, MODEL_KINDS, method.kind)),
-      h("div.fields", { key: method.kind }, fields(true), h("details", h("summary", "More options"), h("div.fields", fields(false)))),
+      h(
+        "div.fields",
+        { key: method.kind },
+        fields(true),
+        h("details", h("summary", "More options"), h("div.fields", fields(false))),
+      ),
     ];
   }
 
@@ -42,7 +49,19 @@ function optionField(name, { properties, required = [] }) {
   const shape = option.anyOf?.[0] ?? option;
   const usual = String(option.default ?? "");
   const control = shape.enum
-    ? select({ name }, Object.fromEntries([usual, ...shape.enum].map((value) => [value, value || "Automatic"])), usual)
-    : h("input", { name, required: required.includes(name), placeholder: usual, autocomplete: "off" });
-  return field(plainName(name), control, [option.description, shape.type === "array" && " Separate them with commas."]);
+    ? select(
+        { name },
+        Object.fromEntries([usual, ...shape.enum].map((value) => [value, value || "Automatic"])),
+        usual,
+      )
+    : h("input", {
+        name,
+        required: required.includes(name),
+        placeholder: usual,
+        autocomplete: "off",
+      });
+  return field(plainName(name), control, [
+    option.description,
+    shape.type === "array" && " Separate them with commas.",
+  ]);
 }

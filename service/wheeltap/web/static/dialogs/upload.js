@@ -52,7 +52,10 @@ async function offer(files) {
       redraw();
     }
     const results = [...receipts].map(([file, receipt]) => receiptOf(file, receipt));
-    return [unsent().length > 0 && fields(kind, id, onchange), h("div.receipts", { role: "status" }, results)];
+    return [
+      unsent().length > 0 && fields(kind, id, onchange),
+      h("div.receipts", { role: "status" }, results),
+    ];
   }
 
   async function submit(form, redraw) {
@@ -65,14 +68,19 @@ async function offer(files) {
     }
   }
 
-  const title = files.length === 1 ? `Add ${files[0].name}` : `Add ${counted(files.length, "file")}`;
+  const title =
+    files.length === 1 ? `Add ${files[0].name}` : `Add ${counted(files.length, "file")}`;
   openDialog({ title, verb: "Send", content, submit, isFinished: () => !unsent().length });
 }
 
 /** Only the form's first values. The service does the reading. */
 async function guess(file) {
-  const start = await file.slice(0, 2048).text().catch(() => "");
-  const has = (column) => new RegExp(`(^|[,;\\t"{])\\s*(${column})\\s*([,;\\t"]|$)`, "im").test(start);
+  const start = await file
+    .slice(0, 2048)
+    .text()
+    .catch(() => "");
+  const has = (column) =>
+    new RegExp(`(^|[,;\\t"{])\\s*(${column})\\s*([,;\\t"]|$)`, "im").test(start);
   const kind = has("unit[_ ]?id|step") ? "measurements" : has("code") ? "events" : "readings";
   return { kind, id: has("(train|unit)[_ ]?id") ? "" : file.name.replace(/(\.\w+)?(\.gz)?$/, "") };
 }
@@ -96,7 +104,11 @@ const fields = (kind, id, onchange) => [
   field("The file holds", select({ onchange }, CONTENTS, kind)),
   h(
     "div.pair",
-    field("Time zone", h("input", { name: "timezone", placeholder: "The service's" }), "For times without one, as Europe/Lisbon."),
+    field(
+      "Time zone",
+      h("input", { name: "timezone", placeholder: "The service's" }),
+      "For times without one, as Europe/Lisbon.",
+    ),
     field("Dates", select({ name: "date_order" }, DATE_ORDERS, ""), "For dates like 03/04/2026."),
   ),
 ];
@@ -104,11 +116,19 @@ const fields = (kind, id, onchange) => [
 function receiptOf(file, receipt) {
   if (!receipt) return h("div", tag("busy", `Sending ${file.name}…`));
   const { accepted, rejected, errors, notes, detail } = receipt;
-  const columns = [["Line", (error) => error.line, "figure"], ["Why it was rejected", (error) => error.reason]];
+  const columns = [
+    ["Line", (error) => error.line, "figure"],
+    ["Why it was rejected", (error) => error.reason],
+  ];
   return h(
     "div",
     tag(detail ? "critical" : rejected ? "warning" : "good", file.name),
-    h("p", detail ? `${capitalised(detail)}.` : `${counted(accepted, "row")} accepted, ${number(rejected)} rejected.`),
+    h(
+      "p",
+      detail
+        ? `${capitalised(detail)}.`
+        : `${counted(accepted, "row")} accepted, ${number(rejected)} rejected.`,
+    ),
     notes.map((note) => h("p.muted", note)),
     errors.length > 0 && table(columns, errors),
   );

@@ -13,7 +13,10 @@ const COLUMNS = [
 ];
 
 export const actionsCard = (actions) =>
-  card("Who did what", actions.length ? table(COLUMNS, actions) : empty("Nothing has been done yet."));
+  card(
+    "Who did what",
+    actions.length ? table(COLUMNS, actions) : empty("Nothing has been done yet."),
+  );
 
 function subjectOf({ subject, train_id }) {
   if (train_id === null) return h("code", subject);

@@ -28,8 +28,19 @@ export async function perform(action) {
 export const rememberedName = () => localStorage.getItem(NAME_KEY) || null;
 
 export const remarkFields = () => [
-  field("Note", h("textarea", { name: "note", rows: 3, maxlength: 2000, placeholder: "What was found or done" })),
-  field("Your name", h("input", { name: "by", maxlength: 128, placeholder: "Optional", value: rememberedName() })),
+  field(
+    "Note",
+    h("textarea", {
+      name: "note",
+      rows: 3,
+      maxlength: 2000,
+      placeholder: "What was found or done",
+    }),
+  ),
+  field(
+    "Your name",
+    h("input", { name: "by", maxlength: 128, placeholder: "Optional", value: rememberedName() }),
+  ),
 ];
 
 export function remarkOf(form) {

@@ -10,8 +10,16 @@ import { alarmKind } from "../ui/words.js";
 import { actionButton, perform, remarkFields, remarkOf, rememberedName } from "./actions.js";
 
 const VERDICTS = {
-  Confirm: { verdict: "confirmed", meaning: "the fault is real", lesson: "It is never learned as normal, and a later alarm like it shows your note." },
-  Dismiss: { verdict: "dismissed", meaning: "nothing is wrong", lesson: "The train's monitor learns not to raise this pattern again." },
+  Confirm: {
+    verdict: "confirmed",
+    meaning: "the fault is real",
+    lesson: "It is never learned as normal, and a later alarm like it shows your note.",
+  },
+  Dismiss: {
+    verdict: "dismissed",
+    meaning: "nothing is wrong",
+    lesson: "The train's monitor learns not to raise this pattern again.",
+  },
 };
 
 export function meaningOf(verb, alarm) {
@@ -30,7 +38,10 @@ export const severityTag = ({ state, severity }) =>
   state === "open" ? tag(severity, capitalised(severity)) : tag("quiet", "Resolved");
 
 export function alarmList(alarms, { named = true } = {}) {
-  return h("ul.alarms", alarms.map((alarm) => alarmItem(alarm, named)));
+  return h(
+    "ul.alarms",
+    alarms.map((alarm) => alarmItem(alarm, named)),
+  );
 }
 
 function alarmItem(alarm, named) {
@@ -46,7 +57,13 @@ function alarmItem(alarm, named) {
       "div",
       h("a.name", { href: links.alarm(alarm.id) }, title),
       h("p", sentence(alarm.summary)),
-      h("p.muted", "Raised ", when(alarm.raised_at), response && ` · ${response}`, alarm.note && [" · ", h("q", alarm.note)]),
+      h(
+        "p.muted",
+        "Raised ",
+        when(alarm.raised_at),
+        response && ` · ${response}`,
+        alarm.note && [" · ", h("q", alarm.note)],
+      ),
     ),
     h("div.controls", !alarm.verdict && buttons(alarm)),
   );
@@ -64,7 +81,11 @@ function askForNote(alarm, verb) {
   openDialog({
     title: `${verb} the alarm on ${alarm.train_id}`,
     verb,
-    content: () => [h("blockquote", sentence(alarm.summary)), h("p", meaningOf(verb, alarm)), remarkFields()],
+    content: () => [
+      h("blockquote", sentence(alarm.summary)),
+      h("p", meaningOf(verb, alarm)),
+      remarkFields(),
+    ],
     submit: (form) => answer(alarm, verb, remarkOf(form)),
   });
 }

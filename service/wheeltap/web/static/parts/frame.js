@@ -19,10 +19,20 @@ export function masthead(route) {
   const waiting = session.openAlarms.filter(isUnanswered).length;
   const count = waiting > 0 && h("span.count", { title: "Not yet acknowledged" }, number(waiting));
   const tabs = SECTIONS.map(([section, text, href]) =>
-    h("a", { href, "aria-current": section === route.section && "page" }, text, section === "alarms" && count),
+    h(
+      "a",
+      { href, "aria-current": section === route.section && "page" },
+      text,
+      section === "alarms" && count,
+    ),
   );
   return [
-    h("a.brand", { href: links.fleet() }, h("img", { src: "static/wheel.svg", alt: "" }), "wheeltap"),
+    h(
+      "a.brand",
+      { href: links.fleet() },
+      h("img", { src: "static/wheel.svg", alt: "" }),
+      "wheeltap",
+    ),
     h("nav", { "aria-label": "Sections" }, tabs),
     h("div.controls", session.caller && [chooseFilesButton("Add data"), account(session.caller)]),
   ];
@@ -41,8 +51,14 @@ export function trouble(error) {
   const advice = error.status
     ? "Its log has the details."
     : "Check your network, and that “wheeltap serve” is running.";
-  const cause = error.status ? `The service is in trouble: ${error.message}` : capitalised(error.message);
-  return h("p", h("strong", `${cause}. `), `What you see may be out of date. ${advice} This page keeps trying.`);
+  const cause = error.status
+    ? `The service is in trouble: ${error.message}`
+    : capitalised(error.message);
+  return h(
+    "p",
+    h("strong", `${cause}. `),
+    `What you see may be out of date. ${advice} This page keeps trying.`,
+  );
 }
 
 export const footer = (loadedAt) => `Updated at ${exactTime(loadedAt)}. Times are in ${zone}.`;
@@ -52,6 +68,9 @@ export const refusal = {
   title: () => "Not found",
   draw: (reason) => [
     heading("Not found"),
-    h("div.card", empty(`${capitalised(reason)}. `, h("a", { href: links.fleet() }, "Go to the fleet"))),
+    h(
+      "div.card",
+      empty(`${capitalised(reason)}. `, h("a", { href: links.fleet() }, "Go to the fleet")),
+    ),
   ],
 };

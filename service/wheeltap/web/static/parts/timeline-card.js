@@ -5,7 +5,13 @@ import { links } from "../links.js";
 import { DAY, HOUR } from "../ui/format.js";
 import { card, choices, linkButton } from "../ui/widgets.js";
 
-const SPANS = new Map([["2h", 2 * HOUR], ["6h", 6 * HOUR], ["24h", DAY], ["7d", 7 * DAY], ["30d", 30 * DAY]]);
+const SPANS = new Map([
+  ["2h", 2 * HOUR],
+  ["6h", 6 * HOUR],
+  ["24h", DAY],
+  ["7d", 7 * DAY],
+  ["30d", 30 * DAY],
+]);
 const USUAL_SPAN = "24h";
 
 const spanOf = (query) => (SPANS.has(query.span) ? query.span : USUAL_SPAN);
@@ -33,10 +39,25 @@ export function timelineCard(data, train, alarms, query) {
   const analog = data.signals.filter((signal) => !signal.digital);
   const hasBoth = analog.length > 0 && analog.length < data.signals.length;
   const controls = [
-    hasBoth && choices("Signals", [["Gauges", link({ signals: null }), !query.signals], ["All signals", link({ signals: "all" }), Boolean(query.signals)]]),
-    choices("Period", [...SPANS.keys()].map((span) => [span.replace(/\D/, " $&"), link({ span }), span === spanOf(query)])),
+    hasBoth &&
+      choices("Signals", [
+        ["Gauges", link({ signals: null }), !query.signals],
+        ["All signals", link({ signals: "all" }), Boolean(query.signals)],
+      ]),
+    choices(
+      "Period",
+      [...SPANS.keys()].map((span) => [
+        span.replace(/\D/, " $&"),
+        link({ span }),
+        span === spanOf(query),
+      ]),
+    ),
     linkButton("Earlier", endingAt(data.to - stride)),
     linkButton("Later", data.to < clock && endingAt(data.to + stride)),
   ];
-  return card("Timeline", timeline(data, train, alarms, hasBoth && !query.signals ? analog : data.signals), controls);
+  return card(
+    "Timeline",
+    timeline(data, train, alarms, hasBoth && !query.signals ? analog : data.signals),
+    controls,
+  );
 }

@@ -27,7 +27,8 @@ export function patch(parent, content) {
   const spare = Map.groupBy(parent.childNodes, (node) => shown.get(node)?.key);
   const wanted = [content].flat(Infinity).filter((child) => !isBlank(child) && child !== "");
   const nodes = wanted.map((child) => {
-    const description = child instanceof Description ? child : { key: "#text", text: String(child) };
+    const description =
+      child instanceof Description ? child : { key: "#text", text: String(child) };
     const node = spare.get(description.key)?.shift() ?? create(description, parent);
     update(node, description);
     return node;

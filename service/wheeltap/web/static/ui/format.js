@@ -10,7 +10,7 @@ const SIGNIFICANT = new Intl.NumberFormat(LOCALE, { maximumSignificantDigits: 3 
 const WHOLE = new Intl.NumberFormat(LOCALE, { maximumFractionDigits: 0 });
 const DATE = { day: "numeric", month: "short" };
 const CLOCK = { hour: "2-digit", minute: "2-digit" };
-const TIMESTAMP = /\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d(\.\d+)?Z/g;
+const TIMESTAMP = /(\d{4}-\d\d-\d\d)[T ](\d\d:\d\d)(?::[\d.]+Z| UTC)/g;
 
 function timeFormat(parts) {
   const format = new Intl.DateTimeFormat(LOCALE, parts);
@@ -30,7 +30,16 @@ export function number(value, unit = "") {
 }
 
 export const score = (value) => value?.toFixed(2) ?? NOTHING;
-export const percent = (share) => (Number.isFinite(share) ? `${Math.round(share * 100)}%` : NOTHING);
+export const percent = (share) =>
+  Number.isFinite(share) ? `${Math.round(share * 100)}%` : NOTHING;
+
+/** A signal's value. One of a known unit keeps two decimals, so that it holds still as it changes. */
+export function gauge(value, { unit, digital }) {
+  if (digital) return percent(value);
+  if (unit === "events") return counted(value, "event");
+  return unit && Number.isFinite(value) ? `${value.toFixed(2)} ${unit}` : number(value, unit);
+}
+
 export const counted = (count, noun) => `${number(count)} ${noun}${count === 1 ? "" : "s"}`;
 export const capitalised = (text) => text.charAt(0).toUpperCase() + text.slice(1);
 export const plainName = (name) => capitalised(name.replaceAll("_", " "));
@@ -47,4 +56,5 @@ export function ago(time) {
 }
 
 /** One of the service's sentences, with its timestamps in the same form as the page's. */
-export const sentence = (text) => text.replace(TIMESTAMP, (stamp) => dateTime(stamp));
+export const sentence = (text) =>
+  text.replace(TIMESTAMP, (_, date, time) => dateTime(`${date}T${time}Z`));

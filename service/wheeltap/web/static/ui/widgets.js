@@ -14,7 +14,12 @@ const SHAPES = {
 
 export function tag(tone, text) {
   const shape = h("path", { d: SHAPES[tone], "fill-rule": "evenodd" });
-  return h("span.tag", { class: tone }, h("svg", { viewBox: "0 0 12 12", "aria-hidden": "true" }, shape), text);
+  return h(
+    "span.tag",
+    { class: tone },
+    h("svg", { viewBox: "0 0 12 12", "aria-hidden": "true" }, shape),
+    text,
+  );
 }
 
 export const heading = (title, ...controls) =>
@@ -33,7 +38,9 @@ export const progress = (share, label) =>
 
 /** Pairs of a name and its value. A pair that is false is left out. */
 export function facts(pairs, look = "") {
-  const items = pairs.filter(Boolean).map(([name, value]) => h("div", h("dt", name), h("dd", value)));
+  const items = pairs
+    .filter(Boolean)
+    .map(([name, value]) => h("div", h("dt", name), h("dd", value)));
   return h("dl.facts", { class: look }, items);
 }
 
@@ -41,7 +48,11 @@ export function facts(pairs, look = "") {
 export function table(columns, items) {
   const head = columns.map(([title, , look]) => h("th", { scope: "col", class: look }, title));
   const rows = items.map((item) =>
-    h("tr", { key: item.id }, columns.map(([, cell, look]) => h("td", { class: look }, cell(item)))),
+    h(
+      "tr",
+      { key: item.id },
+      columns.map(([, cell, look]) => h("td", { class: look }, cell(item))),
+    ),
   );
   return h("div.scrolls", h("table", h("thead", h("tr", head)), h("tbody", rows)));
 }
@@ -55,7 +66,11 @@ export function choices(label, options) {
 }
 
 export const linkButton = (text, href) =>
-  h("a.button", { key: text, href: href || null, role: "link", "aria-disabled": !href && "true" }, text);
+  h(
+    "a.button",
+    { key: text, href: href || null, role: "link", "aria-disabled": !href && "true" },
+    text,
+  );
 
 export const pageNumber = (query) => Math.max(Number.parseInt(query.page, 10) || 1, 1);
 
@@ -72,7 +87,12 @@ export function pager({ page, size, total }, hrefOf) {
 }
 
 export function field(label, control, hint = null) {
-  return h("div.field", { key: `field ${label}` }, h("label", h("span", label), control), hint && h("small", hint));
+  return h(
+    "div.field",
+    { key: `field ${label}` },
+    h("label", h("span", label), control),
+    hint && h("small", hint),
+  );
 }
 
 /** `options` maps each value to its text. */

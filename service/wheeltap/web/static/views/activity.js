@@ -9,7 +9,11 @@ import { card, heading, progress, table } from "../ui/widgets.js";
 import { alarmKind } from "../ui/words.js";
 
 const COLUMNS = [
-  ["Kind", ({ kind }) => h("a", { href: links.alarms({ kind, state: "all" }) }, alarmKind(kind)), "tight"],
+  [
+    "Kind",
+    ({ kind }) => h("a", { href: links.alarms({ kind, state: "all" }) }, alarmKind(kind)),
+    "tight",
+  ],
   ["Confirmed", (tally) => number(tally.confirmed), "figure"],
   ["Dismissed", (tally) => number(tally.dismissed), "figure"],
   ["Share confirmed", share, "wide"],
@@ -17,7 +21,11 @@ const COLUMNS = [
 
 function share({ confirmed_share }) {
   if (confirmed_share === null) return h("span.muted", "None judged yet");
-  return h("div.share", progress(confirmed_share, "Share confirmed"), h("strong", percent(confirmed_share)));
+  return h(
+    "div.share",
+    progress(confirmed_share, "Share confirmed"),
+    h("strong", percent(confirmed_share)),
+  );
 }
 
 export const activity = {

@@ -19,7 +19,12 @@ const forApi = (filter) => ({ ...filter, state: filter.state !== "all" && filter
 function load({ query }) {
   const filter = filterOf(query);
   if (filter.state === "open") return null; // The session has them already.
-  return get("v1/alarms", { ...forApi(filter), order: "newest", before: query.before, limit: PAGE_SIZE });
+  return get("v1/alarms", {
+    ...forApi(filter),
+    order: "newest",
+    before: query.before,
+    limit: PAGE_SIZE,
+  });
 }
 
 function draw(page, { query }) {
@@ -29,11 +34,29 @@ function draw(page, { query }) {
   return [
     heading(
       filter.train_id ? `Alarms of ${filter.train_id}` : "Alarms",
-      choices("State", Object.entries(STATES).map(([state, text]) => [text, link({ state }), state === filter.state])),
-      select({ "aria-label": "Kind", onchange }, { "": "Every kind", ...ALARM_KINDS }, filter.kind ?? ""),
-      h("a.button", { href: withQuery("v1/alarms.csv", forApi(filter)), download: true }, "Export CSV"),
+      choices(
+        "State",
+        Object.entries(STATES).map(([state, text]) => [
+          text,
+          link({ state }),
+          state === filter.state,
+        ]),
+      ),
+      select(
+        { "aria-label": "Kind", onchange },
+        { "": "Every kind", ...ALARM_KINDS },
+        filter.kind ?? "",
+      ),
+      h(
+        "a.button",
+        { href: withQuery("v1/alarms.csv", forApi(filter)), download: true },
+        "Export CSV",
+      ),
     ),
-    h("div.card", page ? storedAlarms(page, query, link) : openAlarms(filter, pageNumber(query), link)),
+    h(
+      "div.card",
+      page ? storedAlarms(page, query, link) : openAlarms(filter, pageNumber(query), link),
+    ),
   ];
 }
 
@@ -43,13 +66,18 @@ function openAlarms({ kind, train_id }, page, link) {
   );
   const shown = wanted.slice((page - 1) * PAGE_SIZE, page * PAGE_SIZE);
   return [
-    shown.length ? alarmList(shown) : empty(kind ? "No alarm of this kind is open." : "No alarm is open."),
+    shown.length
+      ? alarmList(shown)
+      : empty(kind ? "No alarm of this kind is open." : "No alarm is open."),
     pager({ page, size: PAGE_SIZE, total: wanted.length }, (number) => link({ page: number })),
   ];
 }
 
 function storedAlarms({ items, more }, { before }, link) {
-  const steps = [linkButton("Newest", before && link({})), linkButton("Older", more && link({ before: items.at(-1).change }))];
+  const steps = [
+    linkButton("Newest", before && link({})),
+    linkButton("Older", more && link({ before: items.at(-1).change })),
+  ];
   return [
     items.length ? alarmList(items) : empty("There are no such alarms."),
     (more || before) && h("nav.pager", { "aria-label": "Pages" }, steps),

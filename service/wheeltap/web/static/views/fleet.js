@@ -28,13 +28,16 @@ export const fleet = listing({
   summary: (alarms) =>
     h(
       "div.tiles",
-      tile(alarms.filter(isCritical).length, "critical alarms", links.alarms()),
-      tile(alarms.filter((alarm) => !isCritical(alarm)).length, "warnings", links.alarms()),
-      tile(alarms.filter(isUnanswered).length, "not yet acknowledged", links.alarms()),
+      tile(alarms.filter(isCritical).length, "critical", links.alarms()),
+      tile(alarms.filter((alarm) => !isCritical(alarm)).length, "at warning level", links.alarms()),
+      tile(alarms.filter(isUnanswered).length, "unacknowledged", links.alarms()),
     ),
   welcome: () => [
     h("h2", "No train has sent data yet"),
-    h("p", "Drop a logger file anywhere on this page: CSV, JSON, Parquet or Excel, with a timestamp and signals."),
+    h(
+      "p",
+      "Drop a logger file anywhere on this page: CSV, JSON, Parquet or Excel, with a timestamp and signals.",
+    ),
     chooseFilesButton("Choose a file", "primary"),
     h("p.muted", "Or send it from a terminal:"),
     h("pre", curl("v1/trains/ID/readings")),
@@ -53,7 +56,10 @@ export const units = listing({
   ],
   welcome: () => [
     h("h2", "No unit has sent measurements yet"),
-    h("p", "A unit is a part that wears slowly, such as a turnout or a motor. Drop a file of its measurements on this page."),
+    h(
+      "p",
+      "A unit is a part that wears slowly, such as a turnout or a motor. Drop a file of its measurements on this page.",
+    ),
     chooseFilesButton("Choose a file", "primary"),
     h("p.muted", "Or send it from a terminal:"),
     h("pre", curl("v1/units/ID/measurements")),
@@ -71,11 +77,20 @@ function listing({ title, noun, listLink, columns, summary, welcome }) {
     const byOwner = Map.groupBy(session.openAlarms, (alarm) => alarm.train_id);
     const pages = { page: pageNumber(query), size: PAGE_SIZE, total };
     return [
-      heading(title, h("span.muted", `${counted(total, noun)}, worst first`), searchBox(noun, query.q, listLink)),
+      heading(
+        title,
+        h("span.muted", `${counted(total, noun)}, worst first`),
+        searchBox(noun, query.q, listLink),
+      ),
       summary?.(session.openAlarms),
       h(
         "div.card",
-        items.length ? table(columns(({ id }) => byOwner.get(id) ?? []), items) : empty(`No ${noun} matches.`),
+        items.length
+          ? table(
+              columns(({ id }) => byOwner.get(id) ?? []),
+              items,
+            )
+          : empty(`No ${noun} matches.`),
         pager(pages, (page) => listLink({ ...query, page })),
       ),
     ];
@@ -93,7 +108,14 @@ function searchBox(noun, value, listLink) {
     typingTimer = setTimeout(search, TYPING_PAUSE);
   }
   const label = `Search ${noun}s`;
-  return h("input", { type: "search", "aria-label": label, placeholder: label, maxlength: 128, value, oninput });
+  return h("input", {
+    type: "search",
+    "aria-label": label,
+    placeholder: label,
+    maxlength: 128,
+    value,
+    oninput,
+  });
 }
 
 function worstAlarm([alarm, ...others]) {

@@ -3,38 +3,67 @@
 import { constantList, list, path, post } from "../api.js";
 import { openDialog } from "../dialogs/dialog.js";
 import { openJobDialog } from "../dialogs/job.js";
+import { links } from "../links.js";
 import { actionButton, perform } from "../parts/actions.js";
 import { h } from "../ui/dom.js";
 import { capitalised, percent, plainName, sentence } from "../ui/format.js";
 import { card, empty, facts, heading, progress, table, tag, when } from "../ui/widgets.js";
 import { modelName } from "../ui/words.js";
 
+const LATEST_JOBS = 5;
+
 export const models = { title: () => "Models", load, draw };
 
 async function load() {
   const [versions, jobs, methods] = await Promise.all([
     list("v1/models"),
-    list("v1/jobs", { limit: 30 }),
+    list("v1/jobs", { limit: 100 }),
     constantList("v1/methods"),
   ]);
   return { versions, jobs, methods };
 }
 
-function draw({ versions, jobs, methods }) {
-  const slots = [...Map.groupBy(versions, modelName)].sort(([a], [b]) => a.localeCompare(b));
-  const advice = "Compressor monitoring needs no model. For forecasts, send events or measurements, then fit one.";
+function draw({ versions, jobs, methods }, { query }) {
+  const latest = jobs.filter((job, rank) => rank < LATEST_JOBS || !job.finished_at);
+  const more =
+    latest.length < jobs.length &&
+    !query.jobs &&
+    h("a", { href: links.models({ jobs: "all" }) }, "Earlier jobs");
+  const bySlot = versions.toSorted((a, b) => modelName(a).localeCompare(modelName(b)));
+  const advice =
+    "Compressor monitoring needs no model. For forecasts, send events or measurements, then fit one.";
   return [
-    heading("Models", actionButton("Fit a model", () => openJobDialog(methods), "primary")),
-    card("Jobs", jobs.length ? table(JOB_COLUMNS, jobs) : empty("No job has run yet.")),
-    slots.map(([name, ofSlot]) => card(name, table(VERSION_COLUMNS, ofSlot))),
-    !versions.length && card("Versions", empty(advice)),
+    heading(
+      "Models",
+      actionButton("Fit a model", () => openJobDialog(methods), "primary"),
+    ),
+    card(
+      "Jobs",
+      jobs.length ? table(JOB_COLUMNS, query.jobs ? jobs : latest) : empty("No job has run yet."),
+      more,
+    ),
+    card("Versions", versions.length ? table(VERSION_COLUMNS, bySlot) : empty(advice)),
   ];
 }
 
 const JOB_COLUMNS = [
-  ["Job", (job) => [modelName({ kind: job.kind, target: job.params.critical ?? job.params.series }), h("p.muted", when(job.created_at), ` · ${job.requested_by}`)], "id"],
+  [
+    "Job",
+    (job) => [
+      modelName({ kind: job.kind, target: job.params.critical ?? job.params.series }),
+      h("p.muted", when(job.created_at), ` · ${job.requested_by}`),
+    ],
+    "id",
+  ],
   ["State", jobState, "tight"],
-  ["Outcome", (job) => job.message ?? [capitalised(job.stage), progress(job.progress, "Progress")], "wide"],
+  [
+    "Outcome",
+    (job) =>
+      job.message
+        ? sentence(job.message)
+        : [capitalised(job.stage), progress(job.progress, "Progress")],
+    "wide",
+  ],
   ["Actions", jobControls, "end"],
 ];
 
@@ -50,18 +79,34 @@ function jobControls({ id, has_report, finished_at }) {
     return "The job is cancelled.";
   }
   if (!finished_at) return actionButton("Cancel", () => perform(cancel));
-  return has_report && h("a.button", { href: path`v1/jobs/${id}/report`, target: "_blank" }, "Report");
+  return (
+    has_report && h("a.button", { href: path`v1/jobs/${id}/report`, target: "_blank" }, "Report")
+  );
 }
 
 const VERSION_COLUMNS = [
-  ["Version", (version) => [h("code", version.id), h("p.muted", "Added ", when(version.created_at))], "id"],
-  ["State", ({ serving }) => (serving ? tag("good", "Serving") : tag("quiet", "Not serving")), "tight"],
+  [
+    "Version",
+    (version) => [
+      h("p.name", modelName(version)),
+      h("code", version.id),
+      h("p.muted", "Added ", when(version.created_at)),
+    ],
+    "id",
+  ],
+  [
+    "State",
+    ({ serving }) => (serving ? tag("good", "Serving") : tag("quiet", "Not serving")),
+    "tight",
+  ],
   ["Back-test", backtest, "wide"],
   ["Actions", versionControls, "end"],
 ];
 
 function backtest({ backtest: { baseline, serving }, params, data_range, notes }) {
-  const given = Object.entries({ ...params, ...data_range }).filter(([, value]) => String(value ?? ""));
+  const given = Object.entries({ ...params, ...data_range }).filter(([, value]) =>
+    String(value ?? ""),
+  );
   return [
     [baseline, serving].filter(Boolean).map(contest),
     h(
@@ -76,10 +121,18 @@ function backtest({ backtest: { baseline, serving }, params, data_range, notes }
 function contest({ not_held, won, metric, score, opponent, opponent_score, held_out }) {
   if (not_held) return h("p", not_held);
   const longest = Math.max(Math.abs(score), Math.abs(opponent_score)) || 1;
-  const side = (name, value) => [h("span", name), progress(Math.abs(value) / longest, name), h("strong", value?.toPrecision(4))];
+  const side = (name, value) => [
+    h("span", name),
+    progress(Math.abs(value) / longest, name),
+    h("strong", value?.toPrecision(4)),
+  ];
   return h(
     "div.contest",
-    h("p", tag(won ? "good" : "warning", won ? "Wins" : "Does not win"), ` by ${metric}, on ${held_out}`),
+    h(
+      "p",
+      tag(won ? "good" : "warning", won ? "Wins" : "Does not win"),
+      ` by ${metric}, on ${sentence(held_out)}`,
+    ),
     h("div.sides", side("This version", score), side(capitalised(opponent), opponent_score)),
   );
 }
@@ -95,9 +148,24 @@ function versionControls({ id, serving, in_rollback_path }) {
       }),
     );
   if (serving) {
-    return button("Roll back", "rollback", "The version before it serves again. If there is none, these forecasts stop and their alarms resolve.", "is withdrawn");
+    return button(
+      "Roll back",
+      "rollback",
+      "The version before it serves again. If there is none, these forecasts stop and their alarms resolve.",
+      "is withdrawn",
+    );
   }
   return in_rollback_path
-    ? button("Roll back to this", "rollback", "It serves again, and the versions after it are withdrawn.", "is serving again")
-    : button("Promote", "promote", "It makes these forecasts for the whole fleet from now on. You can roll back.", "is serving");
+    ? button(
+        "Roll back to this",
+        "rollback",
+        "It serves again, and the versions after it are withdrawn.",
+        "is serving again",
+      )
+    : button(
+        "Promote",
+        "promote",
+        "It makes these forecasts for the whole fleet from now on. You can roll back.",
+        "is serving",
+      );
 }

@@ -1,7 +1,7 @@
 // The page of one train or unit. An id may be both, so the page shows whatever it has sent.
 
 import { get, list, path } from "../api.js";
-import { forecastCard, loadSeries, seriesChart, signalsOf } from "../charts/forecasts.js";
+import { forecastCard, loadSeries, seriesChart } from "../charts/forecasts.js";
 import { depotButtons } from "../dialogs/depot.js";
 import { links } from "../links.js";
 import { actionsCard } from "../parts/action-log.js";
@@ -14,6 +14,7 @@ import { number, sentence } from "../ui/format.js";
 import { card, empty, facts, heading, when } from "../ui/widgets.js";
 
 const MOST_PAST_ALARMS = 5;
+const NOT_SIGNALS = new Set(["timestamp", "step", "failed"]);
 
 export const owner = { title: ({ id }) => id, load, draw };
 
@@ -26,7 +27,14 @@ async function load({ id, query }, last) {
     isTrain(status) && status.clock && loadPeriod(status, query, last?.timeline),
   ]);
   alarms.sort((a, b) => b.raised_at.localeCompare(a.raised_at));
-  return { status, alarms, forecasts, actions, timeline, series: await loadSeries(status, forecasts) };
+  return {
+    status,
+    alarms,
+    forecasts,
+    actions,
+    timeline,
+    series: await loadSeries(status, forecasts),
+  };
 }
 
 const isTrain = ({ readings, events, measurements }) => readings + events > 0 || !measurements;
@@ -34,13 +42,22 @@ const isTrain = ({ readings, events, measurements }) => readings + events > 0 ||
 function draw({ status, alarms, forecasts, actions, timeline, series }, { id, query }) {
   const open = session.openAlarms.filter((alarm) => alarm.train_id === id);
   const past = alarms.filter(({ state }) => state !== "open").slice(0, MOST_PAST_ALARMS);
-  const allAlarms = h("a", { href: links.alarms({ train_id: id, state: "all" }) }, "All its alarms");
+  const allAlarms = h(
+    "a",
+    { href: links.alarms({ train_id: id, state: "all" }) },
+    "All its alarms",
+  );
   return [
     heading(id, isTrain(status) && depotButtons(status)),
     h("div.card", overview(status), notices(status)),
     open.length > 0 && card("Open alarms", alarmList(open, { named: false })),
     timeline && timelineCard(timeline, status, alarms, query),
-    forecasts.length > 0 ? h("div.columns", forecasts.map((forecast) => forecastCard(forecast, series))) : noForecasts(),
+    forecasts.length > 0
+      ? h(
+          "div.columns",
+          forecasts.map((forecast) => forecastCard(forecast, series)),
+        )
+      : noForecasts(),
     series.measurements.length > 0 && measurementsCard(series.measurements),
     qualityCard(status),
     past.length > 0 && card("Past alarms", alarmList(past, { named: false }), allAlarms),
@@ -49,7 +66,10 @@ function draw({ status, alarms, forecasts, actions, timeline, series }, { id, qu
 }
 
 function overview(status) {
-  const ofTrain = () => [["Monitor", phase(status)], ["Anomaly score", scoreOf(status)]];
+  const ofTrain = () => [
+    ["Monitor", phase(status)],
+    ["Anomaly score", scoreOf(status)],
+  ];
   return facts(
     [
       ["Condition", conditionTag(status, !isTrain(status))],
@@ -62,16 +82,28 @@ function overview(status) {
 
 function notices({ status, warmup, fault, drift, notes }) {
   const learning = `The monitor is learning what is normal: it has ${number(warmup.windows)} of the ${number(warmup.needed)} windows that it needs.`;
-  const texts = [fault && `The monitor had a fault: ${fault}`, status === "warming_up" && learning, drift, ...notes];
+  const texts = [
+    fault && `The monitor had a fault: ${fault}`,
+    status === "warming_up" && learning,
+    drift,
+    ...notes,
+  ];
   return texts.filter(Boolean).map((text) => h("p.notice", sentence(text)));
 }
 
 const noForecasts = () =>
-  card("Forecasts", empty("No model has a forecast for it yet. ", h("a", { href: links.models() }, "See the models")));
+  card(
+    "Forecasts",
+    empty(
+      "No model has a forecast for it yet. ",
+      h("a", { href: links.models() }, "See the models"),
+    ),
+  );
 
 function measurementsCard(rows) {
-  const charts = signalsOf(rows[0]).map((name) => h("figure", h("figcaption", name), seriesChart(rows, name)));
-  return card("Measurements", h("div.columns.inset", charts));
+  const signals = Object.keys(rows[0]).filter((name) => !NOT_SIGNALS.has(name));
+  const charts = signals.map((name) => h("figure", h("figcaption", name), seriesChart(rows, name)));
+  return card("Measurements", h("div.columns", charts));
 }
 
 function qualityCard(status) {
