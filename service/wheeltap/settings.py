@@ -22,7 +22,7 @@ from wheeltap.domain.times import Micros, parse_duration
 from wheeltap.engine.apu import ApuConfig
 from wheeltap.engine.monitor import MonitorConfig
 from wheeltap.formats import Limits, ReadOptions, decode_text
-from wheeltap.intake.overrides import checked_zone
+from wheeltap.intake.overrides import checked_zone, overridden
 from wheeltap.log.kafka_client import KafkaConfig
 from wheeltap.methods.params import explain
 
@@ -88,6 +88,9 @@ class Settings(BaseSettings):
     timezone: Annotated[str, AfterValidator(checked_zone)] = _is("UTC", "Zone of bare timestamps.")
     date_order: Annotated[Literal["dmy", "mdy"] | None, _AnyCase] = _is(None, "dmy or mdy.")
     columns: dict[str, str] = _is({}, "Your column names, mapped to wheeltap's.")
+    encoding: str | None = _is(None, "Of text files, where it cannot be told.")
+    decimal: Literal[".", ","] | None = _is(None, "The decimal mark, where it cannot be told.")
+    sheet: str | None = _is(None, "The sheet to read, of a workbook with several.")
 
     window: Duration = _is("1m", "Length of the windows that the APU monitor judges.")
     warmup: Count = _is(1400, "Windows that normal is first learned from.")
@@ -178,7 +181,8 @@ class Settings(BaseSettings):
             signals=self.max_signals,
             codes=self.max_codes,
         )
-        return ReadOptions(self.timezone, self.date_order, self.columns, limits=limits)
+        options = ReadOptions(self.timezone, self.date_order, self.columns, limits=limits)
+        return overridden(options, encoding=self.encoding, decimal=self.decimal, sheet=self.sheet)
 
     def kafka_config(self) -> KafkaConfig | None:
         if not self.kafka:
@@ -199,6 +203,17 @@ def load_settings(config_file: Path | None = None, **flags: Any) -> Settings:
         raise BadInputError(f"the settings are wrong: {explain(error)}") from None
     except SettingsError as error:
         raise BadInputError(f"the settings are wrong: {error}; it takes JSON") from None
+
+
+def default_settings(**flags: Any) -> Settings:
+    """The defaults and these flags, whatever the environment says."""
+
+    class FlagsAlone(Settings):
+        @classmethod
+        def settings_customise_sources(cls, *_: Any, **sources: Any) -> tuple[Any, ...]:
+            return (sources["init_settings"],)
+
+    return FlagsAlone(**flags)
 
 
 def _read_file(path: Path) -> dict[str, Any]:

@@ -2,23 +2,34 @@
 
 import asyncio
 import time
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Sequence
+from typing import Protocol
 
 from wheeltap import clock
-from wheeltap.domain.batches import Readings
 from wheeltap.domain.progress import Progress, no_progress
 from wheeltap.domain.times import HOUR, SECOND, Micros
-from wheeltap_sim.logger import Logger
+from wheeltap_sim.files import Batch
 from wheeltap_sim.senders.base import Sender
 
 _TRAINS_AT_ONCE = 8
 _LIVE_PAUSE_SECONDS = 0.25
 
 
-class FleetDriver:
-    """Moves all the loggers on together. Each train's files go one after another."""
+class Source(Protocol):
+    """A logger of readings or of events."""
 
-    def __init__(self, loggers: Mapping[str, Logger], start: Micros, sender: Sender) -> None:
+    def files_until(self, now: Micros) -> Iterator[Batch]: ...
+
+    def last_files(self, end: Micros) -> Iterator[Batch]: ...
+
+
+class FleetDriver:
+    """Moves all the loggers on together. Each logger's files go one after another."""
+
+    def __init__(
+        self, loggers: Sequence[tuple[str, Source]], start: Micros, sender: Sender
+    ) -> None:
+        """`loggers` pairs each with the id of its train."""
         self._loggers, self._sender = loggers, sender
         self.clock = start
         """The simulated time reached."""
@@ -50,8 +61,8 @@ class FleetDriver:
         await self._send(lambda logger: logger.files_until(now))
         self.clock = now
 
-    async def _send(self, files_of: Callable[[Logger], Iterator[Readings]]) -> None:
-        waiting = iter(self._loggers.items())
+    async def _send(self, files_of: Callable[[Source], Iterator[Batch]]) -> None:
+        waiting = iter(self._loggers)
 
         async def serve_trains() -> None:
             for train_id, logger in waiting:

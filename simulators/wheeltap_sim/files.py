@@ -1,6 +1,7 @@
 """Batches written out as a logger would write them."""
 
 import io
+from collections.abc import Mapping
 from typing import Literal, TypeAlias
 
 import polars as pl
@@ -22,10 +23,23 @@ MEDIA_TYPES: dict[FileFormat, str] = {
 
 def encode(batch: Batch, file_format: FileFormat = "csv", owner_id: str | None = None) -> bytes:
     """The batch as a file, with a `train_id` or `unit_id` column if an id is given."""
-    table = _table(batch)
     if owner_id is not None:
-        owner = "unit_id" if isinstance(batch, Series) else "train_id"
-        table = table.select(pl.lit(owner_id).alias(owner), pl.all())
+        return encode_fleet({owner_id: batch}, file_format)
+    return _written(_table(batch), file_format)
+
+
+def encode_fleet(batches: Mapping[str, Batch], file_format: FileFormat = "csv") -> bytes:
+    """One file for several trains or units, as `wheeltap fit` reads it."""
+    tables = [
+        _table(batch).select(
+            pl.lit(owner_id).alias("unit_id" if isinstance(batch, Series) else "train_id"), pl.all()
+        )
+        for owner_id, batch in batches.items()
+    ]
+    return _written(pl.concat(tables, how="diagonal"), file_format)
+
+
+def _written(table: pl.DataFrame, file_format: FileFormat) -> bytes:
     file = io.BytesIO()
     match file_format:
         case "csv":

@@ -10,6 +10,7 @@ import numpy as np
 
 from wheeltap.domain.times import DAY, HOUR, MINUTE, SECOND, Micros, rfc3339
 from wheeltap_sim.apu import ApuSimulator
+from wheeltap_sim.event_logger import YEAR, EventLogger, planted_years
 from wheeltap_sim.faults import FAULTS, Fault, FrozenLogger
 from wheeltap_sim.logger import FILE_SPAN, RELIABLE, Logger, Mishaps
 
@@ -35,6 +36,10 @@ class Train:
             start, seed=self.seed, faults=self.faults, period=period, night_stops=night_stops
         )
         return Logger(apu.read_until, start, seed=self.seed + 1, span=span, mishaps=mishaps)
+
+    def event_logger(self, start: Micros) -> EventLogger:
+        """Its first file holds the year before `start`: a warning model needs about that much."""
+        return EventLogger(planted_years(self.id, start - YEAR, self.seed))
 
 
 def plan_fleet(

@@ -96,7 +96,7 @@ async def test_a_fast_live_run_catches_up_and_never_stamps_the_future(tmp_path):
     start = clock.now() - 10 * MINUTE
     logger = Train("t", seed=1).logger(start, night_stops=False)
     async with FolderSender(tmp_path) as sender:
-        driver = FleetDriver({"t": logger}, start, sender)
+        driver = FleetDriver([("t", logger)], start, sender)
         await driver.send_live(speed=10_000, lasting=SECOND // 2)
         await driver.finish()
 
@@ -105,7 +105,7 @@ async def test_a_fast_live_run_catches_up_and_never_stamps_the_future(tmp_path):
 
 async def test_a_live_run_in_the_past_keeps_its_speed(tmp_path):
     async with FolderSender(tmp_path) as sender:
-        driver = FleetDriver({"t": Train("t", seed=1).logger(MORNING)}, MORNING, sender)
+        driver = FleetDriver([("t", Train("t", seed=1).logger(MORNING))], MORNING, sender)
         await driver.send_history(MORNING + HOUR)
         await driver.send_live(speed=1200, lasting=SECOND // 2)
 

@@ -8,6 +8,7 @@ import typer
 
 from wheeltap.cli import alarms, jobs, models, tokens
 from wheeltap.cli.backup import backup
+from wheeltap.cli.demo import demo
 from wheeltap.cli.fit import fit_app
 from wheeltap.cli.output import say, warn
 from wheeltap.cli.predict import predict
@@ -36,7 +37,7 @@ def _build(arguments: list[str]) -> typer.Typer:
         add_completion=False,
         pretty_exceptions_enable=False,
     )
-    for command in (serve, replay, simulate, predict, backup):
+    for command in (demo, serve, replay, simulate, predict, backup):
         app.command()(command)
     # The flags of `fit` come from the methods, which are slow to import.
     app.add_typer(fit_app(with_methods="fit" in arguments), name="fit")

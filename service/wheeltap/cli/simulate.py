@@ -50,6 +50,9 @@ def simulate(
     ] = None,
     patchy: Annotated[bool, typer.Option(help="Loggers drop out, re-send and reorder.")] = True,
     night_stops: Annotated[bool, typer.Option(help="Trains are off for some hours.")] = True,
+    events: Annotated[
+        bool, typer.Option("--events", help="Also diagnostic events, from a year before the start.")
+    ] = False,
     duration: Annotated[str, _when(help="How much history to make.")] = "2d",
     start: Annotated[str | None, _when(help="By default a service's history ends now.")] = None,
     period: Annotated[str, _when(help="Time between readings.")] = "1s",
@@ -70,10 +73,10 @@ def simulate(
     patience: Annotated[str, _where(help="How long to retry one file.")] = "60s",
     as_json: JsonFlag = False,
 ) -> None:
-    """Simulate a fleet's compressors, into files or into a running service."""
+    """Simulate a fleet's compressors and events, into files or into a running service."""
     import asyncio
 
-    from wheeltap_sim.drive import FleetDriver
+    from wheeltap_sim.drive import FleetDriver, Source
     from wheeltap_sim.fleet import failures_csv, plan_fleet
     from wheeltap_sim.logger import PATCHY, RELIABLE
 
@@ -92,12 +95,12 @@ def simulate(
 
     fleet = plan_fleet(trains, first, history, seed=seed, faulty=faulty, kinds=_kinds(fault))
     mishaps = PATCHY if patchy and out is None else RELIABLE
-    loggers = {
-        train.id: train.logger(
-            first, period=step, night_stops=night_stops, span=span, mishaps=mishaps
-        )
-        for train in fleet
-    }
+    loggers: list[tuple[str, Source]] = []
+    for train in fleet:
+        apu = train.logger(first, period=step, night_stops=night_stops, span=span, mishaps=mishaps)
+        loggers.append((train.id, apu))
+        if events:
+            loggers.append((train.id, train.event_logger(first)))
     sender = _sender(
         out, url, tcp, kafka, kafka_prefix, token, ca_file, file_format.value, patience
     )
@@ -187,9 +190,10 @@ def _show(sender: "Sender", run: dict[str, Any], as_json: bool) -> None:
     if as_json:
         print_json(run | asdict(tally))
         return
+    events = f" and {tally.events:,} events" if tally.events else ""
     say(
-        f"Sent {tally.accepted:,} readings in {tally.files:,} files to {sender.destination}, "
-        f"from {run['start']} to {run['end']}; {tally.rejected:,} were rejected."
+        f"Sent {tally.accepted - tally.events:,} readings, from {run['start']} to {run['end']},"
+        f"{events} to {sender.destination}; {tally.rejected:,} were rejected."
     )
     if run["faults"]:
         print_table(["Train", "Fault", "From"], [list(row.values()) for row in run["faults"]])

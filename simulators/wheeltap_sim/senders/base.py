@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Self
 
+from wheeltap.domain.batches import Events
 from wheeltap.domain.errors import BadInputError, UnavailableError, WheeltapError
 from wheeltap_sim.files import Batch
 
@@ -41,6 +42,8 @@ class Tally:
     files: int = 0
     accepted: int = 0
     """Rows, counting those of a re-sent file each time."""
+    events: int = 0
+    """How many of those rows are events."""
     rejected: int = 0
     retries: int = 0
 
@@ -78,6 +81,7 @@ class Sender(ABC):
             else:
                 self.tally.files += 1
                 self.tally.accepted += receipt.accepted
+                self.tally.events += receipt.accepted if isinstance(batch, Events) else 0
                 self.tally.rejected += receipt.rejected
                 return receipt
 

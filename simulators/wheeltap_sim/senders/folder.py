@@ -6,14 +6,17 @@ from urllib.parse import quote
 from wheeltap.domain.batches import Events, Readings, Series
 from wheeltap.domain.errors import BadInputError
 from wheeltap.domain.times import to_datetime
-from wheeltap_sim.files import Batch, FileFormat, encode
+from wheeltap_sim.files import Batch, FileFormat, encode, encode_fleet
 from wheeltap_sim.senders.base import Receipt, Sender
 
-_FOLDERS = {Readings: "readings", Events: "events", Series: "measurements"}
+_FOLDERS = {Readings: "readings", Series: "measurements"}
 
 
 class FolderSender(Sender):
-    """Files are named by their first row, as in `readings/train-01/20250106T060000Z.csv`."""
+    """Files are named by their first row, as in `readings/train-01/20250106T060000Z.csv`.
+
+    The whole fleet's events go into one file, `events.csv`, since `wheeltap fit` takes one.
+    """
 
     def __init__(self, folder: Path, *, file_format: FileFormat = "csv") -> None:
         super().__init__(str(folder))
@@ -21,8 +24,12 @@ class FolderSender(Sender):
             raise BadInputError(f"{folder} already holds a fleet; remove it or name another folder")
         folder.mkdir(parents=True, exist_ok=True)
         self._folder, self._file_format = folder, file_format
+        self._events: dict[str, list[Events]] = {}
 
     async def _deliver(self, owner_id: str, batch: Batch) -> Receipt:
+        if isinstance(batch, Events):
+            self._events.setdefault(owner_id, []).append(batch)
+            return Receipt(len(batch))
         folder = self._folder / _FOLDERS[type(batch)] / quote(owner_id, safe="")
         folder.mkdir(parents=True, exist_ok=True)
         path = folder / f"{_name(batch)}.{self._file_format}"
@@ -30,10 +37,12 @@ class FolderSender(Sender):
         return Receipt(len(batch))
 
     async def _close(self) -> None:
-        """Each file is closed as it is written."""
+        if fleet := {id_: Events.join(parts) for id_, parts in sorted(self._events.items())}:
+            path = self._folder / f"events.{self._file_format}"
+            path.write_bytes(encode_fleet(fleet, self._file_format))
 
 
-def _name(batch: Batch) -> str:
+def _name(batch: Readings | Series) -> str:
     if isinstance(batch, Series) and not batch.timed:
         return f"step-{batch.steps[0]:08}"
     first = batch.steps[0] if isinstance(batch, Series) else batch.times[0]

@@ -1,0 +1,121 @@
+"""What the demo does once the service is up. Like any client, it has only the doors and the API."""
+
+import asyncio
+from collections.abc import Mapping
+from typing import Any
+
+import httpx
+
+from wheeltap import clock
+from wheeltap.cli.output import say
+from wheeltap.domain.times import SECOND
+from wheeltap_sim import showcase
+from wheeltap_sim.drive import FleetDriver
+from wheeltap_sim.event_logger import EventLogger
+from wheeltap_sim.logger import Logger
+from wheeltap_sim.senders.base import Sender
+from wheeltap_sim.senders.http import HttpSender
+from wheeltap_sim.senders.tcp import TcpSender
+
+_POLL_SECONDS = 0.5
+_LIVE_FILE_SPAN = 20 * SECOND
+
+_WELCOME = """\
+wheeltap demo: the service is real, and all of its data is simulated.
+
+  Dashboard  {url}/
+  Alarms     {url}/v1/alarms
+  Metrics    {url}/metrics
+  TCP door   {tcp_address}
+
+Alarms are printed here as they are raised. Ctrl-C stops the demo.
+"""
+
+
+async def give_tour(url: str, tcp_address: str) -> None:
+    """Runs until it is cancelled."""
+    say(_WELCOME.format(url=url, tcp_address=tcp_address))
+    async with (
+        httpx.AsyncClient(base_url=url, trust_env=False, timeout=None) as api,
+        HttpSender(url) as http,
+        TcpSender(tcp_address) as tcp,
+    ):
+        try:
+            async with asyncio.TaskGroup() as background:
+                await _Tour(api, http, tcp, background).run()
+        except ExceptionGroup as errors:
+            raise errors.exceptions[0] from None
+
+
+class _Tour:
+    def __init__(
+        self, api: httpx.AsyncClient, http: Sender, tcp: Sender, background: asyncio.TaskGroup
+    ) -> None:
+        self._api, self._http, self._tcp, self._background = api, http, tcp, background
+        self._began = clock.now()
+
+    async def run(self) -> None:
+        self._background.create_task(self._print_alarms())
+        await self._send_readings()
+        await self._send_events_and_measurements()
+        say("Fitting four models, each by a job. A model serves only if it beats its baseline.")
+        for kind, params in showcase.JOBS.items():
+            await self._run_job(kind, params)
+        say(f"That is the whole tour. The fleet runs on, at {self._api.base_url.join('/')}")
+
+    async def _print_alarms(self) -> None:
+        cursor, printed = "0", set()
+        while True:
+            page = await self._ask("GET", f"/v1/alarms?after={cursor}")
+            for alarm in page["items"]:
+                if alarm["id"] not in printed:
+                    printed.add(alarm["id"])
+                    say("ALARM {train_id} {kind} ({severity}): {summary}".format_map(alarm))
+            cursor = page["cursor"]
+            await asyncio.sleep(_POLL_SECONDS)
+
+    async def _send_readings(self) -> None:
+        say(f"Sending the compressor readings of {len(showcase.TRAINS)} trains, by TCP.")
+        drivers = []
+        for compressor in showcase.compressors(self._began):
+            train_id, start = compressor.train_id, compressor.live_from
+            read_until = compressor.simulator.read_until
+            history = await asyncio.to_thread(read_until, start)
+            await self._tcp.send(train_id, history)
+            if not drivers:  # The first alarm should not share the processor with the rest.
+                await self._wait_for(f"/v1/trains/{train_id}", "readings", len(history))
+            logger = Logger(read_until, start, seed=0, span=_LIVE_FILE_SPAN)
+            drivers.append(FleetDriver([(train_id, logger)], start, self._tcp))
+        say(
+            f"The trains now send live. Watch {showcase.ABOUT_TO_LEAK}: it is catching up at "
+            f"{showcase.CATCH_UP_SPEED} times real speed, and is about to spring a leak."
+        )
+        for driver in drivers:
+            self._background.create_task(driver.send_live(showcase.CATCH_UP_SPEED))
+
+    async def _send_events_and_measurements(self) -> None:
+        say("Sending diagnostic events, and the measurements of turnouts and motors, by HTTP.")
+        logs, units = showcase.diagnostic_logs(self._began), showcase.units(self._began)
+        loggers = [(train_id, EventLogger([log])) for train_id, log in logs.items()]
+        driver = FleetDriver(loggers, self._began - SECOND, self._http)
+        await driver.send_history(self._began)
+        self._background.create_task(driver.send_live())
+        for unit_id, series in units.items():
+            await self._http.send(unit_id, series)
+        # The embedded log keeps one order, so once the last unit is stored, all is.
+        await self._wait_for(f"/v1/units/{unit_id}", "measurements", len(series))
+
+    async def _run_job(self, kind: str, params: Mapping[str, Any]) -> None:
+        job = await self._ask("POST", "/v1/jobs", {"kind": kind, "params": params})
+        while job["finished_at"] is None:
+            await asyncio.sleep(_POLL_SECONDS)
+            job = await self._ask("GET", f"/v1/jobs/{job['id']}")
+        say(f"The {kind} job {job['state']}. {job['message']}")
+
+    async def _wait_for(self, path: str, count: str, sent: int) -> None:
+        """Until the engine has taken in what was sent."""
+        while (await self._api.get(path)).json().get(count, 0) < sent:
+            await asyncio.sleep(_POLL_SECONDS)
+
+    async def _ask(self, method: str, path: str, body: object = None) -> Any:
+        return (await self._api.request(method, path, json=body)).raise_for_status().json()
