@@ -85,6 +85,17 @@ def test_an_inverted_switch_raises_the_score(signal):
     assert run(inverted).scores(9, 10).mean() > run(healthy).scores(9, 10).mean()
 
 
+def test_a_train_with_the_2022_loggers_resting_values_is_quiet_until_it_leaks():
+    readings = train(SuddenAirLeak(hour(40)), days=1.75, period=SECOND)
+    columns = dict(zip(readings.signals, readings.values, strict=True))
+    columns["Reservoirs"] = np.round(1.3 + columns["TP3"] / 30, 3)
+    columns["Flowmeter"] = 19 + 15 * columns["DV_eletric"]
+    for switch in ("Pressure_switch", "Oil_level", "Caudal_impulses"):
+        columns[switch] = 1 - columns[switch]
+    (alarm,) = run(Readings.of(readings.times, columns), ApuConfig()).alarms
+    assert hour(40) < alarm.raised_at <= hour(40) + 10 * MINUTE
+
+
 def test_a_repaired_fault_is_one_episode_with_few_changes():
     result = run(train(SuddenAirLeak(hour(8), hour(12))))
     (alarm,) = result.alarms

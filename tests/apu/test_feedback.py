@@ -34,6 +34,15 @@ def test_dismissing_an_open_alarm_resolves_it_for_as_long_as_the_pattern_lasts(r
     assert alarm.ended_at == alarm.raised_at
 
 
+@pytest.mark.parametrize("signal", ["TP2", "TP3", "H1", "DV_pressure", "Motor_current"])
+def test_a_dismissal_holds_when_the_pattern_returns_for_longer(signal):
+    offset = {signal: lambda values: values + 2}
+    readings = altered(altered(train(), 6, 7, **offset), 12, 15, **offset)
+    result = run(between(readings, 0, 9))
+    result.tell(result.alarms[0], Verdict.DISMISSED).feed(between(readings, 9, 18))
+    assert len(result.alarms) == 1
+
+
 def test_a_leak_just_after_a_dismissal_is_not_taken_for_part_of_the_pattern():
     readings = hot_oil(train(SuddenAirLeak(hour(6.3))), 6, 18)
     result = run(between(readings, 0, 6.2))

@@ -1,7 +1,5 @@
 """The `paper` preset against Algorithm 1 of Meira et al. (2023), written out plainly."""
 
-import statistics
-
 import numpy as np
 
 from tests.support.apu import START, hour, only, run, train
@@ -45,7 +43,7 @@ def algorithm_1(features):
         dist = to_known.min()
         percentile = np.inf
         if len(distances) > 1:
-            percentile = statistics.fmean(distances) + 2.326 * np.std(distances)
+            percentile = np.mean(distances[-FRAME:]) + 2.326 * np.std(distances[-FRAME:])
         tree_score = trees.score_one(for_trees(x))
         predicted = tree_score > np.quantile(tree_scores[-FRAME:], 0.75, method="lower")
         if predicted:
@@ -63,8 +61,9 @@ def algorithm_1(features):
 
 
 def test_the_preset_follows_the_published_algorithm():
-    readings = only(train(SuddenAirLeak(hour(15))), *ANALOG)
-    distances, thresholds, anomalies = np.array(list(algorithm_1(minute_features(readings)))).T
+    readings = train(SuddenAirLeak(hour(15)))
+    features = minute_features(only(readings, *ANALOG))
+    distances, thresholds, anomalies = np.array(list(algorithm_1(features))).T
     scores = run(readings, PAPER).windows.scores[WARMUP:]
 
     assert 5 < anomalies.sum() < len(anomalies) / 2

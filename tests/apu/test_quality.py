@@ -97,6 +97,12 @@ def test_a_signal_that_first_appears_later_is_learned_and_then_judged():
     assert alarm.signals[0].name == "Oil_temperature"
 
 
+def test_a_reading_after_a_short_dropout_does_not_speak_for_all_of_it():
+    spike = altered(train(), 8.08, 8.083, DV_pressure=6.5)
+    result = run(spike.take(~during(spike, 8, 8.08)))
+    assert (result.scores(8, 8.1).max() > 1, result.alarms) == (True, [])
+
+
 def test_a_gap_is_never_scored_and_a_night_is_no_alarm():
     readings = train()
     result = run(readings.take(~during(readings, 6, 14)))

@@ -19,6 +19,7 @@ from wheeltap.engine.apu.silence import Silence, Visits
 from wheeltap.models.apu import ApuDetector
 from wheeltap.models.apu.detector import Judged
 from wheeltap.models.apu.layout import Statistic
+from wheeltap.models.apu.paper import PaperJudge
 from wheeltap.models.apu.watch import AllClear, Anomaly
 
 
@@ -165,12 +166,9 @@ class ApuMonitor:
         if self._anomalies.episode.is_open and self._config.preset == "default":
             paused = "Learning" if detector.judge.is_warm else "The warm-up"
             notes.append(f"{paused} is paused until the alarm resolves or is dismissed.")
-        if (
-            self._config.preset == "paper"
-            and not detector.layout.is_analog.any()
-            and detector.layout.signals
-        ):
-            notes.append("The paper preset needs an analog signal, and none has arrived.")
+        judge = detector.judge
+        if isinstance(judge, PaperJudge) and judge.is_blind and detector.layout.signals:
+            notes.append("None of the six signals that the paper preset uses has arrived.")
         return notes
 
 

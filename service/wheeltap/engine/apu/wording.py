@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from wheeltap.domain.alarms import Evidence, json_safe
+from wheeltap.domain.alarms import Evidence
 from wheeltap.domain.signals import APU_SIGNALS
 from wheeltap.domain.times import MINUTE, rfc3339
 from wheeltap.models.apu.baseline import Comparison
@@ -41,6 +41,7 @@ _TERMS = {
     PIPE_DROP: ("pressure drop from panel to reservoirs", "bar", ("Reservoirs", "TP3")),
     SEPARATOR_DROP: ("pressure drop from panel to separator", "bar", ("H1", "TP3")),
 }
+_DROPS = (DRYER_DROP, PIPE_DROP, SEPARATOR_DROP)
 _USES_MORE_AIR = {LOAD, RUN, STARTS, IDLE_LOSS}
 
 
@@ -48,11 +49,13 @@ def summary(layout: Layout, comparison: Comparison) -> str:
     """The likely cause, then the strongest departures from normal."""
     ranked = _ranked(comparison)
     features = [layout.features[index] for index in ranked]
+    # A healthy dryer also vents, for a moment in each cycle, so one window's mean names no cause.
     rising = {
         feature.series
         for index, feature in zip(ranked, features, strict=True)
         if comparison.observed[index] > comparison.expected[index]
         and feature.statistic is not Statistic.SPREAD
+        and (index == ranked[0] or layout.is_steady[index])
     }
     # The share of time under load says what these signals' means say, and better.
     repeats = _LOAD_SIGNALS if rising & {LOAD, RUN} else ()
@@ -84,14 +87,13 @@ def evidence(layout: Layout, comparison: Comparison) -> tuple[Evidence, ...]:
 
 def compressor_terms(layout: Layout, comparison: Comparison) -> dict[str, Any]:
     """The known terms, as `{name: {"observed", "expected"}}`."""
-    terms = {
+    return {
         name: {"observed": _rounded(observed), "expected": _rounded(expected)}
         for name, observed, expected in zip(
             TERMS, comparison.observed, comparison.expected, strict=False
         )
         if layout.is_apu and not math.isnan(observed)
     }
-    return json_safe(terms)  # type: ignore[no-any-return]
 
 
 def drift(layout: Layout, shifts: list[Shift]) -> str | None:
@@ -146,9 +148,11 @@ def _signal_behind(layout: Layout, comparison: Comparison, term: str) -> tuple[s
     ]
     if term == LOADED_CURRENT:
         return "Motor_current", TERMS.index(term)
-    if term in _USES_MORE_AIR or not known:
-        return next(iter(known), None)
-    return max(known, key=lambda signal: comparison.strengths[signal[1]])
+    # Each drop is measured against the panel, so when several are odd the panel is to blame.
+    odd = [drop for drop in _DROPS if comparison.strengths[TERMS.index(drop)] >= _WORTH_NAMING]
+    if term in _DROPS and len(odd) > 1:
+        known = [signal for signal in known if signal[0] == "TP3"]
+    return next(iter(known), None)
 
 
 def _level_unless_alone(layout: Layout, comparison: Comparison, name: str, spread: int) -> int:

@@ -23,7 +23,7 @@ def compiled(
             import numba.extending
 
             for helper in helpers:
-                numba.extending.register_jitable(helper)
+                numba.extending.register_jitable(error_model="numpy", forceinline=True)(helper)
             try:
                 return numba.njit(loop, cache=True, nogil=True, error_model="numpy")
             except RuntimeError:  # No folder can be written to, as in a read-only container.

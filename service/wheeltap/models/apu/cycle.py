@@ -4,7 +4,7 @@ import numpy as np
 
 from wheeltap.domain.arrays import Flags, Floats, Ints
 from wheeltap.domain.packing import State
-from wheeltap.domain.times import MINUTE, SECOND
+from wheeltap.domain.times import HOUR, MINUTE, SECOND
 from wheeltap.models.apu.compiled import compiled
 from wheeltap.models.apu.layout import Layout
 
@@ -48,7 +48,7 @@ class Cycle:
     def follow(self, series: Floats, spans: Floats, restarts: Flags) -> Flags:
         """Fill the first rows of `series` from its signals, and return the excused readings."""
         excused = np.empty(len(spans), bool)
-        follow_cycle(series, spans, restarts, self._roles, self._memory, excused)
+        _follow(series, spans, restarts, self._roles, self._memory, excused)
         return excused
 
     def to_state(self) -> State:
@@ -72,59 +72,78 @@ def _load(outlet: float, charge: float, valve: float, amps: float, span: float) 
     return (1.0 if share > 0.5 else 0.0) if span <= _INSTANT else min(max(share, 0.0), 1.0)
 
 
-@compiled(_either, _load)
-def follow_cycle(
+def _is_resting(
+    memory: Floats, span: float, restarts: bool, pressure: float, load: float, unpowered: bool
+) -> bool:
+    """Whether the train is parked, or filling its reservoirs after being parked or switched off."""
+    low = pressure < _UNGOVERNED_BAR
+    memory[_PARKED_FOR] = memory[_PARKED_FOR] + span if unpowered else 0.0
+    memory[_WAKING_LEFT] = _WAKING_UP if restarts else memory[_WAKING_LEFT] - span
+    waking_empty = memory[_WAKING_LEFT] > 0 and not pressure >= _UNGOVERNED_BAR
+    if not (unpowered or low or load > 0.5):
+        memory[_FILL_LEFT] = 0.0
+    elif waking_empty or memory[_PARKED_FOR] >= _PARKED_AFTER:
+        memory[_FILL_LEFT] = _LONGEST_FILL
+    filling = memory[_FILL_LEFT] > 0
+    if filling and not unpowered:
+        memory[_FILL_LEFT] -= span
+    return unpowered or filling or (restarts and span >= COARSE)
+
+
+def _write_terms(
+    terms: Floats, memory: Floats, reading: Floats, span: float, pressure: float, load: float
+) -> None:
+    """A term is NaN where the reading says nothing about it."""
+    loaded, panel = load > 0.5, reading[_TP3]
+    starting = loaded and memory[_RUN_SO_FAR] == 0
+    memory[_RUN_SO_FAR] = min(memory[_RUN_SO_FAR] + span, LONGEST_RUN) if loaded else 0.0
+    seen = span <= _SHOWS_CYCLES and not np.isnan(load)
+    idle_bar = pressure if seen and load < 0.1 else np.nan
+    sealed = reading[_H1] > _PRESSURISED_BAR  # The separator holds air only while unloaded.
+    working = span <= _INSTANT and loaded and not starting
+    at_rest = span <= _INSTANT and load == 0 and sealed
+    charged = reading[_RESERVOIRS] > _PRESSURISED_BAR
+
+    terms[_LOAD] = load
+    terms[_RUN] = memory[_RUN_SO_FAR] / MINUTE if seen else np.nan
+    terms[_STARTS] = starting * (HOUR / span) if seen else np.nan
+    terms[_IDLE_LOSS] = (memory[_IDLE_BAR] - idle_bar) * (MINUTE / span)
+    terms[_LOADED_CURRENT] = reading[_MOTOR] if working and not sealed else np.nan
+    terms[_DRYER_DROP] = reading[_TP2] - panel if working else np.nan
+    terms[_PIPE] = panel - reading[_RESERVOIRS] if charged else np.nan
+    terms[_SEPARATOR] = panel - reading[_H1] if at_rest else np.nan
+    memory[_IDLE_BAR] = idle_bar
+
+
+@compiled(_either, _load, _is_resting, _write_terms)
+def _follow(
     series: Floats, spans: Floats, restarts: Flags, roles: Ints, memory: Floats, excused: Flags
 ) -> None:
-    run, parked_for, fill_left = memory[_RUN_SO_FAR], memory[_PARKED_FOR], memory[_FILL_LEFT]
     reading = np.empty(len(roles))
     for row in range(len(spans)):
         for role in range(len(roles)):
             reading[role] = series[roles[role], row] if roles[role] >= 0 else np.nan
-        span, amps, separator = spans[row], reading[_MOTOR], reading[_H1]
-        outlet, panel, reservoirs = reading[_TP2], reading[_TP3], reading[_RESERVOIRS]
+        span, amps, panel, reservoirs = (
+            spans[row],
+            reading[_MOTOR],
+            reading[_TP3],
+            reading[_RESERVOIRS],
+        )
 
         # The higher reading, so that one failed gauge cannot make a train look parked.
         pressure = reservoirs if reservoirs > panel else _either(panel, reservoirs)
-        valve = _either(reading[_OUTLET_VALVE], 1 - _either(reading[_COMP], reading[_MPG]))
         charge = pressure if pressure > _PRESSURISED_BAR else _WORKING_BAR
-        valve = _either(valve, 1 - separator / charge)
-        load = _load(outlet, charge, valve, amps, span)
-        loaded, low = load > 0.5, pressure < _UNGOVERNED_BAR
+        valve = _either(reading[_OUTLET_VALVE], 1 - _either(reading[_COMP], reading[_MPG]))
+        valve = _either(valve, 1 - reading[_H1] / charge)
+        load = _load(reading[_TP2], charge, valve, amps, span)
+
         if pressure >= _UNGOVERNED_BAR:
             memory[_GOVERNED] = 1
-
-        calls_for_air = valve > 0.5 or (low and memory[_GOVERNED] == 1)
-        parked = calls_for_air and load < 0.1 and not amps > _RUNNING_AMPS
-        parked_for = parked_for + span if parked else 0.0
-        memory[_WAKING_LEFT] = _WAKING_UP if restarts[row] else memory[_WAKING_LEFT] - span
-        waking_empty = memory[_WAKING_LEFT] > 0 and not pressure >= _UNGOVERNED_BAR
-        if parked_for >= _PARKED_AFTER or waking_empty:
-            fill_left = _LONGEST_FILL
-        if not (parked or loaded or low):
-            fill_left = 0.0
-        resting = parked or fill_left > 0 or (restarts[row] and span >= COARSE)
+        calls_for_air = valve > 0.5 or (pressure < _UNGOVERNED_BAR and memory[_GOVERNED] == 1)
+        unpowered = calls_for_air and load < 0.1 and not amps > _RUNNING_AMPS
+        resting = _is_resting(memory, span, restarts[row], pressure, load, unpowered)
         excused[row] = resting and not reading[_DRYER] > VENTING_BAR
-        if not parked:
-            fill_left = max(fill_left - span, 0.0)
 
         if restarts[row] or excused[row]:
-            run, memory[_IDLE_BAR] = 0.0, np.nan
-        starting = loaded and run == 0
-        run = min(run + span, LONGEST_RUN) if loaded else 0.0
-        seen = span <= _SHOWS_CYCLES and not np.isnan(load)
-        idle_bar = pressure if seen and load < 0.1 else np.nan
-        sealed = separator > _PRESSURISED_BAR  # The separator holds air only while unloaded.
-        working = span <= _INSTANT and loaded and not starting
-
-        series[_LOAD, row] = load
-        series[_RUN, row] = run / MINUTE if seen else np.nan
-        series[_STARTS, row] = starting * (60 * MINUTE / span) if seen else np.nan
-        series[_IDLE_LOSS, row] = (memory[_IDLE_BAR] - idle_bar) * (MINUTE / span)
-        series[_LOADED_CURRENT, row] = amps if working and not sealed else np.nan
-        series[_DRYER_DROP, row] = outlet - panel if working else np.nan
-        series[_PIPE, row] = panel - reservoirs if reservoirs > _PRESSURISED_BAR else np.nan
-        at_rest = span <= _INSTANT and load == 0 and sealed
-        series[_SEPARATOR, row] = panel - separator if at_rest else np.nan
-        memory[_IDLE_BAR] = idle_bar
-    memory[_RUN_SO_FAR], memory[_PARKED_FOR], memory[_FILL_LEFT] = run, parked_for, fill_left
+            memory[_RUN_SO_FAR], memory[_IDLE_BAR] = 0.0, np.nan
+        _write_terms(series[:, row], memory, reading, span, pressure, load)

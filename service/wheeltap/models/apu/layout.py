@@ -13,6 +13,7 @@ from wheeltap.domain.times import HOUR, MINUTE, Micros
 CYCLE: Micros = 15 * MINUTE
 """About one load cycle of a healthy compressor."""
 
+_PART_OF_A_RUN: Micros = MINUTE  # Counted under load only.
 _HARMLESS_SIDE = 10.0  # How much further a feature may stray in a direction that harms nothing.
 _LARGEST = 1e15  # Beyond this an unknown signal holds a sentinel, and its square would overflow.
 
@@ -56,7 +57,7 @@ LOAD, RUN, STARTS, IDLE_LOSS, LOADED_CURRENT, DRYER_DROP, PIPE_DROP, SEPARATOR_D
     "pipe_drop_bar",
     "separator_drop_bar",
 )
-"""The compressor's own terms, in the order in which `follow_cycle` writes them."""
+"""The compressor's own terms, in the order in which `Cycle` writes them."""
 
 _TYPICAL_TERMS = (0.14, 2.5, 3.5, 0.12, 5.9, 0.3, 0.0, 0.0)
 _TERM_FEATURES = (
@@ -64,8 +65,8 @@ _TERM_FEATURES = (
     Feature(RUN, Statistic.MEAN, 1.25, Harm.ABOVE, ceiling=12.0),
     Feature(STARTS, Statistic.TRAILING, 6.0, Harm.ABOVE, memory=HOUR),
     Feature(IDLE_LOSS, Statistic.TRAILING, 0.2, Harm.ABOVE, memory=CYCLE),
-    Feature(LOADED_CURRENT, Statistic.TRAILING, 0.6, memory=3 * MINUTE),
-    Feature(DRYER_DROP, Statistic.TRAILING, 0.5, Harm.ABOVE, memory=3 * MINUTE),
+    Feature(LOADED_CURRENT, Statistic.TRAILING, 0.6, memory=_PART_OF_A_RUN),
+    Feature(DRYER_DROP, Statistic.TRAILING, 0.5, Harm.ABOVE, memory=_PART_OF_A_RUN),
     Feature(PIPE_DROP, Statistic.TRAILING, 0.4, memory=CYCLE),
     Feature(SEPARATOR_DROP, Statistic.TRAILING, 0.4, memory=CYCLE),
 )
@@ -161,7 +162,7 @@ def _features_of(signal: str, window: Micros) -> tuple[Feature, ...]:
         return (Feature(signal, Statistic.TRAILING, _SWITCH_TOLERANCE, harm, memory=CYCLE),)
     brief, lasting, harm, ceiling = _ANALOG.get(signal, (0.0, 0.0, Harm.EITHER, math.inf))
     # Other machinery has no known cycle, so its pace is the window that the user chose.
-    memory = CYCLE if signal in _ANALOG else min(CYCLE, 15 * window)
+    memory = CYCLE if signal in _ANALOG else max(3 * window, min(CYCLE, 15 * window))
     return (
         Feature(signal, Statistic.MEAN, brief, harm),
         Feature(signal, Statistic.SPREAD, brief, Harm.ABOVE),

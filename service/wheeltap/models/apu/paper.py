@@ -18,10 +18,12 @@ from wheeltap.models.apu.watch import Watch
 _PATIENCE = (0, 10 * MINUTE)  # The paper has no episodes; this only joins nearby flags into one.
 _STATISTICS = 4  # Mean, median, deviation and variance, each for every analog signal in turn.
 _NORMAL_DEVIATIONS = 3
+_NOT_IN_THE_PAPER = ("Reservoirs", "Flowmeter")
 
 
 class PaperJudge:
     _means: Ints
+    _medians: Ints
     _spreads: Ints
     _first_points: Points
     _model: TreesAndNeighbour | None
@@ -34,12 +36,18 @@ class PaperJudge:
     def is_warm(self) -> bool:
         return self._model is not None
 
+    @property
+    def is_blind(self) -> bool:
+        """None of the signals so far is one that the paper uses."""
+        return not len(self._means)
+
     def judge(self, summaries: Summaries, rows: Ints) -> Floats:
         scores = np.full(len(rows), np.nan)
-        if summaries.medians is None or not len(self._means):
+        if summaries.medians is None or self.is_blind:
             return scores
         means, spreads = (summaries.points[rows][:, of] for of in (self._means, self._spreads))
-        features = np.hstack([means, summaries.medians[rows], spreads, spreads.astype(float) ** 2])
+        medians = summaries.medians[rows][:, self._medians]
+        features = np.hstack([means, medians, spreads, spreads.astype(float) ** 2])
         for index, row in enumerate(rows.tolist()):
             if self._model is None:
                 self._warm_up(features[index])
@@ -69,7 +77,7 @@ class PaperJudge:
 
     def widen(self, layout: Layout) -> None:
         """The published features are fixed, so a new analog signal means a new warm-up."""
-        if layout.is_analog.sum() > len(self._means):
+        if len(_published_signals(layout)) > len(self._means):
             self._start_afresh(layout)
         self._layout = layout
 
@@ -87,9 +95,12 @@ class PaperJudge:
 
     def _start_afresh(self, layout: Layout) -> None:
         self._layout = layout
-        self._spreads = np.flatnonzero(layout.is_spread)
-        analog = [layout.features[spread].series for spread in self._spreads]
-        self._means = np.array([layout.index(name, Statistic.MEAN) for name in analog], np.int64)
+        analog = _published_signals(layout)
+        self._medians = np.array(list(analog.values()), np.int64)
+        self._means, self._spreads = (
+            np.array([layout.index(name, statistic) for name in analog], np.int64)
+            for statistic in (Statistic.MEAN, Statistic.SPREAD)
+        )
         self.windows_seen = 0
         self._first_points = np.empty((0, _STATISTICS * len(analog)), np.float32)
         self._model = None
@@ -118,3 +129,9 @@ class PaperJudge:
         placed = np.full(len(self._layout.features), np.nan)
         placed[self._means], _, placed[self._spreads], _ = features.reshape(_STATISTICS, -1)
         return placed
+
+
+def _published_signals(layout: Layout) -> dict[str, int]:
+    """The signals that the paper uses, each with its place among the analog ones."""
+    analog = [sensor.name for sensor in layout.sensors if not sensor.digital]
+    return {name: place for place, name in enumerate(analog) if name not in _NOT_IN_THE_PAPER}

@@ -26,25 +26,12 @@ _DEVIATIONS_IN_UNIT_RANGE = 6
 
 
 @dataclass(slots=True)
-class _Distances:
-    """Running statistics of the distance to the nearest neighbour."""
+class _Extremes:
+    """Of the distance to the nearest neighbour, since a point was last kept."""
 
-    count: int = 0
-    mean: float = 0.0
-    squares: float = 0.0
     largest: float = 0.0
     smallest: float = math.inf
     smallest_to: int = 0
-
-    @property
-    def threshold(self) -> float:
-        return self.mean + _Z * math.sqrt(self.squares / self.count) if self.count > 1 else 0.0
-
-    def add(self, distance: float) -> None:
-        self.count += 1
-        step = distance - self.mean
-        self.mean += step / self.count
-        self.squares += step * (distance - self.mean)
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -68,7 +55,10 @@ class TreesAndNeighbour:
     """The count, sum and sum of squares of this window's values, about that mean."""
     trees: HalfSpaceTrees
     tree_scores: Floats
-    distances: _Distances
+    distances: Floats
+    """This and `tree_scores` hold the last window's worth, and give the two thresholds."""
+    extremes: _Extremes
+    updates: int = 0
 
     @classmethod
     def fit(cls, points: Floats) -> Self:
@@ -82,14 +72,17 @@ class TreesAndNeighbour:
         trees.learn_many(latest)
         moments = np.zeros((3, points.shape[1]))
         scores = trees.score_many(latest)
-        return cls(kept.astype(np.float32), scaling, moments, trees, scores, _Distances())
+        return cls(
+            kept.astype(np.float32), scaling, moments, trees, scores, np.empty(0), _Extremes()
+        )
 
     def update(self, point: Floats) -> Outcome:
         scaled = _standardised(point, self.scaling)
         steps = self.kept - scaled.astype(np.float32)
         squares = np.einsum("ij,ij->i", steps, steps)
         nearest = int(squares.argmin())
-        distance, threshold = math.sqrt(squares[nearest]), self.distances.threshold
+        distance, recent = math.sqrt(squares[nearest]), self.distances
+        threshold = float(recent.mean() + _Z * recent.std()) if len(recent) > 1 else 0.0
         neighbour = self.scaling[0] + self.kept[nearest] * self.scaling[1]
 
         in_unit_cube = _in_unit_cube(scaled[None])
@@ -98,10 +91,10 @@ class TreesAndNeighbour:
         flagged = tree_score > ranked[int((1 - _FLAGGED_SHARE) * (len(ranked) - 1))]
 
         if flagged:
-            self.distances.largest = max(self.distances.largest, distance)
+            self.extremes.largest = max(self.extremes.largest, distance)
         else:
             self._keep_if_novel(scaled, distance, nearest)
-        self.distances.add(distance)
+        self.distances = np.append(recent[1 - self.trees.window_size :], distance)
         self.trees.learn_many(in_unit_cube)
         self.tree_scores = np.append(self.tree_scores[1:], tree_score)
         self._rescale_with(point)
@@ -118,7 +111,9 @@ class TreesAndNeighbour:
             "moments": self.moments,
             "trees": self.trees.to_state(),
             "tree_scores": self.tree_scores,
-            "distances": fields_of(self.distances),
+            "distances": self.distances,
+            "extremes": fields_of(self.extremes),
+            "updates": self.updates,
         }
 
     @classmethod
@@ -126,12 +121,12 @@ class TreesAndNeighbour:
         typed = {
             "kept": state["kept"].copy(),
             "trees": HalfSpaceTrees.from_state(state["trees"]),
-            "distances": _Distances(**state["distances"]),
+            "extremes": _Extremes(**state["extremes"]),
         }
         return cls(**state | typed)
 
     def _keep_if_novel(self, scaled: Floats, distance: float, nearest: int) -> None:
-        seen = self.distances
+        seen = self.extremes
         if distance < seen.smallest:
             seen.smallest, seen.smallest_to = distance, nearest
         if distance > _NOVEL_SHARE * seen.largest:
@@ -140,7 +135,8 @@ class TreesAndNeighbour:
 
     def _rescale_with(self, point: Floats) -> None:
         self.moments = self.moments + _moments(point - self.scaling[0])
-        if self.distances.count % self.trees.window_size == 0:
+        self.updates += 1
+        if self.updates % self.trees.window_size == 0:
             self.scaling = _scaling(self.scaling[0], self.moments)
             self.moments = np.zeros_like(self.moments)
 

@@ -14,6 +14,7 @@ from wheeltap.models.apu.layout import Layout
 _ENOUGH_SIGNALS = 3
 _STALE_AFTER, _FROZEN_AFTER, _FEW_FROZEN_AFTER = MINUTE, 10 * MINUTE, 2 * HOUR
 _GAP_MARGIN = 5 * MINUTE
+_LEAST_REACH = 30 * SECOND  # Any reading may stand for this long.
 
 # These signals jump by at least this much whenever the compressor loads or unloads.
 _JUMPS = {"TP2": 2.0, "H1": 2.0, "Motor_current": 1.0}
@@ -81,8 +82,11 @@ def _time_readings(times: Ints, clock: Ints, spans: Floats, after_gap: Flags) ->
         elif period > 0 and step > 1.5 * period + _GAP_MARGIN:
             # The period grows with each gap, in case the logger has slowed down for good.
             after_gap[row], spans[row], period = True, period, min(step, 2 * period)
-        else:
-            after_gap[row], spans[row], period = False, step if period > 0 else SECOND, step
+        elif period < 0:
+            after_gap[row], spans[row], period = False, min(step, _LEAST_REACH), step
+        else:  # A reading after a short dropout does not speak for all of it.
+            period = min(step, max(2 * period, _LEAST_REACH))
+            after_gap[row], spans[row] = False, period
         last = times[row]
     clock[_TIME], clock[_PERIOD] = last, period
 

@@ -63,7 +63,7 @@ class Summariser:
     """With `as_published`, windows also have medians, and a parked train is not excused."""
 
     def __init__(self, window: Micros, *, as_published: bool = False) -> None:
-        self._window = window
+        self._window, self._as_published = window, as_published
         self._screen, self._cycle = Screen(), Cycle()
         self._medians = Medians(window) if as_published else None
         self.layout = layout_of((), window)
@@ -115,7 +115,7 @@ class Summariser:
 
     @classmethod
     def from_state(cls, window: Micros, state: State) -> Self:
-        restored = cls(window)
+        restored = cls(window, as_published=state["medians"] is not None)
         restored._screen, restored._cycle = Screen(state["screen"]), Cycle(state["cycle"])
         restored._medians = Medians(window, state["medians"]) if state["medians"] else None
         restored._open_start, restored._open_window = state["open_start"], state["open_window"]
@@ -165,11 +165,10 @@ class Summariser:
         screened = self._screen.screen(layout, times, raw, series[_TERMS:])
         unusable = screened.stale | serviced
         restarts = screened.after_gap | unusable
-        judged = live = ~unusable
-        excuses = layout.is_apu and not self._medians
+        live = ~unusable
+        excuses = layout.is_apu and not self._as_published
         excused = self._cycle.follow(series, screened.spans, restarts)
-        if excuses:
-            judged = live & ~excused
+        judged = live & ~excused if excuses else live
 
         starts, edges = self._cut(times)
         windows = np.zeros((len(starts), tally.WINDOW_FIELDS))
@@ -179,9 +178,8 @@ class Summariser:
         tally.tally_windows(edges, spans, live, judged, restarts, serviced, frozen_since, windows)
         tally.tally_series(edges, spans, live, judged, raw, series, sums)
         if excuses:
-            _excuse_before_gaps(
-                layout, windows, sums, edges, screened.after_gap & (spans >= COARSE)
-            )
+            coarse_gaps = screened.after_gap & (spans >= COARSE)
+            _excuse_before_gaps(layout, windows, sums, edges, coarse_gaps)
         if self._medians:
             self._medians.add(times[judged], series[_TERMS:][layout.is_analog][:, judged])
 
@@ -226,6 +224,7 @@ def _in_layout(readings: Readings, rows: slice, layout: Layout) -> Floats:
 def _excuse_before_gaps(
     layout: Layout, windows: Floats, sums: Floats, edges: Ints, after_gap: Flags
 ) -> None:
+    """Only the next reading shows that a long mean was the last before a gap."""
     if after_gap.any():
         excused = after_gap[edges[1:-1]]
         if "DV_pressure" in layout.series:

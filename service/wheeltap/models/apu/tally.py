@@ -112,7 +112,7 @@ def describe(
                 else:
                     # Terms that exist only under load stand through a pause, but not for ever.
                     trailing[feature, _UNSEEN] += windows[window, JUDGED_SPAN]
-                    if trailing[feature, _UNSEEN] > min(20 * memory, HOUR):
+                    if trailing[feature, _UNSEEN] > HOUR:
                         trailing[feature, _HELD] = 0
                 value = trailing[feature, _LEVEL] if trailing[feature, _HELD] >= memory else np.nan
             points[window, feature] = value

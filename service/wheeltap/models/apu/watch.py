@@ -80,10 +80,11 @@ class Watch:
         news, self._news = self._news, []
         return news
 
-    def stand_down(self, known_at: Micros = 0) -> None:
+    def stand_down(self, known_at: Micros | None = None) -> None:
         """End the episode, if there is one, without waiting for calm."""
         if self.persistence.alarmed:
-            self._news.append(AllClear(self.persistence.ended_at, known_at))
+            ended_at = self.persistence.ended_at
+            self._news.append(AllClear(ended_at, ended_at if known_at is None else known_at))
         self.persistence.clear()
 
     def widen(self, width: int) -> None:
