@@ -67,9 +67,7 @@ class KafkaDoor:
                 self._troubles.pop(kind, None)
             if not (messages and feed.behind):
                 gather = max(trains / _TRAINS_A_SECOND, _SHORTEST_ROUND_SECONDS)
-                await asyncio.sleep(
-                    started + min(gather, _LONGEST_ROUND_SECONDS) - time.monotonic()
-                )
+                await feed.wait(started + min(gather, _LONGEST_ROUND_SECONDS) - time.monotonic())
 
     async def _deliver(self, kind: Kind, messages: list[Incoming]) -> int:
         """Returns how many trains the messages spoke of."""

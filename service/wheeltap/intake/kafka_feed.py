@@ -1,5 +1,6 @@
 """This node's share of a public topic, in rounds of messages that are safe to pass on together."""
 
+import asyncio
 import logging
 import time
 from collections.abc import AsyncIterator, Collection
@@ -52,8 +53,7 @@ class Feed:
             await self._member.fetch((), _FETCH_SECONDS, 1)
         if not self.is_member and self._member.partitions is not None:
             await self._resume(self._member.partitions)
-        if self.is_member:
-            self._merge.note_ends(await self._member.ends(self._committed), time.monotonic())
+        await self._note_ends()
         if self.is_member:  # A member that never fetches is taken for stuck, and expelled.
             await self._fetch(self._committed, timeout=0, limit=1)
         while self.is_member and (wanted := self._merge.wanted()):
@@ -65,6 +65,18 @@ class Feed:
         positions = self._merge.positions()
         if self.is_member and positions != self._committed and await self._member.commit(positions):
             self._committed = positions
+
+    async def wait(self, seconds: float) -> None:
+        """Let messages gather. All but the last moments' will have had their grace by then."""
+        if seconds > self._grace > 0:
+            await asyncio.sleep(seconds - self._grace)
+            await self._note_ends()
+            seconds = self._grace
+        await asyncio.sleep(seconds)
+
+    async def _note_ends(self) -> None:
+        if self.is_member:
+            self._merge.note_ends(await self._member.ends(self._committed), time.monotonic())
 
     async def _resume(self, partitions: Collection[int]) -> None:
         generation = self._member.generation

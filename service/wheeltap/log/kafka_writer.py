@@ -64,7 +64,8 @@ class TopicWriter:
                 producer = AIOKafkaProducer(
                     **self._config.client_options(),
                     enable_idempotence=True,
-                    compression_type="lz4",
+                    # aiokafka's lz4 is ten times as slow. Others' clients may lack either.
+                    compression_type="zstd" if self._name == "log" else None,
                     max_batch_size=MAX_MESSAGE_BYTES // 2,
                 )
                 try:
