@@ -8,7 +8,9 @@ import pytest
 
 from tests.support.service import COMMAND, wheeltap
 from wheeltap import clock
-from wheeltap.domain.times import parse_instant
+from wheeltap.domain.times import DAY, parse_instant
+from wheeltap.formats import read_events
+from wheeltap_sim.events import CRITICAL, PREDECESSORS
 
 
 def simulate(*arguments):
@@ -30,6 +32,18 @@ def test_a_seed_writes_the_same_files_each_time_and_overwrites_none(tmp_path):
     assert listed[1:] == [f"train-01,{run['faults'][0]['start']},{run['end']},oil-leak"]
     assert again.returncode == 2
     assert "already holds a fleet" in again.stderr
+
+
+def test_events_fill_one_file_that_reaches_a_year_back(tmp_path):
+    fleet = ["--trains", 2, "--duration", "10m", "--events", "--out", tmp_path, "--json"]
+    run = json.loads(simulate(*fleet).stdout)
+
+    parsed = read_events((tmp_path / "events.csv").read_bytes())
+    assert parsed.accepted == run["events"] == run["accepted"] - 2 * 600
+    assert parsed.batches.keys() == {"train-01", "train-02"}
+    for log in parsed.batches.values():
+        assert {CRITICAL, *PREDECESSORS} <= set(log.codes)
+        assert log.times[0] + 350 * DAY < log.times[-1] < parse_instant(run["end"])
 
 
 def test_ctrl_c_ends_a_live_run_with_all_its_readings_written(tmp_path):

@@ -1,0 +1,55 @@
+"""Each kind of model, from a file to its predictions, in processes of their own."""
+
+import re
+from collections import Counter
+
+import pytest
+
+from tests.support.histories import KINDS, example
+from tests.support.service import wheeltap_json
+
+COLUMNS = {
+    "warning": {"train_id", "timestamp", "probability", "warning"},
+    "disruption": {"train_id", "timestamp", "probability"},
+    "degradation": {"unit_id", "ahead", "value", "low", "high"},
+    "life": {"unit_id", "rul", "low", "high"},
+}
+ROWS_FOR_EACH = {
+    "disruption": {"T001": 28, "T002": 28},
+    "degradation": {"turnout-01": 10, "turnout-02": 10},
+    "life": {"running-001": 1, "running-002": 1, "running-003": 1},
+}
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_a_fitted_model_predicts_and_both_commands_report(kind, tmp_path):
+    past, present = example(kind).write(tmp_path)
+    model, fitting, predicting = (tmp_path / name for name in ("model", "a.html", "b.html"))
+    options = example(kind).options.split()
+
+    card = wheeltap_json("fit", kind, past, "--out", model, "--report", fitting, *options)
+    rows = wheeltap_json("predict", model, present, "--report", predicting)
+
+    assert card["kind"] == kind
+    assert card["backtest"]["baseline"]
+    assert all(row.keys() >= COLUMNS[kind] for row in rows)
+    if kind == "warning":
+        assert {row["warning"] for row in rows} == {True, False}
+    else:
+        owners = Counter(row.get("train_id") or row["unit_id"] for row in rows)
+        assert owners == ROWS_FOR_EACH[kind]
+    for row in rows:
+        if "probability" in row:
+            assert 0 <= row["probability"] <= 1
+        else:
+            assert row["low"] <= row.get("rul", row.get("value")) <= row["high"]
+    for report in (fitting, predicting):
+        page = report.read_text("utf-8")
+        assert card["id"] in page
+        assert not re.search(r"<(script|link)[^>]* (src|href)=.http", page)
+
+
+def test_without_json_the_commands_speak_to_people(run, life_model):
+    assert re.search(r"Wrote life-\w+ to new.model", run("fit life fit.csv --out new.model").stdout)
+    assert life_model.with_name("new.model").read_bytes() == life_model.read_bytes()
+    assert re.search(r"running-003 +\d", run("predict new.model predict.csv").stdout)
