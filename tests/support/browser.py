@@ -5,6 +5,7 @@ import shutil
 from contextlib import contextmanager
 
 import pytest
+from playwright.sync_api import expect, sync_playwright
 
 PATIENCE_MS = 60_000
 
@@ -22,8 +23,6 @@ def chromium():
     executable = shutil.which("chromium") or shutil.which("chromium-browser")
     if executable is None:
         pytest.skip("no chromium on PATH")
-    from playwright.sync_api import expect, sync_playwright
-
     expect.set_options(timeout=PATIENCE_MS)
     with sync_playwright() as playwright:
         # Chromium's sandbox refuses to start as root.
@@ -36,16 +35,28 @@ def chromium():
             browser.close()
 
 
+def button(within, name):
+    return within.get_by_role("button", name=name, exact=True)
+
+
+def link(within, name):
+    return within.get_by_role("link", name=name, exact=True)
+
+
+def region(within, name):
+    return within.get_by_role("region", name=name, exact=True)
+
+
 class Visitor:
-    """One person's browser. `complaints` gathers console errors and requests that failed."""
+    """One person's browser."""
 
     def __init__(self, browser, **options):
         self.context = browser.new_context(**{"timezone_id": "UTC"} | options)
         self.context.set_default_timeout(PATIENCE_MS)
-        self.complaints = []
+        self._heard, self._forgiven = [], []
         self.requested = []
         self.context.on("console", self._on_console)
-        self.context.on("weberror", lambda error: self.complaints.append(str(error.error)))
+        self.context.on("weberror", lambda error: self._heard.append(str(error.error)))
         self.context.on("dialog", self._on_alert)
         self.context.on("request", lambda request: self.requested.append(request.url))
         self.context.on("requestfailed", self._on_failure)
@@ -57,20 +68,27 @@ class Visitor:
 
     def await_refresh(self):
         """Wait until the page has drawn itself again, unasked."""
-        from playwright.sync_api import expect
-
         footer = self.page.locator("footer")
         expect(footer).to_contain_text("Updated")
         expect(footer).not_to_have_text(footer.inner_text())
 
+    def forgive(self, *causes):
+        """Overlook the complaints that the test brings about on purpose."""
+        self._forgiven += causes
+
+    @property
+    def complaints(self):
+        """Console errors, scripts' alerts and requests that failed."""
+        return [text for text in self._heard if not any(cause in text for cause in self._forgiven)]
+
     def _on_console(self, message):
         if message.type == "error":
-            self.complaints.append(f"{message.text} {message.location['url']}")
+            self._heard.append(f"{message.text} {message.location['url']}")
 
     def _on_alert(self, dialog):
-        self.complaints.append(f"a script raised the alert {dialog.message!r}")
+        self._heard.append(f"a script raised the alert {dialog.message!r}")
         dialog.dismiss()
 
     def _on_failure(self, request):
         if request.failure != "net::ERR_ABORTED":  # Leaving a page aborts what it was fetching.
-            self.complaints.append(f"{request.failure} {request.url}")
+            self._heard.append(f"{request.failure} {request.url}")

@@ -13,8 +13,14 @@ export class ApiError extends Error {
 /** A template tag for paths: each value becomes one segment, whatever it holds. */
 export const path = (parts, ...ids) => String.raw(parts, ...ids.map(encodeURIComponent));
 
+/** An empty value is left out, and a list repeats its name. */
 export function withQuery(address, query = {}) {
-  const given = Object.entries(query).filter(([, value]) => value);
+  const given = Object.entries(query).flatMap(([name, values]) =>
+    [values]
+      .flat()
+      .filter(Boolean)
+      .map((value) => [name, value]),
+  );
   return given.length ? `${address}?${new URLSearchParams(given)}` : address;
 }
 

@@ -2,7 +2,7 @@
 // A view is `{ title(route), load(route, its last data), draw(data, route) }`.
 
 import { ApiError, get } from "./api.js";
-import { acceptDroppedFiles } from "./dialogs/upload.js";
+import { acceptFiles } from "./dialogs/upload.js";
 import { currentRoute } from "./links.js";
 import { footer, masthead, refusal, trouble } from "./parts/frame.js";
 import { updateSession } from "./session.js";
@@ -89,7 +89,7 @@ addEventListener("hashchange", refresh);
 addEventListener("wheeltap:refresh", refresh);
 addEventListener("wheeltap:redraw", draw);
 document.addEventListener("visibilitychange", refreshIfSeen);
-acceptDroppedFiles();
+acceptFiles();
 history.replaceState(null, "", location.pathname + location.hash); // Drops sign-in's `?signed-in`.
 draw();
 refresh();

@@ -13,16 +13,17 @@ const CONTENTS = {
   measurements: "Measurements of a unit, such as a turnout",
 };
 const DATE_ORDERS = { "": "Automatic", dmy: "Day first", mdy: "Month first" };
+const UNUSABLE = [413, 422];
 
-export const chooseFilesButton = (text, look) => actionButton(text, chooseFiles, look);
+const chooser = document.querySelector("#files");
 
-function chooseFiles() {
-  const input = Object.assign(document.createElement("input"), { type: "file", multiple: true });
-  input.onchange = () => offer([...input.files]);
-  input.click();
-}
+export const chooseFilesButton = (text, look) => actionButton(text, () => chooser.click(), look);
 
-export function acceptDroppedFiles() {
+export function acceptFiles() {
+  chooser.onchange = () => {
+    if (chooser.files.length) offer([...chooser.files]);
+    chooser.value = "";
+  };
   const highlight = (on) => document.body.classList.toggle("dropping", on);
   addEventListener("dragover", (event) => {
     if (!event.dataTransfer.types.includes("Files")) return;
@@ -43,6 +44,7 @@ async function offer(files) {
   // A logger names its files by time, and the monitor must hear them in order.
   files.sort((a, b) => a.name.localeCompare(b.name, "en", { numeric: true }));
   let { kind, id } = await guess(files[0]);
+  if (files.length > 1) id = ""; // They may be of several trains, so no name is taken on trust.
   const receipts = new Map();
   const unsent = () => files.filter((file) => !receipts.get(file)?.accepted);
 
@@ -59,12 +61,17 @@ async function offer(files) {
   }
 
   async function submit(form, redraw) {
-    const { owner, ...options } = Object.fromEntries(new FormData(form));
-    const address = withQuery(addressOf(kind, owner.trim()), options);
+    const { owner, columns, ...options } = Object.fromEntries(new FormData(form));
+    const column = columns.split(",").map((pair) => pair.trim());
+    const address = withQuery(addressOf(kind, owner.trim()), { ...options, column });
     for (const file of unsent()) {
       receipts.set(file, null);
       redraw();
-      receipts.set(file, await post(address, file).catch(refusedReceipt));
+      const receipt = await post(address, file).catch(refusedReceipt);
+      receipts.set(file, receipt);
+      // A file that can be sent again would be late if the next ones overtook it.
+      const canGoOn = !receipt.detail || UNUSABLE.includes(receipt.status);
+      if (!canGoOn || !form.isConnected) return;
     }
   }
 
@@ -99,7 +106,7 @@ const fields = (kind, id, onchange) => [
   field(
     kind === "measurements" ? "Unit id" : "Train id",
     h("input", { name: "owner", value: id, maxlength: 128, autocomplete: "off" }),
-    "Leave it empty if the file has an id column.",
+    "Every row goes to this id. Leave it empty if there is an id column.",
   ),
   field("The file holds", select({ onchange }, CONTENTS, kind)),
   h(
@@ -107,9 +114,13 @@ const fields = (kind, id, onchange) => [
     field(
       "Time zone",
       h("input", { name: "timezone", placeholder: "The service's" }),
-      "For times without one, as Europe/Lisbon.",
+      "Such as Europe/Lisbon.",
     ),
     field("Dates", select({ name: "date_order" }, DATE_ORDERS, ""), "For dates like 03/04/2026."),
+  ),
+  field(
+    "Rename columns",
+    h("input", { name: "columns", placeholder: "Optional, as Zeit=timestamp, Druck=TP2" }),
   ),
 ];
 

@@ -1,0 +1,185 @@
+"""A day at the maintenance desk. Each test has trains of its own."""
+
+import csv
+import io
+
+import pytest
+from playwright.sync_api import expect
+
+from tests.support.browser import button, link, region
+from tests.support.service import Service, eventually
+from wheeltap.domain.times import HOUR, SECOND, parse_instant
+from wheeltap_sim.apu import ApuSimulator
+from wheeltap_sim.faults import SuddenAirLeak
+from wheeltap_sim.files import encode
+
+pytestmark = pytest.mark.xdist_group("browser")
+
+START = parse_instant("2025-01-06T06:00:00Z")
+
+
+@pytest.fixture(scope="module")
+def service(browser, tmp_path_factory):
+    with Service(tmp_path_factory.mktemp("desk"), warmup=240) as service:
+        yield service
+
+
+def train_that_leaks_after_six_hours(service, train_id):
+    """Gives a function that sends its readings up to an hour."""
+    faults = [SuddenAirLeak(START + 6 * HOUR)]
+    apu = ApuSimulator(START, seed=1, faults=faults, period=10 * SECOND, night_stops=False)
+    return lambda hours: service.post(
+        "/v1/readings", encode(apu.read_until(START + hours * HOUR), owner_id=train_id)
+    )
+
+
+def open_leak(service, train_id):
+    train_that_leaks_after_six_hours(service, train_id)(7)
+    return eventually(lambda: service.alarms(train_id=train_id, state="open"))[0]
+
+
+def test_a_leak_arrives_and_is_acknowledged_and_dismissed(service, visitor):
+    run_until = train_that_leaks_after_six_hours(service, "leaky")
+    run_until(2)
+    page = visitor.open(service)
+    row = page.get_by_role("row").filter(has=link(page, "leaky"))
+    expect(row).to_contain_text("Warming up, 49%")
+
+    run_until(7)
+    expect(row).to_contain_text("Critical")
+    expect(row).to_contain_text("Likely an air leak")
+    link(row, "Compressor").click()
+    expect(region(page, "Why it was raised")).to_contain_text("Dryer discharge pressure")
+    (alarm,) = service.alarms(train_id="leaky")
+    assert page.url.endswith(f"#/alarms/{alarm['id']}")
+
+    page.get_by_label("Your name").fill("Night shift")
+    button(page, "Acknowledge").click()
+    expect(region(page, "Your answer")).to_contain_text("Acknowledged by Night shift")
+    page.get_by_label("Note").fill("Drain valve opened for a test")
+    button(page, "Dismiss").click()
+    expect(region(page, "Your answer")).to_contain_text("Dismissed by Night shift")
+    expect(page.get_by_text("Resolved", exact=True)).to_be_visible()
+    (alarm,) = service.alarms(train_id="leaky")
+    assert (alarm["acknowledged"], alarm["verdict"]) == (True, "dismissed")
+    assert alarm["note"] == "Drain valve opened for a test"
+
+    link(page, "Activity").click()
+    expect(region(page, "Who did what")).to_contain_text("Dismissed an alarm on leaky")
+    (tally,) = (t for t in service.get("/v1/feedback")["items"] if t["kind"] == "apu_anomaly")
+    shares = page.get_by_role("row").filter(has_text="Compressor").get_by_role("cell")
+    expect(shares.last).to_have_text(f"{tally['confirmed_share']:.0%}")
+    link(page, "Fleet").click()
+    expect(row).to_contain_text("No alarm")
+    assert all(url.startswith(service.url) for url in visitor.requested)
+
+
+def test_a_refresh_leaves_typing_and_dialogs_alone(service, visitor):
+    alarm = open_leak(service, "typed")
+    page = visitor.open(service, f"#/alarms/{alarm['id']}")
+    page.get_by_label("Note").press_sequentially("Half a sent")
+    service.post(f"/v1/alarms/{alarm['id']}/ack", json={"note": "From another desk"})
+    expect(region(page, "Your answer")).to_contain_text("From another desk")
+    page.keyboard.type("ence")
+    expect(page.get_by_label("Note")).to_have_value("Half a sentence")
+
+    link(page, "typed").click()
+    button(region(page, "Open alarms"), "Confirm").click()
+    page.keyboard.type("Valve rep")
+    visitor.await_refresh()
+    page.keyboard.type("laced")
+    button(page.get_by_role("dialog"), "Confirm").click()
+    expect(region(page, "Open alarms")).to_contain_text("Confirmed by")
+    assert service.get(f"/v1/alarms/{alarm['id']}")["note"] == "Valve replaced"
+
+
+def test_an_alarm_is_found_and_acknowledged_by_keyboard(service, visitor):
+    alarm = open_leak(service, "keyed")
+    page = visitor.open(service)
+
+    def tab_to(target):
+        expect(target).to_be_visible()
+        for _ in range(30):
+            page.keyboard.press("Tab")
+            if target.evaluate("node => node === document.activeElement"):
+                return
+        pytest.fail("Tab never reaches it")
+
+    tab_to(page.get_by_label("Search trains"))
+    page.keyboard.type("KEY")
+    expect(page).to_have_url(f"{service.url}/#/?q=KEY")
+    expect(page.get_by_text("1 train, worst first")).to_be_visible()
+    tab_to(link(page, "keyed"))
+    page.keyboard.press("Enter")
+    tab_to(button(page, "Acknowledge"))
+    page.keyboard.press("Enter")
+    eventually(lambda: service.get(f"/v1/alarms/{alarm['id']}")["acknowledged"])
+
+    timeline = page.get_by_role("group", name="Timeline")
+    tab_to(timeline)
+    expect(timeline).to_contain_text("6 Jan 2025, 12:58")
+    page.keyboard.press("PageUp")
+    expect(timeline).to_contain_text("6 Jan 2025, 12:38")
+
+
+def test_the_timeline_puts_an_alarm_and_a_visit_where_they_were(service, visitor):
+    visit = {"start": "2025-01-06T08:00:00Z", "end": "2025-01-06T09:30:00Z"}
+    service.post("/v1/trains/drawn/maintenance", json=visit)
+    alarm = open_leak(service, "drawn")
+    page = visitor.open(service, "#/trains/drawn?span=6h&end=2025-01-06T13:00:00Z")
+
+    def hours_from_seven(mark):
+        plot, box = page.locator(".plot.axis").first.bounding_box(), mark.bounding_box()
+        edges = box["x"], box["x"] + box["width"]
+        return [6 * (edge - plot["x"]) / plot["width"] for edge in edges]
+
+    began = (parse_instant(alarm["started_at"]) - START) / HOUR - 1
+    assert hours_from_seven(page.locator("rect.visit")) == pytest.approx([1, 2.5], abs=0.02)
+    assert hours_from_seven(page.locator("rect.critical")) == pytest.approx([began, 6], abs=0.02)
+    expect(page.get_by_label("Oil temperature over time").locator(".band")).to_be_visible()
+
+
+def test_maintenance_and_rebaseline(service, visitor):
+    train_that_leaks_after_six_hours(service, "serviced")(5)
+    eventually(lambda: service.get("/v1/trains/serviced")["status"] == "monitoring")
+    page = visitor.open(service, "#/trains/serviced")
+    for verb, phase in [
+        ("Start maintenance", "In maintenance"),
+        ("End maintenance", "Monitoring"),
+        ("Re-baseline", "Warming up, 0%"),
+    ]:
+        button(page, verb).click()
+        page.get_by_label("Note").fill(f"Because of {verb}")
+        button(page.get_by_role("dialog"), verb).click()
+        expect(page.get_by_text(phase, exact=True)).to_be_visible()
+        expect(region(page, "Who did what")).to_contain_text(f"Because of {verb}")
+
+
+def test_the_export_follows_the_filters(service, visitor):
+    alarm = open_leak(service, "exported")
+    open_leak(service, "not exported")
+    page = visitor.open(service, "#/alarms?train_id=exported&state=all")
+    with page.expect_download() as download:
+        link(page, "Export CSV").click()
+    rows = csv.DictReader(io.StringIO(download.value.path().read_text("utf-8-sig")))
+    assert [row["id"] for row in rows] == [alarm["id"]]
+    page.get_by_label("Kind").select_option("Data quality")
+    expect(page.get_by_text("There are no such alarms.")).to_be_visible()
+
+
+def test_a_large_fleet_comes_a_page_at_a_time(service, visitor):
+    rows = "".join(f"many-{number:03},2025-01-06T06:00:00Z,A1\n" for number in range(120))
+    service.post("/v1/events", "train_id,timestamp,code\n" + rows)
+    page = visitor.open(service, "#/?q=many&page=2")
+    expect(page.get_by_text("Page 2 of 3")).to_be_visible()
+    link(page, "Next").click()
+    expect(page.locator("tbody .name")).to_have_text([f"many-{n}" for n in range(100, 120)])
+
+
+@pytest.mark.parametrize(
+    ("route", "reason"),
+    [("#/trains/100%", "Nothing has been received for '100%'"), ("#/constructor", "no such page")],
+)
+def test_a_link_to_nothing_says_so(service, visitor, route, reason):
+    expect(visitor.open(service, route).locator("main")).to_contain_text(reason)
+    visitor.forgive("status of 404")
