@@ -3,6 +3,7 @@
 import tempfile
 import time
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -34,8 +35,9 @@ class _Fleet:
     def send_files(self, seconds: int, every: int = 1) -> None:
         readings = self._next(seconds)
         file = encode(readings.take(np.arange(0, len(readings), every)), "csv")
-        for train_id in self.train_ids:
-            self.node.post(f"/v1/trains/{train_id}/readings", file)
+        paths = [f"/v1/trains/{train_id}/readings" for train_id in self.train_ids]
+        with ThreadPoolExecutor(16) as loggers:
+            list(loggers.map(lambda path: self.node.post(path, file), paths))
         self._wait_for(TRAINS * seconds // every)
 
     def messages(self, seconds: int) -> list[bytes]:

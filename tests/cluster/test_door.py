@@ -6,9 +6,11 @@ import json
 from contextlib import asynccontextmanager
 
 import pytest
+from aiokafka import TopicPartition
+from aiokafka.admin import RecordsToDelete
 
 from tests.support.cluster import consume, produce
-from tests.support.logs import NotingOwner, poll_until, times_in
+from tests.support.logs import NotingOwner, poll_until, reading, times_in
 from tests.support.services import fresh_prefix, kafka_servers
 from wheeltap.domain.records import Record
 from wheeltap.domain.times import HOUR, SECOND, rfc3339
@@ -17,7 +19,7 @@ from wheeltap.formats import ReadOptions
 from wheeltap.intake import kafka_feed
 from wheeltap.intake.intake import Intake
 from wheeltap.intake.kafka import KafkaDoor
-from wheeltap.log.kafka_client import KafkaConfig, ensure_topics
+from wheeltap.log.kafka_client import KafkaConfig, admin_client, ensure_topics
 from wheeltap.log.sqlite import SqliteLog
 from wheeltap.store import Store
 from wheeltap.store.database import sqlite_url
@@ -150,3 +152,18 @@ async def test_a_transactional_producer_is_read_past_its_markers(doorway):
             in_transaction = f"transactional.id={doorway.config.prefix}"
             await doorway.send([message(second)], "-p", "0", "-X", in_transaction)
             assert seconds_of("a", await doorway.rows(1)) == [second]
+
+
+async def test_messages_that_expire_unread_are_reported(doorway, caplog, monkeypatch):
+    monkeypatch.setattr(kafka_feed, "_BUDGET_BYTES", 2**20)
+    async with doorway.open():
+        await doorway.send([message(0)], "-p", "0")
+        await doorway.rows(1)
+        await doorway.log.append([reading("filler", time) for time in range(3)])
+        await doorway.send([message(second) for second in range(1, 60_000)], "-p", "0")
+        async with admin_client(doorway.config) as admin:
+            place = TopicPartition(doorway.config.topic("readings"), 0)
+            await admin.delete_records({place: RecordsToDelete(before_offset=59_000)})
+        entries = await poll_until(lambda so_far: 59_999 in seconds_of("a", so_far), doorway.log)
+    assert seconds_of("a", entries)[-1000:] == list(range(59_000, 60_000))
+    assert "expired or were deleted unread; reading goes on from 59000" in caplog.text

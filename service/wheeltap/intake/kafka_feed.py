@@ -89,17 +89,14 @@ class Feed:
             if beginning <= committed <= ends[partition]:
                 positions[partition] = committed
             else:
-                logger.error(
-                    "partition %d of %s was read up to %d and now holds %d to %d: messages "
-                    "expired or were deleted, and reading resumes with the earliest",
-                    *(partition, self._member.topic, committed, beginning, ends[partition]),
-                )
+                self._report_loss(partition, committed, beginning)
         if self._member.generation == generation:
             self._member.seek(positions)
             self._generation, self._committed = generation, positions
             self._merge = Merge(positions, grace=self._grace, budget=_BUDGET_BYTES)
 
     async def _fetch(self, partitions: Collection[int], timeout: float, limit: int) -> None:
+        before = self._merge.fetched()
         found = await self._member.fetch(partitions, timeout, limit)
         # A stamp from the far future would hold its partition back behind all the others.
         latest = int((time.time() + _WRONG_CLOCK_SECONDS) * 1000)
@@ -116,5 +113,17 @@ class Feed:
                     for record in records
                 ]
             )
-        if self.is_member:
-            self._merge.note_positions(await self._member.positions(partitions))
+        positions = await self._member.positions(partitions) if self.is_member else {}
+        self._merge.note_positions(positions)
+        # Transactions and compaction leave holes too, so only the broker can say what one means.
+        if holed := [p for p, at in positions.items() if at - before[p] > len(found.get(p, ()))]:
+            for partition, beginning in (await self._member.beginnings(holed)).items():
+                if beginning > before[partition]:
+                    self._report_loss(partition, before[partition], beginning)
+
+    def _report_loss(self, partition: int, wanted: int, earliest: int) -> None:
+        logger.error(
+            "messages from offset %d of partition %d of %s expired or were deleted unread; "
+            "reading goes on from %d",
+            *(wanted, partition, self._member.topic, earliest),
+        )

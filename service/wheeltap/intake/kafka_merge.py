@@ -98,6 +98,9 @@ class Merge:
             for message in queue.pop(bisect_right(queue.ranks, last_rank))
         ]
 
+    def fetched(self) -> dict[int, int]:
+        return {partition: queue.position for partition, queue in self._queues.items()}
+
     def positions(self) -> dict[int, int]:
         """Where to resume, once all that was released is durable."""
         return {
