@@ -14,7 +14,7 @@ from tests.support.streams import (
     leaking,
 )
 from wheeltap.domain import records
-from wheeltap.domain.batches import Events, Series
+from wheeltap.domain.batches import Events, Readings, Series
 from wheeltap.domain.errors import NewerFormatError
 from wheeltap.domain.packing import pack, unpack
 from wheeltap.domain.records import Record
@@ -88,6 +88,16 @@ def test_only_a_live_train_falls_silent():
     monitor, _ = run(leaking(repaired=True), now=START + 400 * DAY)
     assert run(records.Tick(), monitor=monitor, now=START + 400 * DAY)[1].alarms == []
     assert monitor.wake_at() is None
+
+
+def test_a_logger_may_be_off_during_a_depot_visit():
+    night = leaking().times >= START + 4 * HOUR
+    before, after = leaking().take(~night), leaking(start=START + DAY).take(~night)
+    assert [alarm.kind for alarm in run(Readings.join([before, after]))[1].alarms][:1] == [
+        "data_quality"
+    ]
+    visit = records.Maintenance(START + 4 * HOUR, START + DAY)
+    assert run(visit, Readings.join([before, after]))[1].alarms == []
 
 
 def test_events_of_one_second_all_count_and_a_resent_file_does_not():

@@ -6,7 +6,7 @@ import pytest
 from tests.support.service import Service, eventually, wheeltap_json
 from tests.support.stored import QUICK_WARNING
 from wheeltap_sim.disruptions import recurring_disruptions
-from wheeltap_sim.events import planted_events
+from wheeltap_sim.events import START, planted_events
 from wheeltap_sim.files import encode
 from wheeltap_sim.lifetimes import run_to_failure
 from wheeltap_sim.turnouts import simulate_turnouts
@@ -71,7 +71,7 @@ def test_a_warning_model_is_promoted_only_on_evidence(service):
 
 
 def test_a_disruption_job_serves_next_weeks_slots(service):
-    fleet = recurring_disruptions(8, 120)
+    fleet = recurring_disruptions(4, 300, start=START)
     load(service, fleet)
     params = {"critical": "SPEED_RESTRICTION", "neurons": 20, "hidden_units": 20}
     job = finished(service, submit(service, "disruption", params))

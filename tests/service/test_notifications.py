@@ -82,7 +82,7 @@ def test_an_alert_fires_stays_firing_through_restarts_and_resolves(tmp_path):
 
         eventually(lambda: is_firing(first))
         assert parse_instant(first()[0]["startsAt"]) == parse_instant(alarm["started_at"])
-        assert first()[0]["annotations"]["summary"] == alarm["summary"]
+        eventually(lambda: first()[0]["annotations"]["summary"] == alarm["summary"])
         with alertmanager(tmp_path / "second", ports[1]) as second:
             eventually(lambda: is_firing(second))
 
@@ -99,17 +99,17 @@ def test_an_alert_fires_stays_firing_through_restarts_and_resolves(tmp_path):
 
 
 def test_webhooks_are_signed_and_retried_in_order_through_a_kill(tmp_path):
-    with Receiver(working=False) as receiver:
-        with Service(
-            tmp_path, warmup=WARMUP, webhooks=receiver.url, webhook_secret=SECRET
-        ) as service:
-            service.post("/v1/trains/T/readings", encode(READINGS))
-            eventually(lambda: receiver.refused >= 2)
-            service.kill()
-            receiver.working = True
-            service.start()
-            eventually(lambda: [c for c in receiver.changes() if c["state"] == "resolved"])
-            shown = service.output() + service.http.get("/metrics").text
+    with (
+        Receiver(working=False) as receiver,
+        Service(tmp_path, warmup=WARMUP, webhooks=receiver.url, webhook_secret=SECRET) as service,
+    ):
+        service.post("/v1/trains/T/readings", encode(READINGS))
+        eventually(lambda: receiver.refused >= 2)
+        service.kill()
+        receiver.working = True
+        service.start()
+        eventually(lambda: [c for c in receiver.changes() if c["state"] == "resolved"])
+        shown = service.output() + service.http.get("/metrics").text
     assert "private" not in shown
     assert SECRET not in shown
     numbers = [change["change"] for change in receiver.changes()]

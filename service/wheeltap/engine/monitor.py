@@ -85,9 +85,7 @@ class TrainMonitor:
         wakes = [self._sequencer.wake_at()]
         live_until = (self.clock or 0) + LIVE_WITHIN
         next_hour = self._received_at - self._received_at % HOUR + HOUR
-        silence = self._apu.wake_at()
-        if silence is not None and self._visits.includes(self._received_at):
-            silence = max(silence, next_hour)
+        silence = self._apu.wake_at(self._visits.visits)
         for wake in (silence, next_hour if len(self._events.events) else None):
             if wake is not None and max(wake, self._received_at) <= live_until:
                 wakes.append(wake)
@@ -170,7 +168,7 @@ class TrainMonitor:
     def _observe(self, readings: Readings) -> Results:
         if not len(readings):
             return Results()
-        results = self._apu.observe(self._visits.marked(readings))
+        results = self._apu.observe(self._visits.marked(readings), self._visits.visits)
         for windows in filter(len, results.windows):
             results += self._series.derive(windows)
         if results.alarms:
@@ -179,9 +177,8 @@ class TrainMonitor:
 
     def _tick(self, now: Micros) -> Results:
         results = self._observe(self._sequencer.expire(now))
-        in_depot = self._visits.includes(now)
-        if self._is_live(now) and not self._sequencer.held and not in_depot:
-            results += self._apu.advance(now)
+        if self._is_live(now) and not self._sequencer.held:
+            results += self._apu.advance(now, self._visits.visits)
         return results
 
     def _move_event_clock(self, record: Record) -> None:

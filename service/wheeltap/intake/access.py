@@ -12,18 +12,19 @@ from wheeltap.domain.errors import (
     UnavailableError,
 )
 from wheeltap.store import Store
-from wheeltap.store.tokens import Grant, Scope, digest_of
+from wheeltap.store.tokens import ANSWERS_LAST_SECONDS, Grant, Scope, digest_of
 
 ANYONE = Grant("anonymous", Scope.OPERATE, None)
 """The caller while no token exists."""
 
 _MOST_CLIENTS = 100_000
+_OUTAGE_PAUSE_SECONDS = 1.0
 
 _Answer = TypeVar("_Answer")
 
 
 class Gatekeeper:
-    """Asks the store each time, so a revocation counts at once on every node.
+    """Keeps the store's answers only for a moment, which whoever changes a token waits out.
 
     While the store is away its last answers stand, so that loggers can still deliver.
     """
@@ -31,14 +32,17 @@ class Gatekeeper:
     def __init__(self, store: Store) -> None:
         self._store = store
         self._tokens_in_use = store.tokens.in_use()
-        self._last_grants: dict[str, Grant] = {}
+        self._open_until = 0.0
+        self._grants: dict[str, tuple[Grant, float]] = {}
 
     async def tokens_in_use(self) -> bool:
-        if not self._tokens_in_use:
+        if not self._tokens_in_use and (now := time.monotonic()) >= self._open_until:
             try:
-                self._tokens_in_use = await self._ask(self._store.tokens.in_use)
+                if await self._ask(self._store.tokens.in_use):
+                    self._tokens_in_use = True
+                self._open_until = now + ANSWERS_LAST_SECONDS
             except UnavailableError:
-                return False
+                self._open_until = time.monotonic() + _OUTAGE_PAUSE_SECONDS
         return self._tokens_in_use
 
     async def admit(self, secret: str | None, needed: Scope) -> Grant:
@@ -54,16 +58,21 @@ class Gatekeeper:
         return grant
 
     async def _grant(self, digest: str) -> Grant | None:
+        now = time.monotonic()
+        grant, good_until = self._grants.get(digest, (None, 0.0))
+        if now < good_until:
+            return grant
         try:
             grant = await self._ask(lambda: self._store.tokens.grant(digest))
+            good_until = now + ANSWERS_LAST_SECONDS
         except UnavailableError:
-            if digest not in self._last_grants:
+            if grant is None:
                 raise
-            return self._last_grants[digest]
+            good_until = time.monotonic() + _OUTAGE_PAUSE_SECONDS
         if grant is None:
-            self._last_grants.pop(digest, None)
+            self._grants.pop(digest, None)
         else:
-            self._last_grants[digest] = grant
+            self._grants[digest] = (grant, good_until)
         return grant
 
     async def _ask(self, question: Callable[[], _Answer]) -> _Answer:

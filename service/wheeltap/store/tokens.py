@@ -2,6 +2,7 @@
 
 import hashlib
 import secrets
+import time
 from dataclasses import dataclass
 from enum import StrEnum
 from typing import Any
@@ -15,6 +16,9 @@ from wheeltap.domain.times import optional_rfc3339
 from wheeltap.store.actions import record_action
 from wheeltap.store.database import Database, insert_new
 from wheeltap.store.tables import tokens
+
+ANSWERS_LAST_SECONDS = 0.1
+"""How long a node may rely on what it read here. A change returns only after that."""
 
 _SHORTEST_SECRET = 24
 _SHOWN = sa.select(*(column for column in tokens.c if column.name != "digest"))
@@ -67,6 +71,7 @@ class Tokens:
                 record_action(connection, actor, "created token", token_id, note=stored.name)
         if stored.revoked_at or (stored.scope, stored.train_id) != (scope, row["train_id"]):
             raise ConflictError(f"that secret is token {stored.id}: revoked, or for another use")
+        time.sleep(ANSWERS_LAST_SECONDS)
         return _described(stored)
 
     def revoke(self, token_id: str, actor: str) -> dict[str, Any]:
@@ -78,6 +83,7 @@ class Tokens:
             if row is None:
                 raise NotFoundError("no token has that id; `wheeltap tokens list` shows them")
             record_action(connection, actor, "revoked token", token_id, note=row.name)
+        time.sleep(ANSWERS_LAST_SECONDS)
         return _described(row)
 
     def catalogue(self) -> list[dict[str, Any]]:

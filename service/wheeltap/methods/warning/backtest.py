@@ -13,7 +13,7 @@ from wheeltap.models.similarity.objective import Rates, Truth
 from wheeltap.models.similarity.scoring import average_precision, leads_beyond_chance
 from wheeltap.models.similarity.tracker import Tracker
 
-BASELINE = "the code occurred in the last horizon"
+BASELINE = "the rule that the code occurred in the last horizon"
 _FEWEST_EVENTS = 3
 _BLOCK_HORIZONS = 2
 
