@@ -7,22 +7,33 @@ from wheeltap.exports import on_demand
 if TYPE_CHECKING:
     from wheeltap.models.apu import ApuDetector, HalfSpaceTrees
     from wheeltap.models.esn_crbm import ChainSettings, EsnCrbm, Occurrences
-    from wheeltap.models.evipro import EviproKnn, Prognosis
-    from wheeltap.models.mlmvn import MLMVN, MLMVNEnsemble
+    from wheeltap.models.evipro import PAPER, EviproKnn, LifeSettings, Prognosis
+    from wheeltap.models.mlmvn import (
+        MLMVN,
+        MLMVNEnsemble,
+        block_means,
+        cycle_length,
+        replace_outliers,
+    )
     from wheeltap.models.similarity import Tracker, WarningModel
 
 __all__ = [
     "MLMVN",
+    "PAPER",
     "ApuDetector",
     "ChainSettings",
     "EsnCrbm",
     "EviproKnn",
     "HalfSpaceTrees",
+    "LifeSettings",
     "MLMVNEnsemble",
     "Occurrences",
     "Prognosis",
     "Tracker",
     "WarningModel",
+    "block_means",
+    "cycle_length",
+    "replace_outliers",
 ]
 
 __getattr__ = on_demand(
@@ -30,8 +41,14 @@ __getattr__ = on_demand(
     {
         "wheeltap.models.apu": ["ApuDetector", "HalfSpaceTrees"],
         "wheeltap.models.esn_crbm": ["ChainSettings", "EsnCrbm", "Occurrences"],
-        "wheeltap.models.evipro": ["EviproKnn", "Prognosis"],
-        "wheeltap.models.mlmvn": ["MLMVN", "MLMVNEnsemble"],
+        "wheeltap.models.evipro": ["PAPER", "EviproKnn", "LifeSettings", "Prognosis"],
+        "wheeltap.models.mlmvn": [
+            "MLMVN",
+            "MLMVNEnsemble",
+            "block_means",
+            "cycle_length",
+            "replace_outliers",
+        ],
         "wheeltap.models.similarity": ["Tracker", "WarningModel"],
     },
 )

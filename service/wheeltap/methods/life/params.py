@@ -6,7 +6,7 @@ from typing import Literal
 from pydantic import Field
 
 from wheeltap.methods.base import Params
-from wheeltap.models.evipro import PAPER, Settings
+from wheeltap.models.evipro import PAPER, LifeSettings
 
 
 class LifeParams(Params):
@@ -34,8 +34,8 @@ class LifeParams(Params):
         description="Raise an alarm at this many steps left. Default: 15% of the median life.",
     )
 
-    def settings(self) -> Settings:
-        preset = PAPER if self.preset == "paper" else Settings()
+    def settings(self) -> LifeSettings:
+        preset = PAPER if self.preset == "paper" else LifeSettings()
         return replace(
             preset,
             neighbours=self.neighbours or preset.neighbours,

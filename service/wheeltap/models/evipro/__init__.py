@@ -2,6 +2,6 @@
 
 from wheeltap.models.evipro.model import EviproKnn
 from wheeltap.models.evipro.prognosis import Case, Prognosis, Shift
-from wheeltap.models.evipro.settings import PAPER, Settings
+from wheeltap.models.evipro.settings import PAPER, LifeSettings
 
-__all__ = ["PAPER", "Case", "EviproKnn", "Prognosis", "Settings", "Shift"]
+__all__ = ["PAPER", "Case", "EviproKnn", "LifeSettings", "Prognosis", "Shift"]

@@ -14,7 +14,7 @@ from wheeltap.models.evipro.health import Health, clipped
 from wheeltap.models.evipro.library import Library
 from wheeltap.models.evipro.reasoner import Reasoner
 from wheeltap.models.evipro.sensors import STATE, Sensors, columns_of
-from wheeltap.models.evipro.settings import Settings
+from wheeltap.models.evipro.settings import LifeSettings
 
 FEWEST_UNITS = 3
 _FEWEST_MEASUREMENTS = 10
@@ -50,7 +50,7 @@ def label_values(lives: Sequence[Series]) -> list[float]:
     return [float(value) for value in np.unique(labels[np.isfinite(labels)])]
 
 
-def fit_reasoner(lives: Mapping[str, Series], settings: Settings) -> Reasoner:
+def fit_reasoner(lives: Mapping[str, Series], settings: LifeSettings) -> Reasoner:
     series = list(lives.values())
     sensors = Sensors.fit(series)
     grid = sensors.grid

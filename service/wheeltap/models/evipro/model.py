@@ -17,7 +17,7 @@ from wheeltap.models.evipro.fitting import fit_reasoner, usable_lives
 from wheeltap.models.evipro.library import Neighbours
 from wheeltap.models.evipro.prognosis import Case, Prognosis, Shift
 from wheeltap.models.evipro.reasoner import Reasoner
-from wheeltap.models.evipro.settings import Settings
+from wheeltap.models.evipro.settings import LifeSettings
 from wheeltap.models.evipro.trials import Trial, cross_validate
 
 
@@ -50,11 +50,11 @@ class EviproKnn:
     def fit(
         cls,
         lives: Mapping[str, Series],
-        settings: Settings | None = None,
+        settings: LifeSettings | None = None,
         progress: Progress = no_progress,
     ) -> Self:
         """Each series is in order and ends at its unit's failure. Raises `CannotModelError`."""
-        settings = settings or Settings()
+        settings = settings or LifeSettings()
         progress(0.0, "finding conditions and signals")
         usable, left_out = usable_lives(lives)
         reasoner = fit_reasoner(usable, settings)

@@ -14,7 +14,7 @@ from wheeltap.models.evipro.health import Health
 from wheeltap.models.evipro.latecomers import Latecomers
 from wheeltap.models.evipro.library import BlockIndex, Library, Neighbours
 from wheeltap.models.evipro.sensors import Sensors
-from wheeltap.models.evipro.settings import Settings
+from wheeltap.models.evipro.settings import LifeSettings
 
 _MAX_EXAMPLES = 1000
 _CLASSIFIED_WIDTH = 5
@@ -34,7 +34,7 @@ class Future:
 
 @dataclass(frozen=True, eq=False)
 class Reasoner:
-    settings: Settings
+    settings: LifeSettings
     sensors: Sensors
     health: Health
     wear: WearBlocks

@@ -5,7 +5,7 @@ from typing import Literal
 
 
 @dataclass(frozen=True, slots=True)
-class Settings:
+class LifeSettings:
     neighbours: int = 12
     """K. A small history lowers it, to a third of the units but not below 3."""
     window: int | None = None
@@ -26,7 +26,7 @@ class Settings:
             raise ValueError("neighbours, window, origins and horizon must be positive")
 
 
-PAPER = Settings(
+PAPER = LifeSettings(
     neighbours=3,
     window=30,
     projection="shortest",

@@ -15,7 +15,7 @@ from wheeltap.models.evipro.health import Health
 from wheeltap.models.evipro.library import Library
 from wheeltap.models.evipro.reasoner import Reasoner
 from wheeltap.models.evipro.sensors import Sensors
-from wheeltap.models.evipro.settings import Settings
+from wheeltap.models.evipro.settings import LifeSettings
 from wheeltap.models.evipro.states import MAX_STATES
 
 
@@ -41,7 +41,7 @@ def load(state: State) -> tuple[Reasoner, Calibration]:
     """Raises KeyError, TypeError or ValueError if the parts do not fit together."""
     library = from_fields(Library, state["library"])
     reasoner = Reasoner(
-        Settings(**state["settings"]),
+        LifeSettings(**state["settings"]),
         Sensors(
             tuple(state["signals"]),
             Grid(**state["grid"]),

@@ -13,7 +13,7 @@ from wheeltap.models.evipro.fitting import fit_reasoner
 from wheeltap.models.evipro.grid import Grid
 from wheeltap.models.evipro.health import clipped
 from wheeltap.models.evipro.reasoner import Reasoner
-from wheeltap.models.evipro.settings import Settings
+from wheeltap.models.evipro.settings import LifeSettings
 
 FOLDS = 5
 PAPER_SHARE = 0.75
@@ -43,7 +43,7 @@ class Trial:
 
 
 def cross_validate(
-    lives: Mapping[str, Series], settings: Settings, grid: Grid, progress: Progress
+    lives: Mapping[str, Series], settings: LifeSettings, grid: Grid, progress: Progress
 ) -> list[Trial]:
     random = np.random.default_rng(settings.seed)
     units = list(lives)
