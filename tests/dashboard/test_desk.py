@@ -2,11 +2,12 @@
 
 import csv
 import io
+import re
 
 import pytest
 from playwright.sync_api import expect
 
-from tests.support.browser import button, link, region
+from tests.support.browser import Visitor, button, link, region
 from tests.support.service import Service, eventually
 from wheeltap.domain.times import HOUR, SECOND, parse_instant
 from wheeltap_sim.apu import ApuSimulator
@@ -137,6 +138,18 @@ def test_the_timeline_puts_an_alarm_and_a_visit_where_they_were(service, visitor
     assert hours_from_seven(page.locator("rect.visit")) == pytest.approx([1, 2.5], abs=0.02)
     assert hours_from_seven(page.locator("rect.critical")) == pytest.approx([began, 6], abs=0.02)
     expect(page.get_by_label("Oil temperature over time").locator(".band")).to_be_visible()
+    page.get_by_label("Anomaly score over time").hover()
+    expect(page.get_by_role("group", name="Timeline")).to_contain_text(re.compile("09:59|10:00"))
+
+
+def test_times_are_in_the_browsers_zone(service, browser):
+    open_leak(service, "zoned")
+    visitor = Visitor(browser, timezone_id="Asia/Kolkata")
+    page = visitor.open(service, "#/trains/zoned")
+    expect(page.locator("time").first).to_have_text("6 Jan 2025, 18:29")
+    ticks = page.locator(".plot.axis").first.locator("text")
+    expect(ticks).to_have_text(["6 Jan", "06:00", "12:00", "18:00"])
+    visitor.context.close()
 
 
 def test_maintenance_and_rebaseline(service, visitor):
