@@ -32,7 +32,7 @@ JOBS: dict[ModelKind, dict[str, Any]] = {
         "moves": 20,
     },
     ModelKind.DISRUPTION: {"critical": SPEED_RESTRICTION, "neurons": 30, "hidden_units": 30},
-    ModelKind.DEGRADATION: {"ahead": 30, "limit": 660},
+    ModelKind.DEGRADATION: {"ahead": 14, "limit": 640},
     ModelKind.LIFE: {},
 }
 
@@ -58,7 +58,7 @@ def compressors(now: Micros) -> list[Compressor]:
     now -= now % MINUTE
     faults: dict[str, Fault] = {
         "EMU-301": SuddenAirLeak(now - 2 * HOUR),
-        "EMU-302": OilLeak(now - 7 * HOUR),
+        "EMU-302": OilLeak(now - 6 * HOUR, growth=2 * HOUR),
         "EMU-303": DryerFault(now - 4 * HOUR),
         "EMU-304": SlowAirLeak(now - 14 * HOUR),
         "EMU-305": FrozenLogger(now - 3 * HOUR),
@@ -98,7 +98,7 @@ def units(now: Micros) -> dict[str, Series]:
     """Turnouts and traction motors in service, and the motors that failed before them."""
     now -= now % MINUTE
     fleet = {}
-    for number, throws in enumerate(simulate_turnouts(6, 480, cycle=120).values()):
+    for number, throws in enumerate(simulate_turnouts(6, 240, cycle=60).values()):
         fleet[f"turnout-{14 + number // 2}{'AB'[number % 2]}"] = _daily(throws, now)
     for number, life in enumerate(run_to_failure(20).values()):
         fleet[f"motor-{4101 + number}"] = _daily(life, now - (20 - number) * 30 * DAY)

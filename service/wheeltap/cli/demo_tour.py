@@ -76,7 +76,7 @@ class _Tour:
 
     async def _send_readings(self) -> None:
         say(f"Sending the compressor readings of {len(showcase.TRAINS)} trains, by TCP.")
-        drivers = []
+        drivers: list[FleetDriver] = []
         for compressor in showcase.compressors(self._began):
             train_id, start = compressor.train_id, compressor.live_from
             read_until = compressor.simulator.read_until
@@ -99,7 +99,7 @@ class _Tour:
         loggers = [(train_id, EventLogger([log])) for train_id, log in logs.items()]
         driver = FleetDriver(loggers, self._began - SECOND, self._http)
         await driver.send_history(self._began)
-        self._background.create_task(driver.send_live())
+        self._background.create_task(driver.send_live(showcase.CATCH_UP_SPEED))
         for unit_id, series in units.items():
             await self._http.send(unit_id, series)
         # The embedded log keeps one order, so once the last unit is stored, all is.
