@@ -9,10 +9,12 @@ from pathlib import Path
 import numpy as np
 import psutil
 import psycopg
+from aiokafka.codec import zstd_encode
 
 from tests.support.cluster import Cluster, OwnServers
 from tests.support.service import Service, eventually
 from wheeltap.domain.batches import Readings
+from wheeltap.domain.records import Record
 from wheeltap.domain.times import DAY, HOUR, SECOND, parse_instant
 from wheeltap_sim.apu import ApuSimulator
 from wheeltap_sim.files import encode
@@ -29,11 +31,11 @@ class _Fleet:
         self.cluster, self.node = cluster, node
         self.train_ids = [f"train-{number:04}" for number in range(TRAINS)]
         self._simulator = ApuSimulator(_START, seed=1, night_stops=False)
-        self._clock = _START
+        self.clock = _START
         self._sent = 0
 
     def send_files(self, seconds: int, every: int = 1) -> None:
-        readings = self._next(seconds)
+        readings = self.next_readings(seconds)
         file = encode(readings.take(np.arange(0, len(readings), every)), "csv")
         paths = [f"/v1/trains/{train_id}/readings" for train_id in self.train_ids]
         with ThreadPoolExecutor(16) as loggers:
@@ -41,7 +43,7 @@ class _Fleet:
         self._wait_for(TRAINS * seconds // every)
 
     def messages(self, seconds: int) -> list[bytes]:
-        lines = encode(self._next(seconds), "jsonl", _ANY_TRAIN).splitlines()
+        lines = encode(self.next_readings(seconds), "jsonl", _ANY_TRAIN).splitlines()
         ids = [train_id.encode() for train_id in self.train_ids]
         return [line.replace(_ANY_TRAIN.encode(), id_) for line in lines for id_ in ids]
 
@@ -56,9 +58,9 @@ class _Fleet:
         work()
         return sum(process.cpu_times()[:2]) - before
 
-    def _next(self, seconds: int) -> Readings:
-        self._clock += seconds * SECOND
-        return self._simulator.read_until(self._clock)
+    def next_readings(self, seconds: int) -> Readings:
+        self.clock += seconds * SECOND
+        return self._simulator.read_until(self.clock)
 
     def _wait_for(self, more: int) -> None:
         self._sent += more
@@ -75,7 +77,7 @@ def measure() -> dict[str, float | str]:
             with Cluster(folder, servers.kafka, servers.database_url, "wheeltap") as cluster:
                 fleet = _Fleet(cluster, *cluster.add(1))
                 fleet.send_files((DAY + HOUR) // SECOND, every=20)  # Past the default warm-up.
-                return _rate(fleet) | _costs(fleet, servers) | _failover(fleet)
+                return _rate(fleet) | _costs(fleet) | _failover(fleet) | _sizes(fleet)
         finally:
             servers.run("down")
 
@@ -92,17 +94,12 @@ def _rate(fleet: _Fleet) -> dict[str, float | str]:
     }
 
 
-def _costs(fleet: _Fleet, servers: OwnServers) -> dict[str, float | str]:
-    def log_bytes() -> int:
-        segments = servers.broker_properties.parent.glob("data/wheeltap.log-*/*.log")
-        return sum(segment.stat().st_size for segment in segments)
-
+def _costs(fleet: _Fleet) -> dict[str, float | str]:
     rounds = [fleet.messages(15) for _ in range(8)]
     started = time.perf_counter()
     gathered = fleet.cpu_seconds_of(lambda: [fleet.send_messages(some) for some in rounds])
     took = time.perf_counter() - started
     idle = fleet.cpu_seconds_of(lambda: time.sleep(5)) / 5
-    before = log_bytes()
     files = fleet.cpu_seconds_of(lambda: [fleet.send_files(300) for _ in range(3)])
     return {
         "node CPU when idle, cores": idle,
@@ -110,7 +107,6 @@ def _costs(fleet: _Fleet, servers: OwnServers) -> dict[str, float | str]:
             (gathered - idle * took) / (len(rounds) * TRAINS) * 1e3
         ),
         "node CPU for a five-minute CSV file by HTTP, ms": files / (3 * TRAINS) * 1e3,
-        "log bytes for each reading of such a file": (log_bytes() - before) / (3 * TRAINS * 300),
     }
 
 
@@ -122,12 +118,26 @@ def _failover(fleet: _Fleet) -> dict[str, float | str]:
     victim.kill()
     killed_at = time.perf_counter()
     fleet.send_messages(messages)
-    resumed = time.perf_counter() - killed_at
+    seconds = time.perf_counter() - killed_at
+    return {"seconds from SIGKILL of one of two nodes until every train has a new result": seconds}
 
+
+def _sizes(fleet: _Fleet) -> dict[str, float | str]:
     fleet.node.stop()
-    with psycopg.connect(fleet.cluster.database_url) as store:
-        ((size,),) = store.execute("SELECT avg(octet_length(state)) FROM checkpoints")
+    with psycopg.connect(fleet.cluster.database_url, autocommit=True) as store:
+        store.execute("VACUUM FULL")
+        ((checkpoint,),) = store.execute("SELECT avg(octet_length(state)) FROM checkpoints")
+        ((the_rest,),) = store.execute(
+            "SELECT sum(pg_total_relation_size(relid)) FROM pg_stat_user_tables "
+            "WHERE relname <> 'checkpoints'"
+        )
+    train_days = TRAINS * (fleet.clock - _START) / DAY
+    # Compressed alone: on the broker these trains' equal readings would flatter the figure.
+    record = Record(_ANY_TRAIN, fleet.next_readings(300)).encode()
     return {
-        "seconds from SIGKILL of one of two nodes until every train has a new result": resumed,
-        "one checkpoint, KB": float(size) / 1000,
+        "one checkpoint, KB": float(checkpoint) / 1000,
+        "history and all else in the store, KB for each train-day": (
+            float(the_rest) / train_days / 1000
+        ),
+        "log bytes for each reading of a five-minute file": len(zstd_encode(record)) / 300,
     }

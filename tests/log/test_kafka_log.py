@@ -13,6 +13,7 @@ from tests.support.services import fresh_prefix, kafka_servers
 from wheeltap.domain.batches import Events
 from wheeltap.domain.errors import BadInputError, UnavailableError
 from wheeltap.domain.records import Record
+from wheeltap.log import kafka_group
 from wheeltap.log.kafka import KafkaLog
 from wheeltap.log.kafka_client import KafkaConfig, admin_client
 
@@ -107,3 +108,17 @@ async def test_events_whose_codes_alone_exceed_a_message_are_split(open_log):
     entries = await poll_until(lambda entries: len(times_in(entries)) == 10_000, log)
     events = Events.join([Record.decode(entry.encoded).payload for entry in entries])
     assert [events.codes[index] for index in events.code_indexes] == codes
+
+
+async def test_a_consumer_that_hangs_is_replaced_and_loses_nothing(open_log, monkeypatch, caplog):
+    monkeypatch.setattr(kafka_group, "_STUCK_SECONDS", 3)
+    log = await open_log(NotingOwner())
+    await log.append([reading("a", 1)])
+    await take(1, log)
+
+    consumer = log._reader._member._consumer
+    consumer.pause(*consumer.assignment())
+    await log.append([reading("a", 2)])
+    assert times_in(await take(1, log)) == [2]
+    assert "stopped making progress" in caplog.text
+    assert log.trouble() is None

@@ -1,6 +1,5 @@
 """This node's share of a public topic, in rounds of messages that are safe to pass on together."""
 
-import asyncio
 import logging
 import time
 from collections.abc import AsyncIterator, Collection
@@ -69,10 +68,10 @@ class Feed:
     async def wait(self, seconds: float) -> None:
         """Let messages gather. All but the last moments' will have had their grace by then."""
         if seconds > self._grace > 0:
-            await asyncio.sleep(seconds - self._grace)
+            await self._member.rest(seconds - self._grace)
             await self._note_ends()
             seconds = self._grace
-        await asyncio.sleep(seconds)
+        await self._member.rest(seconds)
 
     async def _note_ends(self) -> None:
         if self.is_member:

@@ -41,6 +41,7 @@ class Member(ConsumerRebalanceListener):  # type: ignore[misc]
         self.partitions: frozenset[int] | None = None
         """None during a rebalance."""
         self._assigned = asyncio.Event()
+        self._revoked = asyncio.Event()
         self._ends: dict[int, int] = {}
         self._fruitless_seconds = 0.0
         self._consumer = AIOKafkaConsumer(
@@ -68,13 +69,21 @@ class Member(ConsumerRebalanceListener):  # type: ignore[misc]
         self.generation += 1
         self.partitions = None
         self._assigned.clear()
+        self._revoked.set()
 
     def on_partitions_assigned(self, assigned: Collection[TopicPartition]) -> None:
         self.generation += 1
         self.partitions = frozenset(place.partition for place in assigned)
         self._ends = {}
         self._fruitless_seconds = 0.0
+        self._revoked.clear()
         self._assigned.set()
+
+    async def rest(self, seconds: float) -> None:
+        """Sleep, but not through a rebalance."""
+        with suppress(TimeoutError):
+            async with asyncio.timeout(seconds):
+                await self._revoked.wait()
 
     def seek(self, positions: Mapping[int, int]) -> None:
         for partition, position in positions.items():
