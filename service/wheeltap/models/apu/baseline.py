@@ -7,8 +7,10 @@ import numpy as np
 from wheeltap.domain.arrays import Flags, Floats, Ints
 from wheeltap.domain.packing import State
 from wheeltap.models.apu.first_stage import REFERENCE_POINTS, taught_first_stage
+from wheeltap.models.apu.floors import compressor_floors, learned_floors, varying
 from wheeltap.models.apu.layout import RUN, Layout, Statistic
 from wheeltap.models.apu.neighbour import closest_match, nearest_distances
+from wheeltap.models.apu.relations import Relations
 from wheeltap.models.apu.summaries import Points
 
 _FLAGGED_SHARE = 0.25
@@ -18,8 +20,6 @@ _REACH_MARGIN, _REACH_QUANTILE, _REACH_SAMPLE = 1.5, 0.98, 150
 _CUBE_SIDE = 6  # Standard deviations.
 _RARE, _RARE_IF_STEADY = 0.005, 0.02
 _ENOUGH_POINTS = 100
-_CONSTANT_TOLERANCE, _LEAST_TOLERANCE = 0.01, 1e-3
-_RESOLUTION, _NEGLIGIBLE = 1e-7, 1e-20  # Of single precision.
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -43,7 +43,12 @@ class Baseline:
         self._reference = self.usual.copy()
         if (run := layout.index(RUN, Statistic.MEAN)) is not None:
             self._reference[run] = self.high[run]  # Usually the compressor is not running at all.
-        floors = _floors(layout, self.usual, deviations)
+        if layout.is_apu:
+            floors, self._relations = compressor_floors(layout, times, deviations), None
+        else:
+            floors = learned_floors(layout, self.kept, self.usual, deviations)
+            varies = varying(layout, self.usual, deviations)
+            self._relations = Relations.among(layout, self.kept, varies)
         scales = np.fmax(deviations, floors / _LEAST_REACH)
         reach = self._reach(layout, scales)
         self.tolerances: Floats = np.fmax(reach * deviations, floors)
@@ -61,7 +66,11 @@ class Baseline:
         distances = self._distances(points, np.zeros(len(points), np.int64), 0, self._weights)
         distances = np.fmax(distances, np.fmax.reduce(self._beyond_common(points), axis=1))
         flagged = self._first_stage.score_many(self._in_unit_cube(points)) > self._flag_above
-        return np.where(flagged, distances, _UNFLAGGED_WEIGHT * distances)
+        scores = np.where(flagged, distances, _UNFLAGGED_WEIGHT * distances)
+        if relations := self._relations:
+            out_of_step = np.abs(relations.errors(points)) / relations.tolerances
+            scores = np.fmax(scores, out_of_step.max(axis=1))
+        return scores
 
     def compare(self, point: Points) -> Comparison:
         match = self.kept[:, closest_match(point, self.kept, self.usual, self._weights)]
@@ -71,6 +80,14 @@ class Baseline:
         strengths = np.fmax(strengths, self._beyond_common(point))
         # A value that was never seen is best set against the usual one, not the nearest extreme.
         expected = np.where((point < self.low) | (point > self.high), self._reference, match)
+        if relations := self._relations:
+            errors = relations.errors(point[None])[0]
+            out_of_step = np.abs(errors) / relations.tolerances
+            # One signal's fault spoils the predictions of the others, so only the worst is named.
+            worst = out_of_step.argmax()
+            if out_of_step[worst] > strengths[feature := relations.features[worst]]:
+                strengths[feature] = out_of_step[worst]
+                expected[feature] = point[feature] - errors[worst]
         return Comparison(point.astype(float), expected.astype(float), strengths.astype(float))
 
     def to_state(self) -> State:
@@ -121,17 +138,6 @@ def _marginals(kept: Points, is_steady: Flags) -> tuple[Points, Points, Points, 
     counts = np.where(seen, counts, np.nan)
     variances = (offsets**2).sum(axis=1) / counts - (offsets.sum(axis=1) / counts) ** 2
     return low, usual, high, np.sqrt(np.maximum(variances, 0.0))
-
-
-def _floors(layout: Layout, usual: Points, deviations: Floats) -> Floats:
-    if layout.is_apu:
-        return layout.tolerances
-    # Nothing is known of other signals, so all of one's features go by how its mean varies.
-    means = [f.statistic is Statistic.MEAN for f in layout.features]
-    constant = np.fmax(_CONSTANT_TOLERANCE * np.abs(usual[means]), _LEAST_TOLERANCE)
-    varies = deviations[means] > np.fmax(_RESOLUTION * np.abs(usual[means]), _NEGLIGIBLE)
-    floors = np.where(varies, _LEAST_REACH * deviations[means], constant)
-    return floors.repeat(len(Statistic))
 
 
 def _weights(layout: Layout, tolerances: Floats) -> Points:

@@ -19,6 +19,7 @@ _WORKING_BAR = 8.5
 _PRESSURISED_BAR = 3.0  # A gauge below this is not on the charged side of the system.
 _RUNNING_AMPS, _UNLOADED_AMPS, _LOADED_AMPS = 1.0, 4.0, 5.2
 _PARKED_AFTER = 2 * MINUTE
+_LONGEST_PAUSE = 15 * MINUTE  # Of a compressor that is still cycling.
 _WAKING_UP = 10 * MINUTE  # A train that has just been switched on may still empty its reservoirs.
 _LONGEST_FILL = 45 * MINUTE
 VENTING_BAR = 0.5
@@ -31,14 +32,14 @@ _INSTANT, _SHOWS_CYCLES = 30 * SECOND, 2 * MINUTE
 COARSE = 10 * MINUTE
 """A reading of this span is a mean, and beside a gap it may stand for a few seconds only."""
 
-_RUN_SO_FAR, _PARKED_FOR, _FILL_LEFT, _WAKING_LEFT, _IDLE_BAR, _GOVERNED = range(6)
+_RUN_SO_FAR, _PARKED_FOR, _FILL_LEFT, _WAKING_LEFT, _IDLE_BAR, _GOVERNED, _PAUSE_LEFT = range(7)
 
 
 class Cycle:
     """Writes the compressor's terms, and excuses a train that is parked or filling up after it."""
 
     def __init__(self, state: State | None = None) -> None:
-        self._memory: Floats = state["memory"].copy() if state else np.zeros(6)
+        self._memory: Floats = state["memory"].copy() if state else np.zeros(7)
         self._roles: Ints = np.full(len(_ROLES), -1)
 
     def widen(self, layout: Layout) -> None:
@@ -70,6 +71,23 @@ def _load(outlet: float, charge: float, valve: float, amps: float, span: float) 
     if np.isnan(share):
         return share
     return (1.0 if share > 0.5 else 0.0) if span <= _INSTANT else min(max(share, 0.0), 1.0)
+
+
+def _is_unpowered(
+    memory: Floats, reading: Floats, span: float, pressure: float, valve: float, load: float
+) -> bool:
+    """Whether the unit needs air and does nothing about it."""
+    if pressure >= _UNGOVERNED_BAR:
+        memory[_GOVERNED] = 1
+    # A unit that unloads in good order short of its working pressure is faulty, not switched off.
+    memory[_PAUSE_LEFT] -= span
+    if load > 0.5:
+        memory[_PAUSE_LEFT] = _LONGEST_PAUSE if pressure < _WORKING_BAR else 0.0
+    unloaded = span <= _INSTANT and reading[_H1] > _PRESSURISED_BAR
+    pausing = unloaded and memory[_PAUSE_LEFT] > 0
+    drained = pressure < _UNGOVERNED_BAR and memory[_GOVERNED] == 1
+    needs_air = (valve > 0.5 and not unloaded) or (drained and not pausing)
+    return needs_air and load < 0.1 and not reading[_MOTOR] > _RUNNING_AMPS
 
 
 def _is_resting(
@@ -115,7 +133,7 @@ def _write_terms(
     memory[_IDLE_BAR] = idle_bar
 
 
-@compiled(_either, _load, _is_resting, _write_terms)
+@compiled(_either, _load, _is_unpowered, _is_resting, _write_terms)
 def _follow(
     series: Floats, spans: Floats, restarts: Flags, roles: Ints, memory: Floats, excused: Flags
 ) -> None:
@@ -135,12 +153,13 @@ def _follow(
         charge = pressure if pressure > _PRESSURISED_BAR else _WORKING_BAR
         valve = _either(reading[_OUTLET_VALVE], 1 - _either(reading[_COMP], reading[_MPG]))
         valve = _either(valve, 1 - reading[_H1] / charge)
-        load = _load(reading[_TP2], charge, valve, amps, span)
+        outlet = reading[_TP2]
+        both_charged = outlet > charge / 2 and reading[_H1] > charge / 2
+        if both_charged and span <= _INSTANT and not np.isnan(amps):
+            outlet = valve = np.nan  # One gauge says loaded and one idle, so the motor decides.
+        load = _load(outlet, charge, valve, amps, span)
 
-        if pressure >= _UNGOVERNED_BAR:
-            memory[_GOVERNED] = 1
-        calls_for_air = valve > 0.5 or (pressure < _UNGOVERNED_BAR and memory[_GOVERNED] == 1)
-        unpowered = calls_for_air and load < 0.1 and not amps > _RUNNING_AMPS
+        unpowered = _is_unpowered(memory, reading, span, pressure, valve, load)
         resting = _is_resting(memory, span, restarts[row], pressure, load, unpowered)
         excused[row] = resting and not reading[_DRYER] > VENTING_BAR
 

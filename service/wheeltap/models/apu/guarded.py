@@ -17,8 +17,10 @@ from wheeltap.models.apu.summaries import Points, Summaries
 from wheeltap.models.apu.watch import Watch
 
 _EVIDENCE_TO_OPEN, _CALM_TO_CLOSE = 5 * MINUTE, 30 * MINUTE
-# Other machinery has no load cycle to wait for, so short windows shorten the wait.
-_WINDOWS_TO_OPEN, _WINDOWS_TO_CLOSE = 20, 60
+# Other machinery has no load cycle to wait for, so short windows shorten the wait. Nor has it
+# physical floors, so one long window a little out of line is chance. These count windows.
+_FEWEST_TO_OPEN, _MOST_TO_OPEN = 2, 12
+_FEWEST_TO_CLOSE, _MOST_TO_CLOSE = 6, 60
 _WORTH_EXCUSING = 0.5
 _HIGHEST_SCORE = 1000.0
 
@@ -32,8 +34,8 @@ class GuardedJudge:
         self._patience = (_EVIDENCE_TO_OPEN, _CALM_TO_CLOSE)
         if not layout.is_apu:
             self._patience = (
-                min(_EVIDENCE_TO_OPEN, _WINDOWS_TO_OPEN * window),
-                min(_CALM_TO_CLOSE, _WINDOWS_TO_CLOSE * window),
+                min(max(_EVIDENCE_TO_OPEN, _FEWEST_TO_OPEN * window), _MOST_TO_OPEN * window),
+                min(max(_CALM_TO_CLOSE, _FEWEST_TO_CLOSE * window), _MOST_TO_CLOSE * window),
             )
         self._shifts: list[Shift] | None = None
 

@@ -7,6 +7,7 @@ from enum import Enum
 
 import numpy as np
 
+from wheeltap.domain.arrays import Ints
 from wheeltap.domain.signals import APU_SIGNALS, Signal
 from wheeltap.domain.times import HOUR, MINUTE, Micros
 
@@ -145,6 +146,10 @@ class Layout:
     def index(self, series: str, statistic: Statistic) -> int | None:
         """The position of a feature, if this layout has it."""
         return self._indexes.get((series, statistic))
+
+    def having(self, statistic: Statistic) -> Ints:
+        """The positions of all features of one kind."""
+        return np.flatnonzero([feature.statistic is statistic for feature in self.features])
 
     def unit(self, signal: str) -> str:
         return self.sensors[self.rows[signal]].unit

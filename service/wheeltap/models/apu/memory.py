@@ -1,5 +1,6 @@
 """The windows that a train's baseline is made of, and those waiting to join them."""
 
+import zlib
 from typing import Self
 
 import numpy as np
@@ -47,13 +48,15 @@ class Memory:
         return max(self._warmup - self.windows_seen, 1)
 
     def wants(self, start: Micros) -> bool:
-        """Count a normal window, and say whether it is one of the even sample that is kept."""
+        """Count a normal window, and say whether it is one of the sample that is kept."""
         if self.baseline is None:
             self.windows_seen += 1
             return (self.windows_seen - 1) * self._capacity % self._warmup < self._capacity
         if self._next_taken_at is not None and start < self._next_taken_at:
             return False
-        self._next_taken_at = start + self._period // _TAKEN_A_PERIOD
+        # Even steps could keep pace with a regular cycle, and learn only one phase of it.
+        step = self._period // _TAKEN_A_PERIOD
+        self._next_taken_at = start + step // 2 + step * zlib.crc32(b"%d" % start) // 2**32
         return True
 
     def take(self, points: Points, times: Ints) -> None:
