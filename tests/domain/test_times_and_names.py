@@ -42,7 +42,7 @@ def test_a_zone_applies_only_where_none_is_named():
     assert rfc3339(parse_instant("2026-07-01T12:00Z", lisbon)) == "2026-07-01T12:00:00Z"
 
 
-@pytest.mark.parametrize("name", ["", "  ", "a\nb", "a\0", "x" * 129, "\ud800"])
+@pytest.mark.parametrize("name", ["", "  ", "..", "a\nb", "a\0", "x" * 129, "\ud800"])
 def test_names_are_printable_and_short(name):
     with pytest.raises(BadInputError):
         checked_name(name)

@@ -100,6 +100,43 @@ def test_a_logger_may_be_off_during_a_depot_visit():
     assert run(visit, Readings.join([before, after]))[1].alarms == []
 
 
+def test_silence_counts_from_the_release_of_a_train_that_was_off_in_the_depot():
+    monitor, _ = run(leaking(repaired=True), records.Maintenance(), now=START + 9 * HOUR)
+    released = START + 29 * HOUR
+    assert (
+        run(records.MaintenanceOver(), records.Tick(), monitor=monitor, now=released)[1].alarms
+        == []
+    )
+
+
+def test_maintenance_resolves_the_silence_of_a_retired_train():
+    monitor, _ = run(leaking(repaired=True), now=START + 9 * HOUR)
+    commands = records.Tick(), records.Maintenance(START + 23 * HOUR), records.Tick()
+    changes = run(*commands, monitor=monitor, now=START + 22 * HOUR)[1].alarms
+    assert [alarm.state for alarm in changes] == ["open", "resolved"]
+
+
+def test_a_rewind_undoes_a_wrong_date():
+    now, stray = START + 400 * DAY, leaking(start=START + 365 * DAY).take(slice(1))
+    monitor, _ = run(stray, records.Tick(), leaking(), now=now)
+    assert monitor.status()["late"] == len(leaking())
+    assert run(records.Rebaseline(rewind=True), leaking(), monitor=monitor, now=now)[1].alarms
+
+
+def test_a_long_series_sent_twice_counts_once():
+    series = Series.of(np.arange(8000), {"value": np.ones(8000)})
+    status = run(series, series)[0].status()
+    assert (status["measurements"], status["duplicates"] + status["late"]) == (8000, 8000)
+
+
+def test_a_units_signals_do_not_pile_up():
+    parts = [
+        Series.of(np.array([step]), {f"{step}-{n}": np.ones(1) for n in range(100)})
+        for step in range(30)
+    ]
+    assert len(pack(run(*parts)[0].to_state())) < 20_000
+
+
 def test_events_of_one_second_all_count_and_a_resent_file_does_not():
     file = Events.of([START] * 3, ["0642", "642", "A"])
     status = run(file, file, Events.of([START, START - DAY], ["B", "A"]))[0].status()

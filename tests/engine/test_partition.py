@@ -8,7 +8,9 @@ from tests.support.streams import CONFIG, alarms_of, cut, essence, leaking
 from wheeltap.domain.batches import Readings
 from wheeltap.domain.records import Record
 from wheeltap.domain.times import HOUR, MINUTE, SECOND
+from wheeltap.engine.apu import ApuConfig
 from wheeltap.engine.checkpoint_schedule import CheckpointSchedule
+from wheeltap.engine.monitor import MonitorConfig
 from wheeltap.engine.partition import Partition
 from wheeltap.engine.resident import Surroundings
 from wheeltap.engine.shelf import ModelShelf
@@ -41,9 +43,9 @@ def two_trains(readings):
     return log_of(*[(train_id, file) for file in files for train_id in "AB"])
 
 
-def owner(store, log, until=None):
+def owner(store, log, until=None, config=CONFIG):
     """A new owner that has read the log from where the store says, up to `until`."""
-    around = Surroundings(store, ModelShelf(store.registry), CONFIG)
+    around = Surroundings(store, ModelShelf(store.registry), config)
     partition = Partition(store.partitions.claim(0, "log"), around, HOUR)
     for entry in log[partition.claim.resume_from : until]:
         partition.take(entry)
@@ -80,6 +82,15 @@ def test_a_replay_leaves_an_acknowledged_alarm_as_it_is(store):
     acknowledged = store.alarms.acknowledge(alarms(store, "A")[0]["id"], "fitter")
     owner(store, log).save_oldest()
     assert alarms(store, "A") == [acknowledged]
+
+
+def test_an_alarm_that_the_replay_no_longer_holds_is_resolved(store):
+    log = two_trains(leaking())
+    owner(store, log, 36).save_oldest()
+    owner(store, log, 38)
+    (before,) = alarms(store, "A")
+    owner(store, log, config=MonitorConfig(ApuConfig(window=2 * MINUTE)))
+    assert (before["state"], store.alarms.get(before["id"])["state"]) == ("open", "resolved")
 
 
 def test_a_former_owner_cannot_write(store):

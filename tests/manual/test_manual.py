@@ -63,7 +63,9 @@ def test_the_examples_run(page, readers_files, tmp_path):
     variables["PATH"] = f"{Path(sys.executable).parent}{os.pathsep}{variables['PATH']}"
 
     def run(*command):
-        done = subprocess.run(command, cwd=tmp_path, env=variables, capture_output=True, text=True)
+        done = subprocess.run(
+            command, cwd=tmp_path, env=variables, capture_output=True, text=True, timeout=280
+        )
         assert done.returncode == 0, done.stdout[-2000:] + done.stderr[-2000:]
         assert not re.search("^ERR ", done.stdout, re.MULTILINE), done.stdout
 

@@ -51,6 +51,9 @@ def test_a_clean_stop_checkpoints_everything(tmp_path):
         assert service.stop() == 0
         assert "ERROR" not in service.output()
         (service.data_dir / "log.db").unlink()
+        refusal = wheeltap("serve", "--data-dir", service.data_dir, "--port", "0", check=False)
+        assert "--forget-log" in refusal.stderr
+        service.flags = ["--forget-log"]
         service.start().post("/v1/trains/T/readings", FILES[0])
         service.settled("T", readings=30, duplicates=30)
 

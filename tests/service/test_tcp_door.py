@@ -64,6 +64,21 @@ def test_a_stream_that_cannot_be_followed_is_refused_and_closed(service, sent, s
         assert logger.answer() == ""
 
 
+@pytest.mark.parametrize(
+    ("fields", "kind"),
+    [
+        ({"fault_code": 7, "speed": 1.5}, "events"),
+        ({"errorID": "error1"}, "events"),
+        ({"TP3": 9, "error_code": 0}, "readings"),
+        ({"vibration": 0.3, "failure": 0}, "readings"),
+    ],
+)
+def test_a_record_is_an_event_only_if_its_code_is_the_point(fields, kind):
+    framer = Framer(999)
+    framer.feed(record("T", 0, **fields))
+    assert framer.next_frame().kind == kind
+
+
 def frames_of(chunks):
     framer, frames, missing = Framer(64), [], 0
     try:

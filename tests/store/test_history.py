@@ -55,3 +55,17 @@ def test_an_open_alarm_never_expires(store):
     prune(store.database, TEN_DAYS, clock.now() + 11 * DAY)
     assert [item["id"] for item in store.alarms.changed(AlarmFilter()).items] == ["open"]
     assert store.outbox.backlog("pager") == 0
+
+
+def test_parts_that_begin_at_one_step_do_not_replace_each_other(store):
+    for length in (8, 2, 2):
+        part = Series.of(np.arange(length), {"value": np.ones(length)})
+        publish(store, series=[("measurements", part)])
+    assert len(store.history.series("measurements", most=10)["T"]) == 8
+
+
+def test_a_recent_event_does_not_expire_old_readings(store):
+    now = clock.now()
+    publish(store, clock=now, windows=[window(START)], events=[Events.of([now], ["A"])])
+    prune(store.database, TEN_DAYS, now)
+    assert len(store.history.windows("T", 0, now)) == 1

@@ -114,3 +114,13 @@ def test_every_node_may_keep_the_schedule(store):
         for node in nodes:
             node.submit_if_due(store.jobs, day * DAY)
     assert len(store.jobs.latest()) == 3
+
+
+def test_a_slot_whose_only_version_is_damaged_is_not_withdrawn(store):
+    (only,) = promoted(store, 0)
+    with store.database.writing() as connection:
+        connection.execute(sa.update(tables.models).values(packed=b"rubbish"))
+    shelf = ModelShelf(store.registry)
+    shelf.refresh()
+    assert (list(shelf.serving.values()), shelf.versions([only])) == ([only], {})
+    assert "not in wheeltap's format" in shelf.refused[only]

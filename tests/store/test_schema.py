@@ -41,14 +41,15 @@ def test_a_later_schema_is_refused(store, url):
         Store(url)
 
 
-def test_another_log_may_take_over_only_from_complete_checkpoints(store):
-    publish(store)
+def test_a_store_follows_one_log_until_told_to_forget_it(store):
     store.partitions.attach("log")
-    with pytest.raises(ConflictError, match="--forget-log"):
-        store.partitions.attach("other")
-    store.partitions.forget_log()
-    store.partitions.attach("other")
+    for intrude in (store.partitions.attach, lambda log: store.partitions.claim(3, log)):
+        with pytest.raises(ConflictError, match="--forget-log"):
+            intrude("other")
+    publish(store)
+    store.partitions.forget_log(trains_move=True)
     assert store.partitions.claim(0, "other").published_before == 0
+    assert store.partitions.residents(0) == []
 
 
 def test_a_malformed_address_is_refused_without_its_password():

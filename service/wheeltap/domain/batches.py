@@ -8,6 +8,9 @@ import numpy as np
 
 from wheeltap.domain.arrays import Flags, Floats, Ints, Rows
 
+MOST_SERIES_SIGNALS = 256
+"""A unit whose files name more than this in all is taken to have begun a new series."""
+
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Readings:

@@ -17,4 +17,6 @@ def checked_name(name: str, what: str = "train id") -> str:
         raise BadInputError(f"the {what} is longer than {MAX_NAME_LENGTH} characters")
     if _UNPRINTABLE.search(name):
         raise BadInputError(f"the {what} {name!r} contains a control character")
+    if name in (".", "..") and what.endswith("id"):
+        raise BadInputError(f"the {what} cannot be {name!r}, which no web address can hold")
     return name

@@ -39,6 +39,9 @@ class MaintenanceOver:
 class Rebaseline:
     """What the train does from now on is normal."""
 
+    rewind: bool = False
+    """Also take readings from before the train's clock again."""
+
 
 @dataclass(frozen=True, slots=True)
 class Feedback:

@@ -3,23 +3,30 @@
 from dataclasses import replace
 
 from wheeltap.domain.batches import Readings
-from wheeltap.domain.times import Micros
+from wheeltap.domain.packing import State
+from wheeltap.domain.times import DAY, Micros
 
 _MOST_VISITS = 64
+_LONGEST_SWITCHED_OFF = 180 * DAY
+"""A clock that is further behind belongs to history that is being loaded."""
 
 Visit = tuple[Micros, Micros | None]
 
 
 class DepotVisits:
-    def __init__(self, visits: list[Visit] | None = None) -> None:
-        self.visits: list[Visit] = [(start, end) for start, end in visits or []]
+    def __init__(self, state: State | None = None) -> None:
+        self.visits: list[Visit] = [(start, end) for start, end in state["visits"]] if state else []
+        self._switched_off: list[Visit] = [(a, b) for a, b in state["off"]] if state else []
 
     def add(self, start: Micros, end: Micros | None) -> None:
         """A visit with the start of an earlier one corrects it."""
         others = [visit for visit in self.visits if visit[0] != start]
         self.visits = [*others, (start, end)][-_MOST_VISITS:]
 
-    def end(self, at: Micros) -> None:
+    def end(self, at: Micros, now: Micros) -> None:
+        """A train that was off in the depot has a stale clock: its silence is excused until now."""
+        if self.includes(at) and 0 < now - at <= _LONGEST_SWITCHED_OFF:
+            self._switched_off = [(at, now)]
         self.visits = [
             (start, max(start, at) if end is None or start <= at < end else end)
             for start, end in self.visits
@@ -29,6 +36,12 @@ class DepotVisits:
         return any(
             start <= instant and (end is None or instant < end) for start, end in self.visits
         )
+
+    def excusing_silence(self) -> list[Visit]:
+        return self.visits + self._switched_off
+
+    def to_state(self) -> State:
+        return {"visits": self.visits, "off": self._switched_off}
 
     def marked(self, readings: Readings) -> Readings:
         times, flags = readings.times, readings.maintenance

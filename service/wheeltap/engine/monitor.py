@@ -1,12 +1,12 @@
 """One train's monitor: (state, records) -> (state, results), with no clock, socket or file."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from types import MappingProxyType
 from typing import Any
 
 from wheeltap.domain import records
-from wheeltap.domain.alarms import Verdict
+from wheeltap.domain.alarms import Alarm, Verdict
 from wheeltap.domain.batches import Events, Readings, Series
 from wheeltap.domain.errors import NewerFormatError
 from wheeltap.domain.packing import State
@@ -47,7 +47,7 @@ class TrainMonitor:
         self._apu = ApuMonitor(train_id, config.apu, state.get("apu"))
         self._events = RecentEvents(state.get("events"))
         self._series = RecentSeries(state.get("series"))
-        self._panel = Panel(train_id, state.get("forecasters"))
+        self._panel = Panel(train_id, state.get("panel"))
         self._event_clock: Micros | None = state.get("event_clock")
         self._received_at: Micros = state.get("received_at", 0)
         self.faults: list[str] = []
@@ -58,9 +58,14 @@ class TrainMonitor:
         """The newest timestamp that the train has sent."""
         return max(self._sequencer.newest or 0, self._events.newest or 0) or None
 
-    @property
-    def uses_models(self) -> bool:
-        return bool(len(self._events.events) or self._series.by_name)
+    def models_in_use(self, named: Mapping[str, str]) -> Mapping[str, str] | None:
+        """Given those that the last record named; None if no model could concern this train."""
+        if not (len(self._events.events) or self._series.by_name):
+            return None
+        return dict.fromkeys(self._panel.active_slots(), "") | dict(named)
+
+    def open_alarms(self) -> list[Alarm]:
+        return self._apu.open_alarms() + self._panel.open_alarms()
 
     def apply(self, record: Record, models: Mapping[str, ModelVersion] = _NO_MODELS) -> Results:
         """`models` holds, by id, the versions that the record names."""
@@ -68,7 +73,7 @@ class TrainMonitor:
         results = self._take(record)
         self._move_event_clock(record)
         self.faults = []
-        if record.models or len(self._panel):
+        if record.models or self._panel.active_slots():
             results += self._forecast(record, models)
         self._events.trim()
         self._series.trim(results)
@@ -85,7 +90,7 @@ class TrainMonitor:
         wakes = [self._sequencer.wake_at()]
         live_until = (self.clock or 0) + LIVE_WITHIN
         next_hour = self._received_at - self._received_at % HOUR + HOUR
-        silence = self._apu.wake_at(self._visits.visits)
+        silence = self._apu.wake_at(self._visits.excusing_silence())
         for wake in (silence, next_hour if len(self._events.events) else None):
             if wake is not None and max(wake, self._received_at) <= live_until:
                 wakes.append(wake)
@@ -99,7 +104,7 @@ class TrainMonitor:
             "events": events.distinct,
             "measurements": series.measurements,
             "duplicates": sequencer.duplicates + events.duplicates + series.duplicates,
-            "late": sequencer.late + events.late,
+            "late": sequencer.late + events.late + series.late,
             "held": sequencer.held,
             "maintenance": [
                 {"start": rfc3339(start), "end": optional_rfc3339(end)}
@@ -123,11 +128,11 @@ class TrainMonitor:
         return {
             "format": STATE_FORMAT,
             "sequencer": self._sequencer.to_state(),
-            "visits": self._visits.visits,
+            "visits": self._visits.to_state(),
             "apu": self._apu.to_state(),
             "events": self._events.to_state(),
             "series": self._series.to_state(),
-            "forecasters": self._panel.to_state(),
+            "panel": self._panel.to_state(),
             "event_clock": self._event_clock,
             "received_at": self._received_at,
         }
@@ -137,8 +142,7 @@ class TrainMonitor:
             case Readings() as readings:
                 release = self._sequencer.push(readings)
                 if release.from_the_start:
-                    self._apu = ApuMonitor(self.train_id, self._config.apu)
-                    self._series.forget_derived()
+                    self._start_readings_over()
                 return self._observe(release.readings)
             case Events() as events:
                 return self._events.add(events)
@@ -146,17 +150,30 @@ class TrainMonitor:
                 return self._series.measure(series)
             case records.Tick():
                 return self._tick(record.received_at)
-            case records.Rebaseline():
+            case records.Rebaseline(rewind):
                 results = self._observe(self._sequencer.flush())
-                results += self._apu.rebaseline()
+                results += self._rewind() if rewind else self._apu.rebaseline()
                 return results
             case records.Feedback(alarm_id, verdict, note):
                 return self._apu.feedback(alarm_id, Verdict(verdict), note)
             case records.Maintenance(start, end):
                 self._visits.add(self._next_instant() if start is None else start, end)
+                return self._apu.excuse_silence(record.received_at)
             case records.MaintenanceOver(end):
-                self._visits.end(self._next_instant() if end is None else end)
+                self._visits.end(self._next_instant() if end is None else end, record.received_at)
         return Results()
+
+    def _rewind(self) -> Results:
+        """Forget how far the readings had got, as after one with a wrong date."""
+        end = self._next_instant()
+        resolved = [replace(a, ended_at=max(end, a.started_at)) for a in self._apu.open_alarms()]
+        self._sequencer = self._sequencer.rewound()
+        self._start_readings_over()
+        return Results(resolved)
+
+    def _start_readings_over(self) -> None:
+        self._apu = ApuMonitor(self.train_id, self._config.apu)
+        self._series.forget_derived()
 
     def _next_instant(self) -> Micros:
         newest = self._sequencer.newest
@@ -168,7 +185,7 @@ class TrainMonitor:
     def _observe(self, readings: Readings) -> Results:
         if not len(readings):
             return Results()
-        results = self._apu.observe(self._visits.marked(readings), self._visits.visits)
+        results = self._apu.observe(self._visits.marked(readings), self._visits.excusing_silence())
         for windows in filter(len, results.windows):
             results += self._series.derive(windows)
         if results.alarms:
@@ -178,7 +195,7 @@ class TrainMonitor:
     def _tick(self, now: Micros) -> Results:
         results = self._observe(self._sequencer.expire(now))
         if self._is_live(now) and not self._sequencer.held:
-            results += self._apu.advance(now, self._visits.visits)
+            results += self._apu.advance(now, self._visits.excusing_silence())
         return results
 
     def _move_event_clock(self, record: Record) -> None:
@@ -202,7 +219,7 @@ class TrainMonitor:
             series=self._series.by_name,
             received_at=self._received_at,
         )
-        results = Results(self._panel.retire_unserved(record.models, self.clock or 0))
+        results = Results(self._panel.withdraw_unserved(record, self.clock or record.received_at))
         for version in (models[id_] for id_ in record.models.values() if id_ in models):
             try:
                 results += self._panel.update(version, recent)

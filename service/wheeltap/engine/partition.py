@@ -94,9 +94,10 @@ class Partition:
 
     def _describe(self, resident: Resident, news: Publication, *, save: bool) -> None:
         row = resident.row(self._around) | {"partition": self.claim.partition}
-        if save or resident.orphaned_at is not None:
+        if save or resident.is_fresh:
             news.checkpoints.append(resident.checkpoint(self._around))
             self.schedule.saved(resident.train_id)
-        if resident.orphaned_at is not None:
-            news.orphaned[resident.train_id], resident.orphaned_at = resident.orphaned_at, None
+        if resident.corrections:
+            news.results.setdefault(resident.train_id, Results()).alarms[:0] = resident.corrections
+        resident.corrections, resident.is_fresh = [], False
         news.trains.append(row)

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from wheeltap.domain.batches import Readings, Series, Windows
+from wheeltap.domain.batches import MOST_SERIES_SIGNALS, Readings, Series, Windows
 from wheeltap.domain.packing import State, fields_of, from_fields
 from wheeltap.domain.results import Results
 from wheeltap.domain.times import DAY, HOUR
@@ -23,6 +23,8 @@ class RecentSeries:
         state = state or {}
         self.measurements: int = state.get("measurements", 0)
         self.duplicates: int = state.get("duplicates", 0)
+        self.late: int = state.get("late", 0)
+        self._let_go_before: int | None = state.get("let_go_before")
         self.by_name = {
             name: from_fields(Series, fields) for name, fields in state.get("series", [])
         }
@@ -34,13 +36,22 @@ class RecentSeries:
         return Readings.empty() if means is None else sensor_readings(means)
 
     def measure(self, series: Series) -> Results:
-        known = self.by_name.get(MEASUREMENTS)
-        fresh = series.in_order()
-        if known is not None and known.timed == series.timed:
+        """Rows older than those in memory are late. The store still keeps each of them once."""
+        known, fresh = self.by_name.get(MEASUREMENTS), series.in_order()
+        late = Series.empty()
+        if known is not None and _continues(known, series):
+            if self._let_go_before is not None:
+                late = fresh.take(fresh.steps < self._let_go_before)
+                fresh = fresh.take(slice(len(late), None))
             fresh = fresh.take(~np.isin(fresh.steps, known.steps))
+        else:
+            self._let_go_before = None
         self.measurements += len(fresh)
-        self.duplicates += len(series) - len(fresh)
-        return self._extend(MEASUREMENTS, fresh)
+        self.late += len(late)
+        self.duplicates += len(series) - len(fresh) - len(late)
+        results = self._extend(MEASUREMENTS, fresh)
+        results.series += [(MEASUREMENTS, late)] if len(late) else []
+        return results
 
     def derive(self, windows: Windows) -> Results:
         values = np.concatenate([windows.load_shares[None], windows.means])
@@ -68,11 +79,15 @@ class RecentSeries:
             kept = min(_MOST_ROWS[name], affordable)
             if len(series) > kept:
                 self.by_name[name] = series.take(np.arange(len(series) - kept, len(series)))
+                if name == MEASUREMENTS:
+                    self._let_go_before = int(series.steps[-kept])
 
     def to_state(self) -> State:
         return {
             "measurements": self.measurements,
             "duplicates": self.duplicates,
+            "late": self.late,
+            "let_go_before": self._let_go_before,
             "series": [[name, fields_of(series)] for name, series in self.by_name.items()],
             "hours": self._hours.to_state(),
             "days": self._days.to_state(),
@@ -82,7 +97,11 @@ class RecentSeries:
         if not len(fresh):
             return Results()
         known = self.by_name.get(name)
-        # Steps and timestamps cannot be put in one order, so a change of kind starts anew.
-        parts = [known, fresh] if known is not None and known.timed == fresh.timed else [fresh]
+        parts = [known, fresh] if known is not None and _continues(known, fresh) else [fresh]
         self.by_name[name] = Series.join(parts).in_order()
         return Results(series=[(name, fresh)])
+
+
+def _continues(known: Series, new: Series) -> bool:
+    """Steps and timestamps cannot be put in one order, and signals must not pile up for ever."""
+    return known.timed == new.timed and len({*known.signals, *new.signals}) <= MOST_SERIES_SIGNALS

@@ -3,10 +3,11 @@
 import logging
 from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from wheeltap import clock, metrics
+from wheeltap.domain.alarms import Alarm, AlarmState
 from wheeltap.domain.errors import NewerFormatError, NotFoundError, UnavailableError
 from wheeltap.domain.packing import pack, unpack
 from wheeltap.domain.records import Record, Refresh, Tick
@@ -16,6 +17,7 @@ from wheeltap.engine.monitor import MonitorConfig, TrainMonitor
 from wheeltap.engine.shelf import ModelShelf
 from wheeltap.log.base import Entry
 from wheeltap.store import Store
+from wheeltap.store.alarms import AlarmFilter
 from wheeltap.store.partitions import Checkpoint
 from wheeltap.store.trains import status_columns
 
@@ -51,8 +53,10 @@ class Resident:
         self.backlog: list[Entry] = []
         """Entries published before a restart. They are replayed when the state is next needed,
         so that a large fleet is served again as soon as the log has been read."""
-        self.orphaned_at: Micros | None = None
-        """Set when the state is lost, until the alarms that it left open have been closed."""
+        self.corrections: list[Alarm] = []
+        """To publish, so that the store's open alarms are the monitor's."""
+        self.is_fresh = False
+        """Its state was lost, and the new one is yet to be checkpointed."""
         self._monitor: TrainMonitor | None = None
         self._position = -1
         self._wake_at = wake_at
@@ -68,6 +72,7 @@ class Resident:
                 if entry.position > self._position:
                     self._apply(self._monitor, entry, around)
             self.backlog = []
+            self._reconcile(self._monitor, around)
             status = self._monitor.status()
             self._counts = {name: status[name] for name in _COUNTERS}
         return self._monitor
@@ -103,11 +108,10 @@ class Resident:
         self._monitor = TrainMonitor(self.train_id, around.config)
         self._position = max([self._position, *(entry.position for entry in self.backlog)])
         self.backlog = []
-        self.orphaned_at = 0
+        self.is_fresh = True
         with suppress(NotFoundError):
-            published = around.store.trains.get(self.train_id)
-            self._monitor.carry_counts(published)
-            self.orphaned_at = parse_instant(published["clock"]) if published["clock"] else 0
+            self._monitor.carry_counts(around.store.trains.get(self.train_id))
+        self._reconcile(self._monitor, around)
         return self._monitor
 
     def nudge(self, now: Micros, serving: Mapping[str, str]) -> Tick | Refresh | None:
@@ -138,10 +142,21 @@ class Resident:
         for fault in monitor.faults:
             _logger.error("train %r: %s", self.train_id, fault)
             self._note_fault(fault)
-        self._models = record.models if monitor.uses_models else None
+        self._models = monitor.models_in_use(record.models)
         if is_news and record.is_data:
             metrics.RESULT_SECONDS.observe(max(clock.now() - record.received_at, 0) / SECOND)
         return results
+
+    def _reconcile(self, monitor: TrainMonitor, around: Surroundings) -> None:
+        """They differ only if state or log was lost, or the settings changed before a replay."""
+        wanted = AlarmFilter(AlarmState.OPEN, train_id=self.train_id)
+        stored = {a["id"]: Alarm.from_json(a) for a in around.store.alarms.changed(wanted).items}
+        held = {alarm.id: alarm for alarm in monitor.open_alarms()}
+        self.corrections = [alarm for id_, alarm in held.items() if id_ not in stored]
+        if orphans := [alarm for id_, alarm in stored.items() if id_ not in held]:
+            heard = around.store.trains.get(self.train_id)["clock"]
+            end = parse_instant(heard) if heard else 0
+            self.corrections += [replace(a, ended_at=max(end, a.started_at)) for a in orphans]
 
     def _note_fault(self, fault: str) -> None:
         metrics.TRAIN_FAULTS.inc()

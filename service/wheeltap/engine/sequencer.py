@@ -97,6 +97,12 @@ class Sequencer:
         """What was released has had consequences, and can no longer be taken back."""
         self._opening = _NOTHING
 
+    def rewound(self) -> "Sequencer":
+        """One that has released nothing, and goes on counting."""
+        anew = Sequencer(self._hold)
+        anew.distinct, anew.duplicates, anew.late = self.distinct, self.duplicates, self.late
+        return anew
+
     def wake_at(self) -> Micros | None:
         """When `expire` will next have something to do."""
         if len(self._held):

@@ -17,11 +17,13 @@ class ModelShelf:
     def __init__(self, registry: Registry) -> None:
         self._registry = registry
         self._loaded: dict[str, ModelVersion] = {}
-        self._refused: set[str] = set()
+        self.refused: dict[str, str] = {}
+        """Why each promoted version that would not load was refused."""
         self._lock = threading.Lock()
         self._refreshing = threading.Lock()
         self.serving: Mapping[str, str] = {}
-        """Slot to version id. Replaced whole, and only by versions that have loaded."""
+        """Slot to version id. A slot with no version that loads names a refused one, so that its
+        open alarms stay open, as they would not if it were withdrawn."""
 
     def refresh(self) -> None:
         """Follow the registry. Where a version will not load, the one before it serves."""
@@ -31,8 +33,7 @@ class ModelShelf:
     def _refresh(self) -> None:
         serving = {}
         for slot, promoted in sorted(self._registry.promoted().items()):
-            if version := next(filter(None, map(self._load, reversed(promoted))), None):
-                serving[slot] = version.id
+            serving[slot] = next(filter(self._load, reversed(promoted)), promoted[-1])
         if serving != self.serving:
             _logger.info("serving models: %r", serving)
             self.serving = serving
@@ -43,7 +44,8 @@ class ModelShelf:
 
     def versions(self, ids: Iterable[str]) -> dict[str, ModelVersion]:
         """Those of the named versions that can be loaded."""
-        return {version.id: version for version in filter(None, map(self._load, ids))}
+        loaded = (self._load(id_) for id_ in ids if id_ not in self.refused)
+        return {version.id: version for version in loaded if version}
 
     def _load(self, version_id: str) -> ModelVersion | None:
         if version := self._loaded.get(version_id):
@@ -51,11 +53,12 @@ class ModelShelf:
         try:
             version = self._registry.load(version_id)
         except (BadInputError, NotFoundError) as error:
-            if version_id not in self._refused:
-                self._refused.add(version_id)
+            if version_id not in self.refused:
+                self.refused[version_id] = str(error)
                 metrics.MODELS_REFUSED.inc()
                 _logger.error("refusing a model: %s", error)
             return None
+        self.refused.pop(version_id, None)
         with self._lock:
             self._loaded[version_id] = version
         return version

@@ -38,6 +38,23 @@ class _Group:
     messages: list[int] = field(default_factory=list)
 
 
+def kind_of_record(value: bytes, options: ReadOptions) -> Literal["readings", "events"]:
+    """For a door that carries both. What is not a JSON object is for the reader to reject."""
+    try:
+        record = orjson.loads(value)
+    except orjson.JSONDecodeError:
+        return "readings"
+    as_event, as_reading = Naming.of("events", options), Naming.of("readings", options)
+    codes = [key for key in record if as_event.meaning(key).role is Role.CODE]
+    if not codes or any(as_reading.meaning(key).role is Role.APU_SIGNAL for key in record):
+        return "readings"
+    if any("code" in key.lower() for key in codes):
+        return "events"
+    # Beside measured numbers, a key such as `failure` is a label.
+    others = (cell for key, cell in record.items() if as_event.meaning(key).role is Role.OTHER)
+    return "readings" if any(type(cell) is float for cell in others) else "events"
+
+
 def read_messages(
     kind: Literal["readings", "events"],
     values: Sequence[bytes],

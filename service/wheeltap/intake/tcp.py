@@ -73,7 +73,8 @@ class _Conversation:
         self._policy = policy
         self._reader = reader
         self._writer = writer
-        self._framer = Framer(intake.read_options().limits.line_bytes)
+        options = intake.read_options()
+        self._framer = Framer(options.limits.line_bytes, options)
         self._address = (writer.get_extra_info("peername") or ("",))[0]
         self._secret: str | None = None
 

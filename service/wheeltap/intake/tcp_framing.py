@@ -2,15 +2,15 @@
 
 import re
 from dataclasses import dataclass
+from functools import partial
 from typing import Literal
 
-import orjson
-
 from wheeltap.domain.errors import TooLargeError, WheeltapError
+from wheeltap.formats.messages import kind_of_record
+from wheeltap.formats.options import DEFAULT_OPTIONS, ReadOptions
 
 _FILE_HEADER = re.compile(r"(READINGS|EVENTS)\s+(\S.*?)\s+([0-9]{1,18})", re.IGNORECASE)
 _LONGEST_HEADER = 1024
-_EVENT_KEYS = {"code", "event", "eventcode", "errorid", "errorcode"}
 
 
 class ProtocolError(WheeltapError):
@@ -40,7 +40,8 @@ class Records:
 
 
 class Framer:
-    def __init__(self, longest_line: int) -> None:
+    def __init__(self, longest_line: int, options: ReadOptions = DEFAULT_OPTIONS) -> None:
+        self._kind_of = partial(kind_of_record, options=options)
         self._longest_line = longest_line
         self._buffer = bytearray()
 
@@ -74,10 +75,10 @@ class Framer:
         return None if end < 0 else bytes(self._buffer[: end + 1])
 
     def _records_from(self, first: bytes) -> Records:
-        records = Records(_kind_of(first), [first])
+        records = Records(self._kind_of(first), [first])
         while self._buffer.startswith(b"{"):
             end = self._buffer.find(b"\n", 0, self._longest_line + 1)
-            if end < 0 or _kind_of(bytes(self._buffer[:end])) != records.kind:
+            if end < 0 or self._kind_of(bytes(self._buffer[:end])) != records.kind:
                 break
             records.lines.append(self.take(end + 1).strip())
         return records
@@ -98,13 +99,3 @@ def _command(line: bytes) -> Auth | FileHeader:
         "expected AUTH <token>, READINGS <train_id> <byte count>, "
         "EVENTS <train_id> <byte count> or a JSON record"
     )
-
-
-def _kind_of(line: bytes) -> Literal["readings", "events"]:
-    """A record with a code is an event. One that is not JSON is for the reader to reject."""
-    try:
-        keys = orjson.loads(line)
-    except orjson.JSONDecodeError:
-        return "readings"
-    is_event = any(key.strip().lower().replace("_", "") in _EVENT_KEYS for key in keys)
-    return "events" if is_event else "readings"

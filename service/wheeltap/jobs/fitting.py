@@ -7,7 +7,6 @@ from typing import Any
 from wheeltap.domain.errors import BadInputError, CannotModelError, UnavailableError
 from wheeltap.domain.forecasts import ModelKind
 from wheeltap.domain.progress import Progress
-from wheeltap.engine.shelf import ModelShelf
 from wheeltap.methods.base import SENSOR_MEANS, Contest, Fitted, History, Params, sensor_readings
 from wheeltap.methods.catalog import method_for, slot_of
 from wheeltap.methods.params import checked_params
@@ -27,29 +26,30 @@ def run_attempt(store: Store, attempt: Attempt, max_rows: int) -> None:
         params = checked_params(kind, attempt.params)
         progress(0.0, "reading the history")
         history = _stored_history(store, kind, params, max_rows)
-        serving = _serving(store, slot_of(kind, method.target(params)))
+        promoted = store.registry.promoted().get(slot_of(kind, method.target(params)), [])
+        serving = _newest_that_loads(store, promoted)
         fitted = method.fit(history, params, progress, serving.model if serving else None)
     except BadInputError as error:
         store.jobs.fail(attempt, str(error))
         return
     version = ModelVersion.from_fit(kind, params, fitted)
-    decision = decide(fitted, serving.id if serving else None)
+    decision = Decision(*_verdict(fitted, serving), promoted[-1] if promoted else None)
     store.jobs.succeed(attempt, version, decision, fit_report(version, fitted))
 
 
-def decide(fitted: Fitted[Any], serving: str | None) -> Decision:
+def _verdict(fitted: Fitted[Any], serving: ModelVersion | None) -> tuple[bool, str]:
     """A version must beat the one that serves, or the baseline if none does."""
     contest = fitted.against_serving if serving else fitted.against_baseline
     won = isinstance(contest, Contest) and contest.won
     reason = describe_contest(contest or "It was not compared with the serving version.")
-    return Decision(won, f"{'Promoted' if won else 'Not promoted'}. {reason}", serving)
+    return won, f"{'Promoted' if won else 'Not promoted'}. {reason}"
 
 
-def _serving(store: Store, slot: str) -> ModelVersion | None:
-    shelf = ModelShelf(store.registry)
-    shelf.refresh()
-    version_id = shelf.serving.get(slot)
-    return shelf.versions([version_id])[version_id] if version_id else None
+def _newest_that_loads(store: Store, promoted: list[str]) -> ModelVersion | None:
+    for version_id in reversed(promoted):
+        with suppress(BadInputError):
+            return store.registry.load(version_id)
+    return None
 
 
 def _stored_history(store: Store, kind: ModelKind, params: Params, max_rows: int) -> History:

@@ -13,7 +13,7 @@ from wheeltap.log.base import Entry
 LOG_FORMAT = 1
 
 _ENTRIES_PER_READ = 256
-_BYTES_PER_READ = 16 << 20
+_BYTES_PER_READ = 4 << 20
 _ENTRIES_PER_TRIM = 500
 _MOST_RESERVED_BYTES = 256 << 20
 _SCHEMA = """

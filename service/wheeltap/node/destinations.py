@@ -20,5 +20,5 @@ def configured_destinations(settings: Settings) -> list[Destination]:
     if kafka := settings.kafka_config():
         destinations.append(AlarmTopic(kafka))
     if len({destination.name for destination in destinations}) < len(destinations):
-        raise BadInputError("two destinations have the same host, port and path")
+        raise BadInputError("two destinations have the same address")
     return destinations

@@ -83,7 +83,7 @@ class Node:
             stack.push_async_callback(log.close)
             await log.start()
             if forget_log:
-                store.partitions.forget_log()
+                store.partitions.forget_log(trains_move=settings.is_cluster)
             store.partitions.attach(identity)
             node = cls(settings, store, log, identity)
             stack.push_async_callback(node.worker.close, _LAST_CHECKPOINTS_SECONDS)

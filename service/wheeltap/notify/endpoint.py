@@ -13,8 +13,8 @@ class Endpoint:
             self._url = httpx.URL(url)
         except httpx.InvalidURL:
             raise BadInputError(f"a {kind} address cannot be understood") from None
-        # Credentials are left out, so that changing them keeps the place in the outbox.
-        place = f"{self._url.host} {self._url.port} {self._url.path}"
+        # The password is left out, so that changing it keeps the place in the outbox.
+        place = f"{self._url.host} {self._url.port} {self._url.raw_path.decode()}"
         self.name = f"{kind}-{self._url.host}-{hashlib.sha256(place.encode()).hexdigest()[:8]}"
         self._client = httpx.AsyncClient(timeout=10)
 

@@ -1,14 +1,13 @@
 """Numbers each change of an alarm, and queues those that someone should hear of."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any
 
 import sqlalchemy as sa
 
 from wheeltap import clock
-from wheeltap.domain.alarms import Alarm, AlarmState
-from wheeltap.domain.times import Micros, optional_rfc3339
+from wheeltap.domain.alarms import Alarm
+from wheeltap.domain.times import optional_rfc3339
 from wheeltap.store.database import upsert
 from wheeltap.store.tables import alarms, counters, outbox
 
@@ -87,13 +86,6 @@ def publish_alarms(connection: sa.Connection, changes: Sequence[Alarm]) -> None:
             news.append(known[alarm.id] | {"previous_severity": before.get("severity")})
     upsert(connection, alarms, list(written.values()))
     announce(connection, news)
-
-
-def resolve_open_alarms(connection: sa.Connection, train_id: str, ended_at: Micros) -> None:
-    """For a train whose monitor has lost its state, and with it the means to close them."""
-    is_open = (alarms.c.train_id == train_id) & (alarms.c.state == AlarmState.OPEN.value)
-    opened = map(Alarm.from_json, connection.scalars(sa.select(alarms.c.body).where(is_open)))
-    publish_alarms(connection, [replace(a, ended_at=max(ended_at, a.started_at)) for a in opened])
 
 
 def _stored(connection: sa.Connection, ids: list[str]) -> dict[str, dict[str, Any]]:

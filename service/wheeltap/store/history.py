@@ -1,13 +1,16 @@
 """Windows for charts; events and slow series for refitting."""
 
+import zlib
 from collections import defaultdict
+from collections.abc import Iterator
+from itertools import islice, repeat
 from typing import Any
 
 import numpy as np
 import sqlalchemy as sa
 
 from wheeltap import clock
-from wheeltap.domain.batches import Events, Series, Windows
+from wheeltap.domain.batches import MOST_SERIES_SIGNALS, Events, Series, Windows
 from wheeltap.domain.errors import TooLargeError
 from wheeltap.domain.packing import fields_of, from_fields, pack, unpack
 from wheeltap.domain.results import Results
@@ -16,32 +19,42 @@ from wheeltap.store import tables
 from wheeltap.store.database import Database, insert_new, upsert
 
 _WINDOWS_PER_ROW = 1440
+_EVENTS_PER_STATEMENT = 20_000
 
 
 def publish_history(connection: sa.Connection, results: dict[str, Results]) -> None:
-    windows: list[dict[str, Any]] = []
-    events: list[dict[str, Any]] = []
-    series: list[dict[str, Any]] = []
-    for train_id, new in results.items():
-        windows += _window_rows(train_id, new.windows)
-        for batch in new.events:
-            events += [
-                {"train_id": train_id, "time": time, "code": batch.codes[index]}
-                for time, index in zip(batch.times.tolist(), batch.code_indexes, strict=True)
-            ]
-        series += [
-            {
-                "name": name,
-                "unit_id": train_id,
-                "first": int(part.steps[0]),
-                "stored_at": clock.now(),
-                "packed": pack(fields_of(part)),
-            }
-            for name, part in new.series
-        ]
+    windows = [row for id_, new in results.items() for row in _window_rows(id_, new.windows)]
+    series = [_series_row(id_, *part) for id_, new in results.items() for part in new.series]
     upsert(connection, tables.windows, windows)
-    insert_new(connection, tables.events, events)
-    upsert(connection, tables.series, series)
+    insert_new(connection, tables.series, series)
+    events = (row for id_, new in results.items() for row in _event_rows(id_, new.events))
+    while rows := list(islice(events, _EVENTS_PER_STATEMENT)):
+        _insert_events(connection, rows)
+
+
+def _event_rows(train_id: str, batches: list[Events]) -> Iterator[tuple[str, int, str]]:
+    for batch in batches:
+        codes = map(batch.codes.__getitem__, batch.code_indexes.tolist())
+        yield from zip(repeat(train_id), batch.times.tolist(), codes)
+
+
+def _insert_events(connection: sa.Connection, rows: list[tuple[str, int, str]]) -> None:
+    """Straight to the driver: years of events come in one file, and every train waits on this."""
+    if connection.dialect.name == "sqlite":
+        connection.exec_driver_sql("INSERT OR IGNORE INTO events VALUES (?, ?, ?)", rows)
+    else:
+        connection.exec_driver_sql(
+            "INSERT INTO events SELECT * FROM unnest(%s::text[], %s::bigint[], %s::text[]) "
+            "ON CONFLICT DO NOTHING",
+            tuple(map(list, zip(*rows, strict=True))),
+        )
+
+
+def _series_row(unit_id: str, name: str, part: Series) -> dict[str, Any]:
+    """Parts that begin at one step may differ, so the content is part of the key."""
+    packed = pack(fields_of(part))
+    key = {"name": name, "unit_id": unit_id, "first": int(part.steps[0])}
+    return key | {"checksum": zlib.crc32(packed), "stored_at": clock.now(), "packed": packed}
 
 
 def _window_rows(train_id: str, parts: list[Windows]) -> list[dict[str, Any]]:
@@ -113,5 +126,13 @@ class HistoryStore:
 
 
 def _joined(parts: list[Series]) -> Series:
-    """Steps and timestamps cannot be put in one order, so the latest kind counts."""
-    return Series.join([part for part in parts if part.timed == parts[-1].timed]).in_order()
+    """The latest parts that fit together: steps and timestamps cannot be put in one order."""
+    signals: set[str] = set()
+    fitting: list[Series] = []
+    for part in reversed(parts):
+        signals.update(part.signals)
+        if fitting and len(signals) > MOST_SERIES_SIGNALS:
+            break
+        if part.timed == parts[-1].timed:
+            fitting.append(part)
+    return Series.join(fitting[::-1]).in_order()

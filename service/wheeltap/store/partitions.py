@@ -8,7 +8,7 @@ import sqlalchemy as sa
 from wheeltap.domain.errors import ConflictError
 from wheeltap.domain.results import Results
 from wheeltap.domain.times import Micros
-from wheeltap.store.alarm_changes import publish_alarms, resolve_open_alarms
+from wheeltap.store.alarm_changes import publish_alarms
 from wheeltap.store.database import Database, insert_new, upsert
 from wheeltap.store.history import publish_history
 from wheeltap.store.tables import checkpoints, partitions, trains
@@ -22,6 +22,7 @@ class FencedError(ConflictError):
 @dataclass(frozen=True, slots=True)
 class Claim:
     partition: int
+    log: str
     epoch: int
     published_before: int
     """The results of every entry before this position are in the store."""
@@ -44,8 +45,6 @@ class Publication:
     results: dict[str, Results] = field(default_factory=dict)
     trains: list[dict[str, Any]] = field(default_factory=list)
     checkpoints: list[Checkpoint] = field(default_factory=list)
-    orphaned: dict[str, Micros] = field(default_factory=dict)
-    """Trains whose state was lost, and when their open alarms are taken to have ended."""
 
 
 class Partitions:
@@ -53,32 +52,24 @@ class Partitions:
         self._database = database
 
     def attach(self, log: str) -> None:
-        """Positions mean something only in the log they came from. Another log may take over
-        once checkpoints cover all that was read from the last one."""
+        """Positions mean something only in the log that they came from."""
         with self._database.writing() as connection:
-            foreign = sa.select(partitions).where(partitions.c.log != log).with_for_update()
-            rows = connection.execute(foreign).all()
-            if any(row.resume_from < row.published_before for row in rows):
-                raise ConflictError(
-                    f"the store follows the log {rows[0].log}, not {log}, and its checkpoints are "
-                    "behind. Start once with the former log and stop cleanly, or, if that log is "
-                    "gone, start with --forget-log"
-                )
-            if rows:
-                _forget_positions(connection)
+            _enrol(connection, 0, log)
 
-    def forget_log(self) -> None:
+    def forget_log(self, *, trains_move: bool) -> None:
+        """Trains that move to other partitions belong to none until they are next heard from."""
         with self._database.writing() as connection:
-            _forget_positions(connection)
+            connection.execute(sa.delete(partitions))
+            connection.execute(sa.update(checkpoints).values(position=-1))
+            connection.execute(sa.update(trains).values(partition=-1 if trains_move else 0))
 
     def claim(self, partition: int, log: str) -> Claim:
-        fresh = {"id": partition, "log": log, "epoch": 0, "published_before": 0, "resume_from": 0}
         take = sa.update(partitions).where(partitions.c.id == partition)
         with self._database.writing() as connection:
-            insert_new(connection, partitions, [fresh])
+            _enrol(connection, partition, log)
             take = take.values(epoch=partitions.c.epoch + 1)
             row = connection.execute(take.returning(partitions)).one()
-        return Claim(partition, row.epoch, row.published_before, row.resume_from)
+        return Claim(partition, log, row.epoch, row.published_before, row.resume_from)
 
     def publish(
         self, claim: Claim, published_before: int, resume_from: int, news: Publication
@@ -86,7 +77,8 @@ class Partitions:
         """All or nothing. Matching the old position also catches a commit whose answer was lost."""
         advance = (
             sa.update(partitions)
-            .where(partitions.c.id == claim.partition, partitions.c.epoch == claim.epoch)
+            .where(partitions.c.id == claim.partition, partitions.c.log == claim.log)
+            .where(partitions.c.epoch == claim.epoch)
             .where(partitions.c.published_before == claim.published_before)
             .values(published_before=published_before, resume_from=resume_from)
         )
@@ -100,8 +92,6 @@ class Partitions:
             publish_history(connection, news.results)
             publish_forecasts(connection, news.results)
             # Last, because numbering the changes holds up every other writer until commit.
-            for train_id, ended_at in news.orphaned.items():
-                resolve_open_alarms(connection, train_id, ended_at)
             publish_alarms(connection, [a for new in news.results.values() for a in new.alarms])
         return replace(claim, published_before=published_before, resume_from=resume_from)
 
@@ -120,6 +110,11 @@ class Partitions:
 _CHECKPOINT = sa.select(checkpoints).where(checkpoints.c.train_id == sa.bindparam("train_id"))
 
 
-def _forget_positions(connection: sa.Connection) -> None:
-    connection.execute(sa.delete(partitions))
-    connection.execute(sa.update(checkpoints).values(position=-1))
+def _enrol(connection: sa.Connection, partition: int, log: str) -> None:
+    fresh = {"id": partition, "log": log, "epoch": 0, "published_before": 0, "resume_from": 0}
+    insert_new(connection, partitions, [fresh])
+    if other := connection.scalar(sa.select(partitions.c.log).where(partitions.c.log != log)):
+        raise ConflictError(
+            f"the store follows the log {other}, not {log}. Nodes can share a store only through "
+            "Kafka. If the former log is gone for good, start once with --forget-log"
+        )

@@ -48,28 +48,22 @@ def prune(database: Database, retention: Retention, now: Micros) -> None:
 
 
 def _prune_by_train_clock(database: Database, retention: Retention) -> None:
-    trains, series = tables.trains, tables.series
+    """Each kind of history has a clock of its own, so a live event cannot expire old readings."""
     with database.reading() as connection:
-        query = sa.select(trains.c.id, trains.c.clock).where(trains.c.clock.is_not(None))
-        clocks = [{"train": id_, "clock": clock} for id_, clock in connection.execute(query)]
-    train, clock = sa.bindparam("train", type_=sa.Text), sa.bindparam("clock", type_=sa.BigInteger)
-    deletions = [
-        sa.delete(tables.windows).where(
-            tables.windows.c.train_id == train, tables.windows.c.last < clock - retention.windows
-        ),
-        sa.delete(tables.events).where(
-            tables.events.c.train_id == train, tables.events.c.time < clock - retention.events
-        ),
-        sa.delete(series).where(
-            series.c.name == SENSOR_MEANS,
-            series.c.unit_id == train,
-            series.c.first < clock - retention.events,
-        ),
-    ]
-    for start in range(0, len(clocks), _TRAINS_PER_TRANSACTION):
+        trains = [{"train": id_} for id_ in connection.scalars(sa.select(tables.trains.c.id))]
+    train, series = sa.bindparam("train", type_=sa.Text), tables.series.c
+    deletions = []
+    for time, own, kept in (
+        (tables.windows.c.last, tables.windows.c.train_id == train, retention.windows),
+        (tables.events.c.time, tables.events.c.train_id == train, retention.events),
+        (series.first, (series.name == SENSOR_MEANS) & (series.unit_id == train), retention.events),
+    ):
+        newest = sa.select(sa.func.max(time)).where(own).correlate(None).scalar_subquery()
+        deletions.append(sa.delete(time.table).where(own, time < newest - kept))
+    for start in range(0, len(trains), _TRAINS_PER_TRANSACTION):
         with database.writing() as connection:
             for deletion in deletions:
-                connection.execute(deletion, clocks[start : start + _TRAINS_PER_TRANSACTION])
+                connection.execute(deletion, trains[start : start + _TRAINS_PER_TRANSACTION])
 
 
 def _delete_in_runs(database: Database, table: sa.Table, expired: sa.ColumnElement[Any]) -> None:

@@ -159,6 +159,7 @@ series = Table(
     _key("name", Text),
     _key("unit_id", Text),
     _key("first", BigInteger),
+    _key("checksum", BigInteger),
     _required("stored_at", BigInteger),
     _required("packed", LargeBinary),
     Index("series_by_age", "stored_at"),

@@ -20,6 +20,12 @@ class Judgement(Remark):
     verdict: Annotated[Verdict, BeforeValidator(lambda given: _AS_VERBS.get(str(given), given))]
 
 
+class NewNormal(Remark):
+    rewind: bool = Field(
+        default=False, description="Also take readings from before the train's clock again."
+    )
+
+
 class DepotVisit(Remark, extra="forbid"):
     """With `start` alone, or nothing, a visit begins. With `end` alone, or `active: false`, the
     visit that is going on ends. A time left out is the train's clock."""

@@ -48,7 +48,7 @@ class _Gauges:
             (metrics.CHECKPOINT_AGE, (now - (node.worker.unsaved_since or now)) / SECOND),
         ):
             yield _family(metric, [((), value)])
-        serving = node.shelf.serving.items()
+        serving = [(s, v) for s, v in node.shelf.serving.items() if v not in node.shelf.refused]
         yield _family(metrics.MODEL_SERVING, [((*s.split(":", 1), v), 1) for s, v in serving])
 
     def _of_trains(self) -> Iterator[GaugeMetricFamily]:

@@ -56,6 +56,10 @@ class ApuMonitor:
         """A wall-clock tick for a live train. It closes no window, so no data becomes late."""
         return self._results(self._silence.advance(now, visits))
 
+    def excuse_silence(self, now: Micros) -> Results:
+        """The train has gone into the depot, or out of service."""
+        return self._results(self._silence.excuse(now))
+
     def wake_at(self, visits: Visits = ()) -> Micros | None:
         """The earliest time at which `advance` would do something."""
         return self._silence.last_heard if self._overdue else self._silence.due_at(visits)

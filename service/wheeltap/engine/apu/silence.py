@@ -36,6 +36,11 @@ class Silence:
     def advance(self, now: Micros, visits: Visits) -> list[Alarm]:
         return self._raise_by(now, self.due_at(visits))
 
+    def excuse(self, now: Micros) -> list[Alarm]:
+        """Resolve the alarm, and raise no other until the train has been heard again."""
+        self.in_maintenance |= self.episode.is_open
+        return self.episode.resolve(now)
+
     def hear(self, readings: Readings, visits: Visits) -> list[tuple[Micros, Alarm]]:
         """Each change, with the time of the reading that made it known."""
         times, serviced = readings.times, readings.maintenance

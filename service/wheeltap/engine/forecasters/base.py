@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import ClassVar, Generic, TypeVar
 
-from wheeltap.domain.alarms import AlarmKind
+from wheeltap.domain.alarms import Alarm, AlarmKind
 from wheeltap.domain.batches import Events, Readings, Series
 from wheeltap.domain.packing import State
 from wheeltap.domain.results import Results
@@ -41,9 +41,10 @@ class Forecaster(ABC, Generic[Model]):
     def __init__(self, train_id: str, target: str, state: State | None = None) -> None:
         self.train_id = train_id
         self.target = target
-        self.episode = Episode(
-            train_id, self.alarm_kind, target, state["episode"] if state else None
-        )
+        self.version: str | None = state["version"] if state else None
+        """The one last run; None at first, and while the slot is withdrawn."""
+        self._withdrawals: int = state["withdrawals"] if state else 0
+        self.episode = self._episode(state["episode"] if state else None)
 
     @abstractmethod
     def update(self, model: Model, version: str, recent: Recent) -> Results:
@@ -51,5 +52,22 @@ class Forecaster(ABC, Generic[Model]):
         the data nor the version has moved. The model is shared by the fleet and is not changed.
         """
 
+    def withdraw(self, at: Micros) -> list[Alarm]:
+        """No version serves any more, so nothing else would resolve the alarm."""
+        resolved = self.episode.resolve(at)
+        self.version = None
+        self._withdrawals += 1
+        self.episode = self._episode(None)
+        return resolved
+
     def to_state(self) -> State:
-        return {"episode": self.episode.to_state()}
+        return {
+            "version": self.version,
+            "withdrawals": self._withdrawals,
+            "episode": self.episode.to_state(),
+        }
+
+    def _episode(self, state: State | None) -> Episode:
+        """An alarm that returns with its model, at the same step, still gets an id of its own."""
+        topic = f"{self.target}\0{self._withdrawals}" if self._withdrawals else self.target
+        return Episode(self.train_id, self.alarm_kind, topic, state)

@@ -20,7 +20,6 @@ from wheeltap.methods.degradation.tracks import MEMORY, has_signal, read_track
 class _Marks:
     """What was last forecast from, and the latest step at which each condition held."""
 
-    version: str | None = None
     step: int | None = None
     rows: int = 0
     opened: int | None = None
@@ -46,10 +45,10 @@ class DegradationForecaster(Forecaster[DegradationModel]):
         if not series:
             return Results()
         marks, step = self._marks, int(series.steps[-1])
-        if (marks.version, marks.step, marks.rows) == (version, step, len(series)):
+        if (self.version, marks.step, marks.rows) == (version, step, len(series)):
             return Results()
-        swapped = marks.version != version
-        marks.version, marks.step, marks.rows = version, step, len(series)
+        swapped = self.version != version
+        self.version, marks.step, marks.rows = version, step, len(series)
         if not has_signal(series):
             return Results()
 

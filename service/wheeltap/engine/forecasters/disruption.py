@@ -26,7 +26,6 @@ class DisruptionForecaster(Forecaster[DisruptionModel]):
 
     def __init__(self, train_id: str, target: str, state: State | None = None) -> None:
         super().__init__(train_id, target, state)
-        self._version: str | None = state["version"] if state else None
         self._origin: Micros | None = state["origin"] if state else None
         self._since: Micros | None = state["since"] if state else None
         self._uneasy_at: Micros = state["uneasy_at"] if state else 0
@@ -35,7 +34,7 @@ class DisruptionForecaster(Forecaster[DisruptionModel]):
 
     def update(self, model: DisruptionModel, version: str, recent: Recent) -> Results:
         revised = self._remember(recent)
-        swapped, self._version = version != self._version, version
+        swapped, self.version = version != self.version, version
         if self._since is None or recent.clock is None:
             return Results(forecasts=[self._no_forecast(version, recent)] if swapped else [])
         origin = recent.clock // SLOT * SLOT
@@ -61,7 +60,6 @@ class DisruptionForecaster(Forecaster[DisruptionModel]):
 
     def to_state(self) -> State:
         return super().to_state() | {
-            "version": self._version,
             "origin": self._origin,
             "since": self._since,
             "uneasy_at": self._uneasy_at,

@@ -29,15 +29,14 @@ class LifeForecaster(Forecaster[LifeModel]):
         super().__init__(train_id, target, state)
         self._last_step: int | None = state["last_step"] if state else None
         self._length: int = state["length"] if state else 0
-        self._version: str | None = state["version"] if state else None
         self._resolved_at_step: int | None = state["resolved_at_step"] if state else None
 
     def update(self, model: LifeModel, version: str, recent: Recent) -> Results:
         series = recent.series.get(self.target)
-        seen = (self._last_step, self._length, self._version)
+        seen = (self._last_step, self._length, self.version)
         if not series or seen == (series.steps[-1], len(series), version):
             return Results()
-        self._last_step, self._length, self._version = int(series.steps[-1]), len(series), version
+        self._last_step, self._length, self.version = int(series.steps[-1]), len(series), version
         now = self._last_step if series.timed else recent.received_at
         if not model.concerns(series):
             return Results(alarms=self._resolve(now))
@@ -60,7 +59,6 @@ class LifeForecaster(Forecaster[LifeModel]):
         return super().to_state() | {
             "last_step": self._last_step,
             "length": self._length,
-            "version": self._version,
             "resolved_at_step": self._resolved_at_step,
         }
 

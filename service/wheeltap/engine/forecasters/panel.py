@@ -1,31 +1,45 @@
 """One train's forecasters: one for each model slot that is being served."""
 
-from collections.abc import Mapping
 from importlib import import_module
 from typing import Any
 
 from wheeltap.domain.alarms import Alarm
 from wheeltap.domain.packing import State
+from wheeltap.domain.records import Record
 from wheeltap.domain.results import Results
-from wheeltap.domain.times import Micros
+from wheeltap.domain.times import SECOND, Micros
 from wheeltap.engine.forecasters.base import Forecaster, Recent
 from wheeltap.methods.catalog import method_for
 from wheeltap.methods.versions import ModelVersion
 
+_WITHDRAWN_AFTER = 2 * SECOND
+"""Nodes learn of a promotion a moment apart, so one record without a slot proves nothing."""
+
 
 class Panel:
-    def __init__(self, train_id: str, state: list[tuple[str, State]] | None = None) -> None:
+    def __init__(self, train_id: str, state: State | None = None) -> None:
         self._train_id = train_id
-        self._forecasters = {slot: self._create(slot, saved) for slot, saved in state or []}
+        saved = state["forecasters"] if state else []
+        self._forecasters = {slot: self._create(slot, own) for slot, own in saved}
+        self._unserved_since: dict[str, Micros] = dict(state["unserved"]) if state else {}
 
-    def __len__(self) -> int:
-        return len(self._forecasters)
+    def active_slots(self) -> list[str]:
+        return [slot for slot, forecaster in self._forecasters.items() if forecaster.version]
 
-    def retire_unserved(self, serving: Mapping[str, str], at: Micros) -> list[Alarm]:
-        """A withdrawn model cannot close its own alarms."""
-        unserved = [slot for slot in self._forecasters if slot not in serving]
+    def open_alarms(self) -> list[Alarm]:
+        return [each.episode.alarm for each in self._forecasters.values() if each.episode.alarm]
+
+    def withdraw_unserved(self, record: Record, at: Micros) -> list[Alarm]:
+        self._unserved_since = {
+            slot: self._unserved_since.get(slot, record.received_at)
+            for slot in self.active_slots()
+            if slot not in record.models
+        }
         return [
-            alarm for slot in unserved for alarm in self._forecasters.pop(slot).episode.resolve(at)
+            alarm
+            for slot, since in self._unserved_since.items()
+            if record.received_at - since >= _WITHDRAWN_AFTER
+            for alarm in self._forecasters[slot].withdraw(at)
         ]
 
     def update(self, version: ModelVersion, recent: Recent) -> Results:
@@ -36,8 +50,11 @@ class Panel:
             self._forecasters[version.slot] = self._create(version.slot)
         return self._forecasters[version.slot].update(version.model, version.id, recent)
 
-    def to_state(self) -> list[tuple[str, State]]:
-        return [(slot, forecaster.to_state()) for slot, forecaster in self._forecasters.items()]
+    def to_state(self) -> State:
+        return {
+            "forecasters": [(slot, each.to_state()) for slot, each in self._forecasters.items()],
+            "unserved": list(self._unserved_since.items()),
+        }
 
     def _create(self, slot: str, state: State | None = None) -> Forecaster[Any]:
         kind, target = slot.split(":", 1)

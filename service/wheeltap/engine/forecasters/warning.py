@@ -31,7 +31,6 @@ class WarningForecaster(Forecaster[WarningModel]):
     def __init__(self, train_id: str, target: str, state: State | None = None) -> None:
         super().__init__(train_id, target, state)
         state = state or {}
-        self._version: str | None = state.get("version")
         self._clock: Micros | None = state.get("clock")
         self._tracker = Tracker.from_state(state["tracker"]) if state.get("tracker") else None
         self._published: Floats = state.get("published", np.empty(0))
@@ -44,7 +43,7 @@ class WarningForecaster(Forecaster[WarningModel]):
         layout, clock = model.layout, recent.clock
         new_from = _first_news(model, self.train_id) if self._clock is None else self._clock
         self._clock = clock
-        swapped, self._version = version != self._version, version
+        swapped, self.version = version != self.version, version
         if self._tracker and layout.step_of(clock) - self._tracker.next_step > _LONGEST_CATCH_UP:
             self._tracker = None
         if swapped or self._tracker is None:
@@ -65,7 +64,6 @@ class WarningForecaster(Forecaster[WarningModel]):
 
     def to_state(self) -> State:
         return super().to_state() | {
-            "version": self._version,
             "clock": self._clock,
             "tracker": self._tracker.to_state() if self._tracker else None,
             "published": self._published,

@@ -26,6 +26,7 @@ _SHAPES = ((0.98, 0.0), (0.95, 0.7), (0.7, 0.4), (0.35, 1.2))
 _PRIOR_CYCLES = 0.3  # Until a comb has seen whole cycles, it leans on the train's rate.
 _STRAY_SHARE = 0.2  # The occurrences expected outside any cycle.
 _VOTERS = 12
+_NEARLY = 0.8
 
 COMBS = 1 + len(_SHAPES) * len(_PERIOD_HOURS)
 """Comb 0 is flat: it stands for no cycle at all."""
@@ -33,6 +34,15 @@ COMBS = 1 + len(_SHAPES) * len(_PERIOD_HOURS)
 
 def period_hours(comb: int) -> int | None:
     return int(_PERIOD_HOURS[(comb - 1) % len(_PERIOD_HOURS)]) if comb else None
+
+
+def shortest_period_hours(comb: int, evidence: Floats) -> int | None:
+    """A daily cycle also repeats every five days, and that comb may fit a shade better."""
+    if (period := period_hours(comb)) is None:
+        return None
+    nearly_as_good = np.flatnonzero(evidence >= _NEARLY * evidence[comb]).tolist()
+    periods = filter(None, map(period_hours, nearly_as_good))
+    return min((other for other in periods if period % other == 0), default=period)
 
 
 @cache

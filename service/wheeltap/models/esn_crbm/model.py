@@ -13,7 +13,7 @@ from wheeltap.domain.progress import Progress, no_progress
 from wheeltap.domain.times import Micros
 from wheeltap.models.esn_crbm.calibration import Calibration
 from wheeltap.models.esn_crbm.chain import FIRST_STEPS, Chain, ChainSettings
-from wheeltap.models.esn_crbm.combs import latest_evidence, period_hours, posterior
+from wheeltap.models.esn_crbm.combs import latest_evidence, posterior, shortest_period_hours
 from wheeltap.models.esn_crbm.cues import slot_cues
 from wheeltap.models.esn_crbm.examples import Gap, Weeks, thinned, whole_weeks
 from wheeltap.models.esn_crbm.habits import Habits
@@ -131,7 +131,8 @@ class EsnCrbm:
         """The period at which the train's disruptions recur, if there clearly is one."""
         evidence = latest_evidence(train.slots_before(at))
         likeliest = int(posterior(self.habits.comb_prior, evidence).argmax())
-        return period_hours(likeliest) if evidence[likeliest] > _CLEAR_EVIDENCE else None
+        is_clear = evidence[likeliest] > _CLEAR_EVIDENCE
+        return shortest_period_hours(likeliest, evidence) if is_clear else None
 
     def to_state(self) -> State:
         return {

@@ -8,7 +8,7 @@ from fastapi import APIRouter, Request, Response
 from wheeltap.domain.errors import BadInputError
 from wheeltap.domain.records import Command, Maintenance, MaintenanceOver, Rebaseline
 from wheeltap.domain.times import parse_instant
-from wheeltap.web.bodies import DepotVisit, Remark
+from wheeltap.web.bodies import DepotVisit, NewNormal, Remark
 from wheeltap.web.context import Id, actor_of, answer, node_of
 from wheeltap.web.schemas import Accepted
 
@@ -29,12 +29,13 @@ async def mark_maintenance(request: Request, id: Id, visit: DepotVisit | None = 
 
 
 @router.post("/trains/{id}/rebaseline", status_code=202, response_model=Accepted)
-async def rebaseline(request: Request, id: Id, remark: Remark | None = None) -> Response:
+async def rebaseline(request: Request, id: Id, order: NewNormal | None = None) -> Response:
     """What the train does from now on is its new normal."""
     node = node_of(request)
     if id not in node.intake.known_trains:
         await asyncio.to_thread(node.store.trains.get, id)
-    return await _issue(request, id, Rebaseline(), "re-baselined", remark or Remark())
+    order = order or NewNormal()
+    return await _issue(request, id, Rebaseline(order.rewind), "re-baselined", order)
 
 
 async def _issue(

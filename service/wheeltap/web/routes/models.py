@@ -1,7 +1,7 @@
 """The registry, and the jobs that fill it."""
 
 import asyncio
-from typing import Annotated
+from typing import Annotated, Any
 
 from fastapi import APIRouter, Query, Request, Response
 from fastapi.responses import HTMLResponse
@@ -10,6 +10,7 @@ from wheeltap.domain.forecasts import ModelKind
 from wheeltap.methods.catalog import method_for
 from wheeltap.methods.params import checked_params
 from wheeltap.methods.versions import ModelVersion
+from wheeltap.node import Node
 from wheeltap.web import schemas
 from wheeltap.web.bodies import JobOrder
 from wheeltap.web.context import FILE_BODY, Id, actor_of, answer, file_of, node_of
@@ -22,7 +23,9 @@ _REPORT_HEADERS = {"content-security-policy": "sandbox allow-scripts allow-downl
 
 @router.get("/models", response_model=schemas.Items[schemas.Model])
 def list_models(request: Request) -> Response:
-    return answer({"items": node_of(request).store.registry.catalogue()})
+    node = node_of(request)
+    node.shelf.refresh()
+    return answer({"items": [_as_served(node, card) for card in node.store.registry.catalogue()]})
 
 
 @router.post("/models", status_code=201, response_model=schemas.Model, openapi_extra=FILE_BODY)
@@ -35,7 +38,9 @@ async def import_model(request: Request) -> Response:
 
 @router.get("/models/{id}", response_model=schemas.Model)
 def show_model(request: Request, id: Id) -> Response:
-    return answer(node_of(request).store.registry.describe(id))
+    node = node_of(request)
+    node.shelf.refresh()
+    return answer(_as_served(node, node.store.registry.describe(id)))
 
 
 @router.post("/models/{id}/promote", response_model=schemas.Model)
@@ -90,3 +95,10 @@ def cancel_job(request: Request, id: Id) -> Response:
 @router.get("/jobs/{id}/report", response_class=HTMLResponse)
 def show_job_report(request: Request, id: Id) -> Response:
     return HTMLResponse(node_of(request).store.jobs.report(id), headers=_REPORT_HEADERS)
+
+
+def _as_served(node: Node, card: dict[str, Any]) -> dict[str, Any]:
+    """The registry knows what was promoted; only the shelf knows what would load."""
+    if reason := node.shelf.refused.get(card["id"]):
+        return card | {"serving": False, "notes": [f"Refused: {reason}.", *card["notes"]]}
+    return card | {"serving": card["id"] in node.shelf.serving.values()}

@@ -111,6 +111,7 @@ def upgrade() -> None:
         sa.Column("name", sa.Text, primary_key=True),
         sa.Column("unit_id", sa.Text, primary_key=True),
         sa.Column("first", sa.BigInteger, primary_key=True, autoincrement=False),
+        sa.Column("checksum", sa.BigInteger, primary_key=True, autoincrement=False),
         sa.Column("stored_at", sa.BigInteger, nullable=False),
         sa.Column("packed", sa.LargeBinary, nullable=False),
     )
