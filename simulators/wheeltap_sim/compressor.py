@@ -1,9 +1,9 @@
 """The physics of one compressor and its reservoir, stepped by the second."""
 
-import numba
 import numpy as np
 
 from wheeltap.domain.arrays import Flags, Floats
+from wheeltap.domain.compiled import compiled
 
 STOPPED, UNLOADED, LOADED = 0, 1, 2
 CUT_IN_BAR = 8.2
@@ -22,7 +22,7 @@ def initial_state(pressure: float) -> Floats:
     return np.array([pressure, 64.0, STOPPED, 0.0])
 
 
-@numba.njit(cache=True)  # type: ignore[untyped-decorator]
+@compiled()
 def run_compressor(
     state: Floats, powered: Flags, delivery: Floats, draws: Floats, leakage: Floats, heat: Floats
 ) -> Floats:

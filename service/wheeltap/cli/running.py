@@ -4,7 +4,6 @@ import asyncio
 import gc
 import logging
 import signal
-import sys
 import time
 from collections.abc import Callable, Coroutine
 from typing import Any
@@ -48,15 +47,13 @@ def run_until_stopped(main: Callable[[], Coroutine[Any, Any, None]]) -> None:
         if not task.cancelled():
             task.result()
 
-    _tune_the_interpreter()
+    _collect_garbage_seldom()
     # The models' matrices are small; more threads would only spin.
     with threadpool_limits(1):
         uvloop.run(run())
 
 
-def _tune_the_interpreter() -> None:
+def _collect_garbage_seldom() -> None:
     # A fleet is millions of long-lived objects, and a full collection would stall every request.
     gc.freeze()
-    gc.set_threshold(20_000, 20, 100)
-    # A request waits this long for the busy engine's thread each time that it needs the GIL.
-    sys.setswitchinterval(0.002)
+    gc.set_threshold(50_000, 20, 100)

@@ -21,6 +21,9 @@ from wheeltap.store.partitions import FencedError
 _logger = logging.getLogger(__name__)
 
 _POLL_SECONDS = 0.25
+_SHORTEST_TURN_SECONDS = 0.1
+"""A transaction costs as much as several files, so a busy engine lets them gather."""
+_ENTRIES_WORTH_A_TURN = 64
 _RETRY_SECONDS = 1.0
 _CHORE_SECONDS = 1.0
 _HAND_OVER_SECONDS = 5.0
@@ -105,7 +108,10 @@ class Worker:
     async def _consume(self) -> None:
         while True:
             entries = await self._log.poll(_POLL_SECONDS)
+            next_turn_at = time.monotonic() + _SHORTEST_TURN_SECONDS
             await self._on_thread(self._turn, entries)
+            if entries and self._log.lag() < _ENTRIES_WORTH_A_TURN:
+                await asyncio.sleep(next_turn_at - time.monotonic())
 
     def _on_thread(self, work: Callable[..., _Result], *arguments: Any) -> asyncio.Future[_Result]:
         return asyncio.wrap_future(self._thread.submit(work, *arguments))

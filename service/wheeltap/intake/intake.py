@@ -75,6 +75,10 @@ class Intake:
         self._bytes_in_flight = 0
         self._readers = ThreadPoolExecutor(2, "file-reader")
 
+    def prepare(self) -> None:
+        """Compile the readers' loops now, so that no file holds up the event loop for it."""
+        read_readings(b"timestamp,TP3\n2025-01-01T00:00:00Z,9.1\n", owner_id="T")
+
     def read_options(self) -> ReadOptions:
         return replace(self._options, latest=clock.now() + self._future_tolerance)
 

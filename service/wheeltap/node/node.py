@@ -1,7 +1,6 @@
 """Opens the log and the store, and runs the parts that this node's roles call for."""
 
 import asyncio
-import gc
 import time
 import uuid
 from collections.abc import AsyncIterator
@@ -33,8 +32,6 @@ _LAST_CHECKPOINTS_SECONDS = 15.0
 _STUCK_SECONDS = 300.0
 _PING_SECONDS = 2.0
 _TRAINS_A_SECOND = 20
-_OBJECTS_BETWEEN_COLLECTIONS = 50_000
-"""At Python's default, a burst of Kafka messages has every train's state walked many times over."""
 
 
 class Node:
@@ -88,7 +85,7 @@ class Node:
             node = cls(settings, store, log, identity)
             stack.push_async_callback(node.worker.close, _LAST_CHECKPOINTS_SECONDS)
             stack.push_async_callback(node.supervisor.stop)
-            gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+            node.intake.prepare()
             node._start_parts()
             yield node
 

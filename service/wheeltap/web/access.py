@@ -2,6 +2,7 @@
 
 import re
 from contextlib import suppress
+from functools import lru_cache
 from ipaddress import ip_address
 from urllib.parse import urlsplit
 
@@ -26,6 +27,7 @@ def scope_needed(method: str, path: str) -> Scope | None:
     return Scope.INGEST if _INGEST.fullmatch(path) else Scope.OPERATE
 
 
+@lru_cache(maxsize=64)
 def is_loopback(host: str) -> bool:
     with suppress(ValueError):
         return ip_address(host).is_loopback

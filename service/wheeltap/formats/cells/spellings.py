@@ -1,7 +1,7 @@
 """Dates and times written in digits and words, read a column at a time.
 
 A cell's *shape* is its text with every digit replaced by 0. A file has few shapes, so the grammar
-runs once for each, and gives the weight of each position in each field. One matrix product then
+runs once for each, and gives the field and the weight of each position. One compiled loop then
 reads every cell of that shape.
 """
 
@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wheeltap.domain.arrays import Ints
+from wheeltap.domain.compiled import compiled
 from wheeltap.domain.times import DAY, MINUTE, SECOND
 
 NOT_A_TIME = np.iinfo(np.int64).min // 2
@@ -74,14 +75,15 @@ _FIELDS = (
 )
 _YEARS = 2300
 _MONTH_STARTS = (np.arange(_YEARS * 12 + 1) - 1970 * 12).astype("M8[M]").astype("M8[D]").view("i8")
-_MONTH_LENGTHS = np.diff(_MONTH_STARTS)
+_ZERO = ord("0")
 
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Spelling:
-    weights: NDArray[np.float32]
-    """A row for each field and a column for each byte. All sums stay exact in single precision."""
-    constants: NDArray[np.float32]
+    places: Ints
+    """A row for each digit: its position in the cell, its field, and its weight there."""
+    implied: Ints
+    """What each field starts from, such as the century of a two-digit year."""
     either_order: str
     """The mark between a day and a month that might be the other way round, or else nothing."""
     half: str
@@ -90,29 +92,52 @@ class Spelling:
 
     def read(self, cells: NDArray[np.uint8]) -> tuple[Ints, Ints]:
         """Each row's time if the day comes first, and if the month does."""
-        fields = self.weights @ cells[:, : self.weights.shape[1]].astype(np.float32).T
-        fields += self.constants
-        year, month, day, hour, minute, second, fraction, zone_hour, zone_minute = fields.astype(
-            np.int32
-        )
-        valid = (hour < (13 if self.half else 24)) & (minute < 60) & (second < 60)
-        if self.half:
-            hour = hour % 12 + 12 * (self.half == "pm")
-        seconds = hour * 3600 + minute * 60 + second
-        clock = seconds.astype(np.int64) * SECOND + fraction
-        if self.zone_sign:
-            valid &= (zone_hour < 24) & (zone_minute < 60)
-            clock -= (zone_hour * 60 + zone_minute).astype(np.int64) * (self.zone_sign * MINUTE)
+        half = {"": -1, "am": 0, "pm": 12}[self.half]
 
-        def on(month: NDArray[np.int32], day: NDArray[np.int32]) -> Ints:
-            months = np.minimum(year, _YEARS - 1) * 12 + month - 1
-            exists = valid & (month >= 1) & (month <= 12) & (day >= 1)
-            exists &= day <= _MONTH_LENGTHS.take(months, mode="clip")
-            days = _MONTH_STARTS.take(months, mode="clip") + (day - 1)
-            return np.where(exists, days * DAY + clock, NOT_A_TIME)
+        def times(month_first: bool) -> Ints:
+            found = np.empty(len(cells), np.int64)
+            rules = (self.places, self.implied, half, self.zone_sign, month_first)
+            _read_times(cells, *rules, _MONTH_STARTS, found)
+            return found
 
-        day_first = on(month, day)
-        return day_first, on(day, month) if self.either_order else day_first
+        day_first = times(month_first=False)
+        return day_first, times(month_first=True) if self.either_order else day_first
+
+
+@compiled()
+def _read_times(
+    cells: NDArray[np.uint8],
+    places: Ints,
+    implied: Ints,
+    half: int,
+    zone_sign: int,
+    month_first: bool,
+    month_starts: Ints,
+    found: Ints,
+) -> None:
+    """`half` is the hours that am or pm adds, or -1 on a 24-hour clock."""
+    fields = np.empty_like(implied)
+    for row in range(len(cells)):
+        for field in range(len(fields)):
+            fields[field] = implied[field]
+        for digit in range(len(places)):
+            fields[places[digit, 1]] += (cells[row, places[digit, 0]] - _ZERO) * places[digit, 2]
+        year, month, day, hour, minute, second, fraction, zone_hour, zone_minute = fields
+        if month_first:
+            month, day = day, month
+        months = min(year, _YEARS - 1) * 12 + month - 1
+        found[row] = NOT_A_TIME
+        if not (1 <= month <= 12 and 1 <= day <= month_starts[months + 1] - month_starts[months]):
+            continue
+        if max(hour, zone_hour) >= 24 or max(minute, second, zone_minute) >= 60:
+            continue
+        if half >= 0:
+            if hour > 12:
+                continue
+            hour = hour % 12 + half
+        minutes = hour * 60 + minute - zone_sign * (zone_hour * 60 + zone_minute)
+        days = month_starts[months] + day - 1
+        found[row] = days * DAY + minutes * MINUTE + second * SECOND + fraction
 
 
 @lru_cache(maxsize=1024)
@@ -127,21 +152,21 @@ def spelling_of(shape: bytes) -> Spelling | None:
     zone_hours = _ZONE_HOURS[parts.get("zone", "z")]
     if zone_hours and "sign" in parts:
         return None
-    weights = np.zeros((len(_FIELDS), len(shape)), np.float32)
-    for row, name in enumerate(_FIELDS):
-        if name in parts:
-            digits = len(parts[name])
-            highest = 5 if name == "fraction" else digits - 1
-            weights[row, slice(*found.span(name))] = 10.0 ** (highest - np.arange(digits))
+    places = [
+        (found.start(name) + digit, field, 10 ** (highest - digit))
+        for field, name in enumerate(_FIELDS)
+        if name in parts
+        for highest in [5 if name == "fraction" else len(parts[name]) - 1]
+        for digit in range(min(len(parts[name]), highest + 1))
+    ]
     implied = {
         "year": 2000 if len(parts["year"]) == 2 else 0,
         "month": _MONTH_NUMBERS.get(parts.get("name", ""), 0),
         "zone_hour": zone_hours,
     }
-    constants = np.array([implied.get(name, 0) for name in _FIELDS]) - ord("0") * weights.sum(1)
     return Spelling(
-        weights,
-        constants.astype(np.float32)[:, None],
+        np.array(places, np.int64),
+        np.array([implied.get(name, 0) for name in _FIELDS], np.int64),
         parts.get("either", ""),
         parts.get("half", ""),
         zone_sign=-1 if parts.get("sign") == "-" else int("sign" in parts or "zone" in parts),

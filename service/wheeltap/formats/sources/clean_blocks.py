@@ -4,20 +4,17 @@ Each gives up, returning None, unless its result is what `splitting` would give.
 """
 
 import re
-import struct
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-import orjson
 import polars as pl
 
-from wheeltap.formats.cells.numbers import packed
+from wheeltap.formats.sources.short_decimals import scan
 from wheeltap.formats.table import Cells
 
 # Below this, the fixed cost of a polars query is more than that of the work.
 SMALL_BYTES = 96 * 1024
-_TO_JSON = bytes.maketrans(b",\n", b".,")
 _DOUBTFUL_POINT = re.compile(rb"\.(?<!:\d\d\.)\d{3}(?!\d)")
 """Among decimal commas, 1.234 may be a thousand; polars would read it as about one."""
 
@@ -51,7 +48,7 @@ def clean_columns(
     grid = _Grid(plain, line_count, separator, len(names), texts, frozenset(numbers), decimal_comma)
     if len(plain) >= SMALL_BYTES:
         return _by_polars(grid)
-    return (_by_json(grid) or _by_polars(grid)) if numbers else None
+    return (_by_scanning(grid) or _by_polars(grid)) if numbers else None
 
 
 def _unquoted(block: bytes, separator: bytes) -> bytes | None:
@@ -67,32 +64,19 @@ def _unquoted(block: bytes, separator: bytes) -> bytes | None:
     return b"".join(pieces) if cells.count(b'\n"') == pairs == cells.count(b'"\n') else None
 
 
-def _by_json(grid: _Grid) -> dict[int, Cells] | None:
-    """With the other cells taken out, the numbers are a JSON array but for its brackets."""
+def _by_scanning(grid: _Grid) -> dict[int, Cells] | None:
     block, lines, separator, width, _, numbers, decimal_comma = grid
-    cells = np.frombuffer(block.replace(separator.encode(), b"\n"), np.uint8)
-    ends = np.flatnonzero(cells == ord("\n"))
-    line_ends = np.frombuffer(block, np.uint8)[ends[width - 1 :: width]]
-    if len(ends) != lines * width or line_ends.tobytes() != b"\n" * lines:
+    numeric, others = sorted(numbers), [at for at in range(width) if at not in numbers]
+    rows = np.full(width, -1)
+    rows[numeric] = range(len(numeric))
+    values, text = np.empty((len(numeric), lines)), np.empty(len(block), np.uint8)
+    point = ord("," if decimal_comma else ".")
+    length = scan(np.frombuffer(block, np.uint8), ord(separator), point, rows, values, text)
+    if length < 0:
         return None
-    # A line alternates between runs of other cells and runs of numbers.
-    last_cells = [
-        at for at in range(width) if (at in numbers) != (at + 1 in numbers) or at == width - 1
-    ]
-    lengths = np.diff(ends.reshape(lines, width)[:, last_cells].ravel(), prepend=-1)
-    is_number = np.tile([at in numbers for at in last_cells], lines).repeat(lengths)
-    digits = cells[is_number].tobytes()[:-1]
-    if any(mark in digits for mark in (b"." if decimal_comma else b",", b"r", b"l")):
-        return None  # Those letters would be true, false or null.
-    try:
-        values = packed(orjson.loads(b"[" + digits.translate(_TO_JSON) + b"]"))
-        values = values.reshape(lines, len(numbers))
-    except (ValueError, struct.error):
-        return None
-    others = [at for at in range(width) if at not in numbers]
-    words = cells[~is_number].tobytes().decode().split("\n")[:-1]
+    words = text[:length].tobytes().decode().split("\n")[:-1]
     columns: dict[int, Cells] = {at: words[n :: len(others)] for n, at in enumerate(others)}
-    return columns | dict(zip(sorted(numbers), values.T, strict=True))
+    return columns | dict(zip(numeric, values, strict=True))
 
 
 def _by_polars(grid: _Grid) -> dict[int, Cells] | None:

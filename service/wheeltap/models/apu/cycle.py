@@ -3,9 +3,9 @@
 import numpy as np
 
 from wheeltap.domain.arrays import Flags, Floats, Ints
+from wheeltap.domain.compiled import compiled
 from wheeltap.domain.packing import State
 from wheeltap.domain.times import HOUR, MINUTE, SECOND
-from wheeltap.models.apu.compiled import compiled
 from wheeltap.models.apu.layout import Layout
 
 _ROLES = (

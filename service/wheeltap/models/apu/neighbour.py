@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wheeltap.domain.arrays import Floats, Ints
-from wheeltap.models.apu.compiled import compiled
+from wheeltap.domain.compiled import compiled
 
 _Singles = NDArray[np.float32]
 

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from wheeltap.domain.arrays import Flags, Floats, Ints
+from wheeltap.domain.compiled import compiled
 from wheeltap.domain.packing import State
 from wheeltap.domain.times import HOUR, MINUTE, SECOND
-from wheeltap.models.apu.compiled import compiled
 from wheeltap.models.apu.layout import Layout
 
 # A few quiet signals can repeat for long by chance; three or more cannot.

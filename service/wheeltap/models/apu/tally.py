@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wheeltap.domain.arrays import Flags, Floats, Ints
+from wheeltap.domain.compiled import compiled
 from wheeltap.domain.times import HOUR
-from wheeltap.models.apu.compiled import compiled
 
 # Kept for each window. Spans are in microseconds.
 LIVE_SPAN, JUDGED_SPAN, FROZEN, FROZEN_SINCE, RESTARTED = range(5)

@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wheeltap.domain.arrays import Floats
+from wheeltap.domain.compiled import compiled
 from wheeltap.domain.packing import State
-from wheeltap.models.apu.compiled import compiled
 
 _PADDING = 0.15  # No split falls this near the edge of its node's range.
 _Counts = NDArray[np.uint16]

@@ -6,15 +6,19 @@ Weights lie end to end, layer by layer and neuron by neuron, each neuron's bias 
 import math
 
 import numpy as np
-from numba import njit
 
 from wheeltap.domain.arrays import Floats, Ints
+from wheeltap.domain.compiled import compiled
 from wheeltap.models.mlmvn.circle import Points
 
 _TINY = 1e-30
 
 
-@njit(cache=True, error_model="numpy", fastmath=True)  # type: ignore[untyped-decorator]
+def _inverse_length(point: complex) -> float:
+    return 1 / math.sqrt(point.real**2 + point.imag**2 + _TINY)
+
+
+@compiled(_inverse_length, fastmath=True)
 def correct(
     weights: Points, sizes: Ints, inputs: Points, targets: Points, order: Ints, rates: Floats
 ) -> None:
@@ -65,8 +69,3 @@ def correct(
                     total += weights[at + 1 + i] * outputs[layer - 1, i]
                 outputs[layer, neuron] = total * _inverse_length(total)
                 at += sizes[layer - 1] + 1
-
-
-@njit(cache=True, error_model="numpy", fastmath=True)  # type: ignore[untyped-decorator]
-def _inverse_length(point: complex) -> float:
-    return 1 / math.sqrt(point.real**2 + point.imag**2 + _TINY)

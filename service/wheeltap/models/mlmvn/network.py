@@ -8,6 +8,7 @@ import numpy as np
 
 from wheeltap.domain.arrays import Floats, Ints
 from wheeltap.models.mlmvn.circle import Points
+from wheeltap.models.mlmvn.learning import correct
 
 
 class MLMVN:
@@ -64,8 +65,6 @@ class MLMVN:
         return propagate(self.layers, inputs)
 
     def _correct(self, inputs: Points, targets: Points, order: Ints, rates: Floats) -> None:
-        from wheeltap.models.mlmvn.learning import correct
-
         inputs = np.ascontiguousarray(inputs, np.complex128)
         targets = np.ascontiguousarray(targets, np.complex128)
         if targets.ndim != 1 or inputs.shape != (len(targets), self.sizes[0]):

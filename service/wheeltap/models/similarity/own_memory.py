@@ -1,15 +1,14 @@
 """What one train has learned of itself since the model was fitted."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from wheeltap.domain.arrays import Flags, Floats, Ints
+from wheeltap.domain.compiled import compiled
 from wheeltap.models.similarity.layout import Patterns
 from wheeltap.models.similarity.neighbourhood import WIDTHS
 
@@ -50,22 +49,11 @@ class OwnMemory:
         the row `learn_from`.
         """
         memory = (self.patterns, self.totals, self.ages)
-        judged: Floats = _compiled()(*memory, patterns, fleet, followed, learn_from, weights)
+        judged: Floats = _walk(*memory, patterns, fleet, followed, learn_from, weights)
         return judged
 
 
-@cache
-def _compiled() -> Callable[..., Any]:
-    from numba import njit
-
-    compiled: Callable[..., Any]
-    try:
-        compiled = njit(cache=True, nogil=True)(_walk)
-    except RuntimeError:  # Nowhere to keep the machine code, as on a read-only file system.
-        compiled = njit(nogil=True)(_walk)
-    return compiled
-
-
+@compiled()
 def _walk(
     slots: Patterns,
     totals: NDArray[np.float32],

@@ -9,12 +9,13 @@ _Result = TypeVar("_Result")
 
 
 def compiled(
-    *helpers: Callable[..., Any],
+    *helpers: Callable[..., Any], fastmath: bool = False
 ) -> Callable[[Callable[_Arguments, _Result]], Callable[_Arguments, _Result]]:
     """Decorate a loop that calls `helpers`.
 
     numba's disk cache notices edits to the loop's own file only, so its helpers and the constants
-    that it reads belong in that file.
+    that it reads belong in that file. The loop keeps the GIL: most calls are so short that handing
+    it to another thread and back would cost more than they do.
     """
 
     def decorate(loop: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Result]:
@@ -25,9 +26,9 @@ def compiled(
             for helper in helpers:
                 numba.extending.register_jitable(error_model="numpy", forceinline=True)(helper)
             try:
-                return numba.njit(loop, cache=True, nogil=True, error_model="numpy")
+                return numba.njit(loop, cache=True, error_model="numpy", fastmath=fastmath)
             except RuntimeError:  # No folder can be written to, as in a read-only container.
-                return numba.njit(loop, nogil=True, error_model="numpy")
+                return numba.njit(loop, error_model="numpy", fastmath=fastmath)
 
         @functools.wraps(loop)
         def call(*arguments: _Arguments.args, **options: _Arguments.kwargs) -> _Result:
