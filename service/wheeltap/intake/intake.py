@@ -119,6 +119,8 @@ class Intake:
         if len(delivery.data) > _QUICK_TO_READ_BYTES or delivery.data.startswith(_PACKED_FORMATS):
             parsed = await asyncio.wrap_future(self._readers.submit(read))
         else:
+            # Files that arrive together are then read in a row, with the processor's caches warm.
+            await asyncio.sleep(0)
             parsed = read()
         check_sender(delivery.sender_train_id, list(parsed.batches))
         self.count_rejected(delivery.door, parsed.rejected)

@@ -33,11 +33,13 @@ def create_app(node: Node) -> FastAPI:
         docs_url=None,  # Both pages load their scripts from elsewhere.
         redoc_url=None,
         redirect_slashes=False,
+        telemetry={"tracing": False, "metrics": False, "logs": False},
         responses=problems.documented(400, 401, 403, 404, 408, 409, 413, 422, 429, 503),
     )
     app.state.node = node
     app.add_middleware(Guard, node=node)
     problems.answer_errors_as_problems(app)
-    for routes in (ingest, alarms, trains, commands, models, service, pages):
+    ingest.add_routes(app)
+    for routes in (alarms, trains, commands, models, service, pages):
         app.include_router(routes.router)
     return app

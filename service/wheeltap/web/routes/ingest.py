@@ -1,15 +1,19 @@
 """The HTTP door."""
 
-from fastapi import APIRouter, Request, Response
+from collections.abc import Callable, Coroutine
+from functools import partial
+from typing import Any
+
+from fastapi import FastAPI, Request, Response
+from fastapi.routing import APIRoute
 
 from wheeltap.intake.intake import DataKind, Delivery, receipt
 from wheeltap.intake.overrides import overridden
-from wheeltap.web.context import FILE_BODY, Id, answer, file_of, grant_of, node_of
+from wheeltap.web.context import FILE_BODY, answer, file_of, grant_of, node_of
+from wheeltap.web.guard import SLASH_IN_A_NAME
 from wheeltap.web.schemas import Receipt
 
-router = APIRouter(prefix="/v1", tags=["ingest"])
-
-# Read by hand, because FastAPI's parsing of six parameters would take as long as a file's.
+_OWNERS: dict[DataKind, str] = {"readings": "train", "events": "train", "measurements": "unit"}
 _READING_OPTIONS = {
     "timezone": "The zone of timestamps that name none.",
     "date_order": "dmy or mdy, for dates like 03/04/2026.",
@@ -18,51 +22,58 @@ _READING_OPTIONS = {
     "decimal": "The decimal mark.",
     "sheet": "The sheet of a workbook.",
 }
-_PARAMETERS = [
+_QUERY = [
     {"name": name, "in": "query", "description": meaning, "schema": {"type": "string"}}
     for name, meaning in _READING_OPTIONS.items()
 ]
+_ID = {"name": "id", "in": "path", "required": True, "schema": {"type": "string"}}
 
 
-async def _take(request: Request, kind: DataKind, owner_id: str | None) -> Response:
-    intake, query = node_of(request).intake, request.query_params
-    options = overridden(
-        intake.read_options(),
-        query.get("timezone"),
-        query.get("date_order"),
-        query.getlist("column"),
-        query.get("encoding"),
-        query.get("decimal"),
-        query.get("sheet"),
-    )
+class _DirectRoute(APIRoute):
+    """Hands over the bare request. FastAPI's parsing of parameters takes as long as a file's."""
+
+    def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
+        return self.endpoint
+
+
+def add_routes(app: FastAPI) -> None:
+    """Straight onto the app and before the others, since nearly every request is one of these."""
+    for kind, owner in _OWNERS.items():
+        for path, summary, parameters in (
+            (f"/v1/{owner}s/{{id}}/{kind}", f"Send one {owner}'s {kind}", [_ID, *_QUERY]),
+            (f"/v1/{kind}", f"Send {kind} with a {owner}_id column", _QUERY),
+        ):
+            app.router.add_api_route(
+                path,
+                partial(_take, kind),
+                methods=["POST"],
+                name="send",
+                tags=["ingest"],
+                summary=summary,
+                description="CSV, JSON, JSON Lines, Parquet or xlsx, gzipped or not. "
+                "202 means that the accepted rows are durable.",
+                status_code=202,
+                response_model=Receipt,
+                openapi_extra=FILE_BODY | {"parameters": parameters},
+                route_class_override=_DirectRoute,
+            )
+
+
+async def _take(kind: DataKind, request: Request) -> Response:
+    intake = node_of(request).intake
+    options = intake.read_options()
+    if request.scope["query_string"]:
+        query = request.query_params
+        options = overridden(
+            options,
+            query.get("timezone"),
+            query.get("date_order"),
+            query.getlist("column"),
+            query.get("encoding"),
+            query.get("decimal"),
+            query.get("sheet"),
+        )
+    owner_id = request.path_params.get("id")
+    owner_id = owner_id and owner_id.replace(SLASH_IN_A_NAME, "/")
     delivery = Delivery("http", kind, await file_of(request), owner_id, grant_of(request).train_id)
     return answer(receipt(await intake.deliver(delivery, options)), 202)
-
-
-def _add_routes(kind: DataKind, owner: str) -> None:
-    async def take_for_one(request: Request, id: Id) -> Response:
-        return await _take(request, kind, id)
-
-    async def take_for_many(request: Request) -> Response:
-        return await _take(request, kind, None)
-
-    for path, endpoint, summary in (
-        (f"/{owner}s/{{id}}/{kind}", take_for_one, f"Send one {owner}'s {kind}"),
-        (f"/{kind}", take_for_many, f"Send {kind} with a {owner}_id column"),
-    ):
-        router.add_api_route(
-            path,
-            endpoint,
-            methods=["POST"],
-            summary=summary,
-            description="CSV, JSON, JSON Lines, Parquet or xlsx, gzipped or not. "
-            "202 means that the accepted rows are durable.",
-            status_code=202,
-            response_model=Receipt,
-            openapi_extra=FILE_BODY | {"parameters": _PARAMETERS},
-        )
-
-
-_add_routes("readings", "train")
-_add_routes("events", "train")
-_add_routes("measurements", "unit")
