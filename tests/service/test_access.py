@@ -1,4 +1,5 @@
 import re
+import resource
 import ssl
 import subprocess
 import sys
@@ -90,6 +91,28 @@ def test_the_tcp_door_needs_an_ingest_token(guarded, scope, status):
     with TcpClient(guarded, guarded.tls) as logger:
         logger.socket.sendall(f"AUTH {guarded.secrets[scope]}\n".encode() if scope else b"")
         assert logger.send_file("T", ROW).startswith(f"ERR {status}")
+
+
+def test_a_stranger_cannot_fill_the_tcp_doors_buffer(guarded):
+    with TcpClient(guarded, guarded.tls) as stranger:
+        assert stranger.say(b"x" * 5000).startswith("ERR 401")
+
+
+def test_only_a_reader_is_told_why_the_service_is_not_ready(guarded):
+    unlimited = (resource.RLIM_INFINITY,) * 2
+    resource.prlimit(guarded.process.pid, resource.RLIMIT_FSIZE, (1, unlimited[1]))
+    try:
+        guarded.http.post(
+            "/v1/trains/T/readings", content=ROW, headers=bearing(guarded.secrets["ingest"])
+        )
+        told = [
+            guarded.http.get("/readyz", headers=bearing(secret)).json()["detail"]
+            for secret in (None, guarded.secrets["read"])
+        ]
+    finally:
+        resource.prlimit(guarded.process.pid, resource.RLIMIT_FSIZE, unlimited)
+    assert ["the log cannot be written" in detail for detail in told] == [False, True]
+    eventually(guarded.is_ready)
 
 
 def test_a_revocation_counts_at_once_even_on_an_open_connection(guarded):

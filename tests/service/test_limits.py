@@ -21,12 +21,7 @@ pytestmark = pytest.mark.xdist_group("limits")
 @pytest.fixture(scope="module")
 def strict(tmp_path_factory):
     limits = {"max_body_bytes": 100_000, "max_decompressed_bytes": 1_000_000, "max_trains": 3}
-    limits |= {
-        "max_connections": 8,
-        "idle_timeout": "2s",
-        "request_timeout": "2s",
-        "max_backlog": 5,
-    }
+    limits |= {"max_connections": 8, "idle_timeout": "2s", "request_timeout": "2s"}
     with Service(tmp_path_factory.mktemp("strict"), **limits) as service:
         service.http.headers["connection"] = "close"
         yield service
@@ -72,16 +67,16 @@ def test_a_connection_too_many_is_told_so(strict):
     eventually(strict.is_ready)
 
 
-def test_an_engine_that_is_held_up_gives_429_and_then_catches_up(strict):
+def test_an_engine_that_is_held_up_gives_429_and_then_catches_up(tmp_path):
     files = [leaking().take(slice(start, start + 10)) for start in range(0, 3000, 10)]
-    eventually(lambda: send(strict, "B", encode(files.pop(0))).is_success and strict.settled("B"))
-    with closing(sqlite3.connect(strict.data_dir / "store.db", timeout=60)) as hog:
-        hog.execute("BEGIN IMMEDIATE")
-        while (response := send(strict, "B", encode(files[0]))).status_code == 202:
-            files.pop(0)
-    assert (response.status_code, response.headers["retry-after"]) == (429, "1")
-    strict.settled("B", readings=3000 - 10 * len(files))
-    assert send(strict, "B", encode(files[0])).status_code == 202
+    with Service(tmp_path, max_backlog=5) as service:
+        with closing(sqlite3.connect(service.data_dir / "store.db", timeout=60)) as hog:
+            hog.execute("BEGIN IMMEDIATE")
+            while (response := send(service, "B", encode(files[0]))).status_code == 202:
+                files.pop(0)
+        assert (response.status_code, response.headers["retry-after"]) == (429, "1")
+        service.settled("B", readings=3000 - 10 * len(files))
+        assert send(service, "B", encode(files[0])).status_code == 202
 
 
 def test_a_client_past_its_rate_is_429(tmp_path):

@@ -24,6 +24,8 @@ from wheeltap.store.tokens import Grant, Scope
 _logger = logging.getLogger(__name__)
 _READ_BYTES = 256 << 10
 _LINGER_SECONDS = 2.0
+_SECONDS_TO_AUTHENTICATE = 30.0
+_BYTES_TO_AUTHENTICATE = 1024
 
 
 @dataclass(frozen=True, slots=True)
@@ -156,11 +158,17 @@ class _Conversation:
         return await self._policy.gatekeeper.admit(self._secret, Scope.INGEST)
 
     async def _read_more(self) -> bool:
+        patience = self._policy.idle_seconds
+        if self._secret is None and await self._policy.gatekeeper.tokens_in_use():
+            # A stranger gets neither a logger's time nor its buffer.
+            patience = min(patience, _SECONDS_TO_AUTHENTICATE)
+            if len(self._framer) > _BYTES_TO_AUTHENTICATE:
+                await self._grant()
         try:
-            async with asyncio.timeout(self._policy.idle_seconds):
+            async with asyncio.timeout(patience):
                 data = await self._reader.read(_READ_BYTES)
         except TimeoutError:
-            raise IdleError(f"nothing came for {self._policy.idle_seconds:g} seconds") from None
+            raise IdleError(f"nothing came for {patience:g} seconds") from None
         self._framer.feed(data)
         return bool(data)
 

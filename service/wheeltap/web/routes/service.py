@@ -6,8 +6,10 @@ from fastapi import APIRouter, Request, Response
 from fastapi.responses import PlainTextResponse
 from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4
 
-from wheeltap.domain.errors import UnavailableError
+from wheeltap.domain.errors import UnavailableError, WheeltapError
+from wheeltap.store.tokens import Scope
 from wheeltap.web import schemas
+from wheeltap.web.access import presented_token
 from wheeltap.web.context import answer, grant_of, node_of
 from wheeltap.web.gauges import exposition
 
@@ -25,7 +27,12 @@ async def check_health(request: Request) -> Response:
 @router.get("/readyz", response_model=schemas.Health)
 async def check_readiness(request: Request) -> Response:
     """Succeeds while the log, the store, the engine and the Kafka door all work."""
-    if troubles := await node_of(request).troubles():
+    node = node_of(request)
+    if troubles := await node.troubles():
+        try:
+            await node.gatekeeper.admit(presented_token(request), Scope.READ)
+        except WheeltapError:  # The reasons name servers, which is not for strangers.
+            raise UnavailableError("not ready; a read token shows why") from None
         raise UnavailableError("; ".join(troubles))
     return answer({"status": "ready"})
 
