@@ -20,7 +20,8 @@ def measure() -> dict[str, float | str]:
         began = time.perf_counter()
         model = method.fit(history, params, no_progress).model
         fitted = time.perf_counter()
-        method.predict(model, history)
+        rows = method.predict(model, history).rows
         figures[f"{size}, fit, seconds"] = fitted - began
         figures[f"{size}, predict, seconds"] = time.perf_counter() - fitted
+        figures[f"{size}, rows predicted, at the step that the fit chose"] = float(len(rows))
     return figures

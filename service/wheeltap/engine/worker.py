@@ -15,6 +15,7 @@ from wheeltap.domain.times import Micros
 from wheeltap.engine.apu import prepare
 from wheeltap.engine.partition import Partition
 from wheeltap.engine.resident import Surroundings
+from wheeltap.engine.right_of_way import RightOfWay
 from wheeltap.log.base import Entry, Log
 from wheeltap.store.partitions import FencedError
 
@@ -43,6 +44,7 @@ class Worker:
         self._thread = ThreadPoolExecutor(1, "engine")
         # Replaced, never changed in place, so that the event loop may read it at any time.
         self._partitions: Mapping[int, Partition] = {}
+        self.right_of_way = RightOfWay()
         self.trouble: str | None = "the engine is starting"
         self.turned_at = time.monotonic()
         self.unsaved_since: Micros | None = None
@@ -109,7 +111,8 @@ class Worker:
         while True:
             entries = await self._log.poll(_POLL_SECONDS)
             next_turn_at = time.monotonic() + _SHORTEST_TURN_SECONDS
-            await self._on_thread(self._turn, entries)
+            with self.right_of_way.taken():
+                await self._on_thread(self._turn, entries)
             if entries and self._log.lag() < _ENTRIES_WORTH_A_TURN:
                 await asyncio.sleep(next_turn_at - time.monotonic())
 

@@ -14,6 +14,7 @@ from wheeltap.domain.errors import BadInputError, ForbiddenError, OverloadedErro
 from wheeltap.domain.names import checked_name
 from wheeltap.domain.records import Command, Record
 from wheeltap.domain.times import Micros
+from wheeltap.engine.right_of_way import RightOfWay
 from wheeltap.engine.shelf import ModelShelf
 from wheeltap.formats import Parsed, ReadOptions, read_events, read_readings, read_series
 from wheeltap.log.base import Log
@@ -64,6 +65,7 @@ class Intake:
         future_tolerance: Micros,
         max_trains: int,
         known_trains: set[str],
+        right_of_way: RightOfWay | None = None,
     ) -> None:
         self._log = log
         self._shelf = shelf
@@ -72,6 +74,7 @@ class Intake:
         self._max_trains = max_trains
         self.known_trains = known_trains
         self.max_body_bytes = options.limits.body_bytes
+        self._right_of_way = right_of_way or RightOfWay()
         self._bytes_in_flight = 0
         self._readers = ThreadPoolExecutor(2, "file-reader")
 
@@ -119,8 +122,7 @@ class Intake:
         if len(delivery.data) > _QUICK_TO_READ_BYTES or delivery.data.startswith(_PACKED_FORMATS):
             parsed = await asyncio.wrap_future(self._readers.submit(read))
         else:
-            # Files that arrive together are then read in a row, with the processor's caches warm.
-            await asyncio.sleep(0)
+            await self._right_of_way.give()
             parsed = read()
         check_sender(delivery.sender_train_id, list(parsed.batches))
         self.count_rejected(delivery.door, parsed.rejected)

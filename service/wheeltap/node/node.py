@@ -44,6 +44,8 @@ class Node:
         self.shelf.refresh()
         self.gatekeeper = Gatekeeper(store)
         self.rate_limit = RateLimit(settings.max_requests_per_second)
+        around = Surroundings(store, self.shelf, settings.monitor_config())
+        self.worker = Worker(log, log_identity, around, settings.checkpoint_interval)
         self.intake = Intake(
             log,
             self.shelf,
@@ -51,9 +53,8 @@ class Node:
             settings.future_tolerance,
             settings.max_trains,
             store.trains.ids(),
+            self.worker.right_of_way,
         )
-        around = Surroundings(store, self.shelf, settings.monitor_config())
-        self.worker = Worker(log, log_identity, around, settings.checkpoint_interval)
         kafka = settings.kafka_config() if settings.has_role("intake") else None
         self._kafka_door = KafkaDoor(kafka, self.intake) if kafka else None
         self._repeating = [RepeatingJob(s.kind, s.every, s.params) for s in settings.schedules]
