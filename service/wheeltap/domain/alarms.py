@@ -2,7 +2,7 @@
 
 import hashlib
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import StrEnum
 from typing import Any, Self
 
@@ -67,6 +67,10 @@ class Alarm:
     @property
     def state(self) -> AlarmState:
         return AlarmState.OPEN if self.ended_at is None else AlarmState.RESOLVED
+
+    def resolved(self, at: Micros) -> Self:
+        """An alarm never ends before it starts."""
+        return replace(self, ended_at=max(int(at), self.started_at))
 
     def to_json(self) -> dict[str, Any]:
         """The public form: RFC 3339 times, and null for a number that is not finite."""

@@ -1,6 +1,6 @@
 """Keeps one lasting condition under one alarm id."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
 
 from wheeltap.domain.alarms import Alarm, AlarmKind, Evidence, Severity, alarm_id
@@ -66,7 +66,7 @@ class Episode:
     def resolve(self, ended_at: Micros) -> list[Alarm]:
         if self.alarm is None:
             return []
-        resolved = replace(self.alarm, ended_at=max(int(ended_at), self.alarm.started_at))
+        resolved = self.alarm.resolved(ended_at)
         self.alarm = None
         return [resolved]
 

@@ -1,7 +1,7 @@
 """One train's monitor: (state, records) -> (state, results), with no clock, socket or file."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from types import MappingProxyType
 from typing import Any
 
@@ -166,7 +166,7 @@ class TrainMonitor:
     def _rewind(self) -> Results:
         """Forget how far the readings had got, as after one with a wrong date."""
         end = self._next_instant()
-        resolved = [replace(a, ended_at=max(end, a.started_at)) for a in self._apu.open_alarms()]
+        resolved = [alarm.resolved(end) for alarm in self._apu.open_alarms()]
         self._sequencer = self._sequencer.rewound()
         self._start_readings_over()
         return Results(resolved)

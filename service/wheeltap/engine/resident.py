@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 from wheeltap import clock, metrics
@@ -156,7 +156,7 @@ class Resident:
         if orphans := [alarm for id_, alarm in stored.items() if id_ not in held]:
             heard = around.store.trains.get(self.train_id)["clock"]
             end = parse_instant(heard) if heard else 0
-            self.corrections += [replace(a, ended_at=max(end, a.started_at)) for a in orphans]
+            self.corrections += [alarm.resolved(end) for alarm in orphans]
 
     def _note_fault(self, fault: str) -> None:
         metrics.TRAIN_FAULTS.inc()

@@ -46,8 +46,7 @@ class LogFile:
         return int(self._writer.execute("SELECT next_position FROM log").fetchone()[0])
 
     def earliest(self) -> int:
-        query = "SELECT coalesce((SELECT min(position) FROM entries), next_position) FROM log"
-        return int(self._reader.execute(query).fetchone()[0])
+        return earliest_position(self._reader)
 
     def write(self, rows: Sequence[tuple[str, bytes]]) -> int:
         """Append durably, and return the new end."""
@@ -86,6 +85,11 @@ class LogFile:
         disk = shutil.disk_usage(self._folder)
         if disk.free < min(disk.total // 20, _MOST_RESERVED_BYTES):
             raise OSError(errno.ENOSPC, "the disk is nearly full")
+
+
+def earliest_position(log: sqlite3.Connection) -> int:
+    query = "SELECT coalesce((SELECT min(position) FROM entries), next_position) FROM log"
+    return int(log.execute(query).fetchone()[0])
 
 
 def _open(path: Path) -> sqlite3.Connection:

@@ -5,6 +5,7 @@ from contextlib import ExitStack, closing
 from pathlib import Path
 
 from wheeltap.domain.errors import BadInputError, ConflictError, UnavailableError
+from wheeltap.log.sqlite_file import earliest_position
 from wheeltap.node.data_dir import LOG_FILE, make_data_dir
 from wheeltap.store.database import STORE_FILE
 
@@ -39,8 +40,7 @@ def _freeze(store: sqlite3.Connection, log: sqlite3.Connection) -> None:
         store.execute("BEGIN")
         (needed,) = store.execute("SELECT min(resume_from) FROM partitions").fetchone()
         log.execute("BEGIN")
-        earliest = "SELECT coalesce((SELECT min(position) FROM entries), next_position) FROM log"
-        if needed is None or log.execute(earliest).fetchone()[0] <= needed:
+        if needed is None or earliest_position(log) <= needed:
             return
         store.rollback()
         log.rollback()

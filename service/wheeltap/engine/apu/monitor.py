@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import replace
 from operator import itemgetter
 from typing import Any
 
@@ -180,6 +179,4 @@ def _resolved_alarms(state: State) -> list[Alarm]:
     """The alarms of a detector that is being discarded, ended at the last reading."""
     stored = filter(None, [state["anomaly"], *state["quality"]["alarms"].values()])
     last_heard = state["silence"]["last_heard"]
-    return [
-        replace(a, ended_at=max(last_heard, a.started_at)) for a in map(Alarm.from_state, stored)
-    ]
+    return [Alarm.from_state(alarm).resolved(last_heard) for alarm in stored]
