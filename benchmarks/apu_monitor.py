@@ -9,7 +9,8 @@ import numpy as np
 from wheeltap.domain.batches import Readings
 from wheeltap.domain.packing import pack, unpack
 from wheeltap.domain.times import DAY, HOUR, parse_instant
-from wheeltap.engine.apu import ApuConfig, ApuMonitor, prepare
+from wheeltap.methods.anomaly.options import ApuConfig
+from wheeltap.monitor.apu import ApuMonitor, compile_loops
 from wheeltap_sim.apu import ApuSimulator
 
 START = parse_instant("2026-03-02T00:00")
@@ -18,7 +19,7 @@ ROWS, FILE_ROWS = 3_000_000, 300
 
 def measure() -> dict[str, float | str]:
     began = time.process_time()
-    prepare()
+    compile_loops()
     figures = {"importing numba and preparing, CPU seconds": time.process_time() - began}
 
     train, monitor = ApuSimulator(START, seed=0), ApuMonitor("T", ApuConfig())

@@ -8,9 +8,10 @@ from benchmarks.support import public_data
 from wheeltap.domain.alarms import Alarm, AlarmKind, Severity
 from wheeltap.domain.batches import Readings
 from wheeltap.domain.times import DAY, HOUR, MINUTE, parse_instant
-from wheeltap.engine.apu import ApuConfig, ApuMonitor
-from wheeltap.engine.scoring import score_train
 from wheeltap.formats import read_failures, read_readings
+from wheeltap.methods.anomaly.options import ApuConfig
+from wheeltap.monitor.apu import ApuMonitor
+from wheeltap.replay.scoring import score_train
 from wheeltap_sim.apu import simulate_apu
 from wheeltap_sim.faults import DryerFault, OilLeak, SlowAirLeak, SuddenAirLeak
 

@@ -11,14 +11,14 @@ from wheeltap.domain.errors import CannotModelError
 from wheeltap.domain.packing import pack
 from wheeltap.domain.progress import no_progress
 from wheeltap.domain.times import DAY, HOUR
-from wheeltap.engine.forecasters.base import Recent
-from wheeltap.engine.forecasters.disruption import DisruptionForecaster
 from wheeltap.formats import read_events
 from wheeltap.methods.base import History
 from wheeltap.methods.disruption import DisruptionMethod, DisruptionModel, DisruptionParams
 from wheeltap.methods.disruption.backtest import Backtest
 from wheeltap.methods.disruption.fleet import Fleet
-from wheeltap.methods.disruption.trials import BASELINE, MODEL, Comparison, fit_network
+from wheeltap.methods.disruption.live import DisruptionForecaster
+from wheeltap.methods.disruption.trials import BASELINE, MODEL, HeldOutScores, fit_network
+from wheeltap.methods.forecaster import Recent
 from wheeltap.models.esn_crbm import MEMORY, SLOT
 from wheeltap.models.esn_crbm.examples import thinned, whole_weeks
 from wheeltap.models.esn_crbm.ridge import PENALTIES, Ridge
@@ -48,7 +48,7 @@ def _public(name: str) -> dict[str, Events]:
 def _scores(title: str, logs: dict[str, Events], critical: str) -> Figures:
     """Fitted on the first two thirds of the time, scored from rolling origins in the rest."""
     fleet, params = Fleet.of(logs, critical), DisruptionParams(critical=critical)
-    comparison = Comparison.run(fleet, fleet.time_at(2 / 3, fleet.start), params)
+    comparison = HeldOutScores.run(fleet, fleet.time_at(2 / 3, fleet.start), params)
     backtest, figures = comparison.backtest, comparison.figures()
     forecasts = comparison.forecasts | {"as published": _as_published(backtest, params)}
     scores: Figures = {
@@ -106,7 +106,7 @@ def _costs() -> Figures:
     return {
         "fit of 501 series of 1,216 slots, with its back-test, CPU s": time.process_time()
         - started,
-        "model size, MB": len(pack(method.dump(fitted.model))) / 1e6,
+        "model size, MB": len(pack(fitted.model.to_state())) / 1e6,
     } | _serving_costs(fitted.model, logs["T001"])
 
 

@@ -5,13 +5,12 @@ import time
 from wheeltap.domain.forecasts import ModelKind
 from wheeltap.domain.progress import no_progress
 from wheeltap.methods.base import History
-from wheeltap.methods.catalog import method_for
-from wheeltap.methods.params import checked_params
+from wheeltap.methods.table import METHODS, checked_params
 from wheeltap_sim.events import CRITICAL, planted_events
 
 
 def measure() -> dict[str, float | str]:
-    method = method_for(ModelKind.WARNING)
+    method = METHODS[ModelKind.WARNING]
     params = checked_params(ModelKind.WARNING, {"critical": CRITICAL, "horizon": "48h"})
     figures: dict[str, float | str] = {}
     for trains in (20, 200):

@@ -34,7 +34,7 @@ def measure_set(folder: Path, name: str, params: LifeParams) -> dict[str, float]
     started = time.process_time()
     fitted = method.fit(History(series=past), params, no_progress)
     fit_seconds = time.process_time() - started
-    model = method.load(method.dump(fitted.model))
+    model = method.model_type.from_state(fitted.model.to_state())
     started = time.process_time()
     rows = method.predict(model, History(series=running)).rows
     predict_seconds = time.process_time() - started

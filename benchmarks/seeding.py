@@ -8,7 +8,7 @@ import sqlalchemy as sa
 from tests.support.stored import alarm
 from wheeltap import clock
 from wheeltap.domain.packing import pack
-from wheeltap.engine.monitor import TrainMonitor
+from wheeltap.monitor.train import TrainMonitor
 from wheeltap.store import Store, tables
 from wheeltap.store.alarm_changes import reserve_changes
 from wheeltap.store.trains import status_columns

@@ -8,13 +8,13 @@ import numpy as np
 from benchmarks.support import public_data
 from wheeltap.domain.arrays import Floats
 from wheeltap.domain.progress import no_progress
+from wheeltap.evaluation.metrics import average_precision
 from wheeltap.formats import read_events
 from wheeltap.methods.base import History
 from wheeltap.methods.warning import WarningMethod, WarningParams, backtest
 from wheeltap.models.similarity.cases import Cases, Fleet
 from wheeltap.models.similarity.layout import Layout
 from wheeltap.models.similarity.objective import OBJECTIVES
-from wheeltap.models.similarity.scoring import average_precision
 
 LOGS = {"machines.csv": ("comp2", "48h"), "telecom.csv.gz": ("14", "24h")}
 NEIGHBOURS = 50

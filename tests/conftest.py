@@ -1,10 +1,13 @@
 """Fixtures and rules for the whole suite."""
 
 import os
+import uuid
 from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
+
+from tests.support.service import Service
 
 # Tests run side by side; numerical libraries that each take every core only slow them down.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -28,6 +31,20 @@ def public_data():
     if not folder.is_dir():
         pytest.skip(f"no public data at {folder}; set WHEELTAP_DATA")
     return folder
+
+
+@pytest.fixture(scope="session")
+def service(tmp_path_factory):
+    """Shared by tests that only need trains of their own."""
+    from tests.support.streams import WARMUP  # Late, so that numpy sees the thread limit above.
+
+    with Service(tmp_path_factory.mktemp("service"), warmup=WARMUP) as running:
+        yield running
+
+
+@pytest.fixture
+def train():
+    return uuid.uuid4().hex[:8]
 
 
 @pytest.hookimpl(wrapper=True)

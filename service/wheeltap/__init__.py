@@ -5,15 +5,12 @@ The Python API is what this package and `wheeltap.models` export. The rest is in
 
 from typing import TYPE_CHECKING
 
-from wheeltap.exports import on_demand
+from wheeltap.exports import export_on_demand
 
 if TYPE_CHECKING:
     from wheeltap.domain.alarms import Alarm
     from wheeltap.domain.batches import Events, Readings, Series
     from wheeltap.domain.errors import BadInputError, CannotModelError, WheeltapError
-    from wheeltap.engine.apu import ApuConfig
-    from wheeltap.engine.monitor import MonitorConfig
-    from wheeltap.engine.replay import replay
     from wheeltap.formats import (
         Failure,
         ReadOptions,
@@ -22,6 +19,9 @@ if TYPE_CHECKING:
         read_readings,
         read_series,
     )
+    from wheeltap.methods.anomaly.options import ApuConfig
+    from wheeltap.monitor.train import MonitorConfig
+    from wheeltap.replay.run import replay
 
 __all__ = [
     "Alarm",
@@ -42,15 +42,15 @@ __all__ = [
     "replay",
 ]
 
-__getattr__ = on_demand(
+export_on_demand(
     __name__,
     {
         "wheeltap.domain.alarms": ["Alarm"],
         "wheeltap.domain.batches": ["Events", "Readings", "Series"],
         "wheeltap.domain.errors": ["BadInputError", "CannotModelError", "WheeltapError"],
-        "wheeltap.engine.apu": ["ApuConfig"],
-        "wheeltap.engine.monitor": ["MonitorConfig"],
-        "wheeltap.engine.replay": ["replay"],
+        "wheeltap.methods.anomaly.options": ["ApuConfig"],
+        "wheeltap.monitor.train": ["MonitorConfig"],
+        "wheeltap.replay.run": ["replay"],
         "wheeltap.formats": [
             "Failure",
             "ReadOptions",

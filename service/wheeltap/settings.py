@@ -16,15 +16,14 @@ from pydantic import (
 )
 from pydantic_settings import BaseSettings, EnvSettingsSource, NoDecode, SettingsError
 
-from wheeltap.domain.errors import BadInputError
+from wheeltap.domain.errors import BadInputError, explain
 from wheeltap.domain.forecasts import ModelKind
 from wheeltap.domain.times import Micros, parse_duration
-from wheeltap.engine.apu import ApuConfig
-from wheeltap.engine.monitor import MonitorConfig
 from wheeltap.formats import Limits, ReadOptions, decode_text
 from wheeltap.intake.overrides import checked_zone, overridden
 from wheeltap.log.kafka_client import KafkaConfig
-from wheeltap.methods.params import explain
+from wheeltap.methods.anomaly.options import ApuConfig
+from wheeltap.monitor.train import MonitorConfig
 
 Role = Literal["all", "intake", "engine", "jobs"]
 

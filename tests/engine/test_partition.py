@@ -8,13 +8,13 @@ from tests.support.streams import CONFIG, alarms_of, cut, essence, leaking
 from wheeltap.domain.batches import Readings
 from wheeltap.domain.records import Record
 from wheeltap.domain.times import HOUR, MINUTE, SECOND
-from wheeltap.engine.apu import ApuConfig
 from wheeltap.engine.checkpoint_schedule import CheckpointSchedule
-from wheeltap.engine.monitor import MonitorConfig
+from wheeltap.engine.model_cache import ModelCache
 from wheeltap.engine.partition import Partition
-from wheeltap.engine.resident import Surroundings
-from wheeltap.engine.shelf import ModelShelf
+from wheeltap.engine.train_runtime import EngineContext
 from wheeltap.log.base import Entry
+from wheeltap.methods.anomaly.options import ApuConfig
+from wheeltap.monitor.train import MonitorConfig
 from wheeltap.store import Store, tables
 from wheeltap.store.alarms import AlarmFilter
 from wheeltap.store.database import sqlite_url
@@ -45,7 +45,7 @@ def two_trains(readings):
 
 def owner(store, log, until=None, config=CONFIG):
     """A new owner that has read the log from where the store says, up to `until`."""
-    around = Surroundings(store, ModelShelf(store.registry), config)
+    around = EngineContext(store, ModelCache(store.registry), config)
     partition = Partition(store.partitions.claim(0, "log"), around, HOUR)
     for entry in log[partition.claim.resume_from : until]:
         partition.take(entry)

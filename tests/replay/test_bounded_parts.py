@@ -9,8 +9,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from wheeltap.domain.batches import Readings, Windows
-from wheeltap.engine.disk_sort import DiskSort
-from wheeltap.engine.thinning import ThinnedHistory
+from wheeltap.replay.disk_sort import DiskSort
+from wheeltap.replay.thinning import ThinnedHistory
 
 
 @given(st.lists(st.tuples(st.integers(1, 20_000), st.integers(1, 50_000)), min_size=1, max_size=8))

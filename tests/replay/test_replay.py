@@ -10,8 +10,8 @@ import pytest
 from wheeltap.domain.alarms import AlarmKind
 from wheeltap.domain.errors import BadInputError
 from wheeltap.domain.times import HOUR, MINUTE, SECOND, parse_instant
-from wheeltap.engine.replay import replay
 from wheeltap.formats import Failure
+from wheeltap.replay.run import replay
 from wheeltap_sim.apu import simulate_apu
 from wheeltap_sim.faults import SuddenAirLeak
 from wheeltap_sim.files import encode

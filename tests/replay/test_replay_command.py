@@ -9,7 +9,7 @@ from playwright.sync_api import sync_playwright
 from tests.support.service import wheeltap
 from wheeltap.domain.batches import Readings
 from wheeltap.domain.times import HOUR, SECOND, parse_instant, rfc3339
-from wheeltap.engine.replay import replay
+from wheeltap.replay.run import replay
 from wheeltap_sim.apu import simulate_apu
 from wheeltap_sim.faults import SuddenAirLeak
 from wheeltap_sim.files import encode

@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 
 from wheeltap.domain.alarms import Alarm, AlarmKind, Severity
 from wheeltap.domain.times import HOUR
-from wheeltap.engine.scoring import score_train
 from wheeltap.formats import Failure
+from wheeltap.replay.scoring import score_train
 
 WEEK = range(168)
 

@@ -5,7 +5,7 @@ import pytest
 from wheeltap.domain.batches import Events
 from wheeltap.domain.records import Record
 from wheeltap.domain.times import DAY, HOUR, MINUTE, parse_instant
-from wheeltap.engine.monitor import MonitorConfig, TrainMonitor
+from wheeltap.monitor.train import MonitorConfig, TrainMonitor
 from wheeltap_sim import showcase
 from wheeltap_sim.event_logger import YEAR, EventLogger, planted_years
 

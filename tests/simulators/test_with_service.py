@@ -6,7 +6,7 @@ import pytest
 from tests.support.service import Service, eventually, wheeltap_json
 from wheeltap.domain.batches import Events, Series
 from wheeltap.domain.times import parse_instant
-from wheeltap.engine.replay import replay
+from wheeltap.replay.run import replay
 from wheeltap_sim.senders.base import Receipt
 from wheeltap_sim.senders.http import HttpSender
 from wheeltap_sim.senders.tcp import TcpSender

@@ -9,7 +9,7 @@ from wheeltap.domain.errors import ConflictError, DamagedDataError, NewerFormatE
 from wheeltap.domain.forecasts import ModelKind
 from wheeltap.domain.packing import pack, unpack
 from wheeltap.domain.times import DAY
-from wheeltap.engine.shelf import ModelShelf
+from wheeltap.engine.model_cache import ModelCache
 from wheeltap.jobs.schedule import RepeatingJob
 from wheeltap.methods.versions import ModelVersion
 from wheeltap.store import tables
@@ -20,12 +20,12 @@ from wheeltap.store.retention import Retention, prune
 def promoted(store, *seeds):
     for version in map(warning_version, seeds):
         store.registry.add(version, "test")
-        store.registry.promote(version.id, "test")
+        store.registry.promote(version.id, "test", ModelVersion.from_bytes)
     return [warning_version(seed).id for seed in seeds]
 
 
 def serving(store):
-    shelf = ModelShelf(store.registry)
+    shelf = ModelCache(store.registry)
     shelf.refresh()
     return list(shelf.serving.values())
 
@@ -37,11 +37,11 @@ def let_runners_die(store):
 
 def test_rollbacks_retrace_the_promotions(store):
     first, second, third = promoted(store, 0, 1, 2)
-    assert store.registry.roll_back(third, "test")["id"] == second
+    assert store.registry.roll_back(third, "test", ModelVersion.from_bytes)["id"] == second
     with pytest.raises(ConflictError):
-        store.registry.roll_back(third, "test")
-    assert store.registry.roll_back(first, "test")["id"] == first
-    assert store.registry.roll_back(first, "test") is None
+        store.registry.roll_back(third, "test", ModelVersion.from_bytes)
+    assert store.registry.roll_back(first, "test", ModelVersion.from_bytes)["id"] == first
+    assert store.registry.roll_back(first, "test", ModelVersion.from_bytes) is None
     assert serving(store) == []
 
 
@@ -52,7 +52,7 @@ def test_a_damaged_version_is_refused_and_the_old_one_serves(store):
         connection.execute(damage.values(packed=warning_version(1).packed[:-1]))
     assert serving(store) == [old]
     with pytest.raises(DamagedDataError, match="checksum"):
-        store.registry.promote(new, "test")
+        store.registry.promote(new, "test", ModelVersion.from_bytes)
     store.registry.add(warning_version(1), "test")
     assert serving(store) == [new]
 
@@ -120,7 +120,7 @@ def test_a_slot_whose_only_version_is_damaged_is_not_withdrawn(store):
     (only,) = promoted(store, 0)
     with store.database.writing() as connection:
         connection.execute(sa.update(tables.models).values(packed=b"rubbish"))
-    shelf = ModelShelf(store.registry)
+    shelf = ModelCache(store.registry)
     shelf.refresh()
     assert (list(shelf.serving.values()), shelf.versions([only])) == ([only], {})
     assert "not in wheeltap's format" in shelf.refused[only]

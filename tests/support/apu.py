@@ -10,8 +10,9 @@ from wheeltap.domain.batches import Readings, Windows
 from wheeltap.domain.packing import pack, unpack
 from wheeltap.domain.results import Results
 from wheeltap.domain.times import DAY, HOUR, SECOND, parse_instant
-from wheeltap.engine.apu import ApuConfig, ApuMonitor
 from wheeltap.formats import read_readings
+from wheeltap.methods.anomaly.options import ApuConfig
+from wheeltap.monitor.apu import ApuMonitor
 from wheeltap_sim.apu import simulate_apu
 
 START = parse_instant("2026-03-02T06:00:00Z")

@@ -7,11 +7,10 @@ from wheeltap.domain.alarms import Alarm, AlarmKind, Evidence, Severity
 from wheeltap.domain.forecasts import ModelKind
 from wheeltap.domain.progress import no_progress
 from wheeltap.domain.results import Results
-from wheeltap.engine.monitor import TrainMonitor
 from wheeltap.methods.base import History
-from wheeltap.methods.catalog import method_for
-from wheeltap.methods.params import checked_params
+from wheeltap.methods.table import METHODS, checked_params
 from wheeltap.methods.versions import ModelVersion
+from wheeltap.monitor.train import TrainMonitor
 from wheeltap.store.partitions import Publication
 from wheeltap.store.trains import status_columns
 from wheeltap_sim.events import CRITICAL, planted_events
@@ -53,5 +52,5 @@ def publish(store, train_id="T", *, partition=0, clock=START, score=None, **resu
 def warning_version(seed=0):
     params = checked_params(ModelKind.WARNING, QUICK_WARNING | {"seed": seed})
     history = History(planted_events(8, 300, seed=seed))
-    fitted = method_for(ModelKind.WARNING).fit(history, params, no_progress)
+    fitted = METHODS[ModelKind.WARNING].fit(history, params, no_progress)
     return ModelVersion.from_fit(ModelKind.WARNING, params, fitted)

@@ -7,8 +7,8 @@ import numpy as np
 
 from wheeltap.domain.records import Record
 from wheeltap.domain.times import HOUR, SECOND, parse_instant
-from wheeltap.engine.apu import ApuConfig
-from wheeltap.engine.monitor import MonitorConfig, TrainMonitor
+from wheeltap.methods.anomaly.options import ApuConfig
+from wheeltap.monitor.train import MonitorConfig, TrainMonitor
 from wheeltap_sim.apu import simulate_apu
 from wheeltap_sim.faults import SuddenAirLeak
 

@@ -10,18 +10,14 @@ from wheeltap.cli import options as flags
 from wheeltap.cli.output import print_json, progress_bar, say
 from wheeltap.domain.forecasts import ModelKind
 
-_PURPOSES = {
-    ModelKind.WARNING: "Warn of a critical code, from train_id, timestamp, code.",
-    ModelKind.DISRUPTION: "Forecast next week's critical events, from train_id, timestamp, code.",
-    ModelKind.DEGRADATION: "Forecast a slow series, from unit_id, step or timestamp, value.",
-    ModelKind.LIFE: "Estimate remaining life, from units that ran to failure.",
-}
-
 
 def fit_app(*, with_methods: bool) -> Typer:
     app = Typer(help="Fit a model from a file, with no service.", no_args_is_help=True)
-    for kind in ModelKind if with_methods else ():
-        app.command(kind.value, help=_PURPOSES[kind])(_command(kind))
+    if with_methods:
+        from wheeltap.methods.table import METHODS
+
+        for kind, method in METHODS.items():
+            app.command(kind.value, help=method.purpose)(_command(kind))
     return app
 
 
@@ -42,14 +38,13 @@ def _command(kind: ModelKind) -> Any:
         **given: str | list[str] | None,
     ) -> None:
         from wheeltap.cli.history_files import read_history
-        from wheeltap.methods.catalog import method_for
-        from wheeltap.methods.params import checked_params
         from wheeltap.methods.summary import findings, fit_report
+        from wheeltap.methods.table import METHODS, checked_params
         from wheeltap.methods.versions import ModelVersion
         from wheeltap.settings import load_settings
 
         flags.check_outputs([out, report], [file, readings])
-        method = method_for(kind)
+        method = METHODS[kind]
         joined = {k: ",".join(v) if isinstance(v, list | tuple) else v for k, v in given.items()}
         params = checked_params(kind, {name: value for name, value in joined.items() if value})
         settings = load_settings(config, timezone=timezone)
@@ -77,11 +72,10 @@ def _command(kind: ModelKind) -> Any:
 
 def _method_flags(kind: ModelKind) -> list[inspect.Parameter]:
     """Each is taken as text and checked by the method, just as a job's params are."""
-    from wheeltap.methods.catalog import method_for
-    from wheeltap.methods.params import takes_list
+    from wheeltap.methods.table import METHODS, takes_list
 
     parameters = []
-    for name, field in method_for(kind).params_type.model_fields.items():
+    for name, field in METHODS[kind].params_type.model_fields.items():
         default = None if field.is_required() else field.get_default(call_default_factory=True)
         shown = ",".join(map(str, default)) if isinstance(default, list) else default
         option = Option(

@@ -7,9 +7,9 @@ from wheeltap.cli.output import warn
 from wheeltap.domain.batches import Readings, Series
 from wheeltap.domain.errors import BadInputError
 from wheeltap.domain.times import HOUR
-from wheeltap.engine.period_means import PeriodMeans
 from wheeltap.formats import Parsed, ReadOptions, read_events, read_readings, read_series
 from wheeltap.methods.base import History, Method, sensor_readings
+from wheeltap.monitor.period_means import PeriodMeans
 
 _REJECTIONS_SHOWN = 5
 

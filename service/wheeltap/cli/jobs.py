@@ -41,7 +41,7 @@ def submit(
     as_json: JsonFlag = False,
 ) -> None:
     """Queue a job for the running service."""
-    from wheeltap.methods.params import checked_params
+    from wheeltap.methods.table import checked_params
 
     if malformed := [pair for pair in param or [] if "=" not in pair]:
         raise BadInputError(f"{malformed[0]!r} is not NAME=VALUE")

@@ -8,6 +8,7 @@ from typer import Argument, Option, Typer
 from wheeltap.cli.options import ConfigFile, DataDir, JsonFlag
 from wheeltap.cli.output import print_json, say
 from wheeltap.cli.stored import local_actor, opened_store, show_list, show_one
+from wheeltap.domain.forecasts import ModelFile
 
 app = Typer(help="The registry: list, import, export, promote, roll back.", no_args_is_help=True)
 
@@ -45,12 +46,13 @@ def import_model(
     as_json: JsonFlag = False,
 ) -> None:
     """Add a model file to the registry."""
-    from wheeltap.methods.versions import ModelVersion
-
-    version = ModelVersion.from_bytes(file.read_bytes(), str(file))
+    version = _decode(file.read_bytes(), str(file))
     with opened_store(config, data_dir, create=True) as store:
         card = store.registry.add(version, local_actor())
-        show_one(store.registry.promote(version.id, local_actor()) if promote else card, as_json)
+        show_one(
+            store.registry.promote(version.id, local_actor(), _decode) if promote else card,
+            as_json,
+        )
 
 
 @app.command()
@@ -63,7 +65,7 @@ def export(
 ) -> None:
     """Write a version to a file, for `predict` or another service."""
     with opened_store(config, data_dir) as store:
-        out.write_bytes(store.registry.load(model_id).packed)
+        out.write_bytes(store.registry.load(model_id, _decode).packed)
     show_one({"id": model_id, "out": str(out)}, as_json)
 
 
@@ -76,7 +78,7 @@ def promote(
 ) -> None:
     """Make a version serve, on every node, within seconds."""
     with opened_store(config, data_dir) as store:
-        show_one(store.registry.promote(model_id, local_actor()), as_json)
+        show_one(store.registry.promote(model_id, local_actor(), _decode), as_json)
 
 
 @app.command()
@@ -88,8 +90,14 @@ def rollback(
 ) -> None:
     """Withdraw the serving version, or return to one that served before it."""
     with opened_store(config, data_dir) as store:
-        serving = store.registry.roll_back(model_id, local_actor())
+        serving = store.registry.roll_back(model_id, local_actor(), _decode)
     if as_json:
         print_json({"serving": serving})
     else:
         say(f"{serving['id']} serves." if serving else "No version serves in its place.")
+
+
+def _decode(packed: bytes, what: str) -> ModelFile:
+    from wheeltap.methods.versions import ModelVersion
+
+    return ModelVersion.from_bytes(packed, what)

@@ -31,16 +31,16 @@ def predict(
 ) -> None:
     """Apply a fitted model to a file."""
     from wheeltap.cli.history_files import read_history
-    from wheeltap.methods.catalog import method_for
+    from wheeltap.evaluation.page import Section, Table, render_page
+    from wheeltap.methods.table import METHODS
     from wheeltap.methods.versions import ModelVersion
-    from wheeltap.reports.page import Section, Table, render_page
     from wheeltap.settings import load_settings
 
     flags.check_outputs([report], [model, file, readings])
     settings = load_settings(config, timezone=timezone)
     until = parse_instant(at, ZoneInfo(settings.timezone)) if at else None
     version = ModelVersion.from_bytes(model.read_bytes(), str(model))
-    method = method_for(version.kind)
+    method = METHODS[version.kind]
     options = flags.read_options(settings, date_order, columns, encoding, decimal, sheet)
     history = read_history(method, file, readings, options)
     with progress_bar() as progress:

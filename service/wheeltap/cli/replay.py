@@ -12,8 +12,8 @@ from wheeltap.cli.output import print_json, print_table, progress_bar, say
 from wheeltap.domain.errors import BadInputError
 
 if TYPE_CHECKING:
-    from wheeltap.engine.replay_result import Replay
     from wheeltap.formats import Failure, ReadOptions
+    from wheeltap.replay.result import Replay
 
 
 def _scoring(help: str, metavar: str) -> Any:
@@ -49,7 +49,7 @@ def replay(
     from zoneinfo import ZoneInfo
 
     from wheeltap.domain.times import parse_instant
-    from wheeltap.engine.replay import replay as run
+    from wheeltap.replay.run import replay as run
     from wheeltap.settings import load_settings
 
     if failures is None and (score_from or score_to):
@@ -101,7 +101,7 @@ def _read_failures(path: Path, options: "ReadOptions") -> "list[Failure]":
 
 
 def _show(result: "Replay") -> None:
-    from wheeltap.reports.page import Table
+    from wheeltap.evaluation.page import Table
 
     for section in result.for_terminal():
         say(f"\n{section.heading}")

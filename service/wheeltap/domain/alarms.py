@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 from enum import StrEnum
 from typing import Any, Self
 
-from wheeltap.domain.packing import State, fields_of
+from wheeltap.domain.state import Stateful
 from wheeltap.domain.times import Micros, optional_rfc3339, parse_instant, rfc3339
 
 
@@ -35,7 +35,7 @@ class Verdict(StrEnum):
 
 
 @dataclass(frozen=True, slots=True)
-class Evidence:
+class Evidence(Stateful):
     """One signal behind an alarm, in physical units."""
 
     name: str
@@ -45,7 +45,7 @@ class Evidence:
 
 
 @dataclass(frozen=True, slots=True)
-class Alarm:
+class Alarm(Stateful):
     id: str
     train_id: str
     kind: AlarmKind
@@ -81,27 +81,11 @@ class Alarm:
             "ended_at": optional_rfc3339(self.ended_at),
         }
 
-    def to_state(self) -> State:
-        return fields_of(self) | {
-            "kind": self.kind.value,
-            "severity": self.severity.value,
-            "signals": [fields_of(signal) for signal in self.signals],
-        }
-
     @classmethod
     def from_json(cls, public: dict[str, Any]) -> Self:
         state = {name: public[name] for name in cls.__dataclass_fields__}
         times = ("started_at", "raised_at", "ended_at")
         return cls.from_state(state | {t: state[t] and parse_instant(state[t]) for t in times})
-
-    @classmethod
-    def from_state(cls, state: State) -> Self:
-        typed: State = {
-            "kind": AlarmKind(state["kind"]),
-            "severity": Severity(state["severity"]),
-            "signals": tuple(Evidence(**signal) for signal in state["signals"]),
-        }
-        return cls(**state | typed)
 
 
 def alarm_id(train_id: str, kind: AlarmKind, topic: str, start: int) -> str:

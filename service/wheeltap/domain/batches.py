@@ -7,13 +7,21 @@ from typing import Self
 import numpy as np
 
 from wheeltap.domain.arrays import Flags, Floats, Ints, Rows
+from wheeltap.domain.state import Stateful
+
+MEASUREMENTS = "measurements"
+"""The series that units send."""
+COMPRESSOR_LOAD = "compressor_load"
+"""The series that the service derives: each day's share of time under load, signal `value`."""
+SENSOR_MEANS = "sensor_means"
+"""The hourly means of a train's signals, which the service also derives."""
 
 MOST_SERIES_SIGNALS = 256
 """A unit whose files name more than this in all is taken to have begun a new series."""
 
 
 @dataclass(frozen=True, slots=True, eq=False)
-class Readings:
+class Readings(Stateful):
     """Signals over time. `values` has a row for each signal, with NaN where one is missing."""
 
     times: Ints
@@ -58,7 +66,7 @@ class Readings:
 
 
 @dataclass(frozen=True, slots=True, eq=False)
-class Events:
+class Events(Stateful):
     """Diagnostic events. Event `i` has the code `codes[code_indexes[i]]`."""
 
     times: Ints
@@ -112,7 +120,7 @@ class Events:
 
 
 @dataclass(frozen=True, slots=True, eq=False)
-class Series:
+class Series(Stateful):
     """Slow measurements of one unit. `values` has a row for each signal, NaN where missing."""
 
     steps: Ints
@@ -154,7 +162,7 @@ class Series:
 
 
 @dataclass(frozen=True, slots=True, eq=False)
-class Windows:
+class Windows(Stateful):
     """What the APU monitor saw in each closed window that had data."""
 
     starts: Ints

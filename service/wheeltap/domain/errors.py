@@ -1,5 +1,7 @@
 """Failures that a user can act on. Each message names its cause."""
 
+from typing import Any
+
 
 class WheeltapError(Exception):
     """A failure to show to the user as it is, without a traceback."""
@@ -74,3 +76,13 @@ class OverloadedError(UnavailableError):
 
     status = 429
     retry_after_seconds = 1
+
+
+def explain(error: Any) -> str:
+    """Pydantic's or FastAPI's complaints on one line, without the values, which may be secret."""
+    complaints = []
+    for problem in error.errors():
+        place = ".".join(map(str, problem["loc"]))
+        message = problem["msg"].removeprefix("Value error, ")
+        complaints.append(f"{place}: {message}" if place else message)
+    return "; ".join(complaints)

@@ -1,4 +1,4 @@
-"""What a fitted model says of one train or unit."""
+"""Fitted models, and what they say of one train or unit."""
 
 from dataclasses import dataclass, field
 from enum import StrEnum
@@ -30,3 +30,25 @@ class Forecast:
     headline: float | None = None
     """One number for a gauge: a probability, or the steps left."""
     details: dict[str, Any] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, slots=True)
+class ModelFile:
+    """A model version as the store keeps it."""
+
+    id: str
+    """From the content, so a file has the same id wherever it is imported."""
+    kind: ModelKind
+    target: str
+    card: dict[str, Any]
+    """JSON values: `params`, `seed`, `data_range`, `backtest` and `notes`."""
+    packed: bytes
+
+    @property
+    def slot(self) -> str:
+        return slot_of(self.kind, self.target)
+
+
+def slot_of(kind: str, target: str) -> str:
+    """The place that one model version serves at a time."""
+    return f"{kind}:{target}"

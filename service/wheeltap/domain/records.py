@@ -6,22 +6,23 @@ from typing import TypeAlias
 
 from wheeltap.domain.batches import Events, Readings, Series
 from wheeltap.domain.errors import NewerFormatError
-from wheeltap.domain.packing import fields_of, from_fields, pack, unpack
+from wheeltap.domain.packing import pack, unpack
+from wheeltap.domain.state import Stateful
 from wheeltap.domain.times import Micros
 
 
 @dataclass(frozen=True, slots=True)
-class Tick:
+class Tick(Stateful):
     """The train has been quiet, and the wall clock stands at the record's `received_at`."""
 
 
 @dataclass(frozen=True, slots=True)
-class Refresh:
+class Refresh(Stateful):
     """Nothing has changed but the record's `models`."""
 
 
 @dataclass(frozen=True, slots=True)
-class Maintenance:
+class Maintenance(Stateful):
     """A depot visit. With no `start` it begins at the train's clock; with no `end` it goes on."""
 
     start: Micros | None = None
@@ -29,14 +30,14 @@ class Maintenance:
 
 
 @dataclass(frozen=True, slots=True)
-class MaintenanceOver:
+class MaintenanceOver(Stateful):
     """Ends the visit that is going on, at `end` or else at the train's clock."""
 
     end: Micros | None = None
 
 
 @dataclass(frozen=True, slots=True)
-class Rebaseline:
+class Rebaseline(Stateful):
     """What the train does from now on is normal."""
 
     rewind: bool = False
@@ -44,7 +45,7 @@ class Rebaseline:
 
 
 @dataclass(frozen=True, slots=True)
-class Feedback:
+class Feedback(Stateful):
     alarm_id: str
     verdict: str
     note: str = ""
@@ -88,7 +89,7 @@ class Record:
                 "received_at": self.received_at,
                 "models": dict(self.models),
                 "tag": _TAGS[type(self.payload)],
-                "payload": fields_of(self.payload),
+                "payload": self.payload.to_state(),
             }
         )
 
@@ -97,5 +98,5 @@ class Record:
         state = unpack(encoded, "a log record")
         if state["tag"] not in _PAYLOADS:
             raise NewerFormatError(f"a log record of kind {state['tag']!r} needs a later release")
-        payload: Payload = from_fields(_PAYLOADS[state["tag"]], state["payload"])
+        payload = _PAYLOADS[state["tag"]].from_state(state["payload"])
         return cls(state["train_id"], payload, state["received_at"], state["models"])

@@ -1,1 +1,1 @@
-"""The deterministic per-train monitor, and the worker that feeds it from the log."""
+"""The worker that feeds the trains' monitors from the log, and checkpoints them."""

@@ -8,7 +8,7 @@ from wheeltap.domain.records import Refresh, Tick
 from wheeltap.domain.results import Results
 from wheeltap.domain.times import Micros
 from wheeltap.engine.checkpoint_schedule import CheckpointSchedule
-from wheeltap.engine.resident import Resident, Surroundings
+from wheeltap.engine.train_runtime import EngineContext, TrainRuntime
 from wheeltap.log.base import Entry
 from wheeltap.store.partitions import Claim, Publication
 
@@ -18,14 +18,14 @@ _CHECKPOINTS_PER_TURN = 16
 class Partition:
     """After any exception its trains may be ahead of the store, so it must be claimed anew."""
 
-    def __init__(self, claim: Claim, around: Surroundings, checkpoint_interval: Micros) -> None:
+    def __init__(self, claim: Claim, around: EngineContext, checkpoint_interval: Micros) -> None:
         self.claim = claim
         self.schedule = CheckpointSchedule(checkpoint_interval)
         self._around = around
         self._next = claim.resume_from
         self._touched: dict[str, Results] = {}
         self._residents = {
-            row[0]: Resident(*row) for row in around.store.partitions.residents(claim.partition)
+            row[0]: TrainRuntime(*row) for row in around.store.partitions.residents(claim.partition)
         }
 
     def __len__(self) -> int:
@@ -41,7 +41,7 @@ class Partition:
         self._next = entry.position + 1
         resident = self._residents.get(entry.train_id)
         if resident is None:
-            resident = self._residents[entry.train_id] = Resident(entry.train_id)
+            resident = self._residents[entry.train_id] = TrainRuntime(entry.train_id)
         self.schedule.note(entry.train_id, entry.position, len(entry.encoded), clock.now())
         if entry.position < self.claim.published_before:
             resident.backlog.append(entry)
@@ -92,7 +92,7 @@ class Partition:
         self._touched = {}
         metrics.CHECKPOINTS.inc(len(news.checkpoints))
 
-    def _describe(self, resident: Resident, news: Publication, *, save: bool) -> None:
+    def _describe(self, resident: TrainRuntime, news: Publication, *, save: bool) -> None:
         row = resident.row(self._around) | {"partition": self.claim.partition}
         if save or resident.is_fresh:
             news.checkpoints.append(resident.checkpoint(self._around))

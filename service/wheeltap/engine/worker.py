@@ -12,11 +12,11 @@ from wheeltap import clock, metrics
 from wheeltap.domain.errors import UnavailableError, WheeltapError
 from wheeltap.domain.records import Record
 from wheeltap.domain.times import Micros
-from wheeltap.engine.apu import prepare
 from wheeltap.engine.partition import Partition
-from wheeltap.engine.resident import Surroundings
-from wheeltap.engine.right_of_way import RightOfWay
+from wheeltap.engine.scheduler import Scheduler
+from wheeltap.engine.train_runtime import EngineContext
 from wheeltap.log.base import Entry, Log
+from wheeltap.monitor.apu import compile_loops
 from wheeltap.store.partitions import FencedError
 
 _logger = logging.getLogger(__name__)
@@ -35,7 +35,7 @@ _Result = TypeVar("_Result")
 
 class Worker:
     def __init__(
-        self, log: Log, log_identity: str, around: Surroundings, checkpoint_interval: Micros
+        self, log: Log, log_identity: str, around: EngineContext, checkpoint_interval: Micros
     ) -> None:
         self._log = log
         self._log_identity = log_identity
@@ -44,7 +44,7 @@ class Worker:
         self._thread = ThreadPoolExecutor(1, "engine")
         # Replaced, never changed in place, so that the event loop may read it at any time.
         self._partitions: Mapping[int, Partition] = {}
-        self.right_of_way = RightOfWay()
+        self.scheduler = Scheduler()
         self.trouble: str | None = "the engine is starting"
         self.turned_at = time.monotonic()
         self.unsaved_since: Micros | None = None
@@ -55,7 +55,7 @@ class Worker:
 
     async def run(self) -> None:
         """Whatever goes wrong, the cure is the same as for a crash: claim again and replay."""
-        await self._on_thread(prepare)
+        await self._on_thread(compile_loops)
         while True:
             try:
                 await self._log.subscribe(self)
@@ -111,7 +111,7 @@ class Worker:
         while True:
             entries = await self._log.poll(_POLL_SECONDS)
             next_turn_at = time.monotonic() + _SHORTEST_TURN_SECONDS
-            with self.right_of_way.taken():
+            with self.scheduler.taken():
                 await self._on_thread(self._turn, entries)
             if entries and self._log.lag() < _ENTRIES_WORTH_A_TURN:
                 await asyncio.sleep(next_turn_at - time.monotonic())

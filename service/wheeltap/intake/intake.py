@@ -14,8 +14,8 @@ from wheeltap.domain.errors import BadInputError, ForbiddenError, OverloadedErro
 from wheeltap.domain.names import checked_name
 from wheeltap.domain.records import Command, Record
 from wheeltap.domain.times import Micros
-from wheeltap.engine.right_of_way import RightOfWay
-from wheeltap.engine.shelf import ModelShelf
+from wheeltap.engine.model_cache import ModelCache
+from wheeltap.engine.scheduler import Scheduler
 from wheeltap.formats import Parsed, ReadOptions, read_events, read_readings, read_series
 from wheeltap.log.base import Log
 
@@ -60,12 +60,12 @@ class Intake:
     def __init__(
         self,
         log: Log,
-        shelf: ModelShelf,
+        shelf: ModelCache,
         options: ReadOptions,
         future_tolerance: Micros,
         max_trains: int,
         known_trains: set[str],
-        right_of_way: RightOfWay | None = None,
+        scheduler: Scheduler | None = None,
     ) -> None:
         self._log = log
         self._shelf = shelf
@@ -74,7 +74,7 @@ class Intake:
         self._max_trains = max_trains
         self.known_trains = known_trains
         self.max_body_bytes = options.limits.body_bytes
-        self._right_of_way = right_of_way or RightOfWay()
+        self._right_of_way = scheduler or Scheduler()
         self._bytes_in_flight = 0
         self._readers = ThreadPoolExecutor(2, "file-reader")
 

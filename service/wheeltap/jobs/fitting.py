@@ -4,13 +4,14 @@ import time
 from contextlib import suppress
 from typing import Any
 
+from wheeltap.domain.batches import SENSOR_MEANS
 from wheeltap.domain.errors import BadInputError, CannotModelError, UnavailableError
-from wheeltap.domain.forecasts import ModelKind
+from wheeltap.domain.forecasts import ModelKind, slot_of
 from wheeltap.domain.progress import Progress
-from wheeltap.methods.base import SENSOR_MEANS, Contest, Fitted, History, Params, sensor_readings
-from wheeltap.methods.catalog import method_for, slot_of
-from wheeltap.methods.params import checked_params
-from wheeltap.methods.summary import describe_contest, fit_report
+from wheeltap.evaluation.comparison import Comparison, describe_comparison
+from wheeltap.methods.base import Fitted, History, Params, sensor_readings
+from wheeltap.methods.summary import fit_report
+from wheeltap.methods.table import METHODS, checked_params
 from wheeltap.methods.versions import ModelVersion
 from wheeltap.store import Store
 from wheeltap.store.jobs import Attempt, Decision
@@ -20,7 +21,7 @@ _SECONDS_BETWEEN_REPORTS = 0.5
 
 def run_attempt(store: Store, attempt: Attempt, max_rows: int) -> None:
     kind = ModelKind(attempt.kind)
-    method = method_for(kind)
+    method = METHODS[kind]
     progress = _stored_progress(store, attempt)
     try:
         params = checked_params(kind, attempt.params)
@@ -39,21 +40,21 @@ def run_attempt(store: Store, attempt: Attempt, max_rows: int) -> None:
 
 def _verdict(fitted: Fitted[Any], serving: ModelVersion | None) -> tuple[bool, str]:
     """A version must beat the one that serves, or the baseline if none does."""
-    contest = fitted.against_serving if serving else fitted.against_baseline
-    won = isinstance(contest, Contest) and contest.won
-    reason = describe_contest(contest or "It was not compared with the serving version.")
+    comparison = fitted.against_serving if serving else fitted.against_baseline
+    won = isinstance(comparison, Comparison) and comparison.won
+    reason = describe_comparison(comparison or "It was not compared with the serving version.")
     return won, f"{'Promoted' if won else 'Not promoted'}. {reason}"
 
 
 def _newest_that_loads(store: Store, promoted: list[str]) -> ModelVersion | None:
     for version_id in reversed(promoted):
         with suppress(BadInputError):
-            return store.registry.load(version_id)
+            return store.registry.load(version_id, ModelVersion.from_bytes)
     return None
 
 
 def _stored_history(store: Store, kind: ModelKind, params: Params, max_rows: int) -> History:
-    method = method_for(kind)
+    method = METHODS[kind]
     if method.source == "series":
         name = method.target(params)
         if series := store.history.series(name, max_rows):

@@ -4,7 +4,7 @@ import hashlib
 
 from wheeltap.domain.forecasts import ModelKind
 from wheeltap.domain.times import Micros
-from wheeltap.methods.params import checked_params
+from wheeltap.methods.table import checked_params
 from wheeltap.store.jobs import Jobs
 
 

@@ -1,1 +1,1 @@
-"""Each offline method as a feature: its options, fit, back-test, prediction and report."""
+"""One folder for each question that wheeltap answers. `table` lists the fitted methods."""

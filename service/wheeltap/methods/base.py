@@ -9,19 +9,12 @@ import numpy as np
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field
 
 from wheeltap.domain.batches import Events, Readings, Series
-from wheeltap.domain.forecasts import ModelKind
 from wheeltap.domain.names import checked_name
-from wheeltap.domain.packing import State
 from wheeltap.domain.progress import Progress
 from wheeltap.domain.times import HOUR, Micros, parse_duration
-from wheeltap.reports.page import Section
-
-MEASUREMENTS = "measurements"
-"""The series that units send."""
-COMPRESSOR_LOAD = "compressor_load"
-"""The series that the service derives: each day's share of time under load, signal `value`."""
-SENSOR_MEANS = "sensor_means"
-"""The hourly means of a train's signals, which the service also derives."""
+from wheeltap.evaluation.comparison import Comparison
+from wheeltap.evaluation.page import Section
+from wheeltap.methods.forecaster import Forecaster
 
 
 def sensor_readings(means: Series) -> Readings:
@@ -58,20 +51,6 @@ class History:
     series: Mapping[str, Series] = field(default_factory=dict)
 
 
-@dataclass(frozen=True, slots=True)
-class Contest:
-    """Two scores on the same data, which neither side was fitted on."""
-
-    metric: str
-    score: float
-    opponent: str
-    opponent_score: float
-    held_out: str
-    """The period or the units, in words."""
-    won: bool
-    """Whether the new model is better, by more than chance where the method can tell."""
-
-
 Model = TypeVar("Model")
 Options = TypeVar("Options", bound=Params)
 
@@ -81,15 +60,15 @@ class Fitted(Generic[Model]):
     model: Model
     data_range: Mapping[str, Any]
     """JSON values: `start`, `end`, and how many trains or units and rows."""
-    against_baseline: Contest | str
-    """The contest, or why none could be held."""
-    against_serving: Contest | str | None
+    against_baseline: Comparison | str
+    """The comparison, or why none could be held."""
+    against_serving: Comparison | str | None
     """Likewise; None if no model was serving."""
     figures: Mapping[str, Any]
     """Further JSON values from the back-test."""
     notes: Sequence[str]
     report: Callable[[], Sequence[Section]]
-    """The method's own sections. The options, contests and notes are added for it."""
+    """The method's own sections. The options, comparisons and notes are added for it."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -101,9 +80,15 @@ class Prediction:
 
 
 class Method(ABC, Generic[Options, Model]):
-    kind: ClassVar[ModelKind]
+    """One question, from fitting to serving. Each has a row in `table.METHODS`."""
+
+    purpose: ClassVar[str]
+    """The help of `wheeltap fit KIND`."""
     source: ClassVar[Literal["events", "series"]]
     params_type: type[Options]
+    model_type: type[Model]
+    """Its `from_state` raises KeyError, TypeError or ValueError if the parts do not fit."""
+    forecaster_type: type[Forecaster[Model]]
 
     @abstractmethod
     def target(self, params: Options) -> str:
@@ -118,10 +103,3 @@ class Method(ABC, Generic[Options, Model]):
     @abstractmethod
     def predict(self, model: Model, history: History, at: Micros | None = None) -> Prediction:
         """Predict from the data up to `at`, or from all of it."""
-
-    @abstractmethod
-    def dump(self, model: Model) -> State: ...
-
-    @abstractmethod
-    def load(self, state: State) -> Model:
-        """Raises KeyError, TypeError or ValueError if the parts do not fit together."""

@@ -1,25 +1,16 @@
-"""A fit in words: its contests, and the report that every method's sections go into."""
+"""A fit in words: its comparisons, and the report that every method's sections go into."""
 
 from typing import Any
 
-from wheeltap.methods.base import Contest, Fitted
+from wheeltap.evaluation.comparison import describe_comparison
+from wheeltap.evaluation.page import Section, Table, render_page
+from wheeltap.methods.base import Fitted
 from wheeltap.methods.versions import ModelVersion
-from wheeltap.reports.page import Section, Table, render_page
-
-
-def describe_contest(contest: Contest | str) -> str:
-    if isinstance(contest, str):
-        return contest
-    verdict = "beats" if contest.won else "does not beat"
-    return (
-        f"It {verdict} {contest.opponent}: {contest.metric} {contest.score:.4g} against "
-        f"{contest.opponent_score:.4g}, on {contest.held_out}."
-    )
 
 
 def findings(fitted: Fitted[Any]) -> list[str]:
-    contests = filter(None, [fitted.against_baseline, fitted.against_serving])
-    return [*map(describe_contest, contests), *fitted.notes]
+    comparisons = filter(None, [fitted.against_baseline, fitted.against_serving])
+    return [*map(describe_comparison, comparisons), *fitted.notes]
 
 
 def fit_report(version: ModelVersion, fitted: Fitted[Any]) -> str:

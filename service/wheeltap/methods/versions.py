@@ -6,40 +6,32 @@ from typing import Any, Self
 
 from wheeltap.domain.alarms import json_safe
 from wheeltap.domain.errors import DamagedDataError, NewerFormatError
-from wheeltap.domain.forecasts import ModelKind
+from wheeltap.domain.forecasts import ModelFile, ModelKind
 from wheeltap.domain.names import checked_name
 from wheeltap.domain.packing import fields_of, pack, unpack
-from wheeltap.methods.base import Contest, Fitted, Params
-from wheeltap.methods.catalog import method_for, slot_of
+from wheeltap.evaluation.comparison import Comparison
+from wheeltap.methods.base import Fitted, Params
+from wheeltap.methods.table import METHODS
 
 MODEL_FORMAT = 1
 
 
 @dataclass(frozen=True, slots=True)
-class ModelVersion:
-    id: str
-    """From the content, so a file has the same id wherever it is imported."""
-    kind: ModelKind
-    target: str
-    card: dict[str, Any]
-    """JSON values: `params`, `seed`, `data_range`, `backtest` and `notes`."""
-    model: Any
-    packed: bytes
+class ModelVersion(ModelFile):
+    """A model file that has been checked and loaded."""
 
-    @property
-    def slot(self) -> str:
-        return slot_of(self.kind, self.target)
+    model: Any
 
     @classmethod
     def from_fit(cls, kind: ModelKind, params: Params, fitted: Fitted[Any]) -> Self:
-        method = method_for(kind)
+        method = METHODS[kind]
         card = {
             "params": params.model_dump(mode="json"),
             "seed": params.seed,
             "data_range": dict(fitted.data_range),
             "backtest": {
-                "baseline": _contest(fitted.against_baseline),
-                "serving": _contest(fitted.against_serving),
+                "baseline": _comparison(fitted.against_baseline),
+                "serving": _comparison(fitted.against_serving),
                 "figures": dict(fitted.figures),
             },
             "notes": list(fitted.notes),
@@ -49,7 +41,7 @@ class ModelVersion:
             "kind": kind.value,
             "target": method.target(params),
             "card": json_safe(card),
-            "model": method.dump(fitted.model),
+            "model": fitted.model.to_state(),
         }
         return cls.from_bytes(pack(bundle))
 
@@ -65,17 +57,17 @@ class ModelVersion:
         try:
             target = checked_name(bundle["target"], "target")
             card = {key: json_safe(bundle["card"][key]) for key in _CARD_KEYS}
-            model = method_for(kind).load(bundle["model"])
+            model = METHODS[kind].model_type.from_state(bundle["model"])
         except (LookupError, TypeError, ValueError, AttributeError) as error:
             raise DamagedDataError(f"{what} is not a usable {kind} model: {error!r}") from error
         version_id = f"{kind}-{hashlib.sha256(packed).hexdigest()[:12]}"
-        return cls(version_id, kind, target, card, model, packed)
+        return cls(version_id, kind, target, card, packed, model)
 
 
 _CARD_KEYS = ("params", "seed", "data_range", "backtest", "notes")
 
 
-def _contest(contest: Contest | str | None) -> dict[str, Any] | None:
-    if isinstance(contest, str):
-        return {"won": False, "not_held": contest}
-    return None if contest is None else fields_of(contest)
+def _comparison(comparison: Comparison | str | None) -> dict[str, Any] | None:
+    if isinstance(comparison, str):
+        return {"won": False, "not_held": comparison}
+    return None if comparison is None else fields_of(comparison)

@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from wheeltap.exports import on_demand
+from wheeltap.exports import export_on_demand
 
 if TYPE_CHECKING:
     from wheeltap.models.apu import ApuDetector, HalfSpaceTrees
@@ -36,7 +36,7 @@ __all__ = [
     "replace_outliers",
 ]
 
-__getattr__ = on_demand(
+export_on_demand(
     __name__,
     {
         "wheeltap.models.apu": ["ApuDetector", "HalfSpaceTrees"],

@@ -9,8 +9,8 @@ from typing import Self
 
 from wheeltap import clock
 from wheeltap.domain.errors import UnavailableError
-from wheeltap.engine.resident import Surroundings
-from wheeltap.engine.shelf import ModelShelf
+from wheeltap.engine.model_cache import ModelCache
+from wheeltap.engine.train_runtime import EngineContext
 from wheeltap.engine.worker import Worker
 from wheeltap.intake.access import Gatekeeper, RateLimit
 from wheeltap.intake.intake import Intake
@@ -40,11 +40,11 @@ class Node:
         self.store = store
         self.log = log
         self.supervisor = Supervisor()
-        self.shelf = ModelShelf(store.registry)
+        self.shelf = ModelCache(store.registry)
         self.shelf.refresh()
         self.gatekeeper = Gatekeeper(store)
         self.rate_limit = RateLimit(settings.max_requests_per_second)
-        around = Surroundings(store, self.shelf, settings.monitor_config())
+        around = EngineContext(store, self.shelf, settings.monitor_config())
         self.worker = Worker(log, log_identity, around, settings.checkpoint_interval)
         self.intake = Intake(
             log,
@@ -53,7 +53,7 @@ class Node:
             settings.future_tolerance,
             settings.max_trains,
             store.trains.ids(),
-            self.worker.right_of_way,
+            self.worker.scheduler,
         )
         kafka = settings.kafka_config() if settings.has_role("intake") else None
         self._kafka_door = KafkaDoor(kafka, self.intake) if kafka else None

@@ -10,9 +10,8 @@ import sqlalchemy as sa
 
 from wheeltap import clock
 from wheeltap.domain.errors import ConflictError, NotFoundError, OverloadedError
-from wheeltap.domain.forecasts import ModelKind
+from wheeltap.domain.forecasts import ModelFile, ModelKind
 from wheeltap.domain.times import SECOND, optional_rfc3339
-from wheeltap.methods.versions import ModelVersion
 from wheeltap.store.actions import record_action
 from wheeltap.store.database import Database, insert_new
 from wheeltap.store.registry import add_version, locked_slot, promote_version
@@ -137,7 +136,7 @@ class Jobs:
         self._update(attempt, _failed(message))
 
     def succeed(
-        self, attempt: Attempt, version: ModelVersion, decision: Decision, report: str
+        self, attempt: Attempt, version: ModelFile, decision: Decision, report: str
     ) -> None:
         done = {"state": JobState.SUCCEEDED, "progress": 1.0, "stage": "done"}
         packed_report = zlib.compress(report.encode())

@@ -1,14 +1,14 @@
 """Immutable model versions, and which one serves each slot."""
 
-from typing import Any
+from collections.abc import Callable
+from typing import Any, TypeAlias, TypeVar
 
 import sqlalchemy as sa
 
 from wheeltap import clock
 from wheeltap.domain.errors import ConflictError, DamagedDataError, NotFoundError
+from wheeltap.domain.forecasts import ModelFile, slot_of
 from wheeltap.domain.times import rfc3339
-from wheeltap.methods.catalog import slot_of
-from wheeltap.methods.versions import ModelVersion
 from wheeltap.store.actions import record_action
 from wheeltap.store.database import Database, insert_new
 from wheeltap.store.tables import models, slots
@@ -16,22 +16,26 @@ from wheeltap.store.tables import models, slots
 _ROLLBACK_DEPTH = 10
 _CARDS = sa.select(*(column for column in models.c if column.name != "packed"))
 
+_Loaded = TypeVar("_Loaded", bound=ModelFile)
+Decoder: TypeAlias = Callable[[bytes, str], _Loaded]
+"""Checks and loads a file's bytes, given what to call them in an error."""
+
 
 class Registry:
     def __init__(self, database: Database) -> None:
         self._database = database
 
-    def add(self, version: ModelVersion, actor: str) -> dict[str, Any]:
+    def add(self, version: ModelFile, actor: str) -> dict[str, Any]:
         with self._database.writing() as connection:
             add_version(connection, version, actor)
         return self.describe(version.id)
 
-    def load(self, model_id: str) -> ModelVersion:
+    def load(self, model_id: str, decode: Decoder[_Loaded]) -> _Loaded:
         with self._database.reading() as connection:
             packed = connection.scalar(sa.select(models.c.packed).where(models.c.id == model_id))
         if packed is None:
             raise NotFoundError(f"there is no model {model_id!r}")
-        version = ModelVersion.from_bytes(packed, f"model {model_id}")
+        version = decode(packed, f"model {model_id}")
         if version.id != model_id:
             raise DamagedDataError(f"model {model_id} is damaged: it holds {version.id}")
         return version
@@ -50,13 +54,15 @@ class Registry:
             return card
         raise NotFoundError(f"there is no model {model_id!r}")
 
-    def promote(self, model_id: str, actor: str) -> dict[str, Any]:
-        version = self.load(model_id)
+    def promote(self, model_id: str, actor: str, decode: Decoder[ModelFile]) -> dict[str, Any]:
+        version = self.load(model_id, decode)
         with self._database.writing() as connection:
             promote_version(connection, version, actor)
         return self.describe(model_id)
 
-    def roll_back(self, model_id: str, actor: str) -> dict[str, Any] | None:
+    def roll_back(
+        self, model_id: str, actor: str, decode: Decoder[ModelFile]
+    ) -> dict[str, Any] | None:
         """Withdraw the serving version, or return to one that served before it.
 
         Gives the version that serves afterwards, if any.
@@ -70,7 +76,7 @@ class Registry:
             )
         after = before[:-1] if model_id == before[-1] else before[: before.index(model_id) + 1]
         if after:
-            self.load(after[-1])
+            self.load(after[-1], decode)
         with self._database.writing() as connection:
             if locked_slot(connection, slot) != before:
                 raise ConflictError("the serving version has just changed; look again")
@@ -97,7 +103,7 @@ class Registry:
         ]
 
 
-def add_version(connection: sa.Connection, version: ModelVersion, actor: str) -> None:
+def add_version(connection: sa.Connection, version: ModelFile, actor: str) -> None:
     row = {
         "id": version.id,
         "kind": version.kind.value,
@@ -113,7 +119,7 @@ def add_version(connection: sa.Connection, version: ModelVersion, actor: str) ->
     record_action(connection, actor, "added model", version.id)
 
 
-def promote_version(connection: sa.Connection, version: ModelVersion, actor: str) -> None:
+def promote_version(connection: sa.Connection, version: ModelFile, actor: str) -> None:
     others = [id_ for id_ in locked_slot(connection, version.slot) if id_ != version.id]
     _set_slot(connection, version.slot, [*others, version.id][-_ROLLBACK_DEPTH:])
     record_action(connection, actor, "promoted", version.id)

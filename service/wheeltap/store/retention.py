@@ -6,8 +6,8 @@ from typing import Any
 import sqlalchemy as sa
 
 from wheeltap.domain.alarms import AlarmState
+from wheeltap.domain.batches import SENSOR_MEANS
 from wheeltap.domain.times import Micros
-from wheeltap.methods.base import SENSOR_MEANS
 from wheeltap.store import tables
 from wheeltap.store.database import Database
 

@@ -7,10 +7,10 @@ import sqlalchemy as sa
 
 from wheeltap.domain.alarms import Severity, json_safe
 from wheeltap.domain.errors import NotFoundError
+from wheeltap.domain.forecasts import slot_of
 from wheeltap.domain.packing import fields_of
 from wheeltap.domain.results import Results
 from wheeltap.domain.times import optional_rfc3339, rfc3339
-from wheeltap.methods.catalog import slot_of
 from wheeltap.store.alarms import IS_OPEN
 from wheeltap.store.database import Database, upsert
 from wheeltap.store.tables import alarms, forecasts, trains

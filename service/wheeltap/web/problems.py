@@ -10,9 +10,8 @@ from fastapi.exceptions import RequestValidationError
 from starlette.exceptions import HTTPException
 
 from wheeltap import metrics
-from wheeltap.domain.errors import UnauthenticatedError, UnavailableError, WheeltapError
+from wheeltap.domain.errors import UnauthenticatedError, UnavailableError, WheeltapError, explain
 from wheeltap.intake.intake import UnusableFileError, receipt
-from wheeltap.methods.params import explain
 
 MEDIA_TYPE = "application/problem+json"
 SCHEMA = {

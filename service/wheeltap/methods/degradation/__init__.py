@@ -2,6 +2,6 @@
 
 from wheeltap.methods.degradation.method import DegradationMethod
 from wheeltap.methods.degradation.model import DegradationModel
-from wheeltap.methods.degradation.params import DegradationParams
+from wheeltap.methods.degradation.options import DegradationParams
 
 __all__ = ["DegradationMethod", "DegradationModel", "DegradationParams"]

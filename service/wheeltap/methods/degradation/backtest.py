@@ -10,7 +10,7 @@ from wheeltap.domain.errors import CannotModelError
 from wheeltap.domain.progress import Progress
 from wheeltap.methods.degradation.candidates import MEANINGS, Candidates
 from wheeltap.methods.degradation.intervals import unrest
-from wheeltap.methods.degradation.params import DegradationParams
+from wheeltap.methods.degradation.options import DegradationParams
 from wheeltap.methods.degradation.tracks import MEMORY, Track
 
 _FOLDS = 5

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from wheeltap.domain.arrays import Floats
-from wheeltap.methods.degradation.params import DegradationParams
+from wheeltap.methods.degradation.options import DegradationParams
 from wheeltap.methods.degradation.tracks import MEMORY
 from wheeltap.models.mlmvn import MLMVNEnsemble, block_means, cycle_length
 

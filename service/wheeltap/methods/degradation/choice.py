@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from wheeltap.domain.arrays import Flags, Floats, Ints
-from wheeltap.methods.base import Contest
+from wheeltap.evaluation.comparison import Comparison
 from wheeltap.methods.degradation.backtest import Backtest
 from wheeltap.methods.degradation.candidates import SLOPES
 
@@ -63,7 +63,7 @@ def _clearly_less(ours: Floats, theirs: Floats, stretches: Ints) -> bool:
 
 def contest(
     backtest: Backtest, ours: Floats, opponent: str, theirs: Floats, rows: Flags
-) -> Contest | str:
+) -> Comparison | str:
     """On the origins in `rows`, and over the steps that both sides forecast."""
     stretches = backtest.stretches[rows]
     if len(np.unique(stretches)) < _FEWEST_STRETCHES:
@@ -74,7 +74,7 @@ def contest(
     scales = backtest.scales[rows]
     units = {origin.unit_id for origin, kept in zip(backtest.origins, rows, strict=True) if kept}
     score, opponent_score = float(our_errors.mean()), float(their_errors.mean())
-    return Contest(
+    return Comparison(
         metric=f"RMSE up to {ahead} steps ahead",
         score=score,
         opponent=opponent,

@@ -11,14 +11,15 @@ from wheeltap.domain.batches import Series
 from wheeltap.domain.errors import BadInputError, CannotModelError
 from wheeltap.domain.progress import Progress, part_of
 from wheeltap.domain.times import rfc3339
-from wheeltap.methods.base import Contest, Fitted
+from wheeltap.evaluation.comparison import Comparison
+from wheeltap.methods.base import Fitted
 from wheeltap.methods.degradation.backtest import Backtest, fewest_to_fit, run_backtest
 from wheeltap.methods.degradation.candidates import BASELINE, MEANINGS, SLOPES, Candidates
 from wheeltap.methods.degradation.choice import as_served, choose, contest
 from wheeltap.methods.degradation.intervals import half_widths, unrest, unrest_span
 from wheeltap.methods.degradation.model import FURTHEST_REACH, DegradationModel, Experience, Plan
+from wheeltap.methods.degradation.options import DegradationParams
 from wheeltap.methods.degradation.outlook import Limit
-from wheeltap.methods.degradation.params import DegradationParams
 from wheeltap.methods.degradation.report import fit_sections
 from wheeltap.methods.degradation.tracks import MEMORY, SIGNAL, Track, read_tracks
 
@@ -99,7 +100,7 @@ def _plan(backtest: Backtest, names: Sequence[str]) -> Plan:
     return Plan(choose(backtest, names), half_widths(misses, backtest.independent))
 
 
-def _against_baseline(backtest: Backtest, served: Floats, plan: Plan) -> Contest | str:
+def _against_baseline(backtest: Backtest, served: Floats, plan: Plan) -> Comparison | str:
     line = backtest.forecasts[BASELINE]
     ours = line if plan.names == (BASELINE,) else served
     return contest(backtest, ours, "a straight line", line, np.ones(len(line), bool))
@@ -107,7 +108,7 @@ def _against_baseline(backtest: Backtest, served: Floats, plan: Plan) -> Contest
 
 def _against_serving(
     backtest: Backtest, served: Floats, tracks: Mapping[str, Track], serving: DegradationModel
-) -> Contest | str:
+) -> Comparison | str:
     theirs = np.zeros((len(backtest.origins), serving.ahead))
     fair = np.zeros(len(theirs), bool)
     for row, origin in enumerate(backtest.origins):

@@ -1,23 +1,24 @@
 """Degradation forecasts as the command line, the jobs and the registry see them."""
 
 from wheeltap.domain.errors import BadInputError, CannotModelError
-from wheeltap.domain.forecasts import ModelKind
-from wheeltap.domain.packing import State
 from wheeltap.domain.progress import Progress
 from wheeltap.domain.times import Micros
 from wheeltap.methods.base import Fitted, History, Method, Prediction
 from wheeltap.methods.degradation.fitting import fit_model
+from wheeltap.methods.degradation.live import DegradationForecaster
 from wheeltap.methods.degradation.model import DegradationModel
+from wheeltap.methods.degradation.options import DegradationParams
 from wheeltap.methods.degradation.outlook import Outlook
-from wheeltap.methods.degradation.params import DegradationParams
 from wheeltap.methods.degradation.report import outlook_sections
 from wheeltap.methods.degradation.tracks import MEMORY, SIGNAL, has_signal, read_track
 
 
 class DegradationMethod(Method[DegradationParams, DegradationModel]):
-    kind = ModelKind.DEGRADATION
+    purpose = "Forecast a slow series, from unit_id, step or timestamp, value."
     source = "series"
     params_type = DegradationParams
+    model_type = DegradationModel
+    forecaster_type = DegradationForecaster
 
     def target(self, params: DegradationParams) -> str:
         return params.series
@@ -52,9 +53,3 @@ class DegradationMethod(Method[DegradationParams, DegradationModel]):
                 notes.append(f"{unit_id}: {outlook.summary()}")
         rows = [row for unit_id, outlook in outlooks.items() for row in outlook.rows(unit_id)]
         return Prediction(rows, notes, lambda: outlook_sections(outlooks))
-
-    def dump(self, model: DegradationModel) -> State:
-        return model.to_state()
-
-    def load(self, state: State) -> DegradationModel:
-        return DegradationModel.from_state(state)

@@ -8,12 +8,12 @@ import numpy as np
 
 from wheeltap.domain.arrays import Ints
 from wheeltap.domain.errors import CannotModelError
+from wheeltap.evaluation.page import Chart, Section, Table, chart_text
 from wheeltap.methods.degradation.backtest import Backtest
 from wheeltap.methods.degradation.candidates import MEANINGS
 from wheeltap.methods.degradation.model import DegradationModel
 from wheeltap.methods.degradation.outlook import Outlook
 from wheeltap.methods.degradation.tracks import MEMORY, Track
-from wheeltap.reports.page import Chart, Section, Table, chart_text
 
 _MOST_CHARTS = 8
 

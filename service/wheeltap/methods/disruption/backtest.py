@@ -8,7 +8,7 @@ import numpy as np
 from wheeltap.domain.arrays import Flags, Floats, Ints
 from wheeltap.domain.errors import CannotModelError
 from wheeltap.domain.times import Micros, rfc3339
-from wheeltap.methods.base import Contest
+from wheeltap.evaluation.comparison import Comparison
 from wheeltap.methods.disruption.fleet import Fleet
 from wheeltap.models.esn_crbm import HORIZON, SLOT, EsnCrbm
 from wheeltap.models.esn_crbm.examples import Weeks, thinned, whole_weeks
@@ -72,7 +72,7 @@ class Backtest:
         found = np.bincount(ranks, self.outcomes.ravel())
         return float((found.cumsum() / np.bincount(ranks).cumsum()) @ found / found.sum())
 
-    def contest(self, forecasts: Floats, opponent: str, opposing: Floats) -> Contest:
+    def contest(self, forecasts: Floats, opponent: str, opposing: Floats) -> Comparison:
         """Won if the Brier score is lower by more than its spread over trains and weeks allows."""
         gains = np.square(opposing - self.outcomes) - np.square(forecasts - self.outcomes)
         # A slot is scored from many origins, so its gains must fall in one block.
@@ -80,7 +80,7 @@ class Backtest:
         error = blocks.std() * np.sqrt(len(blocks))
         won = len(blocks) > 1 and blocks.sum() > _STANDARD_ERRORS_TO_WIN * error
         score, opponent_score = self.brier(forecasts), self.brier(opposing)
-        return Contest("Brier score", score, opponent, opponent_score, self.period, bool(won))
+        return Comparison("Brier score", score, opponent, opponent_score, self.period, bool(won))
 
     def _blocks(self) -> Ints:
         """A number for each train's each week, from 0, at every scored slot."""

@@ -8,15 +8,15 @@ import numpy as np
 
 from wheeltap.domain.batches import Events
 from wheeltap.domain.errors import BadInputError, CannotModelError
-from wheeltap.domain.forecasts import ModelKind
-from wheeltap.domain.packing import State
 from wheeltap.domain.progress import Progress, part_of
 from wheeltap.domain.times import DAY, Micros, parse_instant, rfc3339
-from wheeltap.methods.base import Contest, Fitted, History, Method, Prediction
+from wheeltap.evaluation.comparison import Comparison
+from wheeltap.methods.base import Fitted, History, Method, Prediction
 from wheeltap.methods.disruption import report, trials
 from wheeltap.methods.disruption.fleet import Fleet, occurrences
+from wheeltap.methods.disruption.live import DisruptionForecaster
+from wheeltap.methods.disruption.options import DisruptionParams
 from wheeltap.methods.disruption.outlook import DisruptionModel, week_rows
-from wheeltap.methods.disruption.params import DisruptionParams
 from wheeltap.methods.disruption.risk import RiskRule
 from wheeltap.models.esn_crbm.examples import LONGEST_HISTORY
 from wheeltap.models.esn_crbm.rates import highest_four_week_rate
@@ -26,9 +26,11 @@ _FEW_WEEKS = 56 * DAY
 
 
 class DisruptionMethod(Method[DisruptionParams, DisruptionModel]):
-    kind = ModelKind.DISRUPTION
+    purpose = "Forecast next week's critical events, from train_id, timestamp, code."
     source = "events"
     params_type = DisruptionParams
+    model_type = DisruptionModel
+    forecaster_type = DisruptionForecaster
 
     def target(self, params: DisruptionParams) -> str:
         return params.critical
@@ -45,10 +47,10 @@ class DisruptionMethod(Method[DisruptionParams, DisruptionModel]):
 
         compared = 0.75 if serving else 1.0
         comparison = None
-        against_baseline: Contest | str
+        against_baseline: Comparison | str
         try:
             split = trials.baseline_split(fleet)
-            comparison = trials.Comparison.run(
+            comparison = trials.HeldOutScores.run(
                 fleet, split, params, part_of(progress, 0.3, compared)
             )
             against_baseline = comparison.against(trials.BASELINE)
@@ -93,12 +95,6 @@ class DisruptionMethod(Method[DisruptionParams, DisruptionModel]):
             lambda: report.prediction_sections(model, origin, weeks),
         )
 
-    def dump(self, model: DisruptionModel) -> State:
-        return model.to_state()
-
-    def load(self, state: State) -> DisruptionModel:
-        return DisruptionModel.from_state(state)
-
 
 def _fit_on_everything(
     fleet: Fleet, params: DisruptionParams, progress: Progress
@@ -121,7 +117,7 @@ def _data_range(logs: Mapping[str, Events]) -> dict[str, Any]:
     return {"start": start, "end": end, "trains": len(logs), "rows": len(times)}
 
 
-def _notes(fleet: Fleet, comparison: trials.Comparison | None) -> list[str]:
+def _notes(fleet: Fleet, comparison: trials.HeldOutScores | None) -> list[str]:
     notes = []
     silent = sum(end - start for start, end in fleet.gaps)
     if silent:

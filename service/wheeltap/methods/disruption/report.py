@@ -7,11 +7,11 @@ import numpy as np
 
 from wheeltap.domain.arrays import Floats
 from wheeltap.domain.times import HOUR, Micros, format_duration, rfc3339
+from wheeltap.evaluation.page import Chart, Section, Table, chart_text
 from wheeltap.methods.disruption.fleet import Fleet
 from wheeltap.methods.disruption.outlook import DisruptionModel
-from wheeltap.methods.disruption.trials import BASELINE, MODEL, Comparison
+from wheeltap.methods.disruption.trials import BASELINE, MODEL, HeldOutScores
 from wheeltap.models.esn_crbm import HORIZON, SLOT
-from wheeltap.reports.page import Chart, Section, Table, chart_text
 
 _CHANCE_EDGES = (0.003, 0.01, 0.03, 0.1, 0.2, 0.4, 0.6, 0.8)
 _TRAINS_SHOWN = 40
@@ -19,7 +19,7 @@ _SLOT_HOURS = np.arange(HORIZON) * (SLOT // HOUR)
 
 
 def fit_sections(
-    model: DisruptionModel, fleet: Fleet, comparison: Comparison | None
+    model: DisruptionModel, fleet: Fleet, comparison: HeldOutScores | None
 ) -> list[Section]:
     if comparison is None:
         return [_cycles(model, fleet)]
@@ -50,7 +50,7 @@ def prediction_sections(
     return [Section(f"The week from {rfc3339(at)}", [caption, Chart(figure)])]
 
 
-def _scores(comparison: Comparison) -> list[Section]:
+def _scores(comparison: HeldOutScores) -> list[Section]:
     import plotly.graph_objects as go
 
     figures, backtest, rule = comparison.figures(), comparison.backtest, comparison.rule
@@ -84,7 +84,7 @@ def _scores(comparison: Comparison) -> list[Section]:
     ]
 
 
-def _calibration(comparison: Comparison) -> Section:
+def _calibration(comparison: HeldOutScores) -> Section:
     import plotly.graph_objects as go
 
     chances, outcomes = comparison.forecasts[MODEL], comparison.backtest.outcomes
@@ -105,7 +105,7 @@ def _calibration(comparison: Comparison) -> Section:
     return Section("Calibration", [caption, Chart(figure)])
 
 
-def _last_weeks(comparison: Comparison) -> Section:
+def _last_weeks(comparison: HeldOutScores) -> Section:
     import plotly.graph_objects as go
 
     backtest = comparison.backtest

@@ -5,7 +5,7 @@ from typing import Self
 
 from wheeltap.domain.arrays import Floats
 from wheeltap.domain.times import parse_duration
-from wheeltap.methods.disruption.params import DisruptionParams
+from wheeltap.methods.disruption.options import DisruptionParams
 from wheeltap.models.esn_crbm import SLOT
 
 _LEAST_WORTH_AN_ALARM = 0.1

@@ -9,11 +9,11 @@ from wheeltap.domain.arrays import Floats
 from wheeltap.domain.errors import CannotModelError
 from wheeltap.domain.progress import Progress, no_progress, part_of
 from wheeltap.domain.times import Micros, rfc3339
-from wheeltap.methods.base import Contest
+from wheeltap.evaluation.comparison import Comparison
 from wheeltap.methods.disruption.backtest import Backtest
 from wheeltap.methods.disruption.fleet import Fleet
+from wheeltap.methods.disruption.options import DisruptionParams
 from wheeltap.methods.disruption.outlook import DisruptionModel
-from wheeltap.methods.disruption.params import DisruptionParams
 from wheeltap.methods.disruption.risk import RiskRule
 from wheeltap.models.esn_crbm import HORIZON, SLOT, EsnCrbm
 
@@ -32,7 +32,7 @@ def fit_network(
 
 
 @dataclass(frozen=True, slots=True, eq=False)
-class Comparison:
+class HeldOutScores:
     """The model beside simpler ones, all fitted before `split` and scored after it."""
 
     backtest: Backtest
@@ -57,7 +57,7 @@ class Comparison:
         forecasts[FLEET_RATE] = np.full(backtest.outcomes.shape, twin.fleet_rate)
         return cls(backtest, forecasts, RiskRule.of(params, twin.fleet_rate))
 
-    def against(self, opponent: str) -> Contest:
+    def against(self, opponent: str) -> Comparison:
         return self.backtest.contest(self.forecasts[MODEL], opponent, self.forecasts[opponent])
 
     def figures(self) -> dict[str, Any]:
@@ -83,7 +83,7 @@ def baseline_split(fleet: Fleet) -> Micros:
 
 def against_serving(
     fleet: Fleet, params: DisruptionParams, serving: DisruptionModel, progress: Progress
-) -> Contest | str:
+) -> Comparison | str:
     """The twin learns from the first half of what is new, and both are scored on the second."""
     if fleet.end - serving.fitted_until < 2 * _WEEK:
         return (

@@ -2,6 +2,6 @@
 
 from wheeltap.methods.life.method import LifeMethod
 from wheeltap.methods.life.model import LifeModel
-from wheeltap.methods.life.params import LifeParams
+from wheeltap.methods.life.options import LifeParams
 
 __all__ = ["LifeMethod", "LifeModel", "LifeParams"]

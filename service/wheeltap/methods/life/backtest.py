@@ -8,7 +8,7 @@ import numpy as np
 from wheeltap.domain.arrays import Floats
 from wheeltap.domain.batches import Series
 from wheeltap.domain.errors import CannotModelError
-from wheeltap.methods.base import Contest
+from wheeltap.evaluation.comparison import Comparison
 from wheeltap.models.evipro import EviproKnn
 from wheeltap.models.evipro.fitting import FEWEST_UNITS
 from wheeltap.models.evipro.trials import PAPER_SHARE, STRATEGIES, Trial
@@ -23,7 +23,7 @@ def judged(trials: Sequence[Trial]) -> list[Trial]:
     return [trial for trial in trials if 0.5 <= trial.share < 1]
 
 
-def against_baseline(model: EviproKnn) -> Contest | str:
+def against_baseline(model: EviproKnn) -> Comparison | str:
     trials = judged(model.trials)
     if len({trial.unit_id for trial in trials}) < FEWEST_UNITS:
         return f"fewer than {FEWEST_UNITS} units could be back-tested"
@@ -32,7 +32,7 @@ def against_baseline(model: EviproKnn) -> Contest | str:
 
 def against_serving(
     model: EviproKnn, serving: EviproKnn, lives: Mapping[str, Series]
-) -> Contest | str:
+) -> Comparison | str:
     seen = set(serving.reasoner.library.unit_ids)
     trials = [trial for trial in judged(model.trials) if trial.unit_id not in seen]
     if (fresh := len({trial.unit_id for trial in trials})) < FEWEST_UNITS:
@@ -73,7 +73,7 @@ def figures(model: EviproKnn) -> dict[str, Any]:
     }
 
 
-def _contest(trials: Sequence[Trial], theirs: Sequence[float], opponent: str) -> Contest:
+def _contest(trials: Sequence[Trial], theirs: Sequence[float], opponent: str) -> Comparison:
     from scipy.stats import t as student
 
     ours = [trial.rul for trial in trials]
@@ -82,7 +82,7 @@ def _contest(trials: Sequence[Trial], theirs: Sequence[float], opponent: str) ->
     _, unit = np.unique([trial.unit_id for trial in trials], return_inverse=True)
     by_unit = np.bincount(unit, gains) / np.bincount(unit)
     chance = student.ppf(0.9, len(by_unit) - 1) * by_unit.std(ddof=1) / np.sqrt(len(by_unit))
-    return Contest(
+    return Comparison(
         metric=_METRIC,
         score=_rmse(trials, ours),
         opponent=opponent,

@@ -6,16 +6,15 @@ from typing import Any
 import numpy as np
 
 from wheeltap.domain.alarms import json_safe
-from wheeltap.domain.batches import Series
+from wheeltap.domain.batches import MEASUREMENTS, Series
 from wheeltap.domain.errors import BadInputError
-from wheeltap.domain.forecasts import ModelKind
-from wheeltap.domain.packing import State
 from wheeltap.domain.progress import Progress, part_of
 from wheeltap.domain.times import Micros, format_duration, rfc3339
-from wheeltap.methods.base import MEASUREMENTS, Fitted, History, Method, Prediction
+from wheeltap.methods.base import Fitted, History, Method, Prediction
 from wheeltap.methods.life import backtest, report
+from wheeltap.methods.life.live import LifeForecaster
 from wheeltap.methods.life.model import LifeModel
-from wheeltap.methods.life.params import LifeParams
+from wheeltap.methods.life.options import LifeParams
 from wheeltap.methods.life.selection import select_lives, some_of
 from wheeltap.models.evipro import EviproKnn
 from wheeltap.models.evipro.fitting import label_values
@@ -26,9 +25,11 @@ _FEW_UNITS = 20
 
 
 class LifeMethod(Method[LifeParams, LifeModel]):
-    kind = ModelKind.LIFE
+    purpose = "Estimate remaining life, from units that ran to failure."
     source = "series"
     params_type = LifeParams
+    model_type = LifeModel
+    forecaster_type = LifeForecaster
 
     def target(self, params: LifeParams) -> str:
         return MEASUREMENTS
@@ -66,12 +67,6 @@ class LifeMethod(Method[LifeParams, LifeModel]):
         rows = [outlook.row for outlook in outlooks]
         notes = [f"Unit {row['unit_id']}: {row['note']}" for row in rows if "note" in row]
         return Prediction(rows, notes, lambda: report.of_prediction(outlooks))
-
-    def dump(self, model: LifeModel) -> State:
-        return {"evipro": model.evipro.to_state(), "notice": model.notice}
-
-    def load(self, state: State) -> LifeModel:
-        return LifeModel(EviproKnn.from_state(state["evipro"]), float(state["notice"]))
 
 
 def _up_to(series: Series, at: Micros | None) -> Series:

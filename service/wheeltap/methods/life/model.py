@@ -6,6 +6,7 @@ from typing import Any
 
 from wheeltap.domain.batches import Series
 from wheeltap.domain.errors import CannotModelError
+from wheeltap.domain.packing import State
 from wheeltap.domain.times import DAY, SECOND, rfc3339
 from wheeltap.methods.life.selection import failures_of
 from wheeltap.models.evipro import EviproKnn, Prognosis
@@ -27,6 +28,13 @@ class LifeModel:
     evipro: EviproKnn
     notice: float
     """An alarm is raised at this many steps left."""
+
+    def to_state(self) -> State:
+        return {"evipro": self.evipro.to_state(), "notice": self.notice}
+
+    @classmethod
+    def from_state(cls, state: State) -> "LifeModel":
+        return cls(EviproKnn.from_state(state["evipro"]), float(state["notice"]))
 
     def concerns(self, series: Series) -> bool:
         """Whether the unit has any signal that the model knows."""

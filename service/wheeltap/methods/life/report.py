@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from wheeltap.evaluation.page import Chart, Section, Table, chart_text
 from wheeltap.methods.life.model import Outlook
 from wheeltap.models.evipro import EviproKnn, Prognosis
-from wheeltap.reports.page import Chart, Section, Table, chart_text
 
 _ESTIMATES = {
     "served": "As served",

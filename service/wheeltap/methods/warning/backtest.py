@@ -6,11 +6,11 @@ import numpy as np
 
 from wheeltap.domain.arrays import Floats
 from wheeltap.domain.times import Micros, rfc3339
-from wheeltap.methods.base import Contest
+from wheeltap.evaluation.comparison import Comparison
+from wheeltap.evaluation.metrics import average_precision, leads_beyond_chance
 from wheeltap.models.similarity.cases import Cases, Fleet
 from wheeltap.models.similarity.model import WarningModel
 from wheeltap.models.similarity.objective import Rates, Truth
-from wheeltap.models.similarity.scoring import average_precision, leads_beyond_chance
 from wheeltap.models.similarity.tracker import Tracker
 
 BASELINE = "the rule that the code occurred in the last horizon"
@@ -77,14 +77,14 @@ def why_untestable(cases: Cases, start: Micros) -> str | None:
     return None
 
 
-def contest(ours: Floats, theirs: Floats, opponent: str, cases: Cases) -> Contest:
+def contest(ours: Floats, theirs: Floats, opponent: str, cases: Cases) -> Comparison:
     layout, followed = cases.layout, cases.followed
     stretches = (cases.steps - cases.steps.min()) // (_BLOCK_HORIZONS * layout.horizon_steps)
     blocks = cases.trains * (stretches.max() + 1) + stretches
     first, last = (rfc3339(step * layout.step) for step in (cases.steps.min(), cases.steps.max()))
     precision, rival = average_precision(ours, followed), average_precision(theirs, followed)
     won = precision > rival and leads_beyond_chance(ours, theirs, followed, blocks)
-    return Contest("average precision", precision, opponent, rival, f"{first} to {last}", won)
+    return Comparison("average precision", precision, opponent, rival, f"{first} to {last}", won)
 
 
 def _rows_by_train(fleet: Fleet, cases: Cases) -> list[tuple[str, slice]]:

@@ -7,10 +7,11 @@ import numpy as np
 from wheeltap.domain.arrays import Floats
 from wheeltap.domain.progress import Progress, part_of
 from wheeltap.domain.times import Micros, format_duration, rfc3339
-from wheeltap.methods.base import Contest, History
+from wheeltap.evaluation.comparison import Comparison
+from wheeltap.methods.base import History
 from wheeltap.methods.warning import backtest
 from wheeltap.methods.warning.grid import Grid, search_grid, tuning_trial
-from wheeltap.methods.warning.params import WarningParams
+from wheeltap.methods.warning.options import WarningParams
 from wheeltap.methods.warning.survey import Survey, survey
 from wheeltap.models.similarity.annealing import Annealed, anneal
 from wheeltap.models.similarity.cases import Cases
@@ -84,7 +85,7 @@ class Fitting:
         }
         return {name: score for name, score in scores.items() if score}
 
-    def against_baseline(self) -> Contest | str:
+    def against_baseline(self) -> Comparison | str:
         if self.untestable:
             return self.untestable
         if self.survey.only_recurs:
@@ -95,7 +96,7 @@ class Fitting:
         recent = backtest.baseline(self.fleet, self.test)
         return backtest.contest(self.kept.probabilities, recent, backtest.BASELINE, self.test)
 
-    def against_serving(self, serving: WarningModel) -> Contest | str:
+    def against_serving(self, serving: WarningModel) -> Comparison | str:
         start = max(self.survey.test_start, serving.data_end)
         unseen = self._cases.between(start, self.fleet.end)
         if not len(unseen):

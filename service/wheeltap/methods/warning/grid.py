@@ -9,7 +9,7 @@ from wheeltap.domain.arrays import Floats
 from wheeltap.domain.errors import CannotModelError
 from wheeltap.domain.progress import Progress
 from wheeltap.domain.times import Micros, parse_duration, rfc3339
-from wheeltap.methods.warning.params import WarningParams
+from wheeltap.methods.warning.options import WarningParams
 from wheeltap.methods.warning.survey import Survey
 from wheeltap.models.similarity.cases import Cases
 from wheeltap.models.similarity.layout import Layout

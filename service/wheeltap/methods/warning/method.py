@@ -3,13 +3,12 @@
 from functools import partial
 from typing import Any
 
-from wheeltap.domain.forecasts import ModelKind
-from wheeltap.domain.packing import State
 from wheeltap.domain.progress import Progress
 from wheeltap.domain.times import Micros, format_duration, rfc3339
 from wheeltap.methods.base import Fitted, History, Method, Prediction
 from wheeltap.methods.warning.fitting import Fitting
-from wheeltap.methods.warning.params import WarningParams
+from wheeltap.methods.warning.live import WarningForecaster
+from wheeltap.methods.warning.options import WarningParams
 from wheeltap.methods.warning.report import fit_report, prediction_report
 from wheeltap.methods.warning.rows import warning_rows
 from wheeltap.models.similarity.cases import Fleet
@@ -18,9 +17,11 @@ from wheeltap.models.similarity.tracker import follow
 
 
 class WarningMethod(Method[WarningParams, WarningModel]):
-    kind = ModelKind.WARNING
+    purpose = "Warn of a critical code, from train_id, timestamp, code."
     source = "events"
     params_type = WarningParams
+    model_type = WarningModel
+    forecaster_type = WarningForecaster
 
     def target(self, params: WarningParams) -> str:
         return params.critical
@@ -69,12 +70,6 @@ class WarningMethod(Method[WarningParams, WarningModel]):
         unjudged = [train_id for train_id, (times, _) in traces.items() if not len(times)]
         notes = _prediction_notes(model, fleet, unjudged)
         return Prediction(rows, notes, partial(prediction_report, model, fleet, traces))
-
-    def dump(self, model: WarningModel) -> State:
-        return model.to_state()
-
-    def load(self, state: State) -> WarningModel:
-        return WarningModel.from_state(state)
 
 
 def _figures(fitting: Fitting) -> dict[str, Any]:

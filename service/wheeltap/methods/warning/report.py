@@ -8,10 +8,10 @@ import numpy as np
 
 from wheeltap.domain.arrays import Floats, Ints
 from wheeltap.domain.times import format_duration, rfc3339
+from wheeltap.evaluation.page import Chart, Section, Table, chart_text
 from wheeltap.methods.warning.fitting import Fitting
 from wheeltap.models.similarity.cases import Fleet
 from wheeltap.models.similarity.model import WarningModel
-from wheeltap.reports.page import Chart, Section, Table, chart_text
 
 Traces: TypeAlias = Mapping[str, tuple[Ints, Floats]]
 """Each train's steps and probabilities."""

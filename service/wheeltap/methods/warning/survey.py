@@ -9,7 +9,7 @@ from wheeltap.domain.arrays import Ints
 from wheeltap.domain.errors import CannotModelError
 from wheeltap.domain.times import DAY, SECOND, Micros, format_duration, parse_duration
 from wheeltap.methods.base import History
-from wheeltap.methods.warning.params import WarningParams
+from wheeltap.methods.warning.options import WarningParams
 from wheeltap.models.similarity.cases import Fleet
 from wheeltap.models.similarity.layout import Layout, Sensor
 from wheeltap.models.similarity.predecessors import (

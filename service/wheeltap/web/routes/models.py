@@ -7,8 +7,7 @@ from fastapi import APIRouter, Query, Request, Response
 from fastapi.responses import HTMLResponse
 
 from wheeltap.domain.forecasts import ModelKind
-from wheeltap.methods.catalog import method_for
-from wheeltap.methods.params import checked_params
+from wheeltap.methods.table import METHODS, checked_params
 from wheeltap.methods.versions import ModelVersion
 from wheeltap.node import Node
 from wheeltap.web import schemas
@@ -46,7 +45,7 @@ def show_model(request: Request, id: Id) -> Response:
 @router.post("/models/{id}/promote", response_model=schemas.Model)
 def promote_model(request: Request, id: Id) -> Response:
     node = node_of(request)
-    promoted = node.store.registry.promote(id, actor_of(request))
+    promoted = node.store.registry.promote(id, actor_of(request), ModelVersion.from_bytes)
     node.shelf.refresh()
     return answer(promoted)
 
@@ -55,7 +54,7 @@ def promote_model(request: Request, id: Id) -> Response:
 def roll_back_model(request: Request, id: Id) -> Response:
     """Withdraw the serving version, or return to one that served before it."""
     node = node_of(request)
-    serving = node.store.registry.roll_back(id, actor_of(request))
+    serving = node.store.registry.roll_back(id, actor_of(request), ModelVersion.from_bytes)
     node.shelf.refresh()
     return answer({"serving": serving})
 
@@ -64,7 +63,7 @@ def roll_back_model(request: Request, id: Id) -> Response:
 def list_methods() -> Response:
     """The kinds of job, and the options that each takes."""
     methods = [
-        {"kind": kind, "params": method_for(kind).params_type.model_json_schema()}
+        {"kind": kind, "params": METHODS[kind].params_type.model_json_schema()}
         for kind in ModelKind
     ]
     return answer({"items": methods})

@@ -5,10 +5,9 @@ from zoneinfo import ZoneInfo
 
 from fastapi import APIRouter, Query, Request, Response
 
-from wheeltap.domain.batches import Series
+from wheeltap.domain.batches import COMPRESSOR_LOAD, MEASUREMENTS, Series
 from wheeltap.domain.signals import APU_SIGNALS
 from wheeltap.domain.times import DAY, Micros, parse_instant, rfc3339
-from wheeltap.methods.base import COMPRESSOR_LOAD, MEASUREMENTS
 from wheeltap.web import schemas
 from wheeltap.web.chart_rows import series_rows, window_rows
 from wheeltap.web.context import Id, Name, answer, node_of

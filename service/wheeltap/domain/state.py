@@ -1,0 +1,126 @@
+"""The one way to save an object as a state, and to restore it."""
+
+import dataclasses
+from collections.abc import Callable, Mapping
+from enum import Enum
+from types import NoneType, UnionType
+from typing import Annotated, Any, ClassVar, Self, Union, get_args, get_origin, get_type_hints
+
+import numpy as np
+
+from wheeltap.domain.packing import State
+
+
+@dataclasses.dataclass(frozen=True, slots=True)
+class StoredAs:
+    """Pins the key of a renamed attribute: `level: Annotated[float, StoredAs("height")]`."""
+
+    key: str
+
+
+class Stateful:
+    """Saves and restores the attributes that a class annotates in its body.
+
+    Each is stored under its name, without a leading underscore. Those keys are in users'
+    checkpoints and models, so pin one with `StoredAs` before you rename its attribute.
+
+    A dataclass is built from its stored fields. Any other class is first built from its settings,
+    which are not stored, and its annotated attributes are then restored; a part that the
+    constructor has made keeps its own settings. Override `_restore` to rebuild what is derived.
+
+    >>> class Counter(Stateful):
+    ...     _count: int = 0
+    ...
+    ...     def __init__(self, limit):
+    ...         self.limit = limit
+    >>> Counter.from_state({"count": 3}, limit=10).to_state()
+    {'count': 3}
+    """
+
+    __slots__ = ()
+
+    def to_state(self) -> State:
+        """JSON values and arrays that share no memory with this object."""
+        attributes = _stored_attributes(type(self))
+        return {key: _encode(getattr(self, name)) for key, name, _ in attributes}
+
+    @classmethod
+    def from_state(cls, state: State, *settings: Any, **named_settings: Any) -> Self:
+        """The inverse of `to_state`, given the constructor's settings if it takes any."""
+        if dataclasses.is_dataclass(cls):
+            attributes = _stored_attributes(cls)
+            return cls(**{name: read(state[key]) for key, name, read in attributes if key in state})
+        restored = cls(*settings, **named_settings)
+        restored._restore(state)
+        return restored
+
+    def _restore(self, state: State) -> None:
+        for key, name, read in _stored_attributes(type(self)):
+            part = getattr(self, name, None)
+            if isinstance(part, Stateful) and not dataclasses.is_dataclass(part) and state[key]:
+                part._restore(state[key])
+            else:
+                setattr(self, name, read(state[key]))
+
+
+_Reader = Callable[[Any], Any]
+
+
+def _stored_attributes(kind: type) -> list[tuple[str, str, _Reader]]:
+    """The key, name and reader of each. A dataclass field with `init=False` is derived."""
+    if kind not in _ATTRIBUTES:
+        hints = get_type_hints(kind, include_extras=True)
+        if dataclasses.is_dataclass(kind):
+            hints = {each.name: hints[each.name] for each in dataclasses.fields(kind) if each.init}
+        _ATTRIBUTES[kind] = [
+            (_key(name, hint), name, _reader(hint))
+            for name, hint in hints.items()
+            if get_origin(hint) is not ClassVar
+        ]
+    return _ATTRIBUTES[kind]
+
+
+_ATTRIBUTES: dict[type, list[tuple[str, str, _Reader]]] = {}
+
+
+def _key(name: str, hint: Any) -> str:
+    pins = [mark.key for mark in getattr(hint, "__metadata__", ()) if isinstance(mark, StoredAs)]
+    return pins[0] if pins else name.lstrip("_")
+
+
+def _encode(value: Any) -> Any:
+    if isinstance(value, Stateful):
+        return value.to_state()
+    if isinstance(value, Enum):
+        return value.value
+    if isinstance(value, list | tuple):
+        return [_encode(item) for item in value]
+    if isinstance(value, Mapping):
+        return {key: _encode(item) for key, item in value.items()}
+    return _copied(value)
+
+
+def _copied(value: Any) -> Any:
+    return value.copy() if isinstance(value, np.ndarray) else value
+
+
+def _reader(hint: Any) -> _Reader:
+    """Turns a stored value back into the annotated type."""
+    origin, arguments = get_origin(hint), get_args(hint)
+    if origin is Annotated:
+        return _reader(arguments[0])
+    if origin in (Union, UnionType) and len(arguments) == 2 and arguments[1] is NoneType:
+        present = _reader(arguments[0])
+        return lambda value: None if value is None else present(value)
+    if origin is list or (origin is tuple and arguments[-1] is ...):
+        item = _reader(arguments[0])
+        return lambda values: origin(map(item, values))
+    if origin is tuple:
+        items = [_reader(argument) for argument in arguments]
+        return lambda values: tuple(read(value) for read, value in zip(items, values, strict=True))
+    if origin in (dict, Mapping):
+        entry = _reader(arguments[1])
+        return lambda values: {key: entry(value) for key, value in dict(values).items()}
+    if isinstance(hint, type) and issubclass(hint, Stateful):
+        return hint.from_state
+    return hint if isinstance(hint, type) and issubclass(hint, Enum) else _copied

@@ -1,1 +1,0 @@
-"""Runs fitted models on one train's or unit's live data."""

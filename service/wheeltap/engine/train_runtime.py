@@ -1,0 +1,176 @@
+"""A train as its partition's owner holds it: its monitor, loaded on demand, and its faults."""
+
+import logging
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any
+
+from wheeltap import clock, metrics
+from wheeltap.domain.alarms import Alarm, AlarmState
+from wheeltap.domain.errors import NewerFormatError, NotFoundError, UnavailableError
+from wheeltap.domain.packing import pack, unpack
+from wheeltap.domain.records import Record, Refresh, Tick
+from wheeltap.domain.results import Results
+from wheeltap.domain.times import SECOND, Micros, parse_instant, rfc3339
+from wheeltap.engine.model_cache import ModelCache
+from wheeltap.log.base import Entry
+from wheeltap.monitor.train import MonitorConfig, TrainMonitor
+from wheeltap.store import Store
+from wheeltap.store.alarms import AlarmFilter
+from wheeltap.store.partitions import Checkpoint
+from wheeltap.store.trains import status_columns
+
+_logger = logging.getLogger(__name__)
+
+QUIET_BEFORE_A_TICK = 10 * SECOND
+"""So that a tick does not give up on a gap while a logger is still emptying its buffer."""
+
+_COUNTERS = {
+    "readings": metrics.READINGS,
+    "events": metrics.EVENTS,
+    "duplicates": metrics.DUPLICATES,
+    "late": metrics.LATE,
+}
+
+
+@dataclass(frozen=True, slots=True)
+class EngineContext:
+    store: Store
+    shelf: ModelCache
+    config: MonitorConfig
+
+
+class TrainRuntime:
+    def __init__(
+        self,
+        train_id: str,
+        wake_at: Micros | None = None,
+        models: Mapping[str, str] | None = None,
+        fault: str | None = None,
+    ) -> None:
+        self.train_id = train_id
+        self.backlog: list[Entry] = []
+        """Entries published before a restart. They are replayed when the state is next needed,
+        so that a large fleet is served again as soon as the log has been read."""
+        self.corrections: list[Alarm] = []
+        """To publish, so that the store's open alarms are the monitor's."""
+        self.is_fresh = False
+        """Its state was lost, and the new one is yet to be checkpointed."""
+        self._monitor: TrainMonitor | None = None
+        self._position = -1
+        self._wake_at = wake_at
+        self._models = models
+        self._fault = fault
+        self._heard_at = self._refreshed_at = clock.now()
+        self._counts = dict.fromkeys(_COUNTERS, 0)
+
+    def load(self, around: EngineContext) -> TrainMonitor:
+        if self._monitor is None:
+            self._monitor = self._restore(around)
+            for entry in self.backlog:
+                if entry.position > self._position:
+                    self._apply(self._monitor, entry, around)
+            self.backlog = []
+            self._reconcile(self._monitor, around)
+            status = self._monitor.status()
+            self._counts = {name: status[name] for name in _COUNTERS}
+        return self._monitor
+
+    def take(self, entry: Entry, around: EngineContext) -> Results:
+        self._heard_at = clock.now()
+        return self._apply(self.load(around), entry, around, is_news=True)
+
+    def row(self, around: EngineContext) -> dict[str, Any]:
+        """The train as the store should show it now."""
+        monitor = self.load(around)
+        status = monitor.status()
+        for name, counter in _COUNTERS.items():
+            if status[name] > self._counts[name]:
+                counter.inc(status[name] - self._counts[name])
+                self._counts[name] = status[name]
+        self._wake_at = monitor.wake_at()
+        return status_columns(status) | {
+            "id": self.train_id,
+            "clock": monitor.clock,
+            "wake_at": self._wake_at,
+            "models": self._models,
+            "fault": self._fault,
+        }
+
+    def checkpoint(self, around: EngineContext) -> Checkpoint:
+        state = pack(self.load(around).to_state())
+        return Checkpoint(self.train_id, self._position, state)
+
+    def start_afresh(self, around: EngineContext, because: str) -> TrainMonitor:
+        _logger.error("train %r warms up afresh, because %s", self.train_id, because)
+        self._note_fault(f"warming up afresh, because {because}")
+        self._monitor = TrainMonitor(self.train_id, around.config)
+        self._position = max([self._position, *(entry.position for entry in self.backlog)])
+        self.backlog = []
+        self.is_fresh = True
+        with suppress(NotFoundError):
+            self._monitor.carry_counts(around.store.trains.get(self.train_id))
+        self._reconcile(self._monitor, around)
+        return self._monitor
+
+    def nudge(self, now: Micros, serving: Mapping[str, str]) -> Tick | Refresh | None:
+        """The record, if any, that the passing of time or a model swap calls for."""
+        is_quiet = now - self._heard_at >= QUIET_BEFORE_A_TICK
+        if is_quiet and self._wake_at is not None and self._wake_at <= now:
+            self._heard_at = now
+            return Tick()
+        is_stale = self._models is not None and self._models != serving
+        if is_stale and now - self._refreshed_at >= 2 * SECOND:
+            self._refreshed_at = now
+            return Refresh()
+        return None
+
+    def _apply(
+        self, monitor: TrainMonitor, entry: Entry, around: EngineContext, *, is_news: bool = False
+    ) -> Results:
+        self._position = entry.position
+        try:
+            record = Record.decode(entry.encoded)
+            results = monitor.apply(record, around.shelf.versions(record.models.values()))
+        except (UnavailableError, NewerFormatError):
+            raise
+        except Exception as error:  # One train's trouble must not stop the others.
+            _logger.exception("train %r failed on entry %d", self.train_id, entry.position)
+            self._note_fault(f"a record could not be processed: {error!r}")
+            return Results()
+        for fault in monitor.faults:
+            _logger.error("train %r: %s", self.train_id, fault)
+            self._note_fault(fault)
+        self._models = monitor.models_in_use(record.models)
+        if is_news and record.is_data:
+            metrics.RESULT_SECONDS.observe(max(clock.now() - record.received_at, 0) / SECOND)
+        return results
+
+    def _reconcile(self, monitor: TrainMonitor, around: EngineContext) -> None:
+        """They differ only if state or log was lost, or the settings changed before a replay."""
+        wanted = AlarmFilter(AlarmState.OPEN, train_id=self.train_id)
+        stored = {a["id"]: Alarm.from_json(a) for a in around.store.alarms.changed(wanted).items}
+        held = {alarm.id: alarm for alarm in monitor.open_alarms()}
+        self.corrections = [alarm for id_, alarm in held.items() if id_ not in stored]
+        if orphans := [alarm for id_, alarm in stored.items() if id_ not in held]:
+            heard = around.store.trains.get(self.train_id)["clock"]
+            end = parse_instant(heard) if heard else 0
+            self.corrections += [alarm.resolved(end) for alarm in orphans]
+
+    def _note_fault(self, fault: str) -> None:
+        metrics.TRAIN_FAULTS.inc()
+        self._fault = f"{rfc3339(clock.now() // SECOND * SECOND)}: {fault}"
+
+    def _restore(self, around: EngineContext) -> TrainMonitor:
+        saved = around.store.partitions.checkpoint(self.train_id)
+        if saved is None:
+            return TrainMonitor(self.train_id, around.config)
+        self._position = saved.position
+        try:
+            return TrainMonitor(self.train_id, around.config, unpack(saved.state, "the state"))
+        except NewerFormatError:
+            raise
+        except (ValueError, LookupError, TypeError) as error:
+            metrics.CHECKPOINTS_DAMAGED.inc()
+            return self.start_afresh(around, f"its checkpoint is unreadable: {error}")

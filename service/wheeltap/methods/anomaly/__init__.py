@@ -1,0 +1,1 @@
+"""Is this compressor behaving unlike itself? Each train learns its own model online."""

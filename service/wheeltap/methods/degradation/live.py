@@ -1,0 +1,112 @@
+"""Keeps one unit's degradation forecast fresh, and its `degradation_limit` alarm steady."""
+
+from dataclasses import dataclass, replace
+
+from wheeltap.domain.alarms import Alarm, AlarmKind, Evidence, Severity
+from wheeltap.domain.batches import Series
+from wheeltap.domain.episodes import Finding
+from wheeltap.domain.errors import CannotModelError
+from wheeltap.domain.forecasts import Forecast, ModelKind
+from wheeltap.domain.packing import State, fields_of
+from wheeltap.domain.results import Results
+from wheeltap.domain.times import Micros
+from wheeltap.methods.degradation.model import DegradationModel
+from wheeltap.methods.degradation.outlook import Outlook
+from wheeltap.methods.degradation.tracks import MEMORY, has_signal, read_track
+from wheeltap.methods.forecaster import Forecaster, Recent
+
+
+@dataclass(slots=True)
+class _Marks:
+    """What was last forecast from, and the latest step at which each condition held."""
+
+    step: int | None = None
+    rows: int = 0
+    opened: int | None = None
+    crossing: int | None = None
+    at_limit: int | None = None
+
+
+class DegradationForecaster(Forecaster[DegradationModel]):
+    """The alarm opens when the forecast reaches the limit, and is critical once the unit has.
+
+    It is harder to close than to open: the forecast must stay short of the limit for a while, and
+    for a whole forecast's length if its interval still touches it.
+    """
+
+    alarm_kind = AlarmKind.DEGRADATION_LIMIT
+
+    def __init__(self, train_id: str, target: str, state: State | None = None) -> None:
+        super().__init__(train_id, target, state)
+        self._marks = _Marks(**state["marks"]) if state else _Marks()
+
+    def update(self, model: DegradationModel, version: str, recent: Recent) -> Results:
+        series = recent.series.get(self.target)
+        if not series:
+            return Results()
+        marks, step = self._marks, int(series.steps[-1])
+        if (self.version, marks.step, marks.rows) == (version, step, len(series)):
+            return Results()
+        swapped = self.version != version
+        self.version, marks.step, marks.rows = version, step, len(series)
+        if not has_signal(series):
+            return Results()
+
+        now = step if series.timed else recent.received_at
+        blank = Forecast(ModelKind.DEGRADATION, self.target, version, now, summary="", rows=[])
+        try:
+            outlook = model.outlook(read_track(series, MEMORY))
+        except CannotModelError as reason:
+            # An open alarm stays open: losing sight of a unit does not mend it.
+            return Results(forecasts=[replace(blank, summary=f"No forecast: {reason}.")])
+        forecast = replace(
+            blank,
+            summary=outlook.summary(),
+            rows=outlook.rows(self.train_id),
+            headline=outlook.steps_to_limit(),
+            details=outlook.details(),
+        )
+        return Results(self._judge(outlook, forecast, series, swapped), forecasts=[forecast])
+
+    def to_state(self) -> State:
+        return super().to_state() | {"marks": fields_of(self._marks)}
+
+    def _judge(
+        self, outlook: Outlook, forecast: Forecast, series: Series, swapped: bool
+    ) -> list[Alarm]:
+        marks, step = self._marks, int(series.steps[-1])
+        steps, ahead = outlook.steps_to_limit(), len(outlook.values)
+        patience = max(3, ahead // 10)
+        if steps is not None:
+            marks.crossing = step
+        elif not self.episode.is_open:
+            return []
+        else:
+            clear = outlook.steps_to_limit(lean=1) is None
+            wait = patience if clear else max(ahead, 2 * patience)
+            if (clear and swapped) or _rows_since(series, marks.crossing) >= wait:
+                marks.at_limit = None
+                return self.episode.resolve(forecast.as_of)
+        if steps == 0:
+            marks.at_limit = step
+        critical = _rows_since(series, marks.at_limit) < 2 * patience
+        finding = Finding(
+            severity=Severity.CRITICAL if critical else Severity.WARNING,
+            score=0.0 if steps is None else 1 - steps / (ahead + 1),
+            summary=forecast.summary,
+            signals=(Evidence(self.target, outlook.level, outlook.limit.value),),
+            model_version=forecast.model_version,
+            details=forecast.details,
+        )
+        return self._report(finding, step, forecast.as_of)
+
+    def _report(self, finding: Finding, step: int, now: Micros) -> list[Alarm]:
+        marks = self._marks
+        if not self.episode.is_open:
+            # Swapping versions can end one episode and begin another at one step: the ids differ.
+            marks.opened = step if marks.opened is None else max(step, marks.opened + 1)
+        return self.episode.report(finding, now, now, marks.opened)
+
+
+def _rows_since(series: Series, step: int | None) -> float:
+    return float("inf") if step is None else int((series.steps > step).sum())

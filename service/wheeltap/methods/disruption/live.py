@@ -1,0 +1,130 @@
+"""Keeps one train's disruption forecast fresh, and its `disruption_risk` alarm."""
+
+import numpy as np
+
+from wheeltap.domain.alarms import Alarm, AlarmKind, Evidence, Severity
+from wheeltap.domain.arrays import Floats, Ints
+from wheeltap.domain.episodes import Finding
+from wheeltap.domain.forecasts import Forecast, ModelKind
+from wheeltap.domain.packing import State
+from wheeltap.domain.results import Results
+from wheeltap.domain.times import HOUR, Micros, format_duration, rfc3339, to_datetime
+from wheeltap.methods.disruption.outlook import DisruptionModel, week_rows
+from wheeltap.methods.forecaster import Forecaster, Recent
+from wheeltap.models.esn_crbm import HORIZON, MEMORY, SLOT, Occurrences
+
+BACKLOG = 2 * HORIZON
+"""Of the slots that one record closes, this many of the latest are judged for alarms."""
+
+_CALM_TO_RESOLVE = 2 * SLOT
+
+
+class DisruptionForecaster(Forecaster[DisruptionModel]):
+    """Remembers the disrupted slots itself, since it needs more of the past than `Recent` has."""
+
+    alarm_kind = AlarmKind.DISRUPTION_RISK
+
+    def __init__(self, train_id: str, target: str, state: State | None = None) -> None:
+        super().__init__(train_id, target, state)
+        self._origin: Micros | None = state["origin"] if state else None
+        self._since: Micros | None = state["since"] if state else None
+        self._uneasy_at: Micros = state["uneasy_at"] if state else 0
+        self._slots: Ints = np.array(state["slots"] if state else [], np.int64)
+        self._events_seen = (0, 0)
+
+    def update(self, model: DisruptionModel, version: str, recent: Recent) -> Results:
+        revised = self._remember(recent)
+        swapped, self.version = version != self.version, version
+        if self._since is None or recent.clock is None:
+            return Results(forecasts=[self._no_forecast(version, recent)] if swapped else [])
+        origin = recent.clock // SLOT * SLOT
+        if origin == self._origin and not swapped and not revised:
+            return Results()
+
+        train = Occurrences(self._slots * SLOT, self._since)
+        # The first version does not go back to raise alarms about the data it was fitted on.
+        unjudged = model.fitted_until if self._origin is None else self._origin + SLOT
+        first = min(max(unjudged, origin - (BACKLOG - 1) * SLOT), origin)
+        results = Results()
+        if first > unjudged:  # Nothing says that the risk lasted through the slots passed over.
+            results.alarms += self.episode.resolve(self._uneasy_at + SLOT)
+        for at in range(first, origin + 1, SLOT):
+            week = model.week(train, at)
+            if at - train.since >= HORIZON * SLOT:
+                results.alarms += self._judge(model, version, train, at, week)
+        doubt = model.doubt(train, recent.events.times, origin)
+        results.forecasts.append(self._forecast(model, version, origin, week, doubt))
+        self._origin = origin
+        self._slots = self._slots[self._slots >= origin // SLOT - MEMORY]
+        return results
+
+    def to_state(self) -> State:
+        return super().to_state() | {
+            "origin": self._origin,
+            "since": self._since,
+            "uneasy_at": self._uneasy_at,
+            "slots": self._slots.astype(np.int32),
+        }
+
+    def _remember(self, recent: Recent) -> bool:
+        """Take in new events, and say whether they came late for the present forecast."""
+        events = recent.events
+        fingerprint = (len(events), int(events.times.sum()))
+        if fingerprint == self._events_seen:
+            return False
+        self._events_seen = fingerprint
+        since = int(events.times[0] if recent.events_since is None else recent.events_since)
+        watched_longer = self._since is None or since < self._since
+        if watched_longer:
+            self._since = since
+        slots = np.setdiff1d(events.times_of(self.target) // SLOT, self._slots)
+        if self._origin is not None:
+            slots = slots[slots >= self._origin // SLOT - MEMORY]
+        self._slots = np.union1d(self._slots, slots)
+        return watched_longer or self._origin is None or bool((slots * SLOT < self._origin).any())
+
+    def _judge(
+        self, model: DisruptionModel, version: str, train: Occurrences, at: Micros, week: Floats
+    ) -> list[Alarm]:
+        rule = model.rule
+        if not rule.is_calm(week):
+            self._uneasy_at = at
+        if at - self._uneasy_at >= _CALM_TO_RESOLVE:
+            return self.episode.resolve(self._uneasy_at + SLOT)
+        risk = float(rule.risk(week))
+        if risk < rule.alarm_at:
+            return []
+        slot = at + SLOT * int(week[: rule.notice_slots].argmax())
+        summary = f"{self.target} has a chance of {_chance_in(risk, slot)}."
+        if cycle := model.network.cycle_hours(train, at):
+            summary += f" It has been coming every {format_duration(cycle * HOUR)}."
+        evidence = Evidence(f"chance of {self.target}", risk, model.network.fleet_rate)
+        details = {"code": self.target, "slot": rfc3339(slot), "cycle_hours": cycle}
+        finding = Finding(Severity.WARNING, risk, summary, (evidence,), version, details)
+        return self.episode.report(finding, started_at=at, raised_at=at)
+
+    def _forecast(
+        self, model: DisruptionModel, version: str, at: Micros, week: Floats, doubt: str | None
+    ) -> Forecast:
+        peak, slot = float(week.max()), at + SLOT * int(week.argmax())
+        summary = (
+            doubt or f"The week's highest chance of {self.target} is {_chance_in(peak, slot)}."
+        )
+        details = {
+            "expected_slots": round(float(week.sum()), 3),
+            "alarm_at": model.rule.alarm_at,
+            "doubtful": doubt is not None,
+        }
+        rows = week_rows(self.train_id, at, week)
+        return Forecast(
+            ModelKind.DISRUPTION, self.target, version, at, summary, rows, peak, details
+        )
+
+    def _no_forecast(self, version: str, recent: Recent) -> Forecast:
+        as_of = recent.received_at if recent.clock is None else recent.clock
+        summary = "The train has sent no events, so there is nothing to forecast from."
+        return Forecast(ModelKind.DISRUPTION, self.target, version, as_of, summary, [])
+
+
+def _chance_in(chance: float, slot: Micros) -> str:
+    return f"{chance:.1%} in the six hours from {to_datetime(slot):%Y-%m-%d %H:%M} UTC"

@@ -1,0 +1,122 @@
+"""Keeps a unit's remaining life up to date, and raises `end_of_life`."""
+
+from typing import Any
+
+from wheeltap.domain.alarms import Alarm, AlarmKind, Evidence, Severity, json_safe
+from wheeltap.domain.batches import Series
+from wheeltap.domain.episodes import Finding
+from wheeltap.domain.forecasts import Forecast, ModelKind
+from wheeltap.domain.packing import State, fields_of
+from wheeltap.domain.results import Results
+from wheeltap.domain.times import Micros
+from wheeltap.methods.forecaster import Forecaster, Recent
+from wheeltap.methods.life.model import LifeModel, Outlook
+from wheeltap.models.evipro import Prognosis
+
+_CRITICAL = 1 / 3
+"""The share of the notice at which the alarm turns critical."""
+_CLEAR = 1.5
+"""The alarm resolves once even the interval's low end is this many notices away."""
+_POINTS = 40
+_SIGNALS = 5
+_CASES = 12
+
+
+class LifeForecaster(Forecaster[LifeModel]):
+    alarm_kind = AlarmKind.END_OF_LIFE
+
+    def __init__(self, train_id: str, target: str, state: State | None = None) -> None:
+        super().__init__(train_id, target, state)
+        self._last_step: int | None = state["last_step"] if state else None
+        self._length: int = state["length"] if state else 0
+        self._resolved_at_step: int | None = state["resolved_at_step"] if state else None
+
+    def update(self, model: LifeModel, version: str, recent: Recent) -> Results:
+        series = recent.series.get(self.target)
+        seen = (self._last_step, self._length, self.version)
+        if not series or seen == (series.steps[-1], len(series), version):
+            return Results()
+        self._last_step, self._length, self.version = int(series.steps[-1]), len(series), version
+        now = self._last_step if series.timed else recent.received_at
+        if not model.concerns(series):
+            return Results(alarms=self._resolve(now))
+
+        outlook = model.outlook(self.train_id, series)
+        forecast = Forecast(
+            kind=ModelKind.LIFE,
+            target=self.target,
+            model_version=version,
+            as_of=now,
+            summary=_summary(outlook),
+            rows=[] if outlook.row["rul"] is None else [outlook.row],
+            headline=outlook.row["rul"],
+            details=_details(outlook.prognosis) if outlook.prognosis else {},
+        )
+        alarms = self._judge(outlook, model.notice, forecast, series)
+        return Results(alarms=alarms, forecasts=[forecast])
+
+    def to_state(self) -> State:
+        return super().to_state() | {
+            "last_step": self._last_step,
+            "length": self._length,
+            "resolved_at_step": self._resolved_at_step,
+        }
+
+    def _judge(
+        self, outlook: Outlook, notice: float, forecast: Forecast, series: Series
+    ) -> list[Alarm]:
+        prognosis, now = outlook.prognosis, forecast.as_of
+        if outlook.failed or (prognosis and prognosis.low > _CLEAR * notice):
+            return self._resolve(now)
+        if prognosis is None:
+            # Losing sight of a worn unit is no reason to stop warning of it.
+            return []
+        # An id is made from the step, so a swap must not reopen at the step that resolved one.
+        due = prognosis.rul <= notice and self._last_step != self._resolved_at_step
+        if not (due or self.episode.is_open):
+            return []
+        before = self.episode.alarm
+        critical = prognosis.rul <= _CRITICAL * notice or (
+            before is not None and before.severity is Severity.CRITICAL
+        )
+        finding = Finding(
+            severity=Severity.CRITICAL if critical else Severity.WARNING,
+            score=round(notice / max(prognosis.rul, 1.0), 2),
+            summary=forecast.summary,
+            signals=tuple(Evidence(s.signal, s.now, s.new) for s in prognosis.shifts[:_SIGNALS]),
+            model_version=forecast.model_version,
+            details={key: outlook.row[key] for key in ("rul", "low", "high", "state", "cases")},
+        )
+        return self.episode.report(finding, now, now, None if series.timed else self._last_step)
+
+    def _resolve(self, now: Micros) -> list[Alarm]:
+        if self.episode.is_open:
+            self._resolved_at_step = self._last_step
+        return self.episode.resolve(now)
+
+
+def _summary(outlook: Outlook) -> str:
+    prognosis, row = outlook.prognosis, outlook.row
+    if prognosis is None:
+        return str(row["note"])
+    amount = f"{prognosis.rul:.0f}"
+    amount = f"Probably over {amount}" if prognosis.expected > prognosis.rul else f"About {amount}"
+    until = f", until {row['fails_at'][:10]}" if "fails_at" in row else ""
+    doubts = f" {row['note']}" if "note" in row else ""
+    return (
+        f"{amount} steps of life left{until} (80% interval {prognosis.low:.0f} to "
+        f"{prognosis.high:.0f}), judging by past units such as {', '.join(row['cases'])}.{doubts}"
+    )
+
+
+def _details(prognosis: Prognosis) -> dict[str, Any]:
+    thinned = slice(None, None, len(prognosis.ahead) // _POINTS + 1)
+    leading = [shift.signal for shift in prognosis.shifts[:_SIGNALS]]
+    details = {
+        "cases": [fields_of(case) for case in prognosis.cases[:_CASES]],
+        "ahead": prognosis.ahead[thinned],
+        "signals": {name: prognosis.signals[name][thinned] for name in leading},
+        "states": {name: chances[thinned].round(3) for name, chances in prognosis.states.items()},
+        "faulty_in": prognosis.faulty_in,
+    }
+    return dict(json_safe(details))

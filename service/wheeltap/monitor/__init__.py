@@ -1,0 +1,1 @@
+"""One train's state machine. It is deterministic, and has no clock, socket or file."""

@@ -1,0 +1,229 @@
+"""One train's monitor: (state, records) -> (state, results), with no clock, socket or file."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from types import MappingProxyType
+from typing import Any
+
+from wheeltap.domain import records
+from wheeltap.domain.alarms import Alarm, Verdict
+from wheeltap.domain.batches import Events, Readings, Series
+from wheeltap.domain.errors import NewerFormatError
+from wheeltap.domain.packing import State
+from wheeltap.domain.records import Record
+from wheeltap.domain.results import Results
+from wheeltap.domain.times import DAY, HOUR, MINUTE, Micros, optional_rfc3339, rfc3339
+from wheeltap.methods.anomaly.options import ApuConfig
+from wheeltap.methods.forecaster import Recent
+from wheeltap.methods.versions import ModelVersion
+from wheeltap.monitor.apu import ApuMonitor
+from wheeltap.monitor.depot_visits import DepotVisits
+from wheeltap.monitor.forecasters import ForecasterSet
+from wheeltap.monitor.recent_events import RecentEvents
+from wheeltap.monitor.recent_series import RecentSeries
+from wheeltap.monitor.sequencer import Sequencer
+
+STATE_FORMAT = 1
+LIVE_WITHIN = DAY
+"""The wall clock counts for a train only while its newest data is this close to it."""
+
+_NO_MODELS: Mapping[str, ModelVersion] = MappingProxyType({})
+
+
+@dataclass(frozen=True, slots=True)
+class MonitorConfig:
+    apu: ApuConfig = field(default_factory=ApuConfig)
+    reorder_hold: Micros = 15 * MINUTE
+
+
+class TrainMonitor:
+    def __init__(self, train_id: str, config: MonitorConfig, state: State | None = None) -> None:
+        state = state or {}
+        if state.get("format", STATE_FORMAT) > STATE_FORMAT:
+            raise NewerFormatError(f"the state of {train_id!r} was saved by a later release")
+        self.train_id = train_id
+        self._config = config
+        self._sequencer = Sequencer(config.reorder_hold, state.get("sequencer"))
+        self._visits = DepotVisits(state.get("visits"))
+        self._apu = ApuMonitor(train_id, config.apu, state.get("apu"))
+        self._events = RecentEvents(state.get("events"))
+        self._series = RecentSeries(state.get("series"))
+        self._panel = ForecasterSet(train_id, state.get("panel"))
+        self._event_clock: Micros | None = state.get("event_clock")
+        self._received_at: Micros = state.get("received_at", 0)
+        self.faults: list[str] = []
+        """What went wrong in the forecasters during the last `apply`."""
+
+    @property
+    def clock(self) -> Micros | None:
+        """The newest timestamp that the train has sent."""
+        return max(self._sequencer.newest or 0, self._events.newest or 0) or None
+
+    def models_in_use(self, named: Mapping[str, str]) -> Mapping[str, str] | None:
+        """Given those that the last record named; None if no model could concern this train."""
+        if not (len(self._events.events) or self._series.by_name):
+            return None
+        return dict.fromkeys(self._panel.active_slots(), "") | dict(named)
+
+    def open_alarms(self) -> list[Alarm]:
+        return self._apu.open_alarms() + self._panel.open_alarms()
+
+    def apply(self, record: Record, models: Mapping[str, ModelVersion] = _NO_MODELS) -> Results:
+        """`models` holds, by id, the versions that the record names."""
+        self._received_at = max(self._received_at, record.received_at)
+        results = self._take(record)
+        self._move_event_clock(record)
+        self.faults = []
+        if record.models or self._panel.active_slots():
+            results += self._forecast(record, models)
+        self._events.trim()
+        self._series.trim(results)
+        return results
+
+    def finish(self) -> Results:
+        """No more data will come, as at the end of a replay."""
+        results = self._observe(self._sequencer.flush())
+        results += self._apu.finish()
+        return results
+
+    def wake_at(self) -> Micros | None:
+        """When a tick would next have something to do."""
+        wakes = [self._sequencer.wake_at()]
+        live_until = (self.clock or 0) + LIVE_WITHIN
+        next_hour = self._received_at - self._received_at % HOUR + HOUR
+        silence = self._apu.wake_at(self._visits.excusing_silence())
+        for wake in (silence, next_hour if len(self._events.events) else None):
+            if wake is not None and max(wake, self._received_at) <= live_until:
+                wakes.append(wake)
+        return min((wake for wake in wakes if wake is not None), default=None)
+
+    def status(self) -> dict[str, Any]:
+        sequencer, events, series = self._sequencer, self._events, self._series
+        status = self._apu.status() | {
+            "clock": optional_rfc3339(self.clock),
+            "readings": sequencer.distinct,
+            "events": events.distinct,
+            "measurements": series.measurements,
+            "duplicates": sequencer.duplicates + events.duplicates + series.duplicates,
+            "late": sequencer.late + events.late + series.late,
+            "held": sequencer.held,
+            "maintenance": [
+                {"start": rfc3339(start), "end": optional_rfc3339(end)}
+                for start, end in self._visits.visits
+            ],
+            "normal_bands": self._apu.normal_bands(),
+        }
+        if self._visits.includes(self._next_instant()):
+            status["phase"] = "maintenance"
+        return status
+
+    def carry_counts(self, status: Mapping[str, Any]) -> None:
+        """Go on counting from a published status, when the state behind it is lost."""
+        self._sequencer.distinct = status["readings"]
+        self._sequencer.duplicates = status["duplicates"]
+        self._sequencer.late = status["late"]
+        self._events.distinct = status["events"]
+        self._series.measurements = status["measurements"]
+
+    def to_state(self) -> State:
+        return {
+            "format": STATE_FORMAT,
+            "sequencer": self._sequencer.to_state(),
+            "visits": self._visits.to_state(),
+            "apu": self._apu.to_state(),
+            "events": self._events.to_state(),
+            "series": self._series.to_state(),
+            "panel": self._panel.to_state(),
+            "event_clock": self._event_clock,
+            "received_at": self._received_at,
+        }
+
+    def _take(self, record: Record) -> Results:
+        match record.payload:
+            case Readings() as readings:
+                release = self._sequencer.push(readings)
+                if release.from_the_start:
+                    self._start_readings_over()
+                return self._observe(release.readings)
+            case Events() as events:
+                return self._events.add(events)
+            case Series() as series:
+                return self._series.measure(series)
+            case records.Tick():
+                return self._tick(record.received_at)
+            case records.Rebaseline(rewind):
+                results = self._observe(self._sequencer.flush())
+                results += self._rewind() if rewind else self._apu.rebaseline()
+                return results
+            case records.Feedback(alarm_id, verdict, note):
+                return self._apu.feedback(alarm_id, Verdict(verdict), note)
+            case records.Maintenance(start, end):
+                self._visits.add(self._next_instant() if start is None else start, end)
+                return self._apu.excuse_silence(record.received_at)
+            case records.MaintenanceOver(end):
+                self._visits.end(self._next_instant() if end is None else end, record.received_at)
+        return Results()
+
+    def _rewind(self) -> Results:
+        """Forget how far the readings had got, as after one with a wrong date."""
+        end = self._next_instant()
+        resolved = [alarm.resolved(end) for alarm in self._apu.open_alarms()]
+        self._sequencer = self._sequencer.rewound()
+        self._start_readings_over()
+        return Results(resolved)
+
+    def _start_readings_over(self) -> None:
+        self._apu = ApuMonitor(self.train_id, self._config.apu)
+        self._series.forget_derived()
+
+    def _next_instant(self) -> Micros:
+        newest = self._sequencer.newest
+        return 0 if newest is None else newest + 1
+
+    def _is_live(self, now: Micros) -> bool:
+        return abs(now - (self.clock or 0)) <= LIVE_WITHIN
+
+    def _observe(self, readings: Readings) -> Results:
+        if not len(readings):
+            return Results()
+        results = self._apu.observe(self._visits.marked(readings), self._visits.excusing_silence())
+        for windows in filter(len, results.windows):
+            results += self._series.derive(windows)
+        if results.alarms:
+            self._sequencer.settle()
+        return results
+
+    def _tick(self, now: Micros) -> Results:
+        results = self._observe(self._sequencer.expire(now))
+        if self._is_live(now) and not self._sequencer.held:
+            results += self._apu.advance(now, self._visits.excusing_silence())
+        return results
+
+    def _move_event_clock(self, record: Record) -> None:
+        """Events are sparse, so for a live train the passing of time also closes their steps.
+
+        Readings do not: years of them may be loaded before the events of the same years.
+        """
+        if self._events.newest is None:
+            return
+        clock = max(self._event_clock or 0, self._events.newest)
+        if not isinstance(record.payload, Events) and self._is_live(record.received_at):
+            clock = max(clock, record.received_at - self._config.reorder_hold)
+        self._event_clock = clock
+
+    def _forecast(self, record: Record, models: Mapping[str, ModelVersion]) -> Results:
+        recent = Recent(
+            events=self._events.events,
+            events_since=self._events.complete_since,
+            clock=self._event_clock,
+            sensors=self._series.sensors(),
+            series=self._series.by_name,
+            received_at=self._received_at,
+        )
+        results = Results(self._panel.withdraw_unserved(record, self.clock or record.received_at))
+        for version in (models[id_] for id_ in record.models.values() if id_ in models):
+            try:
+                results += self._panel.update(version, recent)
+            except Exception as error:  # One model's fault must not cost a leak alarm.
+                self.faults.append(f"model {version.id} failed: {error!r}")
+        return results

@@ -1,0 +1,1 @@
+"""Runs files through the service's own monitor, scores the alarms, and reports on them."""

@@ -1,0 +1,145 @@
+"""Runs the service's own monitor over files."""
+
+import tempfile
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import partial
+from os import PathLike
+from pathlib import Path
+from typing import TypeAlias
+
+from wheeltap.domain.batches import Readings
+from wheeltap.domain.errors import BadInputError
+from wheeltap.domain.names import checked_name
+from wheeltap.domain.progress import Progress, no_progress
+from wheeltap.domain.times import Micros
+from wheeltap.formats import LOCAL_LIMITS, Failure, ReadOptions
+from wheeltap.monitor.train import MonitorConfig
+from wheeltap.replay.disk_sort import DiskSort
+from wheeltap.replay.files import FileReader, RejectedRow, find_files
+from wheeltap.replay.result import Replay
+from wheeltap.replay.scoring import Scoring
+from wheeltap.replay.train import TrainReplay
+
+PathName: TypeAlias = str | PathLike[str]
+
+
+def replay(
+    paths: PathName | Iterable[PathName],
+    config: MonitorConfig | None = None,
+    options: ReadOptions | None = None,
+    *,
+    train_id: str = "train",
+    failures: Sequence[Failure] | None = None,
+    score_from: Micros | None = None,
+    score_to: Micros | None = None,
+    keep_history: bool = False,
+    progress: Progress = no_progress,
+) -> Replay:
+    """Monitor the readings in files or folders, of any size and in any order.
+
+    Rows that name no train belong to `train_id`. Given `failures`, the alarms are scored from
+    `score_from`, or else the end of each train's warm-up, up to `score_to`.
+    """
+    if score_from is not None and score_to is not None and score_from >= score_to:
+        raise BadInputError("the scored period must start before it ends")
+    named = map(Path, [paths] if isinstance(paths, str | PathLike) else paths)
+    options = options or ReadOptions(limits=LOCAL_LIMITS)
+    new_train = partial(
+        TrainReplay,
+        config=config or MonitorConfig(),
+        charted=keep_history,
+        scored=failures is not None,
+    )
+    with tempfile.TemporaryDirectory(prefix="wheeltap-replay-") as scratch:
+        files = find_files(named, Path(scratch))
+        new_reader = partial(FileReader, files, options, checked_name(train_id))
+        reader = new_reader()
+        try:
+            trains = _monitor(
+                reader.batches(lambda done, _: progress(done, "replaying")), new_train
+            )
+        except _OutOfOrderError:
+            trains = None
+        if trains is None:  # Outside the handler, whose traceback keeps the first pass in memory.
+            reader = new_reader()
+            trains = _monitor(_sorted(reader, Path(scratch), progress), new_train)
+    if not trains:
+        raise BadInputError(_why_empty(reader.errors))
+
+    notes = [*reader.notes, *(remark for train in trains for remark in train.remarks())]
+    scoring = None
+    if failures is not None:
+        scoring = Scoring()
+        for train in trains:
+            scoring += train.score(failures, score_from, score_to)
+        notes += _scoring_notes(scoring, failures, {train.train_id for train in trains})
+    summaries = [train.summary() for train in trains]
+    alarms = [alarm for train in trains for alarm in train.alarms.values()]
+    return Replay(
+        readings=sum(summary["readings"] for summary in summaries),
+        duplicates=sum(summary["duplicates"] for summary in summaries),
+        rejected=reader.rejected,
+        errors=reader.errors,
+        alarms=sorted(alarms, key=lambda alarm: (alarm.raised_at, alarm.train_id, alarm.id)),
+        trains=summaries,
+        notes=notes,
+        scoring=scoring,
+        histories={train.train_id: train.history.points() for train in trains if train.history},
+    )
+
+
+class _OutOfOrderError(Exception):
+    """Rows came after later ones. The service would count them late; a replay can start over."""
+
+
+def _monitor(
+    batches: Iterable[tuple[str, Readings]], new_train: Callable[[str], TrainReplay]
+) -> list[TrainReplay]:
+    trains: dict[str, TrainReplay] = {}
+    for train_id, readings in batches:
+        if train_id not in trains:
+            trains[train_id] = new_train(train_id)
+        if not trains[train_id].continues_with(readings):
+            raise _OutOfOrderError
+        trains[train_id].observe(readings)
+    for train in trains.values():
+        train.finish()
+    return [trains[train_id] for train_id in sorted(trains)]
+
+
+def _sorted(reader: FileReader, folder: Path, progress: Progress) -> Iterator[tuple[str, Readings]]:
+    with (folder / "pages").open("w+b") as scratch:
+        sort = DiskSort(scratch)
+        for train_id, readings in reader.batches(lambda done, _: progress(done / 2, "sorting")):
+            sort.add(train_id, readings)
+        done = 0
+        for train_id, readings in sort.in_order():
+            yield train_id, readings
+            done += len(readings)
+            progress((1 + done / sort.rows) / 2, "replaying in order")
+
+
+def _why_empty(errors: Sequence[RejectedRow]) -> str:
+    if not errors:
+        return "there are no readings to replay: no file has a row of data"
+    return f"no row is usable; {errors[0].file}, line {errors[0].line}: {errors[0].reason}"
+
+
+def _scoring_notes(scoring: Scoring, failures: Sequence[Failure], replayed: set[str]) -> list[str]:
+    notes = []
+    named = {failure.train_id for failure in failures}
+    if not scoring.windows:
+        notes.append("Nothing was scored: the scored period has no data.")
+    if absent := sorted(name for name in named if name is not None and name not in replayed):
+        notes.append(
+            f"The failure list names trains that have no readings: {', '.join(absent[:10])}. "
+            "For a file without a train column, give --train-id."
+        )
+    if None in named and len(replayed) > 1:
+        notes.append("A failure that names no train is taken to be a failure of every train.")
+    expected = sum(
+        len(replayed) if f.train_id is None else f.train_id in replayed for f in failures
+    )
+    if left_out := expected - len(scoring.outcomes):
+        notes.append(f"Failures outside the scored period, and not counted: {left_out}.")
+    return notes

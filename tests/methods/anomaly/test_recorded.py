@@ -1,0 +1,92 @@
+"""The default settings on the Metro do Porto recordings."""
+
+import numpy as np
+import pytest
+
+from tests.support.apu import only, recorded, run
+from wheeltap.domain.alarms import AlarmKind, Severity
+from wheeltap.domain.times import HOUR, MINUTE, SECOND, parse_instant
+from wheeltap.formats import read_failures
+from wheeltap.methods.anomaly.options import ApuConfig
+from wheeltap.replay.scoring import score_train
+
+LEAK = parse_instant("2020-08-31T20:15:20")
+LEAKS = ["healthy-then-april-leak.csv.gz", "healthy-then-june-leak.csv.gz"]
+SEASON = ApuConfig(window=HOUR, warmup=600)
+
+
+@pytest.fixture
+def data(public_data):
+    return lambda name: recorded(public_data / "apu" / name)
+
+
+@pytest.mark.parametrize("name", LEAKS)
+def test_a_real_leak_is_one_alarm_from_its_first_minutes_to_its_end(data, name):
+    result = run(data(name), ApuConfig())
+    (alarm,) = result.alarms
+    assert LEAK - MINUTE < alarm.started_at < alarm.raised_at <= LEAK + 10 * MINUTE
+    assert alarm.ended_at is None
+    assert alarm.severity is Severity.CRITICAL
+    assert "air leak at the dryer" in alarm.summary
+    assert len(result.results.alarms) <= 6
+    leaking = result.windows.scores[result.windows.starts > LEAK + 5 * MINUTE]
+    assert (leaking > 1).mean() > 0.98
+
+
+@pytest.mark.parametrize(
+    "signals",
+    [("TP2",), ("H1",), ("DV_pressure",), ("Motor_current",), ("TP2", "TP3", "Oil_temperature")],
+)
+def test_a_few_signals_are_enough(data, signals):
+    (alarm,) = run(only(data(LEAKS[0]), *signals), ApuConfig()).alarms
+    assert LEAK < alarm.raised_at <= LEAK + 10 * MINUTE
+    assert {signal.name for signal in alarm.signals} <= set(signals)
+
+
+@pytest.mark.parametrize(
+    ("window", "warmup"), [(SECOND, 1400), (10 * SECOND, 1400), (5 * MINUTE, 100), (HOUR, 24)]
+)
+def test_one_set_of_defaults_serves_every_window(data, window, warmup):
+    (alarm,) = run(data(LEAKS[1]), ApuConfig(window=window, warmup=warmup)).alarms
+    assert LEAK < alarm.raised_at <= LEAK + max(10 * MINUTE, window)
+    assert alarm.ended_at is None
+
+
+@pytest.mark.parametrize("warmup", [60, 400, 1400])
+def test_healthy_days_with_their_night_gaps_raise_nothing(data, warmup):
+    result = run(data("healthy.csv.gz"), ApuConfig(warmup=warmup))
+    assert result.alarms == []
+    assert result.monitor.status()["phase"] == "monitoring"
+
+
+def test_the_2022_logger_with_its_other_resting_values_is_monitored(data):
+    result = run(data("one-hertz.csv"), ApuConfig(window=SECOND, warmup=300))
+    assert result.alarms == []
+    assert "Flowmeter" in result.monitor.status()["signals"]
+    assert np.isfinite(result.windows.scores[300:]).all()
+
+
+def test_the_season_protocol(data, public_data):
+    result = run(data("spring-hourly.csv"), SEASON)
+    failures = read_failures((public_data / "apu" / "spring-failures.csv").read_bytes())
+    period = (parse_instant("2020-04-01"), None)
+    scoring = score_train("T1", result.alarms, failures, result.windows.starts, HOUR, period)
+    assert scoring.found >= 8
+    assert scoring.false_alarms_per_week <= 1.25
+    assert scoring.f1 >= 0.85
+
+
+def test_the_real_loggers_freezes_are_found_though_its_switches_flicker(data):
+    alarms = run(data("spring-hourly.csv"), SEASON).alarms
+    frozen = [a for a in alarms if a.details.get("fault") == "frozen"]
+    assert {a.kind for a in frozen} == {AlarmKind.DATA_QUALITY}
+    starts = ["2020-04-17T10:00", "2020-04-20T05:00", "2020-05-26T10:00"]
+    assert [a.started_at for a in frozen] == [parse_instant(start) for start in starts]
+
+
+def test_the_warmer_oil_of_march_is_reported_as_drift(data):
+    spring = data("spring-hourly.csv")
+    result = run(spring.take(spring.times < parse_instant("2020-02-29")), SEASON)
+    assert result.monitor.status()["drift"] is None
+    result = run(spring.take(spring.times < parse_instant("2020-03-11")), SEASON)
+    assert "oil temperature" in result.monitor.status()["drift"]
