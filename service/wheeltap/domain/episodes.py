@@ -5,6 +5,7 @@ from typing import Any
 
 from wheeltap.domain.alarms import Alarm, AlarmKind, Evidence, Severity, alarm_id
 from wheeltap.domain.packing import State
+from wheeltap.domain.state import Stateful
 from wheeltap.domain.times import Micros
 
 
@@ -20,18 +21,19 @@ class Finding:
     details: dict[str, Any] = field(default_factory=dict)
 
 
-class Episode:
-    """The alarm, if one is open, for one train, kind and topic (a code, signal or series)."""
+class Episode(Stateful):
+    """The alarm, if one is open, for one train, kind and topic (a code, signal or series).
+
+    Its state is that of the open alarm, or None.
+    """
 
     __slots__ = ("alarm", "kind", "topic", "train_id")
 
-    def __init__(
-        self, train_id: str, kind: AlarmKind, topic: str = "", state: State | None = None
-    ) -> None:
+    def __init__(self, train_id: str, kind: AlarmKind, topic: str = "") -> None:
         self.train_id = train_id
         self.kind = kind
         self.topic = topic
-        self.alarm = Alarm.from_state(state) if state else None
+        self.alarm: Alarm | None = None
 
     @property
     def is_open(self) -> bool:
@@ -70,5 +72,8 @@ class Episode:
         self.alarm = None
         return [resolved]
 
-    def to_state(self) -> State | None:
+    def to_state(self) -> Any:
         return self.alarm.to_state() if self.alarm else None
+
+    def _restore(self, state: State | None) -> None:
+        self.alarm = Alarm.from_state(state) if state else None

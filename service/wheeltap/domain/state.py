@@ -3,8 +3,9 @@
 import dataclasses
 from collections.abc import Callable, Mapping
 from enum import Enum
+from functools import cache
 from types import NoneType, UnionType
-from typing import Annotated, Any, ClassVar, Self, Union, get_args, get_origin, get_type_hints
+from typing import Any, ClassVar, NamedTuple, Self, Union, get_args, get_origin, get_type_hints
 
 import numpy as np
 
@@ -41,46 +42,54 @@ class Stateful:
 
     def to_state(self) -> State:
         """JSON values and arrays that share no memory with this object."""
-        attributes = _stored_attributes(type(self))
-        return {key: _encode(getattr(self, name)) for key, name, _ in attributes}
+        kind: type = type(self)
+        attributes = _stored_attributes(kind)
+        return {each.key: _encode(getattr(self, each.name)) for each in attributes}
 
     @classmethod
     def from_state(cls, state: State, *settings: Any, **named_settings: Any) -> Self:
         """The inverse of `to_state`, given the constructor's settings if it takes any."""
         if dataclasses.is_dataclass(cls):
-            attributes = _stored_attributes(cls)
-            return cls(**{name: read(state[key]) for key, name, read in attributes if key in state})
+            stored = [each for each in _stored_attributes(cls) if each.key in state]
+            return cls(**{each.name: each.read(state[each.key]) for each in stored})
         restored = cls(*settings, **named_settings)
         restored._restore(state)
         return restored
 
     def _restore(self, state: State) -> None:
-        for key, name, read in _stored_attributes(type(self)):
-            part = getattr(self, name, None)
-            if isinstance(part, Stateful) and not dataclasses.is_dataclass(part) and state[key]:
-                part._restore(state[key])
+        kind: type = type(self)
+        for each in _stored_attributes(kind):
+            part = getattr(self, each.name, None)
+            value = state[each.key]
+            is_built = isinstance(part, Stateful) and not dataclasses.is_dataclass(part)
+            if part is not None and is_built and not (each.is_optional and value is None):
+                part._restore(value)
             else:
-                setattr(self, name, read(state[key]))
+                setattr(self, each.name, each.read(value))
 
 
 _Reader = Callable[[Any], Any]
 
 
-def _stored_attributes(kind: type) -> list[tuple[str, str, _Reader]]:
-    """The key, name and reader of each. A dataclass field with `init=False` is derived."""
-    if kind not in _ATTRIBUTES:
-        hints = get_type_hints(kind, include_extras=True)
-        if dataclasses.is_dataclass(kind):
-            hints = {each.name: hints[each.name] for each in dataclasses.fields(kind) if each.init}
-        _ATTRIBUTES[kind] = [
-            (_key(name, hint), name, _reader(hint))
-            for name, hint in hints.items()
-            if get_origin(hint) is not ClassVar
-        ]
-    return _ATTRIBUTES[kind]
+class _Attribute(NamedTuple):
+    name: str
+    key: str
+    read: _Reader
+    is_optional: bool
 
 
-_ATTRIBUTES: dict[type, list[tuple[str, str, _Reader]]] = {}
+@cache
+def _stored_attributes(kind: Any) -> list[_Attribute]:
+    """A dataclass field with `init=False` is derived, and is not stored."""
+    marked = get_type_hints(kind, include_extras=True)
+    hints = get_type_hints(kind)
+    if dataclasses.is_dataclass(kind):
+        hints = {each.name: hints[each.name] for each in dataclasses.fields(kind) if each.init}
+    return [
+        _Attribute(name, _key(name, marked[name]), _reader(hint), NoneType in get_args(hint))
+        for name, hint in hints.items()
+        if get_origin(hint) is not ClassVar
+    ]
 
 
 def _key(name: str, hint: Any) -> str:
@@ -107,8 +116,6 @@ def _copied(value: Any) -> Any:
 def _reader(hint: Any) -> _Reader:
     """Turns a stored value back into the annotated type."""
     origin, arguments = get_origin(hint), get_args(hint)
-    if origin is Annotated:
-        return _reader(arguments[0])
     if origin in (Union, UnionType) and len(arguments) == 2 and arguments[1] is NoneType:
         present = _reader(arguments[0])
         return lambda value: None if value is None else present(value)

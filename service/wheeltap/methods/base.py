@@ -1,17 +1,18 @@
 """What the command line, the jobs and the registry need of every offline method."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Annotated, Any, ClassVar, Generic, Literal, TypeVar
 
 import numpy as np
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field
 
+from wheeltap.domain.arrays import Ints
 from wheeltap.domain.batches import Events, Readings, Series
 from wheeltap.domain.names import checked_name
 from wheeltap.domain.progress import Progress
-from wheeltap.domain.times import HOUR, Micros, parse_duration
+from wheeltap.domain.times import HOUR, Micros, parse_duration, rfc3339
 from wheeltap.evaluation.comparison import Comparison
 from wheeltap.evaluation.page import Section
 from wheeltap.methods.forecaster import Forecaster
@@ -59,7 +60,7 @@ Options = TypeVar("Options", bound=Params)
 class Fitted(Generic[Model]):
     model: Model
     data_range: Mapping[str, Any]
-    """JSON values: `start`, `end`, and how many trains or units and rows."""
+    """As `data_range` gives it."""
     against_baseline: Comparison | str
     """The comparison, or why none could be held."""
     against_serving: Comparison | str | None
@@ -77,6 +78,21 @@ class Prediction:
     notes: Sequence[str] = ()
     """Why a train or unit has no number, or a doubtful one."""
     report: Callable[[], Sequence[Section]] = tuple
+
+
+def data_range(
+    stamps: Iterable[Ints], rows: int, owners: Literal["trains", "units"], *, timed: bool = True
+) -> dict[str, Any]:
+    """What a model was fitted on, given each train's or unit's ascending times or steps."""
+    known = list(stamps)
+    start = min(int(each[0]) for each in known if len(each))
+    end = max(int(each[-1]) for each in known if len(each))
+    spell = rfc3339 if timed else int
+    return {"start": spell(start), "end": spell(end), owners: len(known), "rows": rows}
+
+
+def events_range(logs: Mapping[str, Events]) -> dict[str, Any]:
+    return data_range((log.times for log in logs.values()), sum(map(len, logs.values())), "trains")
 
 
 class Method(ABC, Generic[Options, Model]):

@@ -10,6 +10,7 @@ from wheeltap.domain.batches import Events, Readings, Series
 from wheeltap.domain.episodes import Episode
 from wheeltap.domain.packing import State
 from wheeltap.domain.results import Results
+from wheeltap.domain.state import Stateful
 from wheeltap.domain.times import Micros
 
 Model = TypeVar("Model")
@@ -33,18 +34,23 @@ class Recent:
     """When the newest record arrived: the only time that a series in steps has."""
 
 
-class Forecaster(ABC, Generic[Model]):
-    """One train's use of one model slot. It outlives versions, so a swap doubles no alarm."""
+class Forecaster(Stateful, ABC, Generic[Model]):
+    """Runs one slot's model on one train's live data, and keeps the alarm that it raises.
+
+    It outlives the model's versions, so a swap doubles no alarm.
+    """
 
     alarm_kind: ClassVar[AlarmKind]
 
-    def __init__(self, train_id: str, target: str, state: State | None = None) -> None:
+    version: str | None = None
+    """The one last run; None at first, and while the slot is withdrawn."""
+    _withdrawals: int = 0
+    episode: Episode
+
+    def __init__(self, train_id: str, target: str) -> None:
         self.train_id = train_id
         self.target = target
-        self.version: str | None = state["version"] if state else None
-        """The one last run; None at first, and while the slot is withdrawn."""
-        self._withdrawals: int = state["withdrawals"] if state else 0
-        self.episode = self._episode(state["episode"] if state else None)
+        self.episode = Episode(train_id, self.alarm_kind, target)
 
     @abstractmethod
     def update(self, model: Model, version: str, recent: Recent) -> Results:
@@ -57,17 +63,13 @@ class Forecaster(ABC, Generic[Model]):
         resolved = self.episode.resolve(at)
         self.version = None
         self._withdrawals += 1
-        self.episode = self._episode(None)
+        self.episode.topic = self._topic()
         return resolved
 
-    def to_state(self) -> State:
-        return {
-            "version": self.version,
-            "withdrawals": self._withdrawals,
-            "episode": self.episode.to_state(),
-        }
+    def _restore(self, state: State) -> None:
+        super()._restore(state)
+        self.episode.topic = self._topic()
 
-    def _episode(self, state: State | None) -> Episode:
+    def _topic(self) -> str:
         """An alarm that returns with its model, at the same step, still gets an id of its own."""
-        topic = f"{self.target}\0{self._withdrawals}" if self._withdrawals else self.target
-        return Episode(self.train_id, self.alarm_kind, topic, state)
+        return f"{self.target}\0{self._withdrawals}" if self._withdrawals else self.target

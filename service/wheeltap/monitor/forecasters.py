@@ -58,4 +58,9 @@ class ForecasterSet:
 
     def _create(self, slot: str, state: State | None = None) -> Forecaster[Any]:
         kind, target = slot.split(":", 1)
-        return METHODS[ModelKind(kind)].forecaster_type(self._train_id, target, state)
+        forecaster = METHODS[ModelKind(kind)].forecaster_type
+        return (
+            forecaster.from_state(state, self._train_id, target)
+            if state
+            else forecaster(self._train_id, target)
+        )

@@ -45,8 +45,8 @@ class QualityAlarms:
     def __init__(self, train_id: str, window: Micros, state: State | None = None) -> None:
         self._window = window
         self.episodes = {
-            fault: Episode(
-                train_id, AlarmKind.DATA_QUALITY, fault, state and state["alarms"][fault]
+            fault: Episode.from_state(
+                state["alarms"][fault] if state else {}, train_id, AlarmKind.DATA_QUALITY, fault
             )
             for fault in (FROZEN, *_PATIENCE)
         }

@@ -24,7 +24,9 @@ class Silence:
 
     def __init__(self, train_id: str, limit: Micros, state: State | None = None) -> None:
         self._limit = limit
-        self.episode = Episode(train_id, AlarmKind.DATA_QUALITY, SILENT, state and state["alarm"])
+        self.episode = Episode.from_state(
+            state["alarm"] if state else {}, train_id, AlarmKind.DATA_QUALITY, SILENT
+        )
         self.last_heard: Micros | None = state["last_heard"] if state else None
         self.in_maintenance: bool = state["in_maintenance"] if state else False
 

@@ -31,7 +31,9 @@ def recent(series, end=None, name="measurements"):
 
 
 def new_forecaster(state=None):
-    return DegradationForecaster("a", "measurements", state)
+    if state:
+        return DegradationForecaster.from_state(state, "a", "measurements")
+    return DegradationForecaster("a", "measurements")
 
 
 def follow(model, series, start=30, *, restarting=False):

@@ -43,7 +43,9 @@ class Train:
         times = self.events.times
         events = self.events.take((times <= clock) & (times >= (since or 0)))
         first = since or (int(events.times[0]) if len(events) else None)
-        forecaster = DisruptionForecaster("T", SPEED_RESTRICTION, self.state and unpack(self.state))
+        forecaster = DisruptionForecaster("T", SPEED_RESTRICTION)
+        if self.state:
+            forecaster = DisruptionForecaster.from_state(unpack(self.state), "T", SPEED_RESTRICTION)
         recent = Recent(events, first, clock, Readings.empty(), {}, clock)
         results = forecaster.update(cyclic_fit().model, version, recent)
         self.state = pack(forecaster.to_state())

@@ -22,7 +22,9 @@ def recent(series):
 
 
 def forecaster(state=None):
-    return LifeForecaster("motor", MEASUREMENTS, state)
+    if state:
+        return LifeForecaster.from_state(state, "motor", MEASUREMENTS)
+    return LifeForecaster("motor", MEASUREMENTS)
 
 
 def test_a_whole_life_gives_one_alarm_that_escalates_and_ends_with_the_failure(model, whole_life):

@@ -33,7 +33,9 @@ def recent(events, clock, since=None, sensors=None):
 
 
 def restarted(forecaster):
-    return WarningForecaster(forecaster.train_id, CRITICAL, unpack(pack(forecaster.to_state())))
+    return WarningForecaster.from_state(
+        unpack(pack(forecaster.to_state())), forecaster.train_id, CRITICAL
+    )
 
 
 def signs_at(*hours):

@@ -14,7 +14,7 @@ from wheeltap.models.apu.watch import AllClear, Anomaly
 class AnomalyAlarms:
     def __init__(self, train_id: str, model_version: str, state: State | None = None) -> None:
         self._model_version = model_version
-        self.episode = Episode(train_id, AlarmKind.APU_ANOMALY, state=state)
+        self.episode = Episode.from_state(state or {}, train_id, AlarmKind.APU_ANOMALY)
 
     def publish(self, news: list[Anomaly | AllClear]) -> list[tuple[Micros, Alarm]]:
         """Each change, with the time at which it became known."""

@@ -10,9 +10,8 @@ from wheeltap.domain.arrays import Floats
 from wheeltap.domain.batches import Series
 from wheeltap.domain.errors import BadInputError, CannotModelError
 from wheeltap.domain.progress import Progress, part_of
-from wheeltap.domain.times import rfc3339
 from wheeltap.evaluation.comparison import Comparison
-from wheeltap.methods.base import Fitted
+from wheeltap.methods.base import Fitted, data_range
 from wheeltap.methods.degradation.backtest import Backtest, fewest_to_fit, run_backtest
 from wheeltap.methods.degradation.candidates import BASELINE, MEANINGS, SLOPES, Candidates
 from wheeltap.methods.degradation.choice import as_served, choose, contest
@@ -56,7 +55,12 @@ def fit_model(
     figures = _figures(model, backtest, served)
     fitted = Fitted(
         model=model,
-        data_range=_data_range(tracks),
+        data_range=data_range(
+            (track.steps for track in tracks.values()),
+            sum(int(np.isfinite(track.values).sum()) for track in tracks.values()),
+            "units",
+            timed=all(track.timed for track in tracks.values()),
+        ),
         against_baseline=_against_baseline(backtest, served, plan),
         against_serving=_against_serving(backtest, served, tracks, serving) if serving else None,
         figures=figures,
@@ -145,15 +149,3 @@ def _remarks(model: DegradationModel, backtest: Backtest) -> list[str]:
             "further steps and their intervals are extrapolated."
         )
     return remarks
-
-
-def _data_range(tracks: Mapping[str, Track]) -> dict[str, Any]:
-    start = min(int(track.steps[0]) for track in tracks.values())
-    end = max(int(track.steps[-1]) for track in tracks.values())
-    timed = all(track.timed for track in tracks.values())
-    return {
-        "start": rfc3339(start) if timed else start,
-        "end": rfc3339(end) if timed else end,
-        "units": len(tracks),
-        "rows": sum(int(np.isfinite(track.values).sum()) for track in tracks.values()),
-    }

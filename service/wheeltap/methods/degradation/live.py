@@ -7,8 +7,8 @@ from wheeltap.domain.batches import Series
 from wheeltap.domain.episodes import Finding
 from wheeltap.domain.errors import CannotModelError
 from wheeltap.domain.forecasts import Forecast, ModelKind
-from wheeltap.domain.packing import State, fields_of
 from wheeltap.domain.results import Results
+from wheeltap.domain.state import Stateful
 from wheeltap.domain.times import Micros
 from wheeltap.methods.degradation.model import DegradationModel
 from wheeltap.methods.degradation.outlook import Outlook
@@ -17,7 +17,7 @@ from wheeltap.methods.forecaster import Forecaster, Recent
 
 
 @dataclass(slots=True)
-class _Marks:
+class _Marks(Stateful):
     """What was last forecast from, and the latest step at which each condition held."""
 
     step: int | None = None
@@ -36,9 +36,11 @@ class DegradationForecaster(Forecaster[DegradationModel]):
 
     alarm_kind = AlarmKind.DEGRADATION_LIMIT
 
-    def __init__(self, train_id: str, target: str, state: State | None = None) -> None:
-        super().__init__(train_id, target, state)
-        self._marks = _Marks(**state["marks"]) if state else _Marks()
+    _marks: _Marks
+
+    def __init__(self, train_id: str, target: str) -> None:
+        super().__init__(train_id, target)
+        self._marks = _Marks()
 
     def update(self, model: DegradationModel, version: str, recent: Recent) -> Results:
         series = recent.series.get(self.target)
@@ -67,9 +69,6 @@ class DegradationForecaster(Forecaster[DegradationModel]):
             details=outlook.details(),
         )
         return Results(self._judge(outlook, forecast, series, swapped), forecasts=[forecast])
-
-    def to_state(self) -> State:
-        return super().to_state() | {"marks": fields_of(self._marks)}
 
     def _judge(
         self, outlook: Outlook, forecast: Forecast, series: Series, swapped: bool

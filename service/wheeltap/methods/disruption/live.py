@@ -24,13 +24,11 @@ class DisruptionForecaster(Forecaster[DisruptionModel]):
 
     alarm_kind = AlarmKind.DISRUPTION_RISK
 
-    def __init__(self, train_id: str, target: str, state: State | None = None) -> None:
-        super().__init__(train_id, target, state)
-        self._origin: Micros | None = state["origin"] if state else None
-        self._since: Micros | None = state["since"] if state else None
-        self._uneasy_at: Micros = state["uneasy_at"] if state else 0
-        self._slots: Ints = np.array(state["slots"] if state else [], np.int64)
-        self._events_seen = (0, 0)
+    _origin: Micros | None = None
+    _since: Micros | None = None
+    _uneasy_at: Micros = 0
+    _slots: Ints = np.empty(0, np.int64)
+    _events_seen = (0, 0)
 
     def update(self, model: DisruptionModel, version: str, recent: Recent) -> Results:
         revised = self._remember(recent)
@@ -59,12 +57,10 @@ class DisruptionForecaster(Forecaster[DisruptionModel]):
         return results
 
     def to_state(self) -> State:
-        return super().to_state() | {
-            "origin": self._origin,
-            "since": self._since,
-            "uneasy_at": self._uneasy_at,
-            "slots": self._slots.astype(np.int32),
-        }
+        return super().to_state() | {"slots": self._slots.astype(np.int32)}
+
+    def _restore(self, state: State) -> None:
+        super()._restore(state | {"slots": state["slots"].astype(np.int64)})
 
     def _remember(self, recent: Recent) -> bool:
         """Take in new events, and say whether they came late for the present forecast."""

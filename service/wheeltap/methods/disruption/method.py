@@ -1,17 +1,12 @@
 """`fit disruption` and its `predict`."""
 
 from collections import defaultdict
-from collections.abc import Mapping
-from typing import Any
 
-import numpy as np
-
-from wheeltap.domain.batches import Events
 from wheeltap.domain.errors import BadInputError, CannotModelError
 from wheeltap.domain.progress import Progress, part_of
 from wheeltap.domain.times import DAY, Micros, parse_instant, rfc3339
 from wheeltap.evaluation.comparison import Comparison
-from wheeltap.methods.base import Fitted, History, Method, Prediction
+from wheeltap.methods.base import Fitted, History, Method, Prediction, events_range
 from wheeltap.methods.disruption import report, trials
 from wheeltap.methods.disruption.fleet import Fleet, occurrences
 from wheeltap.methods.disruption.live import DisruptionForecaster
@@ -65,7 +60,7 @@ class DisruptionMethod(Method[DisruptionParams, DisruptionModel]):
         figures = {"fleet_rate": model.network.fleet_rate, "alarm_at": model.rule.alarm_at}
         return Fitted(
             model,
-            _data_range(history.events),
+            events_range(history.events),
             against_baseline,
             against_serving,
             figures | (comparison.figures() if comparison else {}),
@@ -109,12 +104,6 @@ def _fit_on_everything(
         fleet.longest_silence,
         max(map(highest_four_week_rate, series)),
     )
-
-
-def _data_range(logs: Mapping[str, Events]) -> dict[str, Any]:
-    times = np.concatenate([events.times for events in logs.values()])
-    start, end = rfc3339(times.min()), rfc3339(times.max())
-    return {"start": start, "end": end, "trains": len(logs), "rows": len(times)}
 
 
 def _notes(fleet: Fleet, comparison: trials.HeldOutScores | None) -> list[str]:

@@ -6,7 +6,7 @@ from wheeltap.domain.alarms import Alarm, AlarmKind, Evidence, Severity, json_sa
 from wheeltap.domain.batches import Series
 from wheeltap.domain.episodes import Finding
 from wheeltap.domain.forecasts import Forecast, ModelKind
-from wheeltap.domain.packing import State, fields_of
+from wheeltap.domain.packing import fields_of
 from wheeltap.domain.results import Results
 from wheeltap.domain.times import Micros
 from wheeltap.methods.forecaster import Forecaster, Recent
@@ -25,11 +25,9 @@ _CASES = 12
 class LifeForecaster(Forecaster[LifeModel]):
     alarm_kind = AlarmKind.END_OF_LIFE
 
-    def __init__(self, train_id: str, target: str, state: State | None = None) -> None:
-        super().__init__(train_id, target, state)
-        self._last_step: int | None = state["last_step"] if state else None
-        self._length: int = state["length"] if state else 0
-        self._resolved_at_step: int | None = state["resolved_at_step"] if state else None
+    _last_step: int | None = None
+    _length: int = 0
+    _resolved_at_step: int | None = None
 
     def update(self, model: LifeModel, version: str, recent: Recent) -> Results:
         series = recent.series.get(self.target)
@@ -54,13 +52,6 @@ class LifeForecaster(Forecaster[LifeModel]):
         )
         alarms = self._judge(outlook, model.notice, forecast, series)
         return Results(alarms=alarms, forecasts=[forecast])
-
-    def to_state(self) -> State:
-        return super().to_state() | {
-            "last_step": self._last_step,
-            "length": self._length,
-            "resolved_at_step": self._resolved_at_step,
-        }
 
     def _judge(
         self, outlook: Outlook, notice: float, forecast: Forecast, series: Series

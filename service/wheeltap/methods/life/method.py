@@ -9,8 +9,8 @@ from wheeltap.domain.alarms import json_safe
 from wheeltap.domain.batches import MEASUREMENTS, Series
 from wheeltap.domain.errors import BadInputError
 from wheeltap.domain.progress import Progress, part_of
-from wheeltap.domain.times import Micros, format_duration, rfc3339
-from wheeltap.methods.base import Fitted, History, Method, Prediction
+from wheeltap.domain.times import Micros, format_duration
+from wheeltap.methods.base import Fitted, History, Method, Prediction, data_range
 from wheeltap.methods.life import backtest, report
 from wheeltap.methods.life.live import LifeForecaster
 from wheeltap.methods.life.model import LifeModel
@@ -50,7 +50,12 @@ class LifeMethod(Method[LifeParams, LifeModel]):
         figures = json_safe(backtest.figures(evipro) | _findings(model))
         fitted = Fitted(
             model=model,
-            data_range=_data_range(lives),
+            data_range=data_range(
+                (life.steps for life in lives.values()),
+                sum(map(len, lives.values())),
+                "units",
+                timed=grid.timed,
+            ),
             against_baseline=backtest.against_baseline(evipro),
             against_serving=(
                 backtest.against_serving(evipro, serving.evipro, lives) if serving else None
@@ -75,18 +80,6 @@ def _up_to(series: Series, at: Micros | None) -> Series:
     if not series.timed:
         raise BadInputError("a series in steps cannot be cut at a time; it needs timestamps")
     return series.take(series.steps <= at)
-
-
-def _data_range(lives: Mapping[str, Series]) -> dict[str, Any]:
-    start = min(int(life.steps[0]) for life in lives.values())
-    end = max(int(life.steps[-1]) for life in lives.values())
-    timed = next(iter(lives.values())).timed
-    return {
-        "start": rfc3339(start) if timed else start,
-        "end": rfc3339(end) if timed else end,
-        "units": len(lives),
-        "rows": sum(map(len, lives.values())),
-    }
 
 
 def _findings(model: LifeModel) -> dict[str, Any]:

@@ -8,7 +8,7 @@ from wheeltap.domain.alarms import Alarm, AlarmKind, Severity
 from wheeltap.domain.arrays import Floats
 from wheeltap.domain.episodes import Finding
 from wheeltap.domain.forecasts import Forecast, ModelKind
-from wheeltap.domain.packing import State, fields_of
+from wheeltap.domain.packing import fields_of
 from wheeltap.domain.results import Results
 from wheeltap.domain.times import HOUR, Micros, format_duration, rfc3339
 from wheeltap.methods.forecaster import Forecaster, Recent
@@ -28,14 +28,11 @@ _LONGEST_CATCH_UP = 100_000  # Steps. A logger that once woke in 1970 must not s
 class WarningForecaster(Forecaster[WarningModel]):
     alarm_kind = AlarmKind.EVENT_WARNING
 
-    def __init__(self, train_id: str, target: str, state: State | None = None) -> None:
-        super().__init__(train_id, target, state)
-        state = state or {}
-        self._clock: Micros | None = state.get("clock")
-        self._tracker = Tracker.from_state(state["tracker"]) if state.get("tracker") else None
-        self._published: Floats = state.get("published", np.empty(0))
-        self._high_until: Micros | None = state.get("high_until")
-        """The end of the last step that opened an alarm or kept it open."""
+    _clock: Micros | None = None
+    _tracker: Tracker | None = None
+    _published: Floats = np.empty(0)
+    _high_until: Micros | None = None
+    """The end of the last step that opened an alarm or kept it open."""
 
     def update(self, model: WarningModel, version: str, recent: Recent) -> Results:
         if recent.clock is None or recent.events_since is None:
@@ -61,14 +58,6 @@ class WarningForecaster(Forecaster[WarningModel]):
         self._published = np.append(self._published, judged.probabilities)[-PUBLISHED_STEPS:].copy()
         alarms = self._alarms(model, version, judged, new_from, clock)
         return Results(alarms=alarms, forecasts=[self._forecast(model, version, judged)])
-
-    def to_state(self) -> State:
-        return super().to_state() | {
-            "clock": self._clock,
-            "tracker": self._tracker.to_state() if self._tracker else None,
-            "published": self._published,
-            "high_until": self._high_until,
-        }
 
     def _alarms(
         self, model: WarningModel, version: str, judged: Judged, new_from: Micros, clock: Micros

@@ -5,7 +5,7 @@ from typing import Any
 
 from wheeltap.domain.progress import Progress
 from wheeltap.domain.times import Micros, format_duration, rfc3339
-from wheeltap.methods.base import Fitted, History, Method, Prediction
+from wheeltap.methods.base import Fitted, History, Method, Prediction, events_range
 from wheeltap.methods.warning.fitting import Fitting
 from wheeltap.methods.warning.live import WarningForecaster
 from wheeltap.methods.warning.options import WarningParams
@@ -37,12 +37,7 @@ class WarningMethod(Method[WarningParams, WarningModel]):
         fleet = fitting.fleet
         fitted = Fitted(
             model=fitting.model,
-            data_range={
-                "start": rfc3339(fleet.start),
-                "end": rfc3339(fleet.end),
-                "trains": len(fleet.events),
-                "rows": sum(map(len, fleet.events.values())),
-            },
+            data_range=events_range(fleet.events),
             against_baseline=fitting.against_baseline(),
             against_serving=fitting.against_serving(serving) if serving else None,
             figures=_figures(fitting),

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from wheeltap.domain.arrays import Flags, Floats, Ints
 from wheeltap.domain.compiled import compiled
+from wheeltap.domain.state import Stateful
 from wheeltap.models.similarity.layout import Patterns
 from wheeltap.models.similarity.neighbourhood import WIDTHS
 
@@ -21,7 +22,7 @@ _FLEET_PRIOR_HORIZONS = 3
 
 
 @dataclass(frozen=True, slots=True, eq=False)
-class OwnMemory:
+class OwnMemory(Stateful):
     """Distinct patterns in a fixed number of slots. The one unseen for longest makes room."""
 
     patterns: Patterns

@@ -7,7 +7,7 @@ import numpy as np
 
 from wheeltap.domain.arrays import Floats, Ints
 from wheeltap.domain.batches import Events, Readings
-from wheeltap.domain.packing import State, fields_of
+from wheeltap.domain.state import Stateful
 from wheeltap.domain.times import Micros
 from wheeltap.models.similarity.layout import Patterns, Tallies
 from wheeltap.models.similarity.model import WarningModel
@@ -25,7 +25,7 @@ class Judged:
 
 
 @dataclass(slots=True, eq=False)
-class Tracker:
+class Tracker(Stateful):
     """Its size is fixed by the model, and how the steps are cut into calls changes nothing."""
 
     next_step: int
@@ -74,14 +74,6 @@ class Tracker:
         self.tallies = tallies[count:].copy()
         self.pending, self.pending_estimates = patterns[count:].copy(), fleet[count:].copy()
         return Judged(np.arange(first, stop) * layout.step, probabilities.round(DECIMALS), values)
-
-    def to_state(self) -> State:
-        return fields_of(self) | {"own": fields_of(self.own)}
-
-    @classmethod
-    def from_state(cls, state: State) -> Self:
-        typed: State = {"own": OwnMemory(**state["own"])}
-        return cls(**state | typed)
 
 
 def follow(
