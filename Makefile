@@ -1,14 +1,20 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check --constraint requirements.lock
+PYTEST := $(BIN)/pytest --numprocesses 2 --dist loadgroup
 
-.PHONY: demo test check benchmark lock services-up services-down
+.PHONY: demo test test-slow test-all check benchmark lock services-up services-down
 
 demo: .venv/.service
 	$(BIN)/wheeltap demo
 
 test: .venv/.development
-	$(BIN)/pytest --numprocesses 2 --dist loadgroup $(ARGS)
+	$(PYTEST) -m 'not slow' $(ARGS)
+
+test-slow: .venv/.development
+	$(PYTEST) -m slow $(ARGS)
+
+test-all: test test-slow
 
 check: .venv/.development
 	$(BIN)/ruff check .

@@ -9,7 +9,7 @@ from hypothesis.extra import numpy as arrays
 from wheeltap.domain import records
 from wheeltap.domain.batches import Events, Readings, Series
 from wheeltap.domain.errors import DamagedDataError, NewerFormatError
-from wheeltap.domain.packing import fields_of, pack, unpack
+from wheeltap.domain.packing import pack, unpack
 from wheeltap.domain.records import Record
 
 NUMERIC = arrays.arrays(
@@ -69,4 +69,4 @@ def test_every_record_survives_the_log(payload):
     assert (decoded.train_id, decoded.received_at) == ("T/1", 7)
     assert decoded.models == {"life:measurements": "v"}
     assert type(decoded.payload) is type(payload)
-    np.testing.assert_equal(fields_of(decoded.payload), fields_of(payload))
+    np.testing.assert_equal(decoded.payload.to_state(), payload.to_state())

@@ -39,6 +39,6 @@ def test_an_alarm_that_returns_with_its_model_is_a_new_one(warned):
     assert warned.models_in_use({}) != {}
     (resolved,) = apply(warned, Refresh(), 3, served=False)
     assert (resolved.id, resolved.state, warned.models_in_use({})) == (first.id, "resolved", {})
-    restored = TrainMonitor("T", CONFIG, unpack(pack(warned.to_state())))
+    restored = TrainMonitor.from_state(unpack(pack(warned.to_state())), "T", CONFIG)
     (again,) = apply(restored, Refresh(), 4, served=True)
     assert (again.state, again.id != first.id) == ("open", True)

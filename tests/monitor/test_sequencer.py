@@ -39,7 +39,7 @@ def test_every_reading_comes_out_once_and_in_order(seed, files, period, with_res
         release = sequencer.push(readings)
         released = [release.readings] if release.from_the_start else [*released, release.readings]
         if with_restarts:
-            sequencer = Sequencer(HOLD, unpack(pack(sequencer.to_state())))
+            sequencer = Sequencer.from_state(unpack(pack(sequencer.to_state())), HOLD)
     released.append(sequencer.flush())
     assert Readings.join(released).column("TP3").tolist() == seconds.tolist()
     assert (sequencer.distinct, sequencer.late) == (3000, 0)

@@ -44,7 +44,7 @@ def test_cuts_disorder_and_restarts_change_nothing(seed, files):
     for file in disordered(cut(readings, files, random), random):
         results += monitor.apply(Record("T", file))
         if random.random() < 0.2:
-            monitor = TrainMonitor("T", CONFIG, unpack(pack(monitor.to_state())))
+            monitor = TrainMonitor.from_state(unpack(pack(monitor.to_state())), "T", CONFIG)
     alarms = {alarm.id: alarm.to_json() for alarm in results.alarms}.values()
     assert essence(alarms) == alarms_of("T", readings) != []
     assert monitor.status()["readings"] == len(readings)
@@ -152,4 +152,4 @@ def test_a_trains_memory_of_events_is_bounded():
 
 def test_a_state_from_a_later_release_is_refused():
     with pytest.raises(NewerFormatError):
-        TrainMonitor("T", CONFIG, TrainMonitor("T", CONFIG).to_state() | {"format": 2})
+        TrainMonitor.from_state(TrainMonitor("T", CONFIG).to_state() | {"format": 2}, "T", CONFIG)

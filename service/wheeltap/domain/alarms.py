@@ -46,23 +46,48 @@ class Evidence(Stateful):
 
 @dataclass(frozen=True, slots=True)
 class Alarm(Stateful):
+    """One lasting condition of one train or unit, as it stands after its latest change.
+
+    Times are microseconds since 1970 in UTC. `to_json` gives the form that the API serves.
+
+    Parameters
+    ----------
+    id
+        The same for every change of this alarm, on every node and in every replay.
+    train_id, kind, severity
+        Whose alarm it is, what it is about, and whether it is a warning or critical.
+    started_at, raised_at, ended_at
+        When the condition began, when it could first be known, and when it ended (None while open).
+    score
+        How strong the evidence is. Scores of different kinds cannot be compared.
+    summary, signals
+        The reason in a fitter's words, and the signals behind it, strongest first.
+    model_version
+        The model that raised it.
+    details
+        JSON values particular to the kind, such as similar past cases.
+
+    Examples
+    --------
+    >>> from wheeltap.domain.alarms import AlarmKind, Severity
+    >>> leak = (AlarmKind.APU_ANOMALY, Severity.WARNING, 0, 0, None, 2.5, "Likely an air leak.")
+    >>> alarm = Alarm("5f2a", "0642", *leak, signals=(), model_version="apu-default-1")
+    >>> alarm.resolved(60_000_000).to_json()["ended_at"]
+    '1970-01-01T00:01:00Z'
+    """
+
     id: str
     train_id: str
     kind: AlarmKind
     severity: Severity
     started_at: Micros
-    """The start of the first anomalous window."""
     raised_at: Micros
-    """The event time at which the alarm could first be known."""
     ended_at: Micros | None
-    """The end of the last anomalous window; None while open."""
     score: float
     summary: str
     signals: tuple[Evidence, ...]
-    """Strongest first."""
     model_version: str
     details: dict[str, Any] = field(default_factory=dict)
-    """JSON values particular to the kind, such as similar past cases."""
 
     @property
     def state(self) -> AlarmState:

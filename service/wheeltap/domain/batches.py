@@ -22,13 +22,27 @@ MOST_SERIES_SIGNALS = 256
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Readings(Stateful):
-    """Signals over time. `values` has a row for each signal, with NaN where one is missing."""
+    """One train's signals over time.
+
+    Parameters
+    ----------
+    times
+        Microseconds since 1970 in UTC, in any order.
+    signals, values
+        The names, and a row of values for each, with NaN where one is missing.
+    maintenance
+        True for readings taken while the train was being worked on.
+
+    Examples
+    --------
+    >>> Readings.of([2_000_000, 1_000_000], {"TP3": [8.9, 9.0]}).in_order().column("TP3")
+    array([9. , 8.9])
+    """
 
     times: Ints
     signals: tuple[str, ...]
     values: Floats
     maintenance: Flags
-    """True for readings taken while the train was being worked on."""
 
     @classmethod
     def of(cls, times: Ints, columns: dict[str, Floats]) -> Self:
@@ -67,7 +81,20 @@ class Readings(Stateful):
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Events(Stateful):
-    """Diagnostic events. Event `i` has the code `codes[code_indexes[i]]`."""
+    """One train's diagnostic events.
+
+    Parameters
+    ----------
+    times
+        Microseconds since 1970 in UTC, in any order.
+    codes, code_indexes
+        Event `i` has the code `codes[code_indexes[i]]`. Codes are text: `0642` is not `642`.
+
+    Examples
+    --------
+    >>> Events.of([10, 20, 30], ["0642", "7500", "0642"]).times_of("0642")
+    array([10, 30])
+    """
 
     times: Ints
     codes: tuple[str, ...]
@@ -113,7 +140,8 @@ class Events(Stateful):
         codes = tuple(sorted({self.codes[index] for index in np.unique(self.code_indexes)}))
         indexes = self.indexes_in(codes)
         order = np.lexsort((indexes, self.times))
-        times, indexes = self.times[order], indexes[order]
+        times = self.times[order]
+        indexes = indexes[order]
         distinct = np.ones(len(times), bool)
         distinct[1:] = (times[1:] != times[:-1]) | (indexes[1:] != indexes[:-1])
         return type(self)(times[distinct], codes, indexes[distinct])
@@ -121,10 +149,22 @@ class Events(Stateful):
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Series(Stateful):
-    """Slow measurements of one unit. `values` has a row for each signal, NaN where missing."""
+    """Slow measurements of one unit, such as a battery's capacity at each cycle.
+
+    Parameters
+    ----------
+    steps
+        Step numbers, or microseconds since 1970 in UTC if `timed`.
+    signals, values
+        The names, and a row of values for each, with NaN where one is missing.
+
+    Examples
+    --------
+    >>> Series.of([1, 2, 3], {"value": [1.86, 1.85, 1.83]}).take(slice(-1, None)).steps
+    array([3])
+    """
 
     steps: Ints
-    """Step numbers, or instants if `timed`."""
     signals: tuple[str, ...]
     values: Floats
     timed: bool = False

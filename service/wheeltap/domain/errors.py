@@ -4,14 +4,32 @@ from typing import Any
 
 
 class WheeltapError(Exception):
-    """A failure to show to the user as it is, without a traceback."""
+    """The base of wheeltap's errors: a failure to show to the user as it is, with no traceback.
+
+    Examples
+    --------
+    >>> import wheeltap
+    >>> try:
+    ...     wheeltap.replay("absent.csv")
+    ... except WheeltapError as error:
+    ...     print(error)
+    there is no file absent.csv
+    """
 
     status = 500
-    """The HTTP status that stands for this failure, on the TCP door too."""
+    """The HTTP status that stands for this failure, over TCP too."""
 
 
 class BadInputError(WheeltapError, ValueError):
-    """A file, option or request cannot be understood."""
+    """A file, option or request cannot be understood. One bad row is rejected without raising.
+
+    Examples
+    --------
+    >>> from wheeltap import ApuConfig
+    >>> ApuConfig(silent_after=0)
+    Traceback (most recent call last):
+    wheeltap.domain.errors.BadInputError: the time after which a train is silent must be positive
+    """
 
     status = 422
 
@@ -23,7 +41,15 @@ class TooLargeError(BadInputError):
 
 
 class CannotModelError(BadInputError):
-    """The data is readable, but too short, too flat or too sparse to support a model."""
+    """The data is readable, but too short, too flat or too sparse to support a model.
+
+    Examples
+    --------
+    >>> from wheeltap.models import EviproKnn
+    >>> EviproKnn.fit({})  # doctest: +IGNORE_EXCEPTION_DETAIL
+    Traceback (most recent call last):
+    CannotModelError: too few units ran to failure
+    """
 
 
 class DamagedDataError(BadInputError):

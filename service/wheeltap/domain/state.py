@@ -115,7 +115,8 @@ def _copied(value: Any) -> Any:
 
 def _reader(hint: Any) -> _Reader:
     """Turns a stored value back into the annotated type."""
-    origin, arguments = get_origin(hint), get_args(hint)
+    origin = get_origin(hint)
+    arguments = get_args(hint)
     if origin in (Union, UnionType) and len(arguments) == 2 and arguments[1] is NoneType:
         present = _reader(arguments[0])
         return lambda value: None if value is None else present(value)

@@ -14,6 +14,8 @@ _SPARE_VERSIONS = 4
 
 
 class ModelCache:
+    """Follows the registry, and keeps the serving versions and a few earlier ones loaded."""
+
     def __init__(self, registry: Registry) -> None:
         self._registry = registry
         self._loaded: dict[str, ModelVersion] = {}

@@ -18,18 +18,19 @@ _CHECKPOINTS_PER_TURN = 16
 class Partition:
     """After any exception its trains may be ahead of the store, so it must be claimed anew."""
 
-    def __init__(self, claim: Claim, around: EngineContext, checkpoint_interval: Micros) -> None:
+    def __init__(self, claim: Claim, context: EngineContext, checkpoint_interval: Micros) -> None:
         self.claim = claim
         self.schedule = CheckpointSchedule(checkpoint_interval)
-        self._around = around
+        self._context = context
         self._next = claim.resume_from
         self._touched: dict[str, Results] = {}
-        self._residents = {
-            row[0]: TrainRuntime(*row) for row in around.store.partitions.residents(claim.partition)
+        self._runtimes = {
+            row[0]: TrainRuntime(*row)
+            for row in context.store.partitions.residents(claim.partition)
         }
 
     def __len__(self) -> int:
-        return len(self._residents)
+        return len(self._runtimes)
 
     @property
     def is_recovering(self) -> bool:
@@ -39,15 +40,15 @@ class Partition:
         if entry.position < self._next:
             return
         self._next = entry.position + 1
-        resident = self._residents.get(entry.train_id)
-        if resident is None:
-            resident = self._residents[entry.train_id] = TrainRuntime(entry.train_id)
+        runtime = self._runtimes.get(entry.train_id)
+        if runtime is None:
+            runtime = self._runtimes[entry.train_id] = TrainRuntime(entry.train_id)
         self.schedule.note(entry.train_id, entry.position, len(entry.encoded), clock.now())
         if entry.position < self.claim.published_before:
-            resident.backlog.append(entry)
+            runtime.backlog.append(entry)
         else:
             results = self._touched.setdefault(entry.train_id, Results())
-            results += resident.take(entry, self._around)
+            results += runtime.take(entry, self._context)
 
     def skip_to(self, position: int) -> None:
         self._next = max(self._next, position)
@@ -64,11 +65,13 @@ class Partition:
         self._publish(self.schedule.oldest(_CHECKPOINTS_PER_TURN))
         return True
 
-    def nudges(self, now: Micros, serving: Mapping[str, str]) -> list[tuple[str, Tick | Refresh]]:
+    def reminders(
+        self, now: Micros, serving: Mapping[str, str]
+    ) -> list[tuple[str, Tick | Refresh]]:
         return [
-            (train_id, nudge)
-            for train_id, resident in self._residents.items()
-            if (nudge := resident.nudge(now, serving)) is not None
+            (train_id, reminder)
+            for train_id, runtime in self._runtimes.items()
+            if (reminder := runtime.reminder(now, serving)) is not None
         ]
 
     def _publish(self, to_save: list[str]) -> None:
@@ -76,28 +79,29 @@ class Partition:
             return
         news = Publication(results=self._touched)
         for train_id in dict.fromkeys([*self._touched, *to_save]):
-            resident = self._residents[train_id]
+            runtime = self._runtimes[train_id]
             try:
-                self._describe(resident, news, save=train_id in to_save)
+                self._describe(runtime, news, save=train_id in to_save)
             except (UnavailableError, NewerFormatError):
                 raise
             except Exception as error:  # A state that cannot be shown or saved costs one train.
-                resident.start_afresh(self._around, f"its state is unusable: {error!r}")
+                runtime.start_afresh(self._context, f"its state is unusable: {error!r}")
                 news.results.pop(train_id, None)
-                self._describe(resident, news, save=True)
+                self._describe(runtime, news, save=True)
         resume_from = self.schedule.needed_from(self._next)
-        self.claim = self._around.store.partitions.publish(
+        self.claim = self._context.store.partitions.publish(
             self.claim, self._next, resume_from, news
         )
         self._touched = {}
         metrics.CHECKPOINTS.inc(len(news.checkpoints))
 
-    def _describe(self, resident: TrainRuntime, news: Publication, *, save: bool) -> None:
-        row = resident.row(self._around) | {"partition": self.claim.partition}
-        if save or resident.is_fresh:
-            news.checkpoints.append(resident.checkpoint(self._around))
-            self.schedule.saved(resident.train_id)
-        if resident.corrections:
-            news.results.setdefault(resident.train_id, Results()).alarms[:0] = resident.corrections
-        resident.corrections, resident.is_fresh = [], False
+    def _describe(self, runtime: TrainRuntime, news: Publication, *, save: bool) -> None:
+        row = runtime.row(self._context) | {"partition": self.claim.partition}
+        if save or runtime.is_fresh:
+            news.checkpoints.append(runtime.checkpoint(self._context))
+            self.schedule.saved(runtime.train_id)
+        if runtime.corrections:
+            news.results.setdefault(runtime.train_id, Results()).alarms[:0] = runtime.corrections
+        runtime.corrections = []
+        runtime.is_fresh = False
         news.trains.append(row)

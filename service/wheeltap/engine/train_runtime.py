@@ -36,12 +36,16 @@ _COUNTERS = {
 
 @dataclass(frozen=True, slots=True)
 class EngineContext:
+    """What all of a node's trains share."""
+
     store: Store
-    shelf: ModelCache
+    models: ModelCache
     config: MonitorConfig
 
 
 class TrainRuntime:
+    """Restores one train's monitor, feeds it log entries, and contains its failures."""
+
     def __init__(
         self,
         train_id: str,
@@ -65,25 +69,25 @@ class TrainRuntime:
         self._heard_at = self._refreshed_at = clock.now()
         self._counts = dict.fromkeys(_COUNTERS, 0)
 
-    def load(self, around: EngineContext) -> TrainMonitor:
+    def load(self, context: EngineContext) -> TrainMonitor:
         if self._monitor is None:
-            self._monitor = self._restore(around)
+            self._monitor = self._restore(context)
             for entry in self.backlog:
                 if entry.position > self._position:
-                    self._apply(self._monitor, entry, around)
+                    self._apply(self._monitor, entry, context)
             self.backlog = []
-            self._reconcile(self._monitor, around)
+            self._reconcile(self._monitor, context)
             status = self._monitor.status()
             self._counts = {name: status[name] for name in _COUNTERS}
         return self._monitor
 
-    def take(self, entry: Entry, around: EngineContext) -> Results:
+    def take(self, entry: Entry, context: EngineContext) -> Results:
         self._heard_at = clock.now()
-        return self._apply(self.load(around), entry, around, is_news=True)
+        return self._apply(self.load(context), entry, context, is_news=True)
 
-    def row(self, around: EngineContext) -> dict[str, Any]:
+    def row(self, context: EngineContext) -> dict[str, Any]:
         """The train as the store should show it now."""
-        monitor = self.load(around)
+        monitor = self.load(context)
         status = monitor.status()
         for name, counter in _COUNTERS.items():
             if status[name] > self._counts[name]:
@@ -98,23 +102,23 @@ class TrainRuntime:
             "fault": self._fault,
         }
 
-    def checkpoint(self, around: EngineContext) -> Checkpoint:
-        state = pack(self.load(around).to_state())
+    def checkpoint(self, context: EngineContext) -> Checkpoint:
+        state = pack(self.load(context).to_state())
         return Checkpoint(self.train_id, self._position, state)
 
-    def start_afresh(self, around: EngineContext, because: str) -> TrainMonitor:
+    def start_afresh(self, context: EngineContext, because: str) -> TrainMonitor:
         _logger.error("train %r warms up afresh, because %s", self.train_id, because)
         self._note_fault(f"warming up afresh, because {because}")
-        self._monitor = TrainMonitor(self.train_id, around.config)
+        self._monitor = TrainMonitor(self.train_id, context.config)
         self._position = max([self._position, *(entry.position for entry in self.backlog)])
         self.backlog = []
         self.is_fresh = True
         with suppress(NotFoundError):
-            self._monitor.carry_counts(around.store.trains.get(self.train_id))
-        self._reconcile(self._monitor, around)
+            self._monitor.carry_counts(context.store.trains.get(self.train_id))
+        self._reconcile(self._monitor, context)
         return self._monitor
 
-    def nudge(self, now: Micros, serving: Mapping[str, str]) -> Tick | Refresh | None:
+    def reminder(self, now: Micros, serving: Mapping[str, str]) -> Tick | Refresh | None:
         """The record, if any, that the passing of time or a model swap calls for."""
         is_quiet = now - self._heard_at >= QUIET_BEFORE_A_TICK
         if is_quiet and self._wake_at is not None and self._wake_at <= now:
@@ -127,12 +131,12 @@ class TrainRuntime:
         return None
 
     def _apply(
-        self, monitor: TrainMonitor, entry: Entry, around: EngineContext, *, is_news: bool = False
+        self, monitor: TrainMonitor, entry: Entry, context: EngineContext, *, is_news: bool = False
     ) -> Results:
         self._position = entry.position
         try:
             record = Record.decode(entry.encoded)
-            results = monitor.apply(record, around.shelf.versions(record.models.values()))
+            results = monitor.apply(record, context.models.versions(record.models.values()))
         except (UnavailableError, NewerFormatError):
             raise
         except Exception as error:  # One train's trouble must not stop the others.
@@ -147,14 +151,14 @@ class TrainRuntime:
             metrics.RESULT_SECONDS.observe(max(clock.now() - record.received_at, 0) / SECOND)
         return results
 
-    def _reconcile(self, monitor: TrainMonitor, around: EngineContext) -> None:
+    def _reconcile(self, monitor: TrainMonitor, context: EngineContext) -> None:
         """They differ only if state or log was lost, or the settings changed before a replay."""
         wanted = AlarmFilter(AlarmState.OPEN, train_id=self.train_id)
-        stored = {a["id"]: Alarm.from_json(a) for a in around.store.alarms.changed(wanted).items}
+        stored = {a["id"]: Alarm.from_json(a) for a in context.store.alarms.changed(wanted).items}
         held = {alarm.id: alarm for alarm in monitor.open_alarms()}
         self.corrections = [alarm for id_, alarm in held.items() if id_ not in stored]
         if orphans := [alarm for id_, alarm in stored.items() if id_ not in held]:
-            heard = around.store.trains.get(self.train_id)["clock"]
+            heard = context.store.trains.get(self.train_id)["clock"]
             end = parse_instant(heard) if heard else 0
             self.corrections += [alarm.resolved(end) for alarm in orphans]
 
@@ -162,15 +166,16 @@ class TrainRuntime:
         metrics.TRAIN_FAULTS.inc()
         self._fault = f"{rfc3339(clock.now() // SECOND * SECOND)}: {fault}"
 
-    def _restore(self, around: EngineContext) -> TrainMonitor:
-        saved = around.store.partitions.checkpoint(self.train_id)
+    def _restore(self, context: EngineContext) -> TrainMonitor:
+        saved = context.store.partitions.checkpoint(self.train_id)
         if saved is None:
-            return TrainMonitor(self.train_id, around.config)
+            return TrainMonitor(self.train_id, context.config)
         self._position = saved.position
         try:
-            return TrainMonitor(self.train_id, around.config, unpack(saved.state, "the state"))
+            state = unpack(saved.state, "the state")
+            return TrainMonitor.from_state(state, self.train_id, context.config)
         except NewerFormatError:
             raise
         except (ValueError, LookupError, TypeError) as error:
             metrics.CHECKPOINTS_DAMAGED.inc()
-            return self.start_afresh(around, f"its checkpoint is unreadable: {error}")
+            return self.start_afresh(context, f"its checkpoint is unreadable: {error}")

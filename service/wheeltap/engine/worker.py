@@ -28,18 +28,20 @@ _ENTRIES_WORTH_A_TURN = 64
 _RETRY_SECONDS = 1.0
 _CHORE_SECONDS = 1.0
 _HAND_OVER_SECONDS = 5.0
-_NUDGES_PER_APPEND = 500
+_REMINDERS_PER_APPEND = 500
 
 _Result = TypeVar("_Result")
 
 
 class Worker:
+    """Owns some of the log's partitions, and publishes the results of their trains."""
+
     def __init__(
-        self, log: Log, log_identity: str, around: EngineContext, checkpoint_interval: Micros
+        self, log: Log, log_identity: str, context: EngineContext, checkpoint_interval: Micros
     ) -> None:
         self._log = log
         self._log_identity = log_identity
-        self._around = around
+        self._context = context
         self._checkpoint_interval = checkpoint_interval
         self._thread = ThreadPoolExecutor(1, "engine")
         # Replaced, never changed in place, so that the event loop may read it at any time.
@@ -79,9 +81,9 @@ class Worker:
                     if released.get(number) != resume_from:
                         await self._log.release(number, resume_from)
                         released[number] = resume_from
-                nudges = await self._on_thread(self._nudges)
-                for start in range(0, len(nudges), _NUDGES_PER_APPEND):
-                    await self._log.append(nudges[start : start + _NUDGES_PER_APPEND])
+                reminders = await self._on_thread(self._reminders)
+                for start in range(0, len(reminders), _REMINDERS_PER_APPEND):
+                    await self._log.append(reminders[start : start + _REMINDERS_PER_APPEND])
 
     async def close(self, patience_seconds: float) -> None:
         """Call once `run` has been cancelled. What is not saved in time is replayed next start."""
@@ -111,7 +113,7 @@ class Worker:
         while True:
             entries = await self._log.poll(_POLL_SECONDS)
             next_turn_at = time.monotonic() + _SHORTEST_TURN_SECONDS
-            with self.scheduler.taken():
+            with self.scheduler.engine_turn():
                 await self._on_thread(self._turn, entries)
             if entries and self._log.lag() < _ENTRIES_WORTH_A_TURN:
                 await asyncio.sleep(next_turn_at - time.monotonic())
@@ -144,20 +146,21 @@ class Worker:
         self.trouble = "the engine is reading its log again" if recovering else None
         self.turned_at = time.monotonic()
 
-    def _nudges(self) -> list[Record]:
-        now, serving = clock.now(), self._around.shelf.serving
+    def _reminders(self) -> list[Record]:
+        now = clock.now()
+        serving = self._context.models.serving
         if self.trouble:
             return []
         return [
-            Record(train_id, nudge, now, serving)
+            Record(train_id, reminder, now, serving)
             for partition in self._partitions.values()
-            for train_id, nudge in partition.nudges(now, serving)
+            for train_id, reminder in partition.reminders(now, serving)
         ]
 
     def _claim(self, numbers: Collection[int]) -> dict[int, int]:
-        claims = [self._around.store.partitions.claim(n, self._log_identity) for n in numbers]
+        claims = [self._context.store.partitions.claim(n, self._log_identity) for n in numbers]
         claimed = {
-            claim.partition: Partition(claim, self._around, self._checkpoint_interval)
+            claim.partition: Partition(claim, self._context, self._checkpoint_interval)
             for claim in claims
         }
         self._partitions = {**self._partitions, **claimed}

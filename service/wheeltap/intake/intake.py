@@ -122,7 +122,7 @@ class Intake:
         if len(delivery.data) > _QUICK_TO_READ_BYTES or delivery.data.startswith(_PACKED_FORMATS):
             parsed = await asyncio.wrap_future(self._readers.submit(read))
         else:
-            await self._right_of_way.give()
+            await self._right_of_way.wait_for_engine()
             parsed = read()
         check_sender(delivery.sender_train_id, list(parsed.batches))
         self.count_rejected(delivery.door, parsed.rejected)

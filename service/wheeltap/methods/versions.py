@@ -1,16 +1,16 @@
 """A model version: everything that must change together, as one immutable file."""
 
 import hashlib
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from typing import Any, Self
 
 from wheeltap.domain.alarms import json_safe
 from wheeltap.domain.errors import DamagedDataError, NewerFormatError
 from wheeltap.domain.forecasts import ModelFile, ModelKind
 from wheeltap.domain.names import checked_name
-from wheeltap.domain.packing import fields_of, pack, unpack
+from wheeltap.domain.packing import pack, unpack
 from wheeltap.evaluation.comparison import Comparison
-from wheeltap.methods.base import Fitted, Params
+from wheeltap.methods.base import Fitted, Method, Params
 from wheeltap.methods.table import METHODS
 
 MODEL_FORMAT = 1
@@ -21,6 +21,10 @@ class ModelVersion(ModelFile):
     """A model file that has been checked and loaded."""
 
     model: Any
+
+    @property
+    def method(self) -> Method[Any, Any]:
+        return METHODS[self.kind]
 
     @classmethod
     def from_fit(cls, kind: ModelKind, params: Params, fitted: Fitted[Any]) -> Self:
@@ -70,4 +74,4 @@ _CARD_KEYS = ("params", "seed", "data_range", "backtest", "notes")
 def _comparison(comparison: Comparison | str | None) -> dict[str, Any] | None:
     if isinstance(comparison, str):
         return {"won": False, "not_held": comparison}
-    return None if comparison is None else fields_of(comparison)
+    return None if comparison is None else asdict(comparison)

@@ -1,9 +1,10 @@
 """The periods in which a train is worked on, and its readings mean nothing."""
 
 from dataclasses import replace
+from typing import Annotated
 
 from wheeltap.domain.batches import Readings
-from wheeltap.domain.packing import State
+from wheeltap.domain.state import Stateful, StoredAs
 from wheeltap.domain.times import DAY, Micros
 
 _MOST_VISITS = 64
@@ -13,10 +14,13 @@ _LONGEST_SWITCHED_OFF = 180 * DAY
 Visit = tuple[Micros, Micros | None]
 
 
-class DepotVisits:
-    def __init__(self, state: State | None = None) -> None:
-        self.visits: list[Visit] = [(start, end) for start, end in state["visits"]] if state else []
-        self._switched_off: list[Visit] = [(a, b) for a, b in state["off"]] if state else []
+class DepotVisits(Stateful):
+    visits: list[Visit]
+    _switched_off: Annotated[list[Visit], StoredAs("off")]
+
+    def __init__(self) -> None:
+        self.visits = []
+        self._switched_off = []
 
     def add(self, start: Micros, end: Micros | None) -> None:
         """A visit with the start of an earlier one corrects it."""
@@ -40,11 +44,9 @@ class DepotVisits:
     def excusing_silence(self) -> list[Visit]:
         return self.visits + self._switched_off
 
-    def to_state(self) -> State:
-        return {"visits": self.visits, "off": self._switched_off}
-
     def marked(self, readings: Readings) -> Readings:
-        times, flags = readings.times, readings.maintenance
+        times = readings.times
+        flags = readings.maintenance
         for start, end in self.visits:
             if end is None:
                 flags = flags | (times >= start)

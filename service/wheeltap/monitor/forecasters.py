@@ -1,27 +1,28 @@
-"""One train's forecasters: one for each model slot that is being served."""
+"""One train's forecasters, one for each model slot that concerns it."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from wheeltap.domain.alarms import Alarm
 from wheeltap.domain.forecasts import ModelKind
 from wheeltap.domain.packing import State
 from wheeltap.domain.records import Record
 from wheeltap.domain.results import Results
+from wheeltap.domain.state import Stateful
 from wheeltap.domain.times import SECOND, Micros
 from wheeltap.methods.forecaster import Forecaster, Recent
-from wheeltap.methods.table import METHODS
-from wheeltap.methods.versions import ModelVersion
+
+if TYPE_CHECKING:
+    from wheeltap.methods.versions import ModelVersion
 
 _WITHDRAWN_AFTER = 2 * SECOND
 """Nodes learn of a promotion a moment apart, so one record without a slot proves nothing."""
 
 
-class ForecasterSet:
-    def __init__(self, train_id: str, state: State | None = None) -> None:
+class ForecasterSet(Stateful):
+    def __init__(self, train_id: str) -> None:
         self._train_id = train_id
-        saved = state["forecasters"] if state else []
-        self._forecasters = {slot: self._create(slot, own) for slot, own in saved}
-        self._unserved_since: dict[str, Micros] = dict(state["unserved"]) if state else {}
+        self._forecasters: dict[str, Forecaster[Any]] = {}
+        self._unserved_since: dict[str, Micros] = {}
 
     def active_slots(self) -> list[str]:
         return [slot for slot, forecaster in self._forecasters.items() if forecaster.version]
@@ -42,12 +43,13 @@ class ForecasterSet:
             for alarm in self._forecasters[slot].withdraw(at)
         ]
 
-    def update(self, version: ModelVersion, recent: Recent) -> Results:
+    def update(self, version: "ModelVersion", recent: Recent) -> Results:
         if version.slot not in self._forecasters:
-            on_events = METHODS[version.kind].source == "events"
+            on_events = version.method.source == "events"
             if not (len(recent.events) if on_events else version.target in recent.series):
                 return Results()
-            self._forecasters[version.slot] = self._create(version.slot)
+            forecaster = version.method.forecaster_type(self._train_id, version.target)
+            self._forecasters[version.slot] = forecaster
         return self._forecasters[version.slot].update(version.model, version.id, recent)
 
     def to_state(self) -> State:
@@ -56,11 +58,12 @@ class ForecasterSet:
             "unserved": list(self._unserved_since.items()),
         }
 
-    def _create(self, slot: str, state: State | None = None) -> Forecaster[Any]:
-        kind, target = slot.split(":", 1)
-        forecaster = METHODS[ModelKind(kind)].forecaster_type
-        return (
-            forecaster.from_state(state, self._train_id, target)
-            if state
-            else forecaster(self._train_id, target)
-        )
+    def _restore(self, state: State) -> None:
+        # Imported here, so that a replay does not wait for the fitted methods' libraries.
+        from wheeltap.methods.table import METHODS
+
+        for slot, saved in state["forecasters"]:
+            kind, target = slot.split(":", 1)
+            forecaster_type = METHODS[ModelKind(kind)].forecaster_type
+            self._forecasters[slot] = forecaster_type.from_state(saved, self._train_id, target)
+        self._unserved_since = dict(state["unserved"])

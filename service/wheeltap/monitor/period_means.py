@@ -6,20 +6,21 @@ import numpy as np
 
 from wheeltap.domain.arrays import Floats, Ints
 from wheeltap.domain.batches import Series
-from wheeltap.domain.packing import State
+from wheeltap.domain.state import Stateful
 from wheeltap.domain.times import Micros
 
 
-class PeriodMeans:
-    def __init__(self, period: Micros, fewest: int, state: State | None = None) -> None:
-        """A signal with under `fewest` values in a period has no mean for it."""
+class PeriodMeans(Stateful):
+    """A signal with under `fewest` values in a period has no mean for it."""
+
+    _index: int = 0
+    _signals: tuple[str, ...] = ()
+    _sums: Floats = np.zeros(0)
+    _counts: Ints = np.zeros(0, np.int64)
+
+    def __init__(self, period: Micros, fewest: int) -> None:
         self._period = period
         self._fewest = fewest
-        state = state or {}
-        self._index: int = state.get("index", 0)
-        self._signals: tuple[str, ...] = tuple(state.get("signals", ()))
-        self._sums: Floats = state.get("sums", np.zeros(0))
-        self._counts: Ints = state.get("counts", np.zeros(0, np.int64))
 
     def add(self, times: Ints, signals: tuple[str, ...], values: Floats) -> list[Series]:
         """Return the periods that these values close, each stamped with its start."""
@@ -37,14 +38,6 @@ class PeriodMeans:
                 self._index = int(indexes[first])
             self._accumulate(values[:, first:last])
         return closed
-
-    def to_state(self) -> State:
-        return {
-            "index": self._index,
-            "signals": self._signals,
-            "sums": self._sums,
-            "counts": self._counts,
-        }
 
     def _aligned(self, signals: tuple[str, ...], values: Floats) -> Floats:
         new = [name for name in signals if name not in self._signals]
@@ -66,6 +59,7 @@ class PeriodMeans:
     def _close(self) -> list[Series]:
         enough = self._counts >= self._fewest
         means = np.where(enough, self._sums / np.maximum(self._counts, 1), np.nan)
-        self._sums, self._counts = np.zeros_like(self._sums), np.zeros_like(self._counts)
+        self._sums = np.zeros_like(self._sums)
+        self._counts = np.zeros_like(self._counts)
         start = np.array([self._index * self._period])
         return [Series(start, self._signals, means[:, None], timed=True)] if enough.any() else []

@@ -1,22 +1,19 @@
 """A train's latest diagnostic events: enough to tell a re-sent one, and to feed the forecasts."""
 
 from wheeltap.domain.batches import Events
-from wheeltap.domain.packing import State, fields_of, from_fields
 from wheeltap.domain.results import Results
+from wheeltap.domain.state import Stateful
 from wheeltap.domain.times import Micros
 
 _MOST_EVENTS = 4096
-_NONE = Events.empty()
 
 
-class RecentEvents:
-    def __init__(self, state: State | None = None) -> None:
-        state = state or {}
-        self.distinct: int = state.get("distinct", 0)
-        self.duplicates: int = state.get("duplicates", 0)
-        self.late: int = state.get("late", 0)
-        self.events = from_fields(Events, state["events"]) if state else _NONE
-        self._let_go_before: Micros | None = state.get("let_go_before")
+class RecentEvents(Stateful):
+    distinct: int = 0
+    duplicates: int = 0
+    late: int = 0
+    events: Events = Events.empty()
+    _let_go_before: Micros | None = None
 
     @property
     def newest(self) -> Micros | None:
@@ -43,12 +40,3 @@ class RecentEvents:
         if len(self.events) > _MOST_EVENTS:
             self._let_go_before = int(self.events.times[-_MOST_EVENTS - 1]) + 1
             self.events = self.events.take(self.events.times >= self._let_go_before).in_order()
-
-    def to_state(self) -> State:
-        return {
-            "distinct": self.distinct,
-            "duplicates": self.duplicates,
-            "late": self.late,
-            "events": fields_of(self.events),
-            "let_go_before": self._let_go_before,
-        }

@@ -1,6 +1,7 @@
 """A unit's latest measurements, and the slow series that are derived from a train's readings."""
 
 from dataclasses import replace
+from typing import Annotated
 
 import numpy as np
 
@@ -13,8 +14,9 @@ from wheeltap.domain.batches import (
     Series,
     Windows,
 )
-from wheeltap.domain.packing import State, fields_of, from_fields
+from wheeltap.domain.packing import State
 from wheeltap.domain.results import Results
+from wheeltap.domain.state import Stateful, StoredAs
 from wheeltap.domain.times import DAY, HOUR
 from wheeltap.methods.base import sensor_readings
 from wheeltap.monitor.period_means import PeriodMeans
@@ -26,18 +28,18 @@ _HOURS_FOR_A_DAILY_LOAD = 6
 _LOAD = "\tload"  # No signal's name can hold a tab.
 
 
-class RecentSeries:
-    def __init__(self, state: State | None = None) -> None:
-        state = state or {}
-        self.measurements: int = state.get("measurements", 0)
-        self.duplicates: int = state.get("duplicates", 0)
-        self.late: int = state.get("late", 0)
-        self._let_go_before: int | None = state.get("let_go_before")
-        self.by_name = {
-            name: from_fields(Series, fields) for name, fields in state.get("series", [])
-        }
-        self._hours = PeriodMeans(HOUR, 1, state.get("hours"))
-        self._days = PeriodMeans(DAY, _HOURS_FOR_A_DAILY_LOAD, state.get("days"))
+class RecentSeries(Stateful):
+    measurements: int = 0
+    duplicates: int = 0
+    late: int = 0
+    _let_go_before: int | None = None
+    by_name: Annotated[dict[str, Series], StoredAs("series")]
+    _hours: PeriodMeans
+    _days: PeriodMeans
+
+    def __init__(self) -> None:
+        self.by_name = {}
+        self.forget_derived()
 
     def sensors(self) -> Readings:
         means = self.by_name.get(SENSOR_MEANS)
@@ -45,7 +47,8 @@ class RecentSeries:
 
     def measure(self, series: Series) -> Results:
         """Rows older than those in memory are late. The store still keeps each of them once."""
-        known, fresh = self.by_name.get(MEASUREMENTS), series.in_order()
+        known = self.by_name.get(MEASUREMENTS)
+        fresh = series.in_order()
         late = Series.empty()
         if known is not None and _continues(known, series):
             if self._let_go_before is not None:
@@ -91,15 +94,8 @@ class RecentSeries:
                     self._let_go_before = int(series.steps[-kept])
 
     def to_state(self) -> State:
-        return {
-            "measurements": self.measurements,
-            "duplicates": self.duplicates,
-            "late": self.late,
-            "let_go_before": self._let_go_before,
-            "series": [[name, fields_of(series)] for name, series in self.by_name.items()],
-            "hours": self._hours.to_state(),
-            "days": self._days.to_state(),
-        }
+        state = super().to_state()
+        return state | {"series": list(state["series"].items())}
 
     def _extend(self, name: str, fresh: Series) -> Results:
         if not len(fresh):

@@ -6,7 +6,7 @@ import numpy as np
 
 from wheeltap.domain.arrays import Flags, Ints
 from wheeltap.domain.batches import Readings
-from wheeltap.domain.packing import State, fields_of, from_fields
+from wheeltap.domain.state import Stateful
 from wheeltap.domain.times import HOUR, MINUTE, Micros
 
 _GAP_IN_PERIODS = 1.5
@@ -20,7 +20,6 @@ _MOST_HOLES = 128
 _LONGEST_OPENING = 20 * HOUR
 _LARGEST_OPENING = 20_000
 _NOTHING = Readings.empty()
-_NO_ARRIVALS: Ints = np.empty(0, np.int64)
 
 
 @dataclass(frozen=True, slots=True)
@@ -30,7 +29,7 @@ class Release:
     """The train's first files came swapped: forget all that was released before this."""
 
 
-class Sequencer:
+class Sequencer(Stateful):
     """What follows a gap is held, for up to `hold`, in case the missing readings come.
 
     A short gap cannot hide a whole file and is given up on sooner, so a logger that merely drops
@@ -38,20 +37,20 @@ class Sequencer:
     them to see. They are released at once, and kept a while in case earlier ones follow.
     """
 
-    def __init__(self, hold: Micros, state: State | None = None) -> None:
+    distinct: int = 0
+    duplicates: int = 0
+    late: int = 0
+    _arrivals: int = 0
+    _period: Micros = 0
+    _first: Micros | None = None
+    _last: Micros | None = None
+    _holes: Ints = np.empty((0, 2), np.int64)
+    _held: Readings = _NOTHING
+    _held_since: Ints = np.empty(0, np.int64)
+    _opening: Readings = _NOTHING
+
+    def __init__(self, hold: Micros) -> None:
         self._hold = hold
-        state = state or {}
-        self.distinct: int = state.get("distinct", 0)
-        self.duplicates: int = state.get("duplicates", 0)
-        self.late: int = state.get("late", 0)
-        self._arrivals: int = state.get("arrivals", 0)
-        self._period: Micros = state.get("period", 0)
-        self._first: Micros | None = state.get("first")
-        self._last: Micros | None = state.get("last")
-        self._holes: Ints = state.get("holes", np.empty((0, 2), np.int64))
-        self._held = from_fields(Readings, state["held"]) if state else _NOTHING
-        self._held_since: Ints = state.get("held_since", _NO_ARRIVALS)
-        self._opening = from_fields(Readings, state["opening"]) if state else _NOTHING
 
     @property
     def newest(self) -> Micros | None:
@@ -100,7 +99,9 @@ class Sequencer:
     def rewound(self) -> "Sequencer":
         """One that has released nothing, and goes on counting."""
         anew = Sequencer(self._hold)
-        anew.distinct, anew.duplicates, anew.late = self.distinct, self.duplicates, self.late
+        anew.distinct = self.distinct
+        anew.duplicates = self.duplicates
+        anew.late = self.late
         return anew
 
     def wake_at(self) -> Micros | None:
@@ -108,21 +109,6 @@ class Sequencer:
         if len(self._held):
             return int(self._deadlines()[0])
         return int(self._opening.times[0]) + self._hold if len(self._opening) else None
-
-    def to_state(self) -> State:
-        return {
-            "distinct": self.distinct,
-            "duplicates": self.duplicates,
-            "late": self.late,
-            "arrivals": self._arrivals,
-            "period": self._period,
-            "first": self._first,
-            "last": self._last,
-            "holes": self._holes,
-            "held": fields_of(self._held),
-            "held_since": self._held_since,
-            "opening": fields_of(self._opening),
-        }
 
     def _missed(self, times: Ints) -> Flags:
         """Which times are too old to release, and were not released before."""
@@ -181,7 +167,8 @@ class Sequencer:
         self._held_since = np.concatenate([self._held_since, since])
         if interleaves:
             order = np.argsort(self._held.times)
-            self._held, self._held_since = self._held.take(order), self._held_since[order]
+            self._held = self._held.take(order)
+            self._held_since = self._held_since[order]
 
     def _release_held(self, blocked: Flags) -> Readings:
         count = int(blocked.argmax()) if blocked.any() else len(blocked)
@@ -219,5 +206,7 @@ class Sequencer:
         since = np.full(len(self._opening), _WITHIN_A_FILE)
         since[0] = self._arrivals
         self._add_to_held(self._opening, since)
-        self._opening, self._first, self._last = _NOTHING, None, None
+        self._opening = _NOTHING
+        self._first = None
+        self._last = None
         self._holes = self._holes[:0]

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from types import MappingProxyType
-from typing import Any
+from typing import TYPE_CHECKING, Annotated, Any, TypeAlias
 
 from wheeltap.domain import records
 from wheeltap.domain.alarms import Alarm, Verdict
@@ -12,10 +12,10 @@ from wheeltap.domain.errors import NewerFormatError
 from wheeltap.domain.packing import State
 from wheeltap.domain.records import Record
 from wheeltap.domain.results import Results
+from wheeltap.domain.state import Stateful, StoredAs
 from wheeltap.domain.times import DAY, HOUR, MINUTE, Micros, optional_rfc3339, rfc3339
 from wheeltap.methods.anomaly.options import ApuConfig
 from wheeltap.methods.forecaster import Recent
-from wheeltap.methods.versions import ModelVersion
 from wheeltap.monitor.apu import ApuMonitor
 from wheeltap.monitor.depot_visits import DepotVisits
 from wheeltap.monitor.forecasters import ForecasterSet
@@ -23,34 +23,60 @@ from wheeltap.monitor.recent_events import RecentEvents
 from wheeltap.monitor.recent_series import RecentSeries
 from wheeltap.monitor.sequencer import Sequencer
 
+if TYPE_CHECKING:
+    from wheeltap.methods.versions import ModelVersion
+
 STATE_FORMAT = 1
 LIVE_WITHIN = DAY
 """The wall clock counts for a train only while its newest data is this close to it."""
 
-_NO_MODELS: Mapping[str, ModelVersion] = MappingProxyType({})
+_Models: TypeAlias = Mapping[str, "ModelVersion"]
+_NO_MODELS: _Models = MappingProxyType({})
 
 
 @dataclass(frozen=True, slots=True)
 class MonitorConfig:
+    """How each train is monitored, in the service and in `replay`.
+
+    Parameters
+    ----------
+    apu
+        The settings of the compressor's anomaly detector.
+    reorder_hold
+        For how long, in microseconds, readings that follow a gap wait for the missing ones.
+
+    Examples
+    --------
+    >>> from wheeltap import ApuConfig, MonitorConfig
+    >>> hourly = MonitorConfig(ApuConfig(window=3_600_000_000, warmup=600))
+    >>> hourly.apu.warmup
+    600
+    """
+
     apu: ApuConfig = field(default_factory=ApuConfig)
     reorder_hold: Micros = 15 * MINUTE
 
 
-class TrainMonitor:
-    def __init__(self, train_id: str, config: MonitorConfig, state: State | None = None) -> None:
-        state = state or {}
-        if state.get("format", STATE_FORMAT) > STATE_FORMAT:
-            raise NewerFormatError(f"the state of {train_id!r} was saved by a later release")
+class TrainMonitor(Stateful):
+    """Applies one train's log records in order, and returns what each one changes."""
+
+    _sequencer: Sequencer
+    _visits: DepotVisits
+    _events: RecentEvents
+    _series: RecentSeries
+    _forecasters: Annotated[ForecasterSet, StoredAs("panel")]
+    _event_clock: Micros | None = None
+    _received_at: Micros = 0
+
+    def __init__(self, train_id: str, config: MonitorConfig) -> None:
         self.train_id = train_id
         self._config = config
-        self._sequencer = Sequencer(config.reorder_hold, state.get("sequencer"))
-        self._visits = DepotVisits(state.get("visits"))
-        self._apu = ApuMonitor(train_id, config.apu, state.get("apu"))
-        self._events = RecentEvents(state.get("events"))
-        self._series = RecentSeries(state.get("series"))
-        self._panel = ForecasterSet(train_id, state.get("panel"))
-        self._event_clock: Micros | None = state.get("event_clock")
-        self._received_at: Micros = state.get("received_at", 0)
+        self._sequencer = Sequencer(config.reorder_hold)
+        self._visits = DepotVisits()
+        self._apu = ApuMonitor(train_id, config.apu)
+        self._events = RecentEvents()
+        self._series = RecentSeries()
+        self._forecasters = ForecasterSet(train_id)
         self.faults: list[str] = []
         """What went wrong in the forecasters during the last `apply`."""
 
@@ -63,18 +89,18 @@ class TrainMonitor:
         """Given those that the last record named; None if no model could concern this train."""
         if not (len(self._events.events) or self._series.by_name):
             return None
-        return dict.fromkeys(self._panel.active_slots(), "") | dict(named)
+        return dict.fromkeys(self._forecasters.active_slots(), "") | dict(named)
 
     def open_alarms(self) -> list[Alarm]:
-        return self._apu.open_alarms() + self._panel.open_alarms()
+        return self._apu.open_alarms() + self._forecasters.open_alarms()
 
-    def apply(self, record: Record, models: Mapping[str, ModelVersion] = _NO_MODELS) -> Results:
+    def apply(self, record: Record, models: _Models = _NO_MODELS) -> Results:
         """`models` holds, by id, the versions that the record names."""
         self._received_at = max(self._received_at, record.received_at)
         results = self._take(record)
         self._move_event_clock(record)
         self.faults = []
-        if record.models or self._panel.active_slots():
+        if record.models or self._forecasters.active_slots():
             results += self._forecast(record, models)
         self._events.trim()
         self._series.trim(results)
@@ -98,7 +124,9 @@ class TrainMonitor:
         return min((wake for wake in wakes if wake is not None), default=None)
 
     def status(self) -> dict[str, Any]:
-        sequencer, events, series = self._sequencer, self._events, self._series
+        sequencer = self._sequencer
+        events = self._events
+        series = self._series
         status = self._apu.status() | {
             "clock": optional_rfc3339(self.clock),
             "readings": sequencer.distinct,
@@ -126,17 +154,13 @@ class TrainMonitor:
         self._series.measurements = status["measurements"]
 
     def to_state(self) -> State:
-        return {
-            "format": STATE_FORMAT,
-            "sequencer": self._sequencer.to_state(),
-            "visits": self._visits.to_state(),
-            "apu": self._apu.to_state(),
-            "events": self._events.to_state(),
-            "series": self._series.to_state(),
-            "panel": self._panel.to_state(),
-            "event_clock": self._event_clock,
-            "received_at": self._received_at,
-        }
+        return {"format": STATE_FORMAT, "apu": self._apu.to_state()} | super().to_state()
+
+    def _restore(self, state: State) -> None:
+        if state["format"] > STATE_FORMAT:
+            raise NewerFormatError(f"the state of {self.train_id!r} was saved by a later release")
+        self._apu = ApuMonitor(self.train_id, self._config.apu, state["apu"])
+        super()._restore(state)
 
     def _take(self, record: Record) -> Results:
         match record.payload:
@@ -211,7 +235,7 @@ class TrainMonitor:
             clock = max(clock, record.received_at - self._config.reorder_hold)
         self._event_clock = clock
 
-    def _forecast(self, record: Record, models: Mapping[str, ModelVersion]) -> Results:
+    def _forecast(self, record: Record, models: _Models) -> Results:
         recent = Recent(
             events=self._events.events,
             events_since=self._events.complete_since,
@@ -220,10 +244,12 @@ class TrainMonitor:
             series=self._series.by_name,
             received_at=self._received_at,
         )
-        results = Results(self._panel.withdraw_unserved(record, self.clock or record.received_at))
+        results = Results(
+            self._forecasters.withdraw_unserved(record, self.clock or record.received_at)
+        )
         for version in (models[id_] for id_ in record.models.values() if id_ in models):
             try:
-                results += self._panel.update(version, recent)
+                results += self._forecasters.update(version, recent)
             except Exception as error:  # One model's fault must not cost a leak alarm.
                 self.faults.append(f"model {version.id} failed: {error!r}")
         return results

@@ -7,7 +7,7 @@ from typing import IO, NamedTuple
 import numpy as np
 
 from wheeltap.domain.batches import Readings
-from wheeltap.domain.packing import fields_of, from_fields, pack, unpack
+from wheeltap.domain.packing import pack, unpack
 from wheeltap.domain.times import Micros
 
 PAGE_ROWS = 512
@@ -34,7 +34,7 @@ class DiskSort:
     def add(self, train_id: str, readings: Readings) -> None:
         """Take a batch that is sorted within itself."""
         for row in range(0, len(readings), PAGE_ROWS):
-            packed = pack(fields_of(readings.take(slice(row, row + PAGE_ROWS))))
+            packed = pack(readings.take(slice(row, row + PAGE_ROWS)).to_state())
             page = _Page(int(readings.times[row]), self._scratch.tell(), len(packed))
             self._scratch.write(packed)
             self._pages[train_id].append(page)
@@ -47,20 +47,23 @@ class DiskSort:
                 yield train_id, readings
 
     def _merged(self, pages: list[_Page]) -> Iterator[Readings]:
-        pending, origins = Readings.empty(), np.empty(0, np.int64)
+        pending = Readings.empty()
+        origins = np.empty(0, np.int64)
         for start in range(0, len(pages), _PAGES_A_ROUND):
             end = start + _PAGES_A_ROUND
             loaded = [self._load(page) for page in pages[start:end]]
             offsets = np.repeat([page.offset for page in pages[start:end]], list(map(len, loaded)))
-            pending, origins = Readings.join([pending, *loaded]), np.append(origins, offsets)
+            pending = Readings.join([pending, *loaded])
+            origins = np.append(origins, offsets)
             order = np.lexsort((origins, pending.times))
             ready = len(order)
             if end < len(pages):
                 ready = int((pending.times < pages[end].first).sum())
             if ready:
                 yield pending.take(order[:ready])
-            pending, origins = pending.take(order[ready:]), origins[order[ready:]]
+            pending = pending.take(order[ready:])
+            origins = origins[order[ready:]]
 
     def _load(self, page: _Page) -> Readings:
         self._scratch.seek(page.offset)
-        return from_fields(Readings, unpack(self._scratch.read(page.size), "a temporary file"))
+        return Readings.from_state(unpack(self._scratch.read(page.size), "a temporary file"))

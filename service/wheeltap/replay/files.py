@@ -52,7 +52,9 @@ class FileReader:
     """One pass over the files."""
 
     def __init__(self, files: Sequence[SourceFile], options: ReadOptions, default_id: str) -> None:
-        self._files, self._options, self._default_id = files, options, default_id
+        self._files = files
+        self._options = options
+        self._default_id = default_id
         self.rejected = 0
         self.errors: list[RejectedRow] = []
         self.notes: list[str] = []

@@ -35,10 +35,37 @@ def replay(
     keep_history: bool = False,
     progress: Progress = no_progress,
 ) -> Replay:
-    """Monitor the readings in files or folders, of any size and in any order.
+    """Run the service's monitor over files, and return the alarms that it would have raised.
 
-    Rows that name no train belong to `train_id`. Given `failures`, the alarms are scored from
-    `score_from`, or else the end of each train's warm-up, up to `score_to`.
+    Parameters
+    ----------
+    paths
+        Files or folders of readings, of any size and in any order.
+    config, options
+        How to monitor, and how to read the files.
+    train_id
+        The train of rows that name none.
+    failures, score_from, score_to
+        Known failures to score the alarms against, and the period to score. By default that runs
+        from the end of each train's warm-up to the end of its data.
+    keep_history
+        Keep thinned signals and scores, for the charts of `to_html`.
+    progress
+        Told the share done and the name of the stage.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     _ = pathlib.Path(folder, "a.csv").write_text("timestamp,TP3\\n2026-03-01 06:00,9.1")
+    ...     result = replay(folder)
+    >>> result.readings, result.alarms
+    (1, [])
+
+    Limitations
+    -----------
+    Nothing is judged until a train's warm-up is over, which takes about a day of readings.
+    Fitted models are not run.
     """
     if score_from is not None and score_to is not None and score_from >= score_to:
         raise BadInputError("the scored period must start before it ends")

@@ -20,7 +20,7 @@ Span: TypeAlias = tuple[Micros, Micros]
 
 
 @dataclass(frozen=True, slots=True)
-class Outcome:
+class FailureOutcome:
     """What became of one failure."""
 
     train_id: str
@@ -49,7 +49,7 @@ class Outcome:
 class Scoring:
     """Counts that add up over trains. A ratio with nothing to divide by is None."""
 
-    outcomes: list[Outcome] = field(default_factory=list)
+    outcomes: list[FailureOutcome] = field(default_factory=list)
     false_alarm_ids: list[str] = field(default_factory=list)
     train_weeks: float = 0.0
     windows: int = 0
@@ -140,7 +140,7 @@ def score_train(
         if alarm.kind is AlarmKind.APU_ANOMALY
     ]
     outcomes = [
-        Outcome(train_id, failure.start, failure.end, _first_raised(anomalies, span))
+        FailureOutcome(train_id, failure.start, failure.end, _first_raised(anomalies, span))
         for failure, span in zip(listed, failing, strict=True)
         if _overlap(span, (begin, end))
     ]

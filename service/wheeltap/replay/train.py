@@ -61,7 +61,8 @@ class TrainReplay:
         start = self._judged_from if start is None else start
         if start is None or self._starts is None:
             return Scoring()
-        starts, alarms = np.concatenate(self._starts), self.alarms.values()
+        starts = np.concatenate(self._starts)
+        alarms = self.alarms.values()
         return score_train(self.train_id, alarms, failures, starts, self._window, (start, end))
 
     def _why_not_judged(self, warmup: dict[str, Any]) -> str:
