@@ -18,9 +18,11 @@ def measure() -> dict[str, float | str]:
     real = read_readings(file, default_id="real").batches["real"]
     start = int(real.times[0])
     trains = [simulate_apu(start + n * 2 * DAY, 2 * DAY, seed=n, period=PERIOD) for n in range(6)]
-    ours, theirs = traits(Readings.join(trains)), traits(real)
+    ours = traits(Readings.join(trains))
+    theirs = traits(real)
 
-    train, began = ApuSimulator(start, seed=0), time.process_time()
+    train = ApuSimulator(start, seed=0)
+    began = time.process_time()
     for day in range(1, 31):
         train.read_until(start + day * DAY)
     return {name: f"real {theirs[name]:.3g}, simulated {ours[name]:.3g}" for name in ours} | {
@@ -29,7 +31,8 @@ def measure() -> dict[str, float | str]:
 
 
 def traits(readings: Readings) -> dict[str, float]:
-    current, oil = readings.column("Motor_current"), readings.column("Oil_temperature")
+    current = readings.column("Motor_current")
+    oil = readings.column("Oil_temperature")
     stopped = current < 1
     loaded = ~stopped & (readings.column("DV_eletric") == 1)
     unloaded = ~stopped & ~loaded

@@ -1,4 +1,4 @@
-"""A train's air production unit, through its working day and night."""
+"""A train's air production unit: its working day and night, its compressor and its sensors."""
 
 from collections.abc import Sequence
 
@@ -6,11 +6,11 @@ import numpy as np
 
 from wheeltap.domain.arrays import Flags, Floats, Ints
 from wheeltap.domain.batches import Readings
+from wheeltap.domain.compiled import compiled
 from wheeltap.domain.errors import BadInputError
+from wheeltap.domain.signals import APU_SIGNALS
 from wheeltap.domain.times import DAY, HOUR, SECOND, Micros
-from wheeltap_sim.compressor import CUT_IN_BAR, CUT_OUT_BAR, initial_state, run_compressor
 from wheeltap_sim.faults import Damage, Fault
-from wheeltap_sim.sensors import SIGNALS, read_sensors
 
 # Time is always simulated in blocks of this length, so the data does not depend on how it is cut.
 _BLOCK = HOUR
@@ -24,9 +24,40 @@ _PIPE_LEAKAGE = 2.7e-3
 _STOPS_AN_HOUR = ((0, 1, 4, 5, 8, 11, 15, 19, 22, 24), (25, 0, 0, 15, 25, 18, 22, 42, 42, 25))
 """Hours of the day in UTC, and how often brakes and doors draw air then."""
 
+STOPPED = 0
+UNLOADED = 1
+LOADED = 2
+CUT_IN_BAR = 8.2
+CUT_OUT_BAR = 10.2
+RUN_ON_SECONDS = 410
+"""How long the motor keeps turning after the cut-out pressure is reached."""
+
+_PRESSURE, _OIL, _PHASE, _AGE = range(4)
+# By phase: the temperature that the oil tends to in °C, and its time constant in seconds.
+_OIL_TARGETS = (25.0, 60.0, 76.0)
+_OIL_LAGS = (3800.0, 850.0, 150.0)
+_PARKED_OIL_LAG = 18_000.0  # No draught cools a train that stands still.
+
+SIGNALS = tuple(name for name in APU_SIGNALS if name != "Flowmeter")
+LOW_PRESSURE_BAR = 7.0
+
+_BUILD_UP_SECONDS = 12
+_TOWER_SECONDS = 30
+_PURGE_SECONDS = 2
+# Each analog signal's noise, and the steps that its converter has in one unit.
+_ANALOG = {
+    "TP2": (0.0015, 500),
+    "TP3": (0.001, 500),
+    "H1": (0.0015, 500),
+    "DV_pressure": (0.0015, 500),
+    "Reservoirs": (0.001, 500),
+    "Oil_temperature": (0.12, 40),
+    "Motor_current": (0.002, 400),
+}
+
 
 class ApuSimulator:
-    """Gives one train's readings stretch by stretch, holding at most an hour of them.
+    """Gives one train's readings a part at a time, holding at most an hour of them.
 
     The seed decides the train: its compressor's output, its leakage and its timetable.
     A train that is switched off for the night gives no readings.
@@ -43,8 +74,11 @@ class ApuSimulator:
     ) -> None:
         if period < SECOND or period % SECOND:
             raise BadInputError("the period of simulated readings is a whole number of seconds")
-        self._start, self._seed, self._faults = start, seed, tuple(faults)
-        self._period, self._night_stops = period, night_stops
+        self._start = start
+        self._seed = seed
+        self._faults = tuple(faults)
+        self._period = period
+        self._night_stops = night_stops
         traits = self._random(_TRAITS, 0)
         self._output, self._motor = traits.uniform(0.97, 1.03, 2)
         self._tightness = traits.uniform(0.9, 1.1)
@@ -126,3 +160,84 @@ def simulate_apu(
 ) -> Readings:
     """One train's readings, all at once. For long spans use `ApuSimulator`."""
     return ApuSimulator(start, seed=seed, faults=faults, period=period).read_until(start + duration)
+
+
+def initial_state(pressure: float) -> Floats:
+    return np.array([pressure, 64.0, STOPPED, 0.0])
+
+
+@compiled()
+def run_compressor(
+    state: Floats, powered: Flags, delivery: Floats, draws: Floats, leakage: Floats, heat: Floats
+) -> Floats:
+    """Advance `state` in place; return rows of pressure, oil temperature, phase and its age.
+
+    The inputs have a value for each second: `delivery` under load and `draws` in bar,
+    `leakage` as a share of the pressure, and `heat` in °C above the oil's usual temperatures.
+    """
+    pressure = state[_PRESSURE]
+    oil = state[_OIL]
+    phase = int(state[_PHASE])
+    age = state[_AGE]
+    course = np.empty((4, len(powered)))
+    for second in range(len(powered)):
+        before = phase
+        if not powered[second]:
+            phase = STOPPED
+        elif pressure < CUT_IN_BAR:
+            phase = LOADED
+        elif phase == LOADED and pressure >= CUT_OUT_BAR:
+            phase = UNLOADED
+        elif phase == UNLOADED and age >= RUN_ON_SECONDS:
+            phase = STOPPED
+        age = age + 1 if phase == before else 0.0
+
+        if phase == LOADED:
+            pressure += delivery[second]
+        pressure = max(pressure * (1 - leakage[second]) - draws[second], 0.0)
+        lag = _OIL_LAGS[phase] if powered[second] else _PARKED_OIL_LAG
+        oil += (_OIL_TARGETS[phase] + heat[second] - oil) / lag
+
+        course[_PRESSURE, second] = pressure
+        course[_OIL, second] = oil
+        course[_PHASE, second] = phase
+        course[_AGE, second] = age
+    state[:] = course[:, -1]
+    return course
+
+
+def read_sensors(course: Floats, damage: Damage, motor: float, rng: np.random.Generator) -> Floats:
+    """A row for each of `SIGNALS`. `motor` scales the current that this train's motor draws."""
+    pressure, oil, phase, age = course
+    loaded = phase == LOADED
+    changing_over = loaded & (damage.clogged_dryer == 0)
+    since_changeover = age % _TOWER_SECONDS
+    starting = loaded & (age < _PURGE_SECONDS)
+    refilling_tower = changing_over & (since_changeover < 5) & (damage.open_drain > 0)
+
+    push = 0.4 - 0.2 * damage.open_drain + 1.0 * damage.clogged_dryer - 1.8 * refilling_tower
+    outlet = np.maximum(pressure + push, 0.0) * np.minimum((age + 1) / _BUILD_UP_SECONDS, 1.0)
+    current = np.where(loaded, 3.9 + 0.218 * outlet, 3.72 * (phase == UNLOADED))
+    current *= motor * (1 + 0.01 * rng.standard_normal(len(age)))
+
+    columns = {
+        "TP2": loaded * outlet - 0.012,
+        "TP3": pressure,
+        "H1": ~loaded * pressure - 0.012,
+        "DV_pressure": loaded * outlet * 0.235 * damage.open_drain + 1.5 * starting * age - 0.02,
+        "Reservoirs": pressure,
+        "Oil_temperature": oil,
+        "Motor_current": current + 0.042,
+        "COMP": ~loaded,
+        "DV_eletric": loaded,
+        "Towers": ~(changing_over & (age // _TOWER_SECONDS % 2 == 0)),
+        "MPG": ~loaded,
+        "LPS": pressure < LOW_PRESSURE_BAR,
+        "Pressure_switch": ~(starting & changing_over),
+        "Oil_level": damage.lost_oil < 0.7,
+        "Caudal_impulses": np.ones(len(age)),
+    }
+    for name, (noise, steps) in _ANALOG.items():
+        noisy = columns[name] + noise * rng.standard_normal(len(age))
+        columns[name] = np.rint(noisy * steps) / steps
+    return np.array([columns[name] for name in SIGNALS], np.float64)

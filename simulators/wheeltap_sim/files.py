@@ -1,7 +1,7 @@
 """Batches written out as a logger would write them."""
 
 import io
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Literal, TypeAlias
 
 import polars as pl
@@ -18,6 +18,12 @@ MEDIA_TYPES: dict[FileFormat, str] = {
     "json": "application/json",
     "jsonl": "application/x-ndjson",
     "parquet": "application/vnd.apache.parquet",
+}
+_WRITERS: dict[FileFormat, Callable[[pl.DataFrame, io.BytesIO], object]] = {
+    "csv": pl.DataFrame.write_csv,
+    "json": pl.DataFrame.write_json,
+    "jsonl": pl.DataFrame.write_ndjson,
+    "parquet": pl.DataFrame.write_parquet,
 }
 
 
@@ -41,15 +47,7 @@ def encode_fleet(batches: Mapping[str, Batch], file_format: FileFormat = "csv") 
 
 def _written(table: pl.DataFrame, file_format: FileFormat) -> bytes:
     file = io.BytesIO()
-    match file_format:
-        case "csv":
-            table.write_csv(file)
-        case "json":
-            table.write_json(file)
-        case "jsonl":
-            table.write_ndjson(file)
-        case "parquet":
-            table.write_parquet(file)
+    _WRITERS[file_format](table, file)
     return file.getvalue()
 
 

@@ -32,11 +32,14 @@ def still_running(
 ) -> tuple[dict[str, Series], dict[str, int]]:
     """Units at 40 to 97% of their lives, and the steps that each has left."""
     random = np.random.default_rng([seed, 1])
-    running, left = {}, {}
+    running = {}
+    left = {}
     for number in range(units):
-        unit, life = f"running-{number + 1:03}", _life(random, usual_life)
+        unit = f"running-{number + 1:03}"
+        life = _life(random, usual_life)
         age = int(len(life) * random.uniform(0.4, 0.97))
-        running[unit], left[unit] = life.take(slice(age)), len(life) - age
+        running[unit] = life.take(slice(age))
+        left[unit] = len(life) - age
     return running, left
 
 

@@ -46,14 +46,14 @@ _ABOUT_TO_FAIL = "EMU-307"
 
 
 @dataclass(frozen=True, slots=True)
-class Compressor:
+class DemoCompressor:
     train_id: str
     simulator: ApuSimulator
     live_from: Micros
     """What comes before is history, to be sent at once."""
 
 
-def compressors(now: Micros) -> list[Compressor]:
+def compressors(now: Micros) -> list[DemoCompressor]:
     """The first has an air leak. The last is new to the fleet, and so still warming up."""
     now -= now % MINUTE
     faults: dict[str, Fault] = {
@@ -75,7 +75,7 @@ def compressors(now: Micros) -> list[Compressor]:
             night_stops=fault is None,  # A fault must not fall in a night stop, unseen.
         )
         behind = 75 * MINUTE if train_id == ABOUT_TO_LEAK else 0
-        fleet.append(Compressor(train_id, simulator, now - behind))
+        fleet.append(DemoCompressor(train_id, simulator, now - behind))
     return fleet
 
 
@@ -89,8 +89,10 @@ def diagnostic_logs(now: Micros) -> dict[str, Events]:
         (restrictions,) = recurring_disruptions(
             1, days, periods=periods, start=start, seed=seed
         ).values()
-        omens = _omens(now - now % _SLOT) if train_id == _ABOUT_TO_FAIL else Events.empty()
-        logs[train_id] = Events.join([planted, restrictions, omens]).in_order()
+        burst = (
+            _predecessor_burst(now - now % _SLOT) if train_id == _ABOUT_TO_FAIL else Events.empty()
+        )
+        logs[train_id] = Events.join([planted, restrictions, burst]).in_order()
     return logs
 
 
@@ -107,7 +109,7 @@ def units(now: Micros) -> dict[str, Series]:
     return fleet
 
 
-def _omens(until: Micros) -> Events:
+def _predecessor_burst(until: Micros) -> Events:
     """Every predecessor chatters for a day and a half, and the critical code is still to come."""
     codes = PREDECESSORS * 4
     times = until - np.linspace(36 * HOUR, HOUR, len(codes)).astype(np.int64) // SECOND * SECOND

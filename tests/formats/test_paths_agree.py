@@ -12,8 +12,8 @@ from tests.support.saved_files import CSV, blocks_of, delimited, outcome, plain,
 from wheeltap.domain.batches import Readings
 from wheeltap.domain.errors import BadInputError
 from wheeltap.formats import ReadOptions, read_events, stream_readings
-from wheeltap.formats.sources import clean_blocks
 from wheeltap.formats.sources import delimited as delimited_source
+from wheeltap.formats.sources import fast_csv
 
 ODD_NUMBERS = "nan -NaN inf true null x é 1.234 1,234 2,5 +1 .5 1. -0 01 1e3 1E 1e999 0x1 --1"
 ODD_SYNTAX = '[1] 1],[2 "1" "" " a"b"'
@@ -62,16 +62,16 @@ def test_every_path_agrees_with_the_tolerant_one(text, block):
         as_a_small_file = outcomes(text)
         with blocks_of(block):
             in_blocks = outcomes(text)
-        patch.setattr(clean_blocks, "SMALL_BYTES", 0)
+        patch.setattr(fast_csv, "SMALL_BYTES", 0)
         as_a_large_file = outcomes(text)
-        patch.setattr(delimited_source, "clean_columns", lambda *_, **__: None)
+        patch.setattr(fast_csv.FastCsv, "columns", lambda *_, **__: None)
         assert as_a_small_file == as_a_large_file == in_blocks == outcomes(text)
 
 
-@pytest.mark.parametrize("small_bytes", [0, clean_blocks.SMALL_BYTES])
+@pytest.mark.parametrize("small_bytes", [0, fast_csv.SMALL_BYTES])
 @pytest.mark.parametrize("text", [CSV, CSV.replace(",", ";").replace(".", ",")])
 def test_a_clean_file_takes_a_quick_path(monkeypatch, text, small_bytes):
-    monkeypatch.setattr(clean_blocks, "SMALL_BYTES", small_bytes)
+    monkeypatch.setattr(fast_csv, "SMALL_BYTES", small_bytes)
     monkeypatch.delattr(delimited_source, "split_lines")
     assert read(text).accepted == 8
 

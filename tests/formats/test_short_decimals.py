@@ -2,7 +2,7 @@ import numpy as np
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from wheeltap.formats.sources.short_decimals import scan
+from wheeltap.formats.sources.fast_csv import scan
 
 
 def scanned(cell):

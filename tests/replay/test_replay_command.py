@@ -92,7 +92,7 @@ def test_mistakes_end_with_one_line_and_code_2(folder):
     for arguments, said in [
         ([folder / "absent.csv"], "there is no file"),
         ([leak, "--score-from", "2025-01-07"], "need --failures"),
-        ([leak, "--report", leak], "would overwrite"),
+        ([leak, "--report", leak], "would be overwritten"),
     ]:
         done = run(*arguments)
         assert (done.returncode, done.stdout) == (2, "")

@@ -10,11 +10,10 @@ from wheeltap.domain.batches import Events, Readings, Series
 from wheeltap.domain.times import DAY, HOUR, MINUTE, SECOND, parse_instant
 from wheeltap.formats import read_events, read_failures, read_readings, read_series
 from wheeltap_sim.apu import simulate_apu
-from wheeltap_sim.drive import FleetDriver
 from wheeltap_sim.faults import FAULTS
 from wheeltap_sim.files import MEDIA_TYPES, encode
-from wheeltap_sim.fleet import Train, failures_csv, plan_fleet
-from wheeltap_sim.logger import Mishaps
+from wheeltap_sim.fleet import FleetDriver, SimulatedTrain, failures_csv, plan_fleet
+from wheeltap_sim.loggers import NetworkFaults
 from wheeltap_sim.senders.folder import FolderSender
 
 MORNING = parse_instant("2025-01-06T06:00:00Z")
@@ -25,8 +24,8 @@ def firsts(files):
     return [int(file.times[0]) for file in files]
 
 
-def files_of(mishaps, end=MORNING + 3 * HOUR):
-    return list(Train("t", seed=1).logger(MORNING, mishaps=mishaps).last_files(end))
+def files_of(network, end=MORNING + 3 * HOUR):
+    return list(SimulatedTrain("t", seed=1).logger(MORNING, network=network).last_files(end))
 
 
 def written(folder):
@@ -35,28 +34,30 @@ def written(folder):
 
 
 def test_a_reliable_logger_cuts_five_minute_files_and_a_last_partial_one():
-    assert list(map(len, files_of(Mishaps(), MORNING + 12 * MINUTE))) == [300, 300, 120]
+    assert list(map(len, files_of(NetworkFaults(), MORNING + 12 * MINUTE))) == [300, 300, 120]
 
 
 @settings(max_examples=20)
-@given(st.builds(Mishaps, chances, chances, chances))
-def test_no_mishap_loses_a_reading(mishaps):
-    arrived = Readings.join(files_of(mishaps)).in_order()
+@given(st.builds(NetworkFaults, chances, chances, chances))
+def test_no_mishap_loses_a_reading(network):
+    arrived = Readings.join(files_of(network)).in_order()
     assert np.array_equal(arrived.values, simulate_apu(MORNING, 3 * HOUR, seed=1).values)
 
 
 def test_files_are_re_sent_and_reordered_the_same_way_each_time():
-    reliable = firsts(files_of(Mishaps()))
-    resent, reordered = (firsts(files_of(m)) for m in (Mishaps(resend=0.3), Mishaps(reorder=0.3)))
+    reliable = firsts(files_of(NetworkFaults()))
+    resent, reordered = (
+        firsts(files_of(m)) for m in (NetworkFaults(resend=0.3), NetworkFaults(reorder=0.3))
+    )
 
     assert len(resent) > len(reliable)
     assert reordered != reliable
     assert sorted(reordered) == reliable
-    assert reordered == firsts(files_of(Mishaps(reorder=0.3)))
+    assert reordered == firsts(files_of(NetworkFaults(reorder=0.3)))
 
 
 def test_a_logger_that_dropped_out_sends_its_backlog():
-    logger = Train("t", seed=1).logger(MORNING, mishaps=Mishaps(drop_out=0.2))
+    logger = SimulatedTrain("t", seed=1).logger(MORNING, network=NetworkFaults(drop_out=0.2))
     sent = [len(list(logger.files_until(MORNING + n * 5 * MINUTE))) for n in range(1, 40)]
     assert min(sent) == 0
     assert max(sent) > 1
@@ -94,7 +95,7 @@ def test_files_are_read_back_exactly(file_format):
 
 async def test_a_fast_live_run_catches_up_and_never_stamps_the_future(tmp_path):
     start = clock.now() - 10 * MINUTE
-    logger = Train("t", seed=1).logger(start, night_stops=False)
+    logger = SimulatedTrain("t", seed=1).logger(start, night_stops=False)
     async with FolderSender(tmp_path) as sender:
         driver = FleetDriver([("t", logger)], start, sender)
         await driver.send_live(speed=10_000, lasting=SECOND // 2)
@@ -105,7 +106,7 @@ async def test_a_fast_live_run_catches_up_and_never_stamps_the_future(tmp_path):
 
 async def test_a_live_run_in_the_past_keeps_its_speed(tmp_path):
     async with FolderSender(tmp_path) as sender:
-        driver = FleetDriver([("t", Train("t", seed=1).logger(MORNING))], MORNING, sender)
+        driver = FleetDriver([("t", SimulatedTrain("t", seed=1).logger(MORNING))], MORNING, sender)
         await driver.send_history(MORNING + HOUR)
         await driver.send_live(speed=1200, lasting=SECOND // 2)
 

@@ -11,7 +11,7 @@ import trustme
 
 from wheeltap.domain.batches import Events
 from wheeltap.domain.errors import BadInputError, UnavailableError
-from wheeltap_sim.senders.base import Receipt, RefusedError
+from wheeltap_sim.senders.base import Delivery, RefusedError, SendOptions
 from wheeltap_sim.senders.http import HttpSender
 from wheeltap_sim.senders.tcp import TcpSender
 
@@ -45,11 +45,11 @@ async def test_http_retries_and_honours_retry_after():
     script = [HANG_UP, http(503), http(429, headers="Retry-After: 1\r\n"), HTTP_OK]
     async with peer(*script) as (address, requests):
         began = time.monotonic()
-        async with HttpSender(f"http://{address}", token="secret") as sender:
-            assert await sender.send("a b", EVENTS) == Receipt(1, 0)
+        async with HttpSender(f"http://{address}", SendOptions(token="secret")) as sender:
+            assert await sender.send("a b", EVENTS) == Delivery(1, 0)
 
     assert time.monotonic() - began >= 1.3
-    assert (sender.tally.files, sender.tally.retries) == (1, 3)
+    assert (sender.totals.files, sender.totals.retries) == (1, 3)
     assert requests[-1].startswith(b"POST /v1/trains/a%20b/events ")
     assert b"Bearer secret" in requests[-1]
 
@@ -57,9 +57,9 @@ async def test_http_retries_and_honours_retry_after():
 async def test_tcp_retries_and_signs_in_on_each_connection():
     async with (
         peer(HANG_UP, b"ERR 429 slow down\n", b"OK 1", b"OK 1 0\r\n") as (address, requests),
-        TcpSender(address, token="secret") as sender,
+        TcpSender(address, SendOptions(token="secret")) as sender,
     ):
-        assert await sender.send("t", EVENTS) == Receipt(1, 0)
+        assert await sender.send("t", EVENTS) == Delivery(1, 0)
 
     assert len(requests) == 4
     for request in requests:
@@ -73,7 +73,7 @@ async def test_tcp_retries_and_signs_in_on_each_connection():
         (lambda at: HttpSender(f"http://{at}"), http(401, '{"detail": "no token"}'), "no token"),
         (lambda at: HttpSender(f"http://{at}"), http(200, "<html>"), "not answer as wheeltap"),
         (TcpSender, b"ERR 401 no token\n", "401: no token"),
-        (TcpSender, http(400), "not wheeltap's TCP door"),
+        (TcpSender, http(400), "not wheeltap's TCP port"),
     ],
 )
 async def test_a_refusal_is_reported_and_not_retried(connect, answer, said):
@@ -86,7 +86,7 @@ async def test_a_refusal_is_reported_and_not_retried(connect, answer, said):
 async def test_patience_runs_out():
     async with (
         peer(b"ERR 503 the disk is full\n") as (address, _),
-        TcpSender(address, patience_seconds=0.5) as sender,
+        TcpSender(address, SendOptions(patience_seconds=0.5)) as sender,
     ):
         with pytest.raises(UnavailableError, match=r"gave up on .* the disk is full"):
             await sender.send("t", EVENTS)
@@ -102,9 +102,9 @@ async def test_tls_trusts_the_given_authority_alone(tmp_path, kind, scheme, answ
     trustme.CA().cert_pem.write_to_path(tmp_path / "other.pem")
 
     async with peer(answer, tls=tls) as (address, _):
-        async with kind(scheme + address, ca_file=tmp_path / "ours.pem") as sender:
-            assert await sender.send("t", EVENTS) == Receipt(1, 0)
-        async with kind(scheme + address, ca_file=tmp_path / "other.pem") as sender:
+        async with kind(scheme + address, SendOptions(ca_file=tmp_path / "ours.pem")) as sender:
+            assert await sender.send("t", EVENTS) == Delivery(1, 0)
+        async with kind(scheme + address, SendOptions(ca_file=tmp_path / "other.pem")) as sender:
             with pytest.raises(RefusedError, match="not trusted"):
                 await sender.send("t", EVENTS)
 

@@ -7,7 +7,7 @@ from wheeltap.domain.records import Record
 from wheeltap.domain.times import DAY, HOUR, MINUTE, parse_instant
 from wheeltap.monitor.train import MonitorConfig, TrainMonitor
 from wheeltap_sim import showcase
-from wheeltap_sim.event_logger import YEAR, EventLogger, planted_years
+from wheeltap_sim.loggers import YEAR, EventLogger, planted_years
 
 MIDNIGHT = parse_instant("2026-03-01T00:00:00Z")
 

@@ -7,7 +7,7 @@ from tests.support.service import Service, eventually, wheeltap_json
 from wheeltap.domain.batches import Events, Series
 from wheeltap.domain.times import parse_instant
 from wheeltap.replay.run import replay
-from wheeltap_sim.senders.base import Receipt
+from wheeltap_sim.senders.base import Delivery
 from wheeltap_sim.senders.http import HttpSender
 from wheeltap_sim.senders.tcp import TcpSender
 
@@ -22,14 +22,14 @@ def replayed(tmp_path_factory):
     return replay(folder / "readings")
 
 
-@pytest.mark.parametrize("door", ["--url", "--tcp"])
-def test_a_door_gives_the_alarms_of_a_replay(replayed, tmp_path, door):
+@pytest.mark.parametrize("flag", ["--url", "--tcp"])
+def test_each_transport_gives_the_alarms_of_a_replay(replayed, tmp_path, flag):
     def raised(alarms):
         return [(alarm["id"], alarm["raised_at"]) for alarm in alarms]
 
     with Service(tmp_path) as service:
-        address = service.url if door == "--url" else f"127.0.0.1:{service.tcp_port}"
-        resent = wheeltap_json(*FLEET, door, address)["accepted"] - replayed.readings
+        address = service.url if flag == "--url" else f"127.0.0.1:{service.tcp_port}"
+        resent = wheeltap_json(*FLEET, flag, address)["accepted"] - replayed.readings
 
         assert resent > 0
         service.settled("train-01", readings=replayed.readings, duplicates=resent, late=0)
@@ -42,7 +42,7 @@ async def test_events_and_measurements_arrive(tmp_path):
     with Service(tmp_path) as service:
         tcp = TcpSender(f"127.0.0.1:{service.tcp_port}")
         async with HttpSender(service.url) as http, tcp:
-            assert await http.send("t 1", Events.of([now], ["0642"])) == Receipt(1)
-            assert await tcp.send("t 1", Events.of([now], ["642"])) == Receipt(1)
-            assert await http.send("turnout", throws) == Receipt(3)
+            assert await http.send("t 1", Events.of([now], ["0642"])) == Delivery(1)
+            assert await tcp.send("t 1", Events.of([now], ["642"])) == Delivery(1)
+            assert await http.send("turnout", throws) == Delivery(3)
         service.settled("t 1", events=2)

@@ -44,7 +44,7 @@ def _parquet():
 
 
 def _in_a_workbook(sheet):
-    """A zip's checksums stop garbled bytes at the door, so a sheet is garbled and then packed."""
+    """A zip's checksums refuse garbled bytes at once, so a sheet is garbled and then packed."""
     file = io.BytesIO()
     with zipfile.ZipFile(io.BytesIO(_BOOK)) as old, zipfile.ZipFile(file, "w") as new:
         for name in old.namelist():

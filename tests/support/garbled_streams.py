@@ -1,4 +1,4 @@
-"""What must hold for any bytes that reach the TCP door, for the tests and the fuzzer."""
+"""What must hold for any bytes that arrive by TCP, for the tests and the fuzzer."""
 
 from wheeltap.domain.errors import TooLargeError
 from wheeltap.intake.tcp_framing import FileHeader, Framer, ProtocolError, Records
@@ -13,7 +13,7 @@ SEEDS = [
 
 
 def frames_of(stream, read_size):
-    """All that the door would act on, when the stream arrives `read_size` bytes at a time."""
+    """All that the server would act on, when the stream arrives `read_size` bytes at a time."""
     framer, frames, missing = Framer(LONGEST_LINE), [], 0
     try:
         for start in range(0, len(stream), read_size):

@@ -10,6 +10,7 @@ from wheeltap.cli import alarms, jobs, models, tokens
 from wheeltap.cli.backup import backup
 from wheeltap.cli.demo import demo
 from wheeltap.cli.fit import fit_app
+from wheeltap.cli.flags import Commands
 from wheeltap.cli.output import say, warn
 from wheeltap.cli.predict import predict
 from wheeltap.cli.replay import replay
@@ -31,7 +32,7 @@ def _wheeltap(
 
 
 def _build(arguments: list[str]) -> typer.Typer:
-    app = typer.Typer(
+    app = Commands(
         callback=_wheeltap,
         no_args_is_help=True,
         add_completion=False,
@@ -40,22 +41,18 @@ def _build(arguments: list[str]) -> typer.Typer:
     for command in (demo, serve, replay, simulate, predict, backup):
         app.command()(command)
     # The flags of `fit` come from the methods, which are slow to import.
-    app.add_typer(fit_app(with_methods="fit" in arguments), name="fit")
+    app.add_typer(fit_app(with_methods="fit" in arguments), name="fit", no_args_is_help=True)
     for name, group in (("models", models), ("jobs", jobs), ("alarms", alarms), ("tokens", tokens)):
-        app.add_typer(group.app, name=name)
+        app.add_typer(group.app, name=name, no_args_is_help=True)
     return app
 
 
 def main() -> None:
     try:
         _build(sys.argv[1:])(prog_name="wheeltap")
-    except WheeltapError as error:
-        warn(f"wheeltap: {error}")
-        sys.exit(2)
-    except OSError as error:
-        warn(
-            f"wheeltap: {error.filename}: {error.strerror}"
-            if error.filename
-            else f"wheeltap: {error}"
-        )
+    except (WheeltapError, OSError) as error:
+        if isinstance(error, OSError) and error.filename:
+            warn(f"wheeltap: {error.filename}: {error.strerror}")
+        else:
+            warn(f"wheeltap: {error}")
         sys.exit(2)

@@ -5,17 +5,16 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from wheeltap.cli.options import ConfigFile, DataDir, JsonFlag
 from wheeltap.cli.output import print_json, say
+from wheeltap.cli.stored import StoreFlags
 from wheeltap.domain.errors import BadInputError
 
 
 def backup(
     folder: Annotated[Path | None, Argument(help="A new or empty folder.")] = None,
     out: Annotated[Path | None, Option(help="The same, as a flag.")] = None,
-    data_dir: DataDir = None,
-    config: ConfigFile = None,
-    as_json: JsonFlag = False,
+    *,
+    flags: StoreFlags,
 ) -> None:
     """Copy an embedded service's data, even while it runs. To restore, serve the copy."""
     from wheeltap.node.backup import back_up
@@ -24,11 +23,11 @@ def backup(
     copy = folder or out
     if copy is None or (folder and out):
         raise BadInputError("name one folder for the copy")
-    settings = load_settings(config, data_dir=data_dir)
+    settings = load_settings(flags.config, data_dir=flags.data_dir)
     if settings.database_url:
         raise BadInputError("this store is in PostgreSQL; back it up with pg_dump")
     size = back_up(settings.data_dir, copy)
-    if as_json:
+    if flags.as_json:
         print_json({"out": str(copy), "bytes": size})
     else:
         say(f"Copied {size:,} bytes. To restore: wheeltap serve --data-dir {copy}")

@@ -1,4 +1,4 @@
-"""What the demo does once the service is up. Like any client, it has only the doors and the API."""
+"""What the demo does once the service is up. Like any client, it has only HTTP and TCP."""
 
 import asyncio
 from collections.abc import Mapping
@@ -10,9 +10,8 @@ from wheeltap import clock
 from wheeltap.cli.output import say
 from wheeltap.domain.times import SECOND
 from wheeltap_sim import showcase
-from wheeltap_sim.drive import FleetDriver
-from wheeltap_sim.event_logger import EventLogger
-from wheeltap_sim.logger import Logger
+from wheeltap_sim.fleet import FleetDriver
+from wheeltap_sim.loggers import EventLogger, ReadingLogger
 from wheeltap_sim.senders.base import Sender
 from wheeltap_sim.senders.http import HttpSender
 from wheeltap_sim.senders.tcp import TcpSender
@@ -26,7 +25,7 @@ wheeltap demo: the service is real, and all of its data is simulated.
   Dashboard  {url}/
   Alarms     {url}/v1/alarms
   Metrics    {url}/metrics
-  TCP door   {tcp_address}
+  TCP        {tcp_address}
 
 Alarms are printed here as they are raised. Ctrl-C stops the demo.
 """
@@ -51,7 +50,10 @@ class _Tour:
     def __init__(
         self, api: httpx.AsyncClient, http: Sender, tcp: Sender, background: asyncio.TaskGroup
     ) -> None:
-        self._api, self._http, self._tcp, self._background = api, http, tcp, background
+        self._api = api
+        self._http = http
+        self._tcp = tcp
+        self._background = background
         self._began = clock.now()
 
     async def run(self) -> None:
@@ -64,7 +66,8 @@ class _Tour:
         say(f"That is the whole tour. The fleet runs on, at {self._api.base_url.join('/')}")
 
     async def _print_alarms(self) -> None:
-        cursor, printed = "0", set()
+        cursor = "0"
+        printed = set()
         while True:
             page = await self._ask("GET", f"/v1/alarms?after={cursor}")
             for alarm in page["items"]:
@@ -78,13 +81,14 @@ class _Tour:
         say(f"Sending the compressor readings of {len(showcase.TRAINS)} trains, by TCP.")
         drivers: list[FleetDriver] = []
         for compressor in showcase.compressors(self._began):
-            train_id, start = compressor.train_id, compressor.live_from
+            train_id = compressor.train_id
+            start = compressor.live_from
             read_until = compressor.simulator.read_until
             history = await asyncio.to_thread(read_until, start)
             await self._tcp.send(train_id, history)
             if not drivers:  # The first alarm should not share the processor with the rest.
                 await self._wait_for(f"/v1/trains/{train_id}", "readings", len(history))
-            logger = Logger(read_until, start, seed=0, span=_LIVE_FILE_SPAN)
+            logger = ReadingLogger(read_until, start, seed=0, span=_LIVE_FILE_SPAN)
             drivers.append(FleetDriver([(train_id, logger)], start, self._tcp))
         say(
             f"The trains now send live. Watch {showcase.ABOUT_TO_LEAK}: it is catching up at "
@@ -95,7 +99,8 @@ class _Tour:
 
     async def _send_events_and_measurements(self) -> None:
         say("Sending diagnostic events, and the measurements of turnouts and motors, by HTTP.")
-        logs, units = showcase.diagnostic_logs(self._began), showcase.units(self._began)
+        logs = showcase.diagnostic_logs(self._began)
+        units = showcase.units(self._began)
         loggers = [(train_id, EventLogger([log])) for train_id, log in logs.items()]
         driver = FleetDriver(loggers, self._began - SECOND, self._http)
         await driver.send_history(self._began)

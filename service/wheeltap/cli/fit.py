@@ -1,18 +1,25 @@
 """`wheeltap fit KIND`, whose flags are made from each method's options."""
 
-import inspect
+from dataclasses import make_dataclass
 from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Argument, Option, Typer
 
-from wheeltap.cli import options as flags
+from wheeltap.cli.flags import (
+    Commands,
+    JsonFlag,
+    ReadingFlags,
+    ReadingsFile,
+    ReportFile,
+    check_outputs,
+)
 from wheeltap.cli.output import print_json, progress_bar, say
 from wheeltap.domain.forecasts import ModelKind
 
 
 def fit_app(*, with_methods: bool) -> Typer:
-    app = Typer(help="Fit a model from a file, with no service.", no_args_is_help=True)
+    app = Commands(help="Fit a model from a file, with no service.")
     if with_methods:
         from wheeltap.methods.table import METHODS
 
@@ -25,30 +32,24 @@ def _command(kind: ModelKind) -> Any:
     def fit(
         file: Annotated[Path, Argument(help="The history to fit on.")],
         out: Annotated[Path, Option(help="The model file to write.")],
-        report: flags.ReportFile = None,
-        readings: flags.ReadingsFile = None,
-        timezone: flags.Zone = None,
-        date_order: flags.DateOrder = None,
-        columns: flags.Columns = None,
-        encoding: flags.Encoding = None,
-        decimal: flags.Decimal = None,
-        sheet: flags.Sheet = None,
-        config: flags.ConfigFile = None,
-        as_json: flags.JsonFlag = False,
-        **given: str | list[str] | None,
+        report: ReportFile = None,
+        readings: ReadingsFile = None,
+        *,
+        reading: ReadingFlags,
+        as_json: JsonFlag = False,
+        method_flags: Any,
     ) -> None:
         from wheeltap.cli.history_files import read_history
         from wheeltap.methods.summary import findings, fit_report
         from wheeltap.methods.table import METHODS, checked_params
         from wheeltap.methods.versions import ModelVersion
-        from wheeltap.settings import load_settings
 
-        flags.check_outputs([out, report], [file, readings])
+        check_outputs([out, report], [file, readings])
         method = METHODS[kind]
+        given = vars(method_flags)
         joined = {k: ",".join(v) if isinstance(v, list | tuple) else v for k, v in given.items()}
         params = checked_params(kind, {name: value for name, value in joined.items() if value})
-        settings = load_settings(config, timezone=timezone)
-        options = flags.read_options(settings, date_order, columns, encoding, decimal, sheet)
+        _, options = reading.load()
         history = read_history(method, file, readings, options)
         with progress_bar() as progress:
             fitted = method.fit(history, params, progress)
@@ -62,19 +63,15 @@ def _command(kind: ModelKind) -> Any:
         else:
             say("\n".join([*findings(fitted), f"Wrote {version.id} to {out}."]))
 
-    signature = inspect.signature(fit)
-    *shared, _ = signature.parameters.values()
-    parameters = [*shared, *_method_flags(kind)]
-    fit.__signature__ = signature.replace(parameters=parameters)  # type: ignore[attr-defined]
-    fit.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    fit.__annotations__["method_flags"] = _method_flags(kind)
     return fit
 
 
-def _method_flags(kind: ModelKind) -> list[inspect.Parameter]:
-    """Each is taken as text and checked by the method, just as a job's params are."""
+def _method_flags(kind: ModelKind) -> type:
+    """A group of flags, each taken as text and checked by the method, as a job's params are."""
     from wheeltap.methods.table import METHODS, takes_list
 
-    parameters = []
+    flags = []
     for name, field in METHODS[kind].params_type.model_fields.items():
         default = None if field.is_required() else field.get_default(call_default_factory=True)
         shown = ",".join(map(str, default)) if isinstance(default, list) else default
@@ -85,12 +82,5 @@ def _method_flags(kind: ModelKind) -> list[inspect.Parameter]:
             rich_help_panel="The method",
         )
         text: Any = list[str] | None if takes_list(field) else str | None
-        parameters.append(
-            inspect.Parameter(
-                name,
-                inspect.Parameter.KEYWORD_ONLY,
-                default=None,
-                annotation=Annotated[text, option],
-            )
-        )
-    return parameters
+        flags.append((name, Annotated[text, option], None))
+    return make_dataclass("MethodFlags", flags)

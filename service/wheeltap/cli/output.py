@@ -18,11 +18,11 @@ def print_json(value: object) -> None:
 
 
 def say(text: str) -> None:
-    print(_inert(text), flush=True)
+    print(_escaped(text), flush=True)
 
 
 def warn(text: str) -> None:
-    print(_inert(text), file=sys.stderr, flush=True)
+    print(_escaped(text), file=sys.stderr, flush=True)
 
 
 def print_table(
@@ -33,11 +33,11 @@ def print_table(
     from rich.table import Table
     from rich.text import Text
 
-    table = Table(title=Text(_inert(title)) if title else None, box=box.SIMPLE_HEAD)
+    table = Table(title=Text(_escaped(title)) if title else None, box=box.SIMPLE_HEAD)
     for name in header:
-        table.add_column(Text(_inert(name)), overflow="fold")
+        table.add_column(Text(_escaped(name)), overflow="fold")
     for row in rows:
-        table.add_row(*(Text(_inert(_cell(value))) for value in row))
+        table.add_row(*(Text(_escaped(_cell(value))) for value in row))
     Console(width=None if sys.stdout.isatty() else _PIPED_WIDTH).print(table)
 
 
@@ -59,7 +59,7 @@ def progress_bar() -> Iterator[Progress]:
         transient=True,
     ) as bar:
         task = bar.add_task("", total=1)
-        yield lambda done, stage: bar.update(task, completed=done, description=_inert(stage))
+        yield lambda done, stage: bar.update(task, completed=done, description=_escaped(stage))
 
 
 def _stage_lines() -> Progress:
@@ -79,6 +79,6 @@ def _cell(value: object) -> str:
     return f"{value:.5g}" if isinstance(value, float) else str(value)
 
 
-def _inert(text: str) -> str:
-    """A file's text must not be able to steer the terminal."""
+def _escaped(text: str) -> str:
+    """Escape control characters, so that a file's text cannot steer the terminal."""
     return _CONTROL.sub(lambda match: repr(match[0])[1:-1], text)

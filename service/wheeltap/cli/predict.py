@@ -6,7 +6,13 @@ from zoneinfo import ZoneInfo
 
 from typer import Argument, Option
 
-from wheeltap.cli import options as flags
+from wheeltap.cli.flags import (
+    JsonFlag,
+    ReadingFlags,
+    ReadingsFile,
+    ReportFile,
+    check_outputs,
+)
 from wheeltap.cli.output import print_json, print_table, progress_bar, warn
 from wheeltap.domain.times import parse_instant
 
@@ -18,30 +24,23 @@ def predict(
     model: Annotated[Path, Argument(help="Made by `wheeltap fit`.")],
     file: Annotated[Path, Argument(help="Data of the kind that the model was fitted on.")],
     at: Annotated[str | None, Option(metavar="TIME", help="Use only the data up to then.")] = None,
-    report: flags.ReportFile = None,
-    readings: flags.ReadingsFile = None,
-    timezone: flags.Zone = None,
-    date_order: flags.DateOrder = None,
-    columns: flags.Columns = None,
-    encoding: flags.Encoding = None,
-    decimal: flags.Decimal = None,
-    sheet: flags.Sheet = None,
-    config: flags.ConfigFile = None,
-    as_json: flags.JsonFlag = False,
+    report: ReportFile = None,
+    readings: ReadingsFile = None,
+    *,
+    reading: ReadingFlags,
+    as_json: JsonFlag = False,
 ) -> None:
     """Apply a fitted model to a file."""
     from wheeltap.cli.history_files import read_history
     from wheeltap.evaluation.page import Section, Table, render_page
     from wheeltap.methods.table import METHODS
     from wheeltap.methods.versions import ModelVersion
-    from wheeltap.settings import load_settings
 
-    flags.check_outputs([report], [model, file, readings])
-    settings = load_settings(config, timezone=timezone)
+    check_outputs([report], [model, file, readings])
+    settings, options = reading.load()
     until = parse_instant(at, ZoneInfo(settings.timezone)) if at else None
     version = ModelVersion.from_bytes(model.read_bytes(), str(model))
     method = METHODS[version.kind]
-    options = flags.read_options(settings, date_order, columns, encoding, decimal, sheet)
     history = read_history(method, file, readings, options)
     with progress_bar() as progress:
         progress(0.0, "predicting")

@@ -3,13 +3,19 @@
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
+from zoneinfo import ZoneInfo
 
-import typer
+from typer import Argument, Option
 
 from wheeltap import clock
-from wheeltap.cli import options as flags
+from wheeltap.cli.flags import (
+    JsonFlag,
+    ReadingFlags,
+    check_outputs,
+)
 from wheeltap.cli.output import print_json, print_table, progress_bar, say
 from wheeltap.domain.errors import BadInputError
+from wheeltap.domain.times import parse_instant
 
 if TYPE_CHECKING:
     from wheeltap.formats import Failure, ReadOptions
@@ -17,47 +23,36 @@ if TYPE_CHECKING:
 
 
 def _scoring(help: str, metavar: str) -> Any:
-    return typer.Option(help=help, metavar=metavar, rich_help_panel="Scoring")
+    return Option(help=help, metavar=metavar, rich_help_panel="Scoring")
 
 
 def replay(
     files: Annotated[
-        list[Path], typer.Argument(metavar="FILE...", help="Files or folders, in any order.")
+        list[Path], Argument(metavar="FILE...", help="Files or folders, in any order.")
     ],
-    window: Annotated[str | None, typer.Option(help="Time judged at once; 1m by default.")] = None,
+    window: Annotated[str | None, Option(help="Time judged at once; 1m by default.")] = None,
     warmup: Annotated[
-        int | None, typer.Option(help="Windows to learn from first; 1400 by default.")
+        int | None, Option(help="Windows to learn from first; 1400 by default.")
     ] = None,
     preset: Annotated[
-        str | None, typer.Option(help="default, or paper for the method as published.")
+        str | None, Option(help="default, or paper for the method as published.")
     ] = None,
-    train_id: Annotated[str, typer.Option(help="The train of rows that name none.")] = "train",
-    report: Annotated[Path | None, typer.Option(help="Write an HTML report here.")] = None,
+    train_id: Annotated[str, Option(help="The train of rows that name none.")] = "train",
+    report: Annotated[Path | None, Option(help="Write an HTML report here.")] = None,
     failures: Annotated[Path | None, _scoring("Known failures: start, end.", "FILE")] = None,
     score_from: Annotated[str | None, _scoring("By default, the end of warm-up.", "TIME")] = None,
     score_to: Annotated[str | None, _scoring("By default, the end of the data.", "TIME")] = None,
-    timezone: flags.Zone = None,
-    date_order: flags.DateOrder = None,
-    columns: flags.Columns = None,
-    encoding: flags.Encoding = None,
-    decimal: flags.Decimal = None,
-    sheet: flags.Sheet = None,
-    config: flags.ConfigFile = None,
-    as_json: flags.JsonFlag = False,
+    *,
+    reading: ReadingFlags,
+    as_json: JsonFlag = False,
 ) -> None:
     """Run the compressor monitor over files, and list the alarms that it raises."""
-    from zoneinfo import ZoneInfo
-
-    from wheeltap.domain.times import parse_instant
     from wheeltap.replay.run import replay as run
-    from wheeltap.settings import load_settings
 
     if failures is None and (score_from or score_to):
         raise BadInputError("--score-from and --score-to need --failures")
-    if report is not None:
-        _check_report_path(report, [*files, *filter(None, [failures])])
-    settings = load_settings(config, window=window, warmup=warmup, preset=preset, timezone=timezone)
-    options = flags.read_options(settings, date_order, columns, encoding, decimal, sheet)
+    check_outputs([report], [*files, failures])
+    settings, options = reading.load(window=window, warmup=warmup, preset=preset)
     options = replace(options, latest=clock.now() + settings.future_tolerance)
     zone = ZoneInfo(options.zone)
     listed = None if failures is None else _read_failures(failures, options)
@@ -81,14 +76,6 @@ def replay(
         report.write_text(result.to_html(), "utf-8")
         if not as_json:
             say(f"The report is in {report}")
-
-
-def _check_report_path(report: Path, inputs: list[Path]) -> None:
-    """Better now than after a long replay."""
-    if report.is_dir() or not report.parent.is_dir():
-        raise BadInputError(f"cannot write {report}: name a file in a folder that exists")
-    if report.resolve() in {path.resolve() for path in inputs}:
-        raise BadInputError(f"the report would overwrite the input {report}")
 
 
 def _read_failures(path: Path, options: "ReadOptions") -> "list[Failure]":

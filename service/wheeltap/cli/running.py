@@ -34,7 +34,8 @@ def run_until_stopped(main: Callable[[], Coroutine[Any, Any, None]]) -> None:
     from threadpoolctl import threadpool_limits
 
     async def run() -> None:
-        loop, task = asyncio.get_running_loop(), asyncio.create_task(main())
+        loop = asyncio.get_running_loop()
+        task = asyncio.create_task(main())
 
         def stop() -> None:
             for number in (signal.SIGINT, signal.SIGTERM):

@@ -4,13 +4,13 @@ import os
 from pathlib import Path
 from typing import Annotated, Literal
 
-from typer import Argument, Option, Typer
+from typer import Option
 
-from wheeltap.cli.options import ConfigFile, DataDir, JsonFlag
+from wheeltap.cli.flags import Commands
 from wheeltap.cli.output import print_json, say, warn
-from wheeltap.cli.stored import local_actor, opened_store, show_list, show_one
+from wheeltap.cli.stored import Id, StoreFlags, local_actor
 
-app = Typer(help="Create, list and revoke access tokens.", no_args_is_help=True)
+app = Commands(help="Create, list and revoke access tokens.")
 
 
 @app.command()
@@ -21,17 +21,16 @@ def create(
     secret_file: Annotated[
         Path | None, Option(help="Register the secret in this file; write one if it is missing.")
     ] = None,
-    data_dir: DataDir = None,
-    config: ConfigFile = None,
-    as_json: JsonFlag = False,
+    *,
+    flags: StoreFlags,
 ) -> None:
     """Create a token. From then on every request needs one."""
     from wheeltap.store.tokens import Scope, new_secret
 
-    with opened_store(config, data_dir, create=True) as store:
+    with flags.open_store(create=True) as store:
         secret = _kept_secret(secret_file, new_secret()) if secret_file else new_secret()
         token = store.tokens.create(secret, Scope(scope), local_actor(), name, train)
-    if as_json:
+    if flags.as_json:
         print_json(token | {"token": None if secret_file else secret})
     elif secret_file:
         say(f"Token {token['id']} ({scope}) is in {secret_file}.")
@@ -41,25 +40,18 @@ def create(
 
 
 @app.command("list")
-def list_tokens(
-    data_dir: DataDir = None, config: ConfigFile = None, as_json: JsonFlag = False
-) -> None:
+def list_tokens(flags: StoreFlags) -> None:
     """List the tokens, without their secrets."""
-    with opened_store(config, data_dir) as store:
+    with flags.open_store() as store:
         columns = ["id", "name", "scope", "train_id", "created_at", "revoked_at"]
-        show_list(store.tokens.catalogue(), columns, as_json)
+        flags.show_list(store.tokens.catalogue(), columns)
 
 
 @app.command()
-def revoke(
-    token_id: Annotated[str, Argument(metavar="ID")],
-    data_dir: DataDir = None,
-    config: ConfigFile = None,
-    as_json: JsonFlag = False,
-) -> None:
+def revoke(token_id: Id, flags: StoreFlags) -> None:
     """Revoke a token at once, on every node."""
-    with opened_store(config, data_dir) as store:
-        show_one(store.tokens.revoke(token_id, local_actor()), as_json)
+    with flags.open_store() as store:
+        flags.show_one(store.tokens.revoke(token_id, local_actor()))
 
 
 def _kept_secret(path: Path, new: str) -> str:

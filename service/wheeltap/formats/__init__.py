@@ -1,10 +1,15 @@
 """Bytes as people save them, turned into typed batches."""
 
-from wheeltap.formats.failures import read_failures
 from wheeltap.formats.messages import read_messages
 from wheeltap.formats.options import LOCAL_LIMITS, Limits, ReadOptions
 from wheeltap.formats.parsed import Failure, Parsed, RowError
-from wheeltap.formats.readers import read_events, read_readings, read_series, stream_readings
+from wheeltap.formats.readers import (
+    read_events,
+    read_failures,
+    read_readings,
+    read_series,
+    stream_readings,
+)
 from wheeltap.formats.sources.text import decode_text
 
 __all__ = [

@@ -14,18 +14,21 @@ import orjson
 
 from wheeltap.domain.arrays import Ints
 from wheeltap.domain.errors import BadInputError
-from wheeltap.formats.batching import batches_of, joined, rows_by_owner
 from wheeltap.formats.cells.numbers import looks_numeric
-from wheeltap.formats.columns.layout import Layout, layout_of, with_numeric_columns
+from wheeltap.formats.columns.layout import (
+    ColumnLayout,
+    check_roles,
+    layout_of,
+    with_numeric_columns,
+)
 from wheeltap.formats.columns.meanings import Naming, check_headers
-from wheeltap.formats.columns.survey import check_roles
 from wheeltap.formats.columns.vocabulary import Role
 from wheeltap.formats.options import DEFAULT_OPTIONS, Limits, ReadOptions
 from wheeltap.formats.parsed import Parsed, RowError
-from wheeltap.formats.rows import RowReader, Rows
+from wheeltap.formats.rows import RowReader, Rows, batches_of, joined, rows_by_owner
 from wheeltap.formats.sources.json_records import NOT_A_RECORD, flat_records
 from wheeltap.formats.sources.text import decode_text
-from wheeltap.formats.table import Cells, Table, is_blank
+from wheeltap.formats.table import Cells, RawTable, is_blank
 
 _KEY = "message key"
 
@@ -39,12 +42,13 @@ class _Group:
 
 
 def kind_of_record(value: bytes, options: ReadOptions) -> Literal["readings", "events"]:
-    """For a door that carries both. What is not a JSON object is for the reader to reject."""
+    """For a transport that carries both. Invalid JSON is left for the reader to reject."""
     try:
         record = orjson.loads(value)
     except orjson.JSONDecodeError:
         return "readings"
-    as_event, as_reading = Naming.of("events", options), Naming.of("readings", options)
+    as_event = Naming.of("events", options)
+    as_reading = Naming.of("readings", options)
     codes = [key for key in record if as_event.meaning(key).role is Role.CODE]
     if not codes or any(as_reading.meaning(key).role is Role.APU_SIGNAL for key in record):
         return "readings"
@@ -103,7 +107,8 @@ def _grouped(
                 errors.append(RowError(index, NOT_A_RECORD))
                 continue
             if (own := tuple(record)) != names:
-                names, group = own, groups[own]
+                names = own
+                group = groups[own]
             group.cells += record.values()
             group.messages.append(index)
     return groups
@@ -124,7 +129,7 @@ def _tables(
     naming: Naming,
     limits: Limits,
     errors: list[RowError],
-) -> Iterator[tuple[Layout, Table]]:
+) -> Iterator[tuple[ColumnLayout, RawTable]]:
     for names, group in groups.items():
         try:
             limits.check_shape(0, len(names))
@@ -132,7 +137,7 @@ def _tables(
             layout = layout_of(naming, names)
             check_roles(layout)
             if Role.OWNER not in layout.positions:
-                layout = layout_of(naming.calling(_KEY, "train_id"), (*names, _KEY))
+                layout = layout_of(naming.with_rename(_KEY, "train_id"), (*names, _KEY))
         except BadInputError as error:
             errors += [RowError(index, str(error)) for index in group.messages]
             continue
@@ -147,7 +152,7 @@ def _tables(
 
 
 def _by_numeric_columns(
-    layout: Layout, group: _Group, width: int
+    layout: ColumnLayout, group: _Group, width: int
 ) -> Iterator[tuple[tuple[int, ...] | None, _Group]]:
     """With no APU signal, each record's own values say which of its keys are signals."""
     if layout.signals or layout.naming.kind == "events":
@@ -162,17 +167,15 @@ def _by_numeric_columns(
     yield from parts.items()
 
 
-def _table(group: _Group, width: int, owner: int, keys: Sequence[bytes | None]) -> Table:
-    columns: dict[int, Cells] = {
-        position: group.cells[position::width] for position in range(width)
-    }
+def _table(group: _Group, width: int, owner: int, keys: Sequence[bytes | None]) -> RawTable:
+    columns: dict[int, Cells] = {at: group.cells[at::width] for at in range(width)}
     named: list[Any] = group.cells[owner::width] if owner < width else [None] * len(group.messages)
     if set(map(type, named)) != {str} or not all(map(str.strip, named)):
         columns[owner] = [
             (keys[message] or b"").decode(errors="replace") if is_blank(name) else name
             for name, message in zip(named, group.messages, strict=True)
         ]
-    return Table(columns, np.array(group.messages, np.int64))
+    return RawTable(columns, np.array(group.messages, np.int64))
 
 
 def _limit_signals(rows: Rows, signals_of: dict[str, set[str]], limits: Limits) -> None:
@@ -192,11 +195,11 @@ def _across_tables(naming: Naming, read: list[tuple[Rows, Ints]]) -> dict[str, A
     parts: dict[str, list[Any]] = defaultdict(list)
     messages: dict[str, list[Ints]] = defaultdict(list)
     for rows, lines in read:
-        order, stretches = rows_by_owner(rows)
+        order, slices = rows_by_owner(rows)
         ordered = lines[order]
         for name, batch in batches_of(naming.kind, rows).items():
             parts[name].append(batch)
-            messages[name].append(ordered[stretches[name]])
+            messages[name].append(ordered[slices[name]])
     return {
         name: some[0] if len(some) == 1 else joined(some, np.concatenate(messages[name]))
         for name, some in parts.items()

@@ -20,7 +20,7 @@ _COLUMNS_PER_SIGNAL = 4
 
 @dataclass(frozen=True, slots=True)
 class Limits:
-    """Bounds on one file. The defaults suit a door, where any logger may send anything."""
+    """Bounds on one file. The defaults suit a service, to which any logger may send anything."""
 
     body_bytes: int = 64 * MEBIBYTE
     decompressed_bytes: int = 512 * MEBIBYTE
@@ -60,16 +60,39 @@ LOCAL_LIMITS = Limits(
 
 @dataclass(frozen=True, slots=True)
 class ReadOptions:
+    """What a file's bytes cannot tell a reader, and how large a file it accepts.
+
+    Parameters
+    ----------
+    zone
+        The time zone of timestamps that name none, such as `Europe/Lisbon`.
+    date_order
+        `dmy` or `mdy`, for dates like 01/02/2026.
+    columns
+        From the file's name for a column to wheeltap's, or to `ignore`.
+    encoding, decimal, sheet
+        The code page, the decimal mark and the workbook's sheet. Each is detected if None.
+    latest
+        Rows stamped later, in microseconds since 1970, are rejected as being in the future.
+    limits
+        Bounds on the file's size. By default 64 MiB and four million rows.
+
+    Examples
+    --------
+    >>> from wheeltap import read_readings
+    >>> options = ReadOptions(date_order="dmy", columns={"P1": "TP2"})
+    >>> parsed = read_readings(b"time;P1\\n01/02/2026 14:30;8,2\\n", options, default_id="T1")
+    >>> parsed.batches["T1"].column("TP2")
+    array([8.2])
+    """
+
     zone: str = "UTC"
-    """The zone of timestamps that name none."""
     date_order: DateOrder | None = None
     columns: Mapping[str, str] = field(default_factory=dict)
-    """From the file's name for a column to ours."""
     encoding: str | None = None
     decimal: DecimalMark | None = None
     sheet: str | None = None
     latest: Micros | None = None
-    """Rows stamped later are rejected as being in the future."""
     limits: Limits = Limits()
 
 
@@ -77,5 +100,5 @@ DEFAULT_OPTIONS = ReadOptions()
 
 
 def option(flag: str, value: str = "") -> str:
-    """Name an option for a message that may be read at the command line or at a door."""
+    """Name an option as both a flag and a query parameter, for an error message."""
     return f"{f'--{flag} {value}'.strip()} (parameter `{flag.replace('-', '_')}`)"

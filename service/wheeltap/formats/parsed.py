@@ -19,17 +19,39 @@ class RowError:
 
 @dataclass(frozen=True)
 class Parsed(Generic[Batch]):
+    """A file's usable rows, and an account of the others.
+
+    Parameters
+    ----------
+    batches
+        By train or unit id. Rows are sorted by time, and repeats are kept.
+    accepted, rejected
+        Counts of rows.
+    errors
+        The `line` and `reason` of the first hundred rejected rows.
+    notes
+        What the reader assumed or left out, such as ignored columns.
+    """
+
     batches: dict[str, Batch]
-    """By train or unit id. Rows are sorted by time, and repeats are kept."""
     accepted: int
     rejected: int
     errors: list[RowError] = field(default_factory=list)
-    """The first hundred."""
     notes: list[str] = field(default_factory=list)
 
 
 @dataclass(frozen=True, slots=True)
 class Failure:
+    """A known failure, against which `replay` scores its alarms. See `read_failures`.
+
+    Parameters
+    ----------
+    start, end
+        In microseconds since 1970, UTC.
+    train_id
+        None if the list names no train.
+    """
+
     start: Micros
     end: Micros
     train_id: str | None = None

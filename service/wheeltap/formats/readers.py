@@ -1,27 +1,27 @@
-"""The readers of whole files.
-
-`owner_id` is the id that a route or a TCP header gives; a row that names another is rejected.
-`default_id` is used if the file has no id column. A file that cannot be read at all raises
-`BadInputError`, or `TooLargeError` past a limit.
-"""
+"""The readers of whole files: readings, events, series and lists of failures."""
 
 from collections import defaultdict
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from wheeltap.domain.batches import Events, Readings, Series
 from wheeltap.domain.errors import BadInputError
 from wheeltap.domain.progress import Progress, no_progress
-from wheeltap.formats.batching import batches_of, joined
-from wheeltap.formats.cells.identifiers import identifier
+from wheeltap.formats.cells.clock import TimeParser
+from wheeltap.formats.cells.identifiers import Identifiers, identifier, identifiers
+from wheeltap.formats.columns.layout import infer_layout
 from wheeltap.formats.columns.meanings import Naming
-from wheeltap.formats.columns.survey import surveyed_layout
 from wheeltap.formats.columns.vocabulary import Role
 from wheeltap.formats.options import DEFAULT_OPTIONS, Kind, ReadOptions
-from wheeltap.formats.parsed import MOST_ERRORS, Parsed
-from wheeltap.formats.rows import RowReader
+from wheeltap.formats.parsed import MOST_ERRORS, Failure, Parsed
+from wheeltap.formats.rows import RowReader, batches_of, joined
 from wheeltap.formats.sources.sniff import open_source
+from wheeltap.formats.table import BrokenRows, RawTable, Rejections, as_list
+
+_ANY_TRAIN = "\0"
 
 
 def read_readings(
@@ -31,6 +31,34 @@ def read_readings(
     owner_id: str | None = None,
     default_id: str | None = None,
 ) -> Parsed[Readings]:
+    """Read trains' sensor readings: a timestamp and one signal or more in each row.
+
+    Bad rows are rejected and the others are kept. A file that is unreadable, ambiguous or past a
+    limit raises `BadInputError`.
+
+    Parameters
+    ----------
+    data
+        CSV, JSON, JSON Lines, Parquet or xlsx, gzipped or not. The format is detected.
+    options
+        What the bytes cannot tell, such as the time zone.
+    owner_id
+        The id of all rows. A row that names another is rejected.
+    default_id
+        The id to use if the file has no id column.
+
+    Examples
+    --------
+    >>> data = b"time,TP2 (kPa)\\n2026-03-01 14:30,930\\n2026-03-01 14:31,low\\n"
+    >>> parsed = read_readings(data, default_id="T1")
+    >>> parsed.batches["T1"].column("TP2"), parsed.errors[0].line
+    (array([9.3]), 3)
+
+    Limitations
+    -----------
+    If the file has any of the APU's signals, other signals are ignored. Each signal needs a column
+    of its own: rows of name, time and value are refused.
+    """
     return _whole(_parts("readings", data, options, owner_id, default_id))
 
 
@@ -41,6 +69,18 @@ def read_events(
     owner_id: str | None = None,
     default_id: str | None = None,
 ) -> Parsed[Events]:
+    """Read trains' diagnostic events: a timestamp and a code, which stays text, in each row.
+
+    Parameters
+    ----------
+    data, options, owner_id, default_id
+        As for `read_readings`.
+
+    Examples
+    --------
+    >>> read_events(b"train,time,code\\nT1,2026-03-01 14:30,0642\\n").batches["T1"].codes
+    ('0642',)
+    """
     return _whole(_parts("events", data, options, owner_id, default_id))
 
 
@@ -51,6 +91,20 @@ def read_series(
     owner_id: str | None = None,
     default_id: str | None = None,
 ) -> Parsed[Series]:
+    """Read units' measurements: a step or a timestamp, and one signal or more, in each row.
+
+    Signals are named in lower case, and a lone one is called `value`. Units are not converted.
+
+    Parameters
+    ----------
+    data, options, owner_id, default_id
+        As for `read_readings`.
+
+    Examples
+    --------
+    >>> read_series(b"unit,cycle,Force (kN)\\nA,1,4.5\\nA,2,4.75\\n").batches["A"].column("value")
+    array([4.5 , 4.75])
+    """
     return _whole(_parts("series", data, options, owner_id, default_id))
 
 
@@ -76,9 +130,10 @@ def _parts(
     default_id: str | None,
     progress: Progress = no_progress,
 ) -> Iterator[Parsed[Any]]:
-    limits, naming = options.limits, Naming.of(kind, options)
+    limits = options.limits
+    naming = Naming.of(kind, options)
     source = open_source(origin, naming, options)
-    layout = surveyed_layout(source, naming)
+    layout = infer_layout(source, naming)
     limits.check("signals", len(layout.signals), "signals")
     owner = "unit" if kind == "series" else "train"
     if owner_id is not None:
@@ -123,3 +178,50 @@ def _whole(stream: Iterator[Parsed[Any]]) -> Parsed[Any]:
         [error for part in parts for error in part.errors],
         [note for part in parts for note in part.notes],
     )
+
+
+def read_failures(data: bytes, options: ReadOptions = DEFAULT_OPTIONS) -> list[Failure]:
+    """Read a list of known failures, with `start`, `end` and optionally `train_id`, by start.
+
+    One bad row raises `BadInputError`, since a score on the rest would mislead.
+
+    Parameters
+    ----------
+    data, options
+        As for `read_readings`.
+
+    Examples
+    --------
+    >>> read_failures(b"start,end\\n2026-03-01 14:30,2026-03-01 16:00\\n")
+    [Failure(start=1772375400000000, end=1772380800000000, train_id=None)]
+    """
+    naming = Naming.of("failures", options)
+    source = open_source(data, naming, options)
+    layout = infer_layout(source, naming)
+    tables = list(source.tables(list(layout.positions.values()), ()))
+    cells = {
+        role: [cell for table in tables for cell in as_list(table.columns[position])]
+        for role, position in layout.positions.items()
+    }
+    # Starts and ends go in one column, so that each is evidence of the other's date order.
+    stamps = [cell for pair in zip(cells[Role.TIME], cells[Role.END], strict=True) for cell in pair]
+    lines = np.array([line for table in tables for line in table.lines], np.int64).repeat(2)
+    broken = next((table.broken for table in tables if table.broken.count), BrokenRows())
+    rejections = Rejections(RawTable({}, lines, broken))
+    trains = cells.get(Role.OWNER, [None] * len(cells[Role.END]))
+    owners = identifiers(
+        [id_ for id_ in trains for _ in range(2)], "train id", rejections, _ANY_TRAIN
+    )
+    one_list = Identifiers.all(_ANY_TRAIN, len(lines))
+    parser = TimeParser(options, lambda: iter([(stamps, lines, one_list)]), zone=layout.zone)
+    starts, ends = parser.instants(stamps, lines, rejections).reshape(-1, 2).T
+    both_read = ~rejections.rows.reshape(-1, 2).any(axis=1)
+    rejections.add((both_read & (ends < starts)).repeat(2), lambda row: "it ends before it starts")
+    for error in rejections.errors(most=1):
+        raise BadInputError(f"line {error.line} of the failure list: {error.reason}")
+    names = [owners.names[index] for index in owners.indexes[::2]]
+    failures = [
+        Failure(int(start), int(end), None if name == _ANY_TRAIN else name)
+        for start, end, name in zip(starts, ends, names, strict=True)
+    ]
+    return sorted(failures, key=lambda failure: failure.start)

@@ -1,29 +1,38 @@
-"""Applies a layout to a table: every row gets its train, time and values, or a reason."""
+"""Applies a layout to a table, and sorts the usable rows into a batch for each train or unit."""
 
 import re
-from collections.abc import Iterator
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from datetime import datetime
 from functools import cache, cached_property
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
 from wheeltap.domain.arrays import Flags, Floats, Ints
-from wheeltap.formats.cells.clock import Clock
+from wheeltap.domain.batches import Events, Readings, Series
+from wheeltap.formats.cells.clock import TimeParser
 from wheeltap.formats.cells.identifiers import Identifiers, identifiers
 from wheeltap.formats.cells.numbers import Notation, numbers, why_unreadable
-from wheeltap.formats.columns.layout import Layout
-from wheeltap.formats.columns.units import SAME
-from wheeltap.formats.columns.vocabulary import MAINTENANCE_MODES, Role, folded
-from wheeltap.formats.options import ReadOptions, option
-from wheeltap.formats.rejections import Rejections
-from wheeltap.formats.table import Cells, Source, Table, as_list, is_blank, quoted
+from wheeltap.formats.columns.layout import ColumnLayout, signal_order
+from wheeltap.formats.columns.vocabulary import MAINTENANCE_MODES, SAME, Role, folded
+from wheeltap.formats.options import Kind, ReadOptions, option
+from wheeltap.formats.table import (
+    Cells,
+    RawTable,
+    Rejections,
+    TableSource,
+    as_list,
+    is_blank,
+    quoted,
+)
 
 _LARGEST_STEP = 2**53
 _TOTALS = {"Total", "TOTAL", "total", "Grand Total", "Sum"}
 _TIME_OF_DAY = re.compile(r"\s*(?:1899-12-3[01] )?(\d\d?:\d\d.*)")
 """A spreadsheet gives a time without a date on its day zero."""
+
+AnyBatch = TypeVar("AnyBatch", Readings, Events, Series)
 
 
 @dataclass(frozen=True, slots=True)
@@ -43,21 +52,24 @@ class Rows:
 
 @dataclass
 class RowReader:
-    layout: Layout
+    """Gives each row of a table its train, time and values, or a reason for rejecting it."""
+
+    layout: ColumnLayout
     options: ReadOptions
-    source: Source | None = None
+    source: TableSource | None = None
     """The whole file, to look ahead in. Without it each row is judged alone."""
     owner_id: str | None = None
     default_id: str | None = None
-    _notation: Notation = field(init=False)
 
     def __post_init__(self) -> None:
         seen = self.source.decimal if self.source else None
-        self._notation = Notation.of(self.options.decimal, seen)
+        self._notation = Notation(
+            self.options.decimal or seen or ".", self.options.decimal is not None
+        )
 
     @cached_property
-    def clock(self) -> Clock:
-        return Clock(
+    def _time_parser(self) -> TimeParser:
+        return TimeParser(
             self.options,
             self._all_timestamps if self.source else None,
             zone=self.layout.zone,
@@ -67,19 +79,19 @@ class RowReader:
     @property
     def notes(self) -> list[str]:
         of_source = self.source.notes if self.source else []
-        of_clock = self.clock.notes if Role.TIME in self.layout.positions else []
-        return [*self.layout.notes, *of_source, *of_clock]
+        of_times = self._time_parser.notes if Role.TIME in self.layout.positions else []
+        return [*self.layout.notes, *of_source, *of_times]
 
-    def tables(self) -> Iterator[Table]:
+    def tables(self) -> Iterator[RawTable]:
         texts = list(self.layout.positions.values())
         signals = [signal.position for signal in self.layout.signals]
         return self.source.tables(texts, signals) if self.source else iter(())
 
-    def read(self, table: Table) -> Rows:
+    def read(self, table: RawTable) -> Rows:
         rejections = Rejections(table)
         timed = Role.STEP not in self.layout.positions
         if timed:
-            keys = self.clock.instants(self._timestamps(table), table.lines, rejections)
+            keys = self._time_parser.instants(self._timestamps(table), table.lines, rejections)
         else:
             keys = self._steps(table, rejections)
         owners = self.owners(table, rejections)
@@ -95,7 +107,7 @@ class RowReader:
             None if codes is None else identifiers(codes, "code", rejections),
         )
 
-    def owners(self, table: Table, rejections: Rejections) -> Identifiers:
+    def owners(self, table: RawTable, rejections: Rejections) -> Identifiers:
         cells = self._cells(table, Role.OWNER)
         if cells is None:
             return Identifiers.all(self.owner_id or self.default_id or "", len(table.lines))
@@ -116,14 +128,14 @@ class RowReader:
             )
         return owners
 
-    def _cells(self, table: Table, role: Role) -> Cells | None:
+    def _cells(self, table: RawTable, role: Role) -> Cells | None:
         position = self.layout.positions.get(role)
         return None if position is None else table.columns[position]
 
     def _header(self, role: Role) -> str:
         return self.layout.headers[self.layout.positions[role]]
 
-    def _timestamps(self, table: Table) -> Cells:
+    def _timestamps(self, table: RawTable) -> Cells:
         times = table.columns[self.layout.positions[Role.TIME]]
         dates = self._cells(table, Role.DATE)
         return times if dates is None else list(map(_on_date, as_list(dates), as_list(times)))
@@ -132,7 +144,7 @@ class RowReader:
         for table in self.tables():
             yield self._timestamps(table), table.lines, self.owners(table, Rejections(table))
 
-    def _steps(self, table: Table, rejections: Rejections) -> Ints:
+    def _steps(self, table: RawTable, rejections: Rejections) -> Ints:
         cells = table.columns[self.layout.positions[Role.STEP]]
         steps = numbers(cells, self._notation, flags=False)
         whole = (np.abs(steps) < _LARGEST_STEP) & (steps == np.floor(steps))
@@ -140,7 +152,7 @@ class RowReader:
         rejections.add(~whole, lambda row: f"the step {quoted(cells[row])} is not a whole number")
         return np.where(whole, steps, 0).astype(np.int64)
 
-    def _values(self, table: Table, rejections: Rejections) -> Floats:
+    def _values(self, table: RawTable, rejections: Rejections) -> Floats:
         signals = self.layout.signals
         values = np.empty((len(signals), len(table.lines)))
         for row, signal in zip(values, signals, strict=True):
@@ -164,12 +176,13 @@ class RowReader:
         )
         return values
 
-    def _maintenance(self, table: Table, rejections: Rejections) -> Flags:
+    def _maintenance(self, table: RawTable, rejections: Rejections) -> Flags:
         maintenance = np.zeros(len(table.lines), bool)
         if (modes := self._cells(table, Role.MODE)) is not None:
             maintenance |= _names_maintenance(modes)
         if (cells := self._cells(table, Role.MAINTENANCE)) is not None:
-            named, flags = _names_maintenance(cells), numbers(cells, self._notation)
+            named = _names_maintenance(cells)
+            flags = numbers(cells, self._notation)
             rejections.add(
                 np.isinf(flags) & ~named,
                 lambda row: f"{quoted(cells[row])} in the maintenance column is not true or false",
@@ -188,3 +201,64 @@ def _on_date(date: Any, time: Any) -> Any:
     if is_blank(date) or not (of_day := _TIME_OF_DAY.fullmatch(str(time))):
         return str(time) if isinstance(time, datetime) else time
     return f"{str(date).strip().removesuffix(' 00:00:00')} {of_day[1]}"
+
+
+def rows_by_owner(rows: Rows) -> tuple[Ints | slice, dict[str, slice]]:
+    """The usable rows by owner and time, and each owner's slice of that order."""
+    keys = rows.keys
+    owners = rows.owners
+    rejected = rows.rejections.rows
+    if len(owners.names) == 1 and len(keys) and not rejected.any() and _ascends(keys):
+        return slice(None), {owners.names[0]: slice(None)}
+    kept = np.flatnonzero(~rejected)
+    order = kept[np.lexsort((keys[kept], owners.indexes[kept]))]
+    ends = np.bincount(owners.indexes[kept], minlength=len(owners.names)).cumsum().tolist()
+    slices = zip(owners.names, [0, *ends], ends, strict=False)
+    return order, {name: slice(start, end) for name, start, end in slices if end > start}
+
+
+def batches_of(kind: Kind, rows: Rows) -> dict[str, Any]:
+    order, slices = rows_by_owner(rows)
+    keys = rows.keys[order]
+    if rows.codes is not None:
+        codes = rows.codes.names
+        indexes = rows.codes.indexes[order]
+        return {name: _events(keys[own], codes, indexes[own]) for name, own in slices.items()}
+    values = rows.values[:, order] if isinstance(order, slice) else rows.values.take(order, axis=1)
+    if kind == "series":
+        return {
+            name: Series(keys[own], rows.signals, values[:, own], rows.timed)
+            for name, own in slices.items()
+        }
+    maintenance = rows.maintenance[order]
+    return {
+        name: Readings(keys[own], rows.signals, values[:, own], maintenance[own])
+        for name, own in slices.items()
+    }
+
+
+def joined(parts: Sequence[AnyBatch], ties: Ints | None = None) -> AnyBatch:
+    """One sorted batch. Rows of one instant keep the order of `ties`, or else of `parts`."""
+    if len(parts) == 1:
+        return parts[0]
+    batch = type(parts[0]).join(parts)
+    if isinstance(batch, Readings) and batch.signals != parts[-1].signals:
+        signals = tuple(sorted(batch.signals, key=signal_order))
+        batch = replace(batch, signals=signals, values=np.array(list(map(batch.column, signals))))
+    keys = batch.steps if isinstance(batch, Series) else batch.times
+    if ties is not None:
+        return batch.take(np.lexsort((ties, keys)))
+    return batch if _ascends(keys) else batch.take(np.argsort(keys, kind="stable"))
+
+
+def _events(times: Ints, codes: tuple[str, ...], indexes: Ints) -> Events:
+    """With the train's own codes alone, in order, whatever else the file held."""
+    own = indexes.tolist()
+    used = sorted(set(own), key=codes.__getitem__)
+    renumbered = dict(zip(used, range(len(used)), strict=True))
+    new_indexes = np.array([renumbered[index] for index in own], np.int64)
+    return Events(times, tuple(codes[index] for index in used), new_indexes)
+
+
+def _ascends(keys: Ints) -> bool:
+    return bool((keys[1:] >= keys[:-1]).all())

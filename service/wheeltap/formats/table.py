@@ -1,13 +1,15 @@
-"""What every file format is reduced to: named columns of cells, some thousand rows at a time."""
+"""What every file format is reduced to: tables of cells, and the rows that are rejected."""
 
-from collections.abc import Iterator, Sequence
+import heapq
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
+from itertools import islice
 from typing import Any, Protocol, TypeAlias
 
 import numpy as np
 import polars as pl
 
-from wheeltap.domain.arrays import Floats, Ints
+from wheeltap.domain.arrays import Flags, Floats, Ints
 from wheeltap.formats.options import DecimalMark
 from wheeltap.formats.parsed import MOST_ERRORS, RowError
 
@@ -31,7 +33,9 @@ class BrokenRows:
 
 
 @dataclass(frozen=True, slots=True)
-class Table:
+class RawTable:
+    """Some thousand rows of a file, as columns of cells that are not yet interpreted."""
+
     columns: dict[int, Cells]
     """By position in the header."""
     lines: Ints
@@ -40,7 +44,7 @@ class Table:
     """The share of the file read so far."""
 
 
-class Source(Protocol):
+class TableSource(Protocol):
     """A file whose format and header are known. It can be read any number of times."""
 
     names: tuple[str, ...]
@@ -48,7 +52,7 @@ class Source(Protocol):
     """The decimal mark that the file's first rows show, if they show one."""
     notes: list[str]
 
-    def tables(self, texts: Sequence[int], numbers: Sequence[int]) -> Iterator[Table]:
+    def tables(self, texts: Sequence[int], numbers: Sequence[int]) -> Iterator[RawTable]:
         """The columns at these positions. Those in `numbers` may come already converted."""
 
 
@@ -73,3 +77,32 @@ def quoted(cell: object) -> str:
 def listed(names: Sequence[str], most: int = 30) -> str:
     more = f" and {len(names) - most} more" if len(names) > most else ""
     return ", ".join(map(quoted, names[:most])) + more
+
+
+class Rejections:
+    """A table's unusable rows. A reason is formatted only if its row is reported."""
+
+    def __init__(self, table: RawTable) -> None:
+        self._table = table
+        self._findings: list[tuple[Flags, Callable[[int], str]]] = []
+        self.rows: Flags = np.zeros(len(table.lines), bool)
+
+    def add(self, rows: Flags, reason: Callable[[int], str]) -> None:
+        """Reject `rows`. A row that is rejected twice keeps its first reason."""
+        if rows.any():
+            self._findings.append((rows, reason))
+            self.rows |= rows
+
+    def __len__(self) -> int:
+        return int(np.count_nonzero(self.rows)) + self._table.broken.count
+
+    def errors(self, most: int | None = None) -> list[RowError]:
+        if not self._findings:
+            return self._table.broken.first[:most]
+        found = map(self._error, np.flatnonzero(self.rows)[:most].tolist())
+        in_order = heapq.merge(self._table.broken.first, found, key=lambda error: error.line)
+        return list(islice(in_order, most))
+
+    def _error(self, row: int) -> RowError:
+        reason = next(reason for rows, reason in self._findings if rows[row])
+        return RowError(int(self._table.lines[row]), reason(row))

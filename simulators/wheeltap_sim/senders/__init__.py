@@ -1,1 +1,1 @@
-"""Ways to deliver simulated data: a folder, or any of the service's three doors."""
+"""Ways to deliver simulated data: to a folder, or to a service by HTTP, TCP or Kafka."""

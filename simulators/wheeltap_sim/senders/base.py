@@ -10,17 +10,15 @@ from typing import Self
 
 from wheeltap.domain.batches import Events
 from wheeltap.domain.errors import BadInputError, UnavailableError, WheeltapError
-from wheeltap_sim.files import Batch
+from wheeltap_sim.files import Batch, FileFormat
 
-PATIENCE_SECONDS = 60.0
-ANSWER_SECONDS = 30.0
-PASSING_STATUSES = frozenset({408, 429, 502, 503, 504})
+_RETRIED_STATUSES = frozenset({408, 429, 502, 503, 504})
 _FIRST_PAUSE_SECONDS = 0.1
 _LONGEST_PAUSE_SECONDS = 5.0
 
 
 class RefusedError(WheeltapError):
-    """The service said no, and would say so again."""
+    """The service refused a file, and retrying would not help."""
 
 
 class TryAgainError(Exception):
@@ -32,13 +30,40 @@ class TryAgainError(Exception):
 
 
 @dataclass(frozen=True, slots=True)
-class Receipt:
+class SendOptions:
+    file_format: FileFormat = "csv"
+    token: str | None = None
+    ca_file: Path | None = None
+    """The certificate to trust. It turns on TLS for TCP and Kafka."""
+    patience_seconds: float = 60.0
+    """How long one file is retried."""
+    answer_seconds: float = 30.0
+
+    def tls(self) -> ssl.SSLContext | None:
+        try:
+            return ssl.create_default_context(cafile=self.ca_file) if self.ca_file else None
+        except OSError as error:
+            problem = f"{self.ca_file} is not a readable PEM certificate: {error}"
+            raise BadInputError(problem) from error
+
+    def checked_token(self) -> str:
+        token = (self.token or "").strip()
+        if not (token.isascii() and token.isprintable()):
+            raise BadInputError("the token contains characters that no token has")
+        return token
+
+
+DEFAULTS = SendOptions()
+
+
+@dataclass(frozen=True, slots=True)
+class Delivery:
     accepted: int
     rejected: int = 0
 
 
 @dataclass(slots=True)
-class Tally:
+class SendTotals:
     files: int = 0
     accepted: int = 0
     """Rows, counting those of a re-sent file each time."""
@@ -51,42 +76,42 @@ class Tally:
 class Sender(ABC):
     """Use as `async with sender`. Several tasks may send at once."""
 
-    def __init__(self, destination: str, patience_seconds: float = PATIENCE_SECONDS) -> None:
+    def __init__(self, destination: str, options: SendOptions) -> None:
         self.destination = destination
-        self.tally = Tally()
-        self._patience_seconds = patience_seconds
+        self.totals = SendTotals()
+        self._options = options
 
     async def __aenter__(self) -> Self:
         return self
 
-    async def __aexit__(self, *error: object) -> None:
-        await self._close()
+    @abstractmethod
+    async def __aexit__(self, *error: object) -> None: ...
 
-    async def send(self, owner_id: str, batch: Batch) -> Receipt:
+    async def send(self, owner_id: str, batch: Batch) -> Delivery:
         """Deliver a train's readings or events, or a unit's measurements, as one file."""
         if not len(batch):
-            return Receipt(0)
-        deadline = time.monotonic() + self._patience_seconds
+            return Delivery(0)
+        deadline = time.monotonic() + self._options.patience_seconds
         back_off = _FIRST_PAUSE_SECONDS
         while True:
             try:
-                receipt = await self._deliver(owner_id, batch)
-            except TryAgainError as setback:
-                pause = max(setback.after_seconds, back_off)
+                delivery = await self._deliver(owner_id, batch)
+            except TryAgainError as error:
+                pause = max(error.after_seconds, back_off)
                 if time.monotonic() + pause > deadline:
-                    raise UnavailableError(f"gave up on {self.destination}: {setback}") from None
-                self.tally.retries += 1
+                    raise UnavailableError(f"gave up on {self.destination}: {error}") from None
+                self.totals.retries += 1
                 await asyncio.sleep(pause)
                 back_off = min(2 * back_off, _LONGEST_PAUSE_SECONDS)
             else:
-                self.tally.files += 1
-                self.tally.accepted += receipt.accepted
-                self.tally.events += receipt.accepted if isinstance(batch, Events) else 0
-                self.tally.rejected += receipt.rejected
-                return receipt
+                self.totals.files += 1
+                self.totals.accepted += delivery.accepted
+                self.totals.events += delivery.accepted if isinstance(batch, Events) else 0
+                self.totals.rejected += delivery.rejected
+                return delivery
 
     def _failure(self, status: int, reason: str, after_seconds: float = 0.0) -> Exception:
-        if status in PASSING_STATUSES:
+        if status in _RETRIED_STATUSES:
             return TryAgainError(f"{status} {reason}", after_seconds)
         return RefusedError(f"{self.destination} answered {status}: {reason}")
 
@@ -99,21 +124,4 @@ class Sender(ABC):
         return TryAgainError(str(error) or type(error).__name__)
 
     @abstractmethod
-    async def _deliver(self, owner_id: str, batch: Batch) -> Receipt: ...
-
-    @abstractmethod
-    async def _close(self) -> None: ...
-
-
-def trusting(ca_file: Path) -> ssl.SSLContext:
-    try:
-        return ssl.create_default_context(cafile=ca_file)
-    except OSError as error:
-        raise BadInputError(f"{ca_file} is not a readable PEM certificate: {error}") from error
-
-
-def checked_token(token: str) -> str:
-    token = token.strip()
-    if not (token.isascii() and token.isprintable()):
-        raise BadInputError("the token contains characters that no token has")
-    return token
+    async def _deliver(self, owner_id: str, batch: Batch) -> Delivery: ...

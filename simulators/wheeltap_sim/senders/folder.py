@@ -6,8 +6,8 @@ from urllib.parse import quote
 from wheeltap.domain.batches import Events, Readings, Series
 from wheeltap.domain.errors import BadInputError
 from wheeltap.domain.times import to_datetime
-from wheeltap_sim.files import Batch, FileFormat, encode, encode_fleet
-from wheeltap_sim.senders.base import Receipt, Sender
+from wheeltap_sim.files import Batch, encode, encode_fleet
+from wheeltap_sim.senders.base import DEFAULTS, Delivery, Sender, SendOptions
 
 _FOLDERS = {Readings: "readings", Series: "measurements"}
 
@@ -18,28 +18,28 @@ class FolderSender(Sender):
     The whole fleet's events go into one file, `events.csv`, since `wheeltap fit` takes one.
     """
 
-    def __init__(self, folder: Path, *, file_format: FileFormat = "csv") -> None:
-        super().__init__(str(folder))
+    def __init__(self, folder: Path, options: SendOptions = DEFAULTS) -> None:
+        super().__init__(str(folder), options)
         if any((folder / name).exists() for name in _FOLDERS.values()):
             raise BadInputError(f"{folder} already holds a fleet; remove it or name another folder")
         folder.mkdir(parents=True, exist_ok=True)
-        self._folder, self._file_format = folder, file_format
+        self._folder = folder
         self._events: dict[str, list[Events]] = {}
 
-    async def _deliver(self, owner_id: str, batch: Batch) -> Receipt:
+    async def _deliver(self, owner_id: str, batch: Batch) -> Delivery:
         if isinstance(batch, Events):
             self._events.setdefault(owner_id, []).append(batch)
-            return Receipt(len(batch))
+            return Delivery(len(batch))
         folder = self._folder / _FOLDERS[type(batch)] / quote(owner_id, safe="")
         folder.mkdir(parents=True, exist_ok=True)
-        path = folder / f"{_name(batch)}.{self._file_format}"
-        path.write_bytes(encode(batch, self._file_format, owner_id))
-        return Receipt(len(batch))
+        path = folder / f"{_name(batch)}.{self._options.file_format}"
+        path.write_bytes(encode(batch, self._options.file_format, owner_id))
+        return Delivery(len(batch))
 
-    async def _close(self) -> None:
+    async def __aexit__(self, *error: object) -> None:
         if fleet := {id_: Events.join(parts) for id_, parts in sorted(self._events.items())}:
-            path = self._folder / f"events.{self._file_format}"
-            path.write_bytes(encode_fleet(fleet, self._file_format))
+            path = self._folder / f"events.{self._options.file_format}"
+            path.write_bytes(encode_fleet(fleet, self._options.file_format))
 
 
 def _name(batch: Readings | Series) -> str:

@@ -1,22 +1,13 @@
-"""Sends files through the HTTP door."""
+"""Sends files by HTTP."""
 
-from pathlib import Path
 from urllib.parse import quote
 
 import httpx
 
 from wheeltap.domain.batches import Events, Readings, Series
 from wheeltap.domain.errors import BadInputError
-from wheeltap_sim.files import MEDIA_TYPES, Batch, FileFormat, encode
-from wheeltap_sim.senders.base import (
-    ANSWER_SECONDS,
-    PATIENCE_SECONDS,
-    Receipt,
-    RefusedError,
-    Sender,
-    checked_token,
-    trusting,
-)
+from wheeltap_sim.files import MEDIA_TYPES, Batch, encode
+from wheeltap_sim.senders.base import DEFAULTS, Delivery, RefusedError, Sender, SendOptions
 
 _ROUTES = {
     Readings: "/v1/trains/{}/readings",
@@ -26,34 +17,26 @@ _ROUTES = {
 
 
 class HttpSender(Sender):
-    def __init__(
-        self,
-        url: str,
-        *,
-        token: str | None = None,
-        ca_file: Path | None = None,
-        file_format: FileFormat = "csv",
-        patience_seconds: float = PATIENCE_SECONDS,
-    ) -> None:
+    def __init__(self, url: str, options: SendOptions = DEFAULTS) -> None:
         address = _address(url)
-        super().__init__(str(address.copy_with(userinfo=b"")), patience_seconds)
-        self._file_format = file_format
-        headers = {"Content-Type": MEDIA_TYPES[file_format]}
-        if token:
-            headers["Authorization"] = f"Bearer {checked_token(token)}"
+        super().__init__(str(address.copy_with(userinfo=b"")), options)
+        headers = {"Content-Type": MEDIA_TYPES[options.file_format]}
+        if options.token:
+            headers["Authorization"] = f"Bearer {options.checked_token()}"
         self._client = httpx.AsyncClient(
             base_url=address,
             headers=headers,
-            verify=trusting(ca_file) if ca_file else True,
-            timeout=ANSWER_SECONDS,
+            verify=options.tls() or True,
+            timeout=self._options.answer_seconds,
             # A proxy named in the environment cannot reach this machine's own service.
             trust_env=address.host not in ("localhost", "127.0.0.1", "::1"),
         )
 
-    async def _deliver(self, owner_id: str, batch: Batch) -> Receipt:
+    async def _deliver(self, owner_id: str, batch: Batch) -> Delivery:
         route = _ROUTES[type(batch)].format(quote(owner_id, safe=""))
+        file = encode(batch, self._options.file_format)
         try:
-            response = await self._client.post(route, content=encode(batch, self._file_format))
+            response = await self._client.post(route, content=file)
         except httpx.TransportError as error:
             raise self._lost_connection(error) from error
         if not response.is_success:
@@ -62,11 +45,11 @@ class HttpSender(Sender):
             raise self._failure(response.status_code, _reason(response), seconds)
         try:
             answer = response.json()
-            return Receipt(answer["accepted"], answer["rejected"])
+            return Delivery(answer["accepted"], answer["rejected"])
         except (ValueError, LookupError, TypeError):
             raise RefusedError(f"{self.destination} does not answer as wheeltap does") from None
 
-    async def _close(self) -> None:
+    async def __aexit__(self, *error: object) -> None:
         await self._client.aclose()
 
 

@@ -1,7 +1,6 @@
-"""Sends each reading or event as a JSON message of its own through the Kafka door."""
+"""Sends each reading or event to Kafka as a JSON message of its own."""
 
 import asyncio
-from pathlib import Path
 
 from aiokafka import AIOKafkaProducer
 from aiokafka.errors import KafkaConnectionError, KafkaError, KafkaTimeoutError
@@ -10,33 +9,28 @@ from wheeltap.domain.batches import Events, Series
 from wheeltap.domain.errors import BadInputError
 from wheeltap_sim.files import Batch, encode
 from wheeltap_sim.senders.base import (
-    PATIENCE_SECONDS,
-    Receipt,
+    DEFAULTS,
+    Delivery,
     RefusedError,
     Sender,
+    SendOptions,
     TryAgainError,
-    trusting,
 )
 
 
 class KafkaSender(Sender):
-    """A receipt means that the brokers have the messages. With a `ca_file` it uses TLS."""
+    """A batch counts as accepted once the brokers have its messages."""
 
     def __init__(
-        self,
-        servers: str,
-        *,
-        prefix: str = "wheeltap",
-        ca_file: Path | None = None,
-        patience_seconds: float = PATIENCE_SECONDS,
+        self, servers: str, options: SendOptions = DEFAULTS, *, prefix: str = "wheeltap"
     ) -> None:
-        super().__init__(servers, patience_seconds)
+        super().__init__(servers, options)
         self._prefix = prefix
-        self._tls = trusting(ca_file) if ca_file else None
+        self._tls = options.tls()
         self._producer: AIOKafkaProducer | None = None
         self._connecting = asyncio.Lock()
 
-    async def _deliver(self, owner_id: str, batch: Batch) -> Receipt:
+    async def _deliver(self, owner_id: str, batch: Batch) -> Delivery:
         if isinstance(batch, Series):
             raise BadInputError("a unit's measurements go by HTTP; Kafka has no topic for them")
         topic = f"{self._prefix}.{'events' if isinstance(batch, Events) else 'readings'}"
@@ -49,7 +43,7 @@ class KafkaSender(Sender):
             if error.retriable or isinstance(error, KafkaConnectionError | KafkaTimeoutError):
                 raise TryAgainError(str(error)) from error
             raise RefusedError(f"{self.destination} refused {topic}: {error}") from error
-        return Receipt(len(messages))
+        return Delivery(len(messages))
 
     async def _connected(self) -> AIOKafkaProducer:
         async with self._connecting:
@@ -71,6 +65,6 @@ class KafkaSender(Sender):
                 self._producer = producer
             return self._producer
 
-    async def _close(self) -> None:
+    async def __aexit__(self, *error: object) -> None:
         if self._producer is not None:
             await self._producer.stop()

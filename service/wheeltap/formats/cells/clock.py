@@ -1,27 +1,29 @@
-"""Turns one file's timestamps into instants.
+"""From a file's timestamps to instants in UTC: date order, time zones and clock changes."""
 
-The order of day and month, and the pass through a repeated hour, cannot be told from a row alone.
-When either first matters the clock reads the whole file ahead, so that no answer depends on where
-the file was cut into tables.
-"""
-
-from collections.abc import Callable, Iterator
-from datetime import UTC, tzinfo
-from functools import cached_property
+import re
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator
+from datetime import UTC, timedelta, timezone, tzinfo
+from functools import cached_property, lru_cache
 from typing import TypeAlias
+from zoneinfo import ZoneInfo
 
 import numpy as np
 
 from wheeltap.domain.arrays import Flags, Ints
 from wheeltap.domain.errors import BadInputError
-from wheeltap.domain.times import rfc3339
+from wheeltap.domain.times import DAY, MINUTE, rfc3339, to_datetime
 from wheeltap.formats.cells.identifiers import Identifiers
-from wheeltap.formats.cells.spellings import NOT_A_TIME
-from wheeltap.formats.cells.stamps import EARLIEST, LATEST, Stamps, stamps, why_no_time
-from wheeltap.formats.cells.zones import RepeatedHours, offsets, zone_named
+from wheeltap.formats.cells.timestamps import (
+    EARLIEST,
+    LATEST,
+    NOT_A_TIME,
+    Timestamps,
+    timestamps,
+    why_no_time,
+)
 from wheeltap.formats.options import DateOrder, ReadOptions, option
-from wheeltap.formats.rejections import Rejections
-from wheeltap.formats.table import Cells, quoted
+from wheeltap.formats.table import Cells, Rejections, quoted
 
 WholeFile: TypeAlias = Callable[[], Iterator[tuple[Cells, Ints, Identifiers]]]
 """Reads a file afresh, giving each table's timestamps, lines and trains."""
@@ -30,8 +32,20 @@ _ORDER_OPTION = option("date-order", "dmy or mdy")
 _OUTVOTES = 10
 """One date order must fit this many times more rows than the other, which are then bad rows."""
 
+_OFFSET = re.compile(r"(?:UTC|GMT)? ?([+-])([01]?\d)(?::?([0-5]\d))?", re.IGNORECASE)
+_ZONE_NAME = re.compile(r"[A-Z][\w+-]{1,30}(?:/[\w+-]{1,30}){0,2}", re.ASCII)
+_CLOCKS_CHANGE_ON = 15 * MINUTE
+_A_CLEAR_STEP_BACK = 25 * MINUTE
 
-class Clock:
+
+class TimeParser:
+    """Turns one file's timestamps into instants.
+
+    The order of day and month, and the pass through a repeated hour, cannot be told from one row.
+    When either first matters the whole file is read ahead, so that no answer depends on where the
+    file was cut into tables.
+    """
+
     def __init__(
         self,
         options: ReadOptions,
@@ -54,7 +68,7 @@ class Clock:
         self.notes: list[str] = []
 
     def instants(self, cells: Cells, lines: Ints, rejections: Rejections) -> Ints:
-        written = stamps(cells)
+        written = timestamps(cells)
         times = self._in_date_order(written, cells, rejections)
         rejections.add(times == NOT_A_TIME, lambda row: why_no_time(cells[row]))
         unlikely = (times < EARLIEST) | (times >= LATEST)
@@ -73,8 +87,9 @@ class Clock:
             )
         return times
 
-    def _in_date_order(self, written: Stamps, cells: Cells, rejections: Rejections) -> Ints:
-        day_first, month_first = written.day_first, written.month_first
+    def _in_date_order(self, written: Timestamps, cells: Cells, rejections: Rejections) -> Ints:
+        day_first = written.day_first
+        month_first = written.month_first
         if day_first is month_first or np.array_equal(day_first, month_first):
             return day_first
         if order := self._date_order:
@@ -94,10 +109,12 @@ class Clock:
         if self._options.date_order or not self._whole_file:
             return self._options.date_order
         day_votes = month_votes = 0
-        doubt, dotted = "", False
+        doubt = ""
+        dotted = False
         for cells, lines, _ in self._whole_file():
-            written = stamps(cells)
-            by_day, by_month = written.day_first != NOT_A_TIME, written.month_first != NOT_A_TIME
+            written = timestamps(cells)
+            by_day = written.day_first != NOT_A_TIME
+            by_month = written.month_first != NOT_A_TIME
             day_votes += int((by_day & ~by_month).sum())
             month_votes += int((by_month & ~by_day).sum())
             dotted |= written.dotted
@@ -117,7 +134,8 @@ class Clock:
     def _in_utc(
         self, wall: Ints, local: Flags, cells: Cells, lines: Ints, rejections: Rejections
     ) -> Ints:
-        before, after = self._offsets(wall, local)
+        before, after = np.zeros((2, len(wall)), np.int64)
+        before[local], after[local] = offsets(wall[local], self._zone)
         rejections.add(
             before < after,
             lambda row: (
@@ -137,16 +155,11 @@ class Clock:
             before = np.where(np.isin(lines, second), after, before)
         return wall - before
 
-    def _offsets(self, wall: Ints, local: Flags) -> tuple[Ints, Ints]:
-        before, after = np.zeros((2, len(wall)), np.int64)
-        before[local], after[local] = offsets(wall[local], self._zone)
-        return before, after
-
     @cached_property
     def _repeated_lines(self) -> tuple[Ints, Ints]:
         hours = RepeatedHours(one_row_an_instant=self._one_row_an_instant)
         for cells, lines, owners in self._whole_file() if self._whole_file else ():
-            written = stamps(cells)
+            written = timestamps(cells)
             wall = written.day_first
             if not np.array_equal(wall, written.month_first) and self._date_order == "mdy":
                 wall = written.month_first
@@ -163,7 +176,7 @@ class Clock:
         return second, shuffled
 
 
-def _either(written: Stamps) -> Flags:
+def _either(written: Timestamps) -> Flags:
     """The rows that are a date in both orders, and not the same date."""
     either: Flags = np.minimum(written.day_first, written.month_first) != NOT_A_TIME
     either &= written.day_first != written.month_first
@@ -172,3 +185,87 @@ def _either(written: Stamps) -> Flags:
 
 def _cannot_tell(cell: object) -> str:
     return f"day and month cannot be told apart in {quoted(cell)}; settle it with {_ORDER_OPTION}"
+
+
+@lru_cache(maxsize=256)
+def zone_named(name: str) -> tzinfo | None:
+    name = name.strip()
+    if name.upper() in ("UTC", "GMT", "Z"):
+        return UTC
+    if offset := _OFFSET.fullmatch(name):
+        ahead = timedelta(hours=int(offset[2]), minutes=int(offset[3] or 0))
+        return timezone(-ahead if offset[1] == "-" else ahead)
+    try:
+        return ZoneInfo(name) if _ZONE_NAME.fullmatch(name) else None
+    except (LookupError, ValueError, OSError):
+        return None
+
+
+def offsets(wall: Ints, zone: tzinfo) -> tuple[Ints, Ints]:
+    """The zone's offsets before and after any change of the clocks around each time.
+
+    The first is the larger in a repeated hour, and the smaller in a skipped one.
+    """
+    periods, period_of_row = np.unique(wall // _CLOCKS_CHANGE_ON, return_inverse=True)
+    both = np.array([_offsets_in(period, zone) for period in periods.tolist()], np.int64)
+    before, after = both.reshape(-1, 2)[period_of_row].T
+    return before, after
+
+
+@lru_cache(maxsize=4096)
+def _offsets_in(period: int, zone: tzinfo) -> tuple[int, ...]:
+    start = to_datetime(period * _CLOCKS_CHANGE_ON)
+    both = (start.replace(tzinfo=zone, fold=fold).utcoffset() for fold in (0, 1))
+    return tuple((offset or timedelta()) // timedelta(microseconds=1) for offset in both)
+
+
+class RepeatedHours:
+    """Tells the two passes through a repeated hour apart, by the order of each train's rows."""
+
+    def __init__(self, *, one_row_an_instant: bool) -> None:
+        self._one_row_an_instant = one_row_an_instant
+        self._ends: dict[str, tuple[int, int]] = {}
+        self._hours: dict[tuple[str, int], list[tuple[int, int]]] = defaultdict(list)
+
+    def see(self, wall: Ints, repeated: Flags, lines: Ints, owners: Identifiers) -> None:
+        """Take in the file's next rows."""
+        present, firsts = np.unique(owners.indexes, return_index=True)
+        lasts = len(wall) - 1 - np.unique(owners.indexes[::-1], return_index=True)[1]
+        for index, first, last in zip(present, wall[firsts], wall[lasts], strict=True):
+            name = owners.names[index]
+            self._ends[name] = (self._ends.get(name, (first,))[0], last)
+        for row in np.flatnonzero(repeated):
+            hour = (owners.names[owners.indexes[row]], wall[row] // DAY)
+            self._hours[hour].append((lines[row], wall[row]))
+
+    def lines(self) -> tuple[Ints, Ints, Ints]:
+        """The lines of second passes, of lone passes that may be either, and of shuffled hours."""
+        second: list[Ints] = []
+        lone: list[Ints] = []
+        shuffled: list[Ints] = []
+        for (name, _), rows in self._hours.items():
+            first, last = self._ends[name]
+            lines, wall = np.array(rows if first <= last else rows[::-1], np.int64).T
+            steps = np.diff(wall)
+            back = np.flatnonzero(steps < 0)
+            far_back = np.flatnonzero(steps < -_A_CLEAR_STEP_BACK)
+            if len(far_back) == 1 or len(back) == 1:
+                second.append(lines[np.argmin(steps) + 1 :])
+            elif len(far_back):
+                shuffled.append(lines)
+            elif self._one_row_an_instant and _in_pairs(wall):
+                second.append(lines[1::2])
+            elif min(first, last) == wall[0] and max(first, last) > wall.max():
+                second.append(lines)  # The file begins inside the hour and runs on past it.
+            else:
+                lone.append(lines)
+        return _together(second), _together(lone), _together(shuffled)
+
+
+def _in_pairs(wall: Ints) -> bool:
+    """As in an hourly file, or one that was sorted by its wall clock."""
+    return np.array_equal(wall[::2], wall[1::2])
+
+
+def _together(parts: Iterable[Ints]) -> Ints:
+    return np.concatenate([np.empty(0, np.int64), *parts])

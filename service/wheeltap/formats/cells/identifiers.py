@@ -13,8 +13,7 @@ from wheeltap.domain.arrays import Flags, Ints
 from wheeltap.domain.errors import BadInputError
 from wheeltap.domain.names import MAX_NAME_LENGTH, checked_name
 from wheeltap.formats.options import option
-from wheeltap.formats.rejections import Rejections
-from wheeltap.formats.table import Cells, as_list, is_blank, quoted
+from wheeltap.formats.table import Cells, Rejections, as_list, is_blank, quoted
 
 UNDECODED = "\N{REPLACEMENT CHARACTER}"
 _LARGEST_EXACT_FLOAT = 2**53
@@ -51,7 +50,8 @@ def identifiers(
         try:
             name = if_empty if if_empty and is_blank(spelling) else identifier(spelling, what)
         except BadInputError as error:
-            name, problems[index] = "", str(error)
+            name = ""
+            problems[index] = str(error)
         position_of_spelling.append(positions.setdefault(name, len(positions)))
     if problems:
         rejections.add(

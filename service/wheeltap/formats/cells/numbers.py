@@ -41,10 +41,6 @@ class Notation:
     stated: bool = False
     """Only where the user states the decimal mark is the other mark taken to group thousands."""
 
-    @classmethod
-    def of(cls, stated: DecimalMark | None, seen: DecimalMark | None) -> "Notation":
-        return cls(stated or seen or ".", stated is not None)
-
 
 def numbers(cells: Cells, notation: Notation, *, flags: bool = True) -> Floats:
     """Convert a column. With `flags`, true and false count as 1 and 0."""

@@ -1,23 +1,39 @@
 """Which column holds what. Loggers repeat their header in every file, so layouts are cached."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from datetime import tzinfo
 from functools import lru_cache
+from itertools import islice
+from typing import Any
 
 from wheeltap.domain.errors import BadInputError
 from wheeltap.domain.signals import APU_SIGNALS
+from wheeltap.domain.times import parse_instant
+from wheeltap.formats.cells.clock import zone_named
 from wheeltap.formats.cells.identifiers import identifier
-from wheeltap.formats.cells.zones import zone_named
-from wheeltap.formats.columns.meanings import Meaning, Naming
-from wheeltap.formats.columns.units import SAME, Conversion, conversion
-from wheeltap.formats.columns.vocabulary import Role, words
+from wheeltap.formats.cells.numbers import looks_numeric, number
+from wheeltap.formats.cells.timestamps import looks_like_a_date, timestamps
+from wheeltap.formats.columns.meanings import Meaning, Naming, check_headers
+from wheeltap.formats.columns.vocabulary import (
+    INDEX,
+    SAME,
+    Conversion,
+    Role,
+    conversion,
+    folded,
+    words,
+)
 from wheeltap.formats.options import option
-from wheeltap.formats.table import listed, quoted
+from wheeltap.formats.table import TableSource, as_list, listed, quoted
 
 _ABOUT_THE_UNIT = ("failed", "state")
 """Optional columns of a series, which describe the unit and are not measurements of it."""
+
+_SAMPLE = 25
+_MOST_STEPS = 10_000_000
+_NO_ROW_NUMBER_REACHES = parse_instant("2001-01-01T00:00Z")
 
 
 @dataclass(frozen=True, slots=True)
@@ -29,7 +45,7 @@ class SignalColumn:
 
 
 @dataclass(frozen=True, slots=True, eq=False)
-class Layout:
+class ColumnLayout:
     naming: Naming
     headers: tuple[str, ...]
     meanings: tuple[Meaning, ...]
@@ -57,9 +73,9 @@ class Layout:
 
 
 @lru_cache(maxsize=256)
-def layout_of(naming: Naming, headers: tuple[str, ...]) -> Layout:
+def layout_of(naming: Naming, headers: tuple[str, ...]) -> ColumnLayout:
     meanings = tuple(map(naming.meaning, headers))
-    layout = Layout(naming, headers, meanings, _positions(headers, meanings))
+    layout = ColumnLayout(naming, headers, meanings, _positions(headers, meanings))
     if apu := _with_role(meanings, Role.APU_SIGNAL):
         order = list(APU_SIGNALS)
         apu = sorted(apu, key=lambda position: order.index(meanings[position].name))
@@ -84,38 +100,33 @@ def layout_of(naming: Naming, headers: tuple[str, ...]) -> Layout:
 
 
 @lru_cache(maxsize=256)
-def with_numeric_columns(layout: Layout, numeric: tuple[int, ...]) -> Layout:
+def with_numeric_columns(layout: ColumnLayout, numeric: tuple[int, ...]) -> ColumnLayout:
     """Settle the candidates. Signals go in order of name, whatever the order of the columns."""
-    if layout.naming.kind == "series":
+    is_series = layout.naming.kind == "series"
+    if is_series:
         names = _series_names(layout, numeric)
     else:
         names = {at: layout.meanings[at].name for at in numeric}
         if len(set(names.values())) < len(names):
             names = {at: layout.headers[at] for at in numeric}
     if not names:
-        raise layout.lacks(
-            "column of numbers", "value" if layout.naming.kind == "series" else "TP2"
-        )
+        raise layout.lacks("column of numbers", "value" if is_series else "TP2")
     signals = [SignalColumn(at, identifier(name, "column name")) for at, name in names.items()]
     settled = _with_signals(layout, sorted(signals, key=lambda signal: signal_order(signal.name)))
     used = listed([signal.name for signal in settled.signals], most=256)
-    if layout.naming.kind == "series":
-        return replace(settled, notes=(f"signals: {used}", *settled.notes))
-    return replace(
-        settled, notes=(f"no APU signal; monitoring the numeric columns {used}", *settled.notes)
-    )
+    note = "signals:" if is_series else "no APU signal; monitoring the numeric columns"
+    return replace(settled, notes=(f"{note} {used}", *settled.notes))
 
 
 def signal_order(name: str) -> tuple[int, bool, list[str], str]:
     """The APU's signals as published, then the others with `s2` before `s10`."""
     published = list(APU_SIGNALS).index(name) if name in APU_SIGNALS else len(APU_SIGNALS)
-    parts = [
-        part.zfill(20) if part.isdigit() else part for part in re.split(r"(\d+)", name.lower())
-    ]
+    pieces = re.split(r"(\d+)", name.lower())
+    parts = [piece.zfill(20) if piece.isdigit() else piece for piece in pieces]
     return published, name in _ABOUT_THE_UNIT, parts, name
 
 
-def _series_names(layout: Layout, numeric: tuple[int, ...]) -> dict[int, str]:
+def _series_names(layout: ColumnLayout, numeric: tuple[int, ...]) -> dict[int, str]:
     every = {at: "_".join(words(layout.meanings[at].name)) for at in layout.candidates}
     measured = [at for at in numeric if every[at] not in _ABOUT_THE_UNIT]
     names = {at: "value" if len(measured) == 1 else every[at] for at in measured}
@@ -137,9 +148,8 @@ def _positions(headers: tuple[str, ...], meanings: tuple[Meaning, ...]) -> dict[
         positions[role] = best
     if Role.STEP in positions:
         time = positions.get(Role.TIME)
-        chosen = time is not None and meanings[time].rank < min(
-            meanings[positions[Role.STEP]].rank, 0
-        )
+        step_rank = meanings[positions[Role.STEP]].rank
+        chosen = time is not None and meanings[time].rank < min(step_rank, 0)
         for unused in [Role.STEP] if chosen else [Role.TIME, Role.DATE]:
             positions.pop(unused, None)
     elif Role.DATE in positions and Role.TIME not in positions:
@@ -159,7 +169,7 @@ def _apu_signal(position: int, header: str, meaning: Meaning) -> SignalColumn:
     return SignalColumn(position, signal.name, how, takes_flags=signal.digital)
 
 
-def _with_signals(layout: Layout, signals: list[SignalColumn]) -> Layout:
+def _with_signals(layout: ColumnLayout, signals: list[SignalColumn]) -> ColumnLayout:
     headers: dict[str, str] = {}
     for signal in signals:
         if signal.name in headers:
@@ -174,7 +184,7 @@ def _with_signals(layout: Layout, signals: list[SignalColumn]) -> Layout:
     return replace(layout, signals=tuple(signals), candidates=(), notes=tuple(notes))
 
 
-def _notes_on_ignored(layout: Layout, signals: list[SignalColumn]) -> list[str]:
+def _notes_on_ignored(layout: ColumnLayout, signals: list[SignalColumn]) -> list[str]:
     used = {*layout.positions.values(), *(signal.position for signal in signals)}
     ignored = [name for at, name in enumerate(layout.headers) if at not in used and name.strip()]
     return [f"ignored columns: {listed(ignored)}"] if ignored else []
@@ -185,3 +195,83 @@ def _twice(first: str, second: str) -> BadInputError:
         f"the columns {quoted(first)} and {quoted(second)} mean the same; "
         f"remove one, or leave it out with {option('column', 'THEIRS=ignore')}"
     )
+
+
+def infer_layout(source: TableSource, naming: Naming) -> ColumnLayout:
+    """The layout from the header and, where that does not settle it, from the first cells."""
+    check_headers(source.names)
+    layout = layout_of(naming, source.names)
+    if not layout.has_clock and naming.kind != "failures":
+        layout = _with_unnamed_clock(layout, source)
+    if naming.kind == "series" and Role.TIME in layout.positions:
+        layout = _with_counted_time_as_step(layout, source)
+    check_roles(layout)
+    if naming.kind in ("events", "failures") or layout.signals:
+        return layout
+    samples = _first_values(source, layout.candidates)
+    numeric = [at for at, sample in samples.items() if _mostly(map(looks_numeric, sample))]
+    # A file without rows is empty, not wrong.
+    return with_numeric_columns(layout, tuple(numeric if any(samples.values()) else samples))
+
+
+def check_roles(layout: ColumnLayout) -> None:
+    kind = layout.naming.kind
+    if not layout.has_clock:
+        ours = {"series": "step", "failures": "start"}.get(kind, "timestamp")
+        raise layout.lacks("step or timestamp" if kind == "series" else ours, ours)
+    if kind == "events" and Role.CODE not in layout.positions:
+        raise layout.lacks("code", "code")
+    if kind == "failures" and Role.END not in layout.positions:
+        raise layout.lacks("end", "end")
+
+
+def _with_unnamed_clock(layout: ColumnLayout, source: TableSource) -> ColumnLayout:
+    """Take the one column that holds dates, such as the unnamed index that pandas writes."""
+    unknown = [at for at, header in enumerate(layout.headers) if not layout.naming.knows(header)]
+    dated = [
+        layout.headers[position]
+        for position, sample in _first_values(source, unknown).items()
+        if _holds_dates(layout.headers[position], sample)
+    ]
+    if len(dated) != 1:
+        return layout
+    source.notes.append(f"timestamps are taken from the column {quoted(dated[0])}")
+    return layout_of(layout.naming.with_rename(dated[0], "timestamp"), layout.headers)
+
+
+def _with_counted_time_as_step(layout: ColumnLayout, source: TableSource) -> ColumnLayout:
+    """In a series, a column named `time` often holds 1, 2, 3."""
+    position = layout.positions[Role.TIME]
+    header = layout.headers[position]
+    sample = _first_values(source, [position])[position]
+    if not _mostly(0 <= number(cell) < _MOST_STEPS for cell in sample):
+        return layout
+    source.notes.append(f"the column {quoted(header)} is taken to count steps")
+    return layout_of(layout.naming.with_rename(header, "step"), layout.headers)
+
+
+def _holds_dates(header: str, sample: list[Any]) -> bool:
+    if _mostly(looks_like_a_date(str(cell)) for cell in sample):
+        return True
+    is_index = INDEX.fullmatch(folded(header)) is not None
+    return is_index and _mostly(timestamps(sample).day_first > _NO_ROW_NUMBER_REACHES)
+
+
+def _first_values(source: TableSource, positions: Sequence[int]) -> dict[int, list[Any]]:
+    """Each column's first values, however far down they are."""
+    samples: dict[int, list[Any]] = {position: [] for position in positions}
+    for table in source.tables(positions, ()) if positions else ():
+        for position, sample in samples.items():
+            cells = table.columns[position]
+            for part in (cells[:_SAMPLE], cells[_SAMPLE:]):
+                if len(sample) < _SAMPLE:
+                    present = (cell for cell in as_list(part) if looks_numeric(cell) is not None)
+                    sample += islice(present, _SAMPLE - len(sample))
+        if all(len(sample) == _SAMPLE for sample in samples.values()):
+            break
+    return samples
+
+
+def _mostly(verdicts: Iterable[Any]) -> bool:
+    votes = list(map(bool, verdicts))
+    return any(votes) and 2 * sum(votes) >= len(votes)

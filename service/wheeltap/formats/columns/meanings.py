@@ -3,12 +3,20 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import lru_cache
-from typing import TypeAlias
 
 from wheeltap.domain.errors import BadInputError
 from wheeltap.domain.names import MAX_NAME_LENGTH
-from wheeltap.formats.columns.units import UNITS_OF_TIME, is_unit, split_unit
-from wheeltap.formats.columns.vocabulary import APU_NAMES, NOT_A_SIGNAL, ROLES, Role, folded, words
+from wheeltap.formats.columns.vocabulary import (
+    APU_NAMES,
+    NOT_A_SIGNAL,
+    ROLES,
+    UNITS_OF_TIME,
+    Role,
+    folded,
+    is_unit,
+    split_unit,
+    words,
+)
 from wheeltap.formats.options import Kind, ReadOptions
 
 LONGEST_HEADER = 2 * MAX_NAME_LENGTH
@@ -26,21 +34,18 @@ class Meaning:
     """Of several columns with one role, that of the lowest rank is used."""
 
 
-Renames: TypeAlias = tuple[tuple[str, str], ...]
-
-
 @dataclass(frozen=True, slots=True)
 class Naming:
     """Everything besides a header that decides its meaning. It is hashable, to key caches."""
 
     kind: Kind
-    renames: Renames = ()
+    renames: tuple[tuple[str, str], ...] = ()
 
     @classmethod
     def of(cls, kind: Kind, options: ReadOptions) -> "Naming":
         return cls(kind, tuple(options.columns.items()))
 
-    def calling(self, theirs: str, ours: str) -> "Naming":
+    def with_rename(self, theirs: str, ours: str) -> "Naming":
         return Naming(self.kind, ((theirs, ours), *self.renames))
 
     def meaning(self, header: str) -> Meaning:
@@ -64,9 +69,8 @@ def _meaning(naming: Naming, header: str) -> Meaning:
         for spelled in (header, name):
             for theirs, ours in naming.renames:
                 if matches(theirs) == matches(spelled):
-                    return _renamed(
-                        naming.kind, ours, unit if is_unit(unit) or spelled != header else ""
-                    )
+                    their_unit = unit if is_unit(unit) or spelled != header else ""
+                    return _renamed(naming.kind, ours, their_unit)
     return _by_name(naming.kind, header)
 
 
@@ -78,7 +82,7 @@ def _renamed(kind: Kind, ours: str, their_unit: str) -> Meaning:
 
 
 def _by_name(kind: Kind, header: str) -> Meaning:
-    for key, unit in _readings_of(header):
+    for key, unit in _names_and_units(header):
         if key in ROLES[kind]:
             role, rank = ROLES[kind][key]
             # `Battery (V)` is a measurement, and `T (°C)` is no time.
@@ -91,7 +95,7 @@ def _by_name(kind: Kind, header: str) -> Meaning:
     return Meaning(Role.NOT_A_SIGNAL if is_no_signal else Role.OTHER, name, unit)
 
 
-def _readings_of(header: str) -> Iterator[tuple[str, str]]:
+def _names_and_units(header: str) -> Iterator[tuple[str, str]]:
     """Each way to take a header as a name and a unit: `TP2 (bar)`, `TP2_bar`, `TP2 in bar`."""
     name, unit = split_unit(header)
     yield folded(name), unit

@@ -1,25 +1,41 @@
 """CSV and its relatives: semicolons, tabs, bars or spaces between the cells."""
 
+import csv
 import re
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
 from functools import lru_cache
 
 import numpy as np
 
+from wheeltap.domain.errors import BadInputError
 from wheeltap.formats.cells.numbers import decimal_mark, looks_numeric
-from wheeltap.formats.cells.spellings import looks_like_a_date
+from wheeltap.formats.cells.timestamps import looks_like_a_date
 from wheeltap.formats.columns.meanings import Naming
-from wheeltap.formats.options import UNLIMITED, DecimalMark, ReadOptions
-from wheeltap.formats.sources.clean_blocks import clean_columns
-from wheeltap.formats.sources.header import SEARCHED_ROWS, Header, find_header, header_over
-from wheeltap.formats.sources.splitting import Split, split_line, split_lines
+from wheeltap.formats.columns.vocabulary import DATES, folded
+from wheeltap.formats.options import DecimalMark, ReadOptions
+from wheeltap.formats.sources.fast_csv import FastCsv
+from wheeltap.formats.sources.header import SEARCHED_ROWS, Header, find_header, header_over, trimmed
 from wheeltap.formats.sources.text import Text, count_lines
-from wheeltap.formats.table import Cells, Table, quoted
+from wheeltap.formats.table import BrokenRows, Cells, RawTable, quoted
 
 _SEPARATORS = (",", ";", "\t", "|", " ")
 _LONGEST_CACHED_HEADER = 4096
 _BYTES_BEFORE_THE_LAST = 8192
 _ROWS_THAT_SET_A_PATTERN = 5
+
+_MOST_LINES_IN_A_CELL = 20
+_SPACED_CELL = re.compile(r'"([^"]*)"|(\S+)')
+_TIME_OF_DAY = re.compile(r"\d\d?:\d\d|[AaPp][Mm]$")
+
+
+@dataclass(slots=True)
+class Split:
+    rows: list[list[str]] = field(default_factory=list)
+    lines: list[int] = field(default_factory=list)
+    broken: BrokenRows = field(default_factory=BrokenRows)
+    unfinished: Sequence[str] = ()
+    """Lines from an opening quote on, whose closing quote may be in the next block."""
 
 
 class DelimitedSource:
@@ -33,11 +49,12 @@ class DelimitedSource:
             self.notes.append(self._header.note)
         self.decimal = options.decimal or self._decimal_mark(start)
         options.limits.check_shape(0, len(self.names))
-        if not text.content.is_small and options.limits.rows != UNLIMITED:
-            text.check_size(len(self.names))
+        text.check_size(len(self.names))
 
-    def tables(self, texts: Sequence[int], numbers: Sequence[int]) -> Iterator[Table]:
-        separator, wanted = self._header.separator, [*texts, *numbers]
+    def tables(self, texts: Sequence[int], numbers: Sequence[int]) -> Iterator[RawTable]:
+        separator = self._header.separator
+        wanted = [*texts, *numbers]
+        fast = FastCsv(separator, self.names, texts, frozenset(numbers), self.decimal == ",")
         line = self._header.rows_before_data + 1
         unfinished: Sequence[str] = ()
         recent = b"\n"
@@ -49,13 +66,8 @@ class DelimitedSource:
             recent = (recent + block[-_BYTES_BEFORE_THE_LAST:])[-_BYTES_BEFORE_THE_LAST:]
             count = count_lines(block)
             self._text.content.limits.check_shape(line + count - 2, len(self.names))
-            comma = self.decimal == ","
-            if not unfinished and (
-                columns := clean_columns(
-                    block, count, separator, self.names, texts, numbers, decimal_comma=comma
-                )
-            ):
-                yield Table(columns, np.arange(line, line + count), done=self._text.content.done)
+            if not unfinished and (columns := fast.columns(block, count)):
+                yield RawTable(columns, np.arange(line, line + count), done=self._text.content.done)
             else:
                 lines = [*unfinished, *block.decode().split("\n")[:-1]]
                 split = split_lines(
@@ -76,13 +88,14 @@ class DelimitedSource:
         skipped = self._header.rows_before_data
         for block in self._text.blocks():
             while skipped and block:
-                block, skipped = block.partition(b"\n")[2], skipped - 1
+                block = block.partition(b"\n")[2]
+                skipped = skipped - 1
             if block:
                 yield block
 
-    def _table(self, split: Split, wanted: Sequence[int]) -> Table:
+    def _table(self, split: Split, wanted: Sequence[int]) -> RawTable:
         columns: dict[int, Cells] = {at: [row[at] for row in split.rows] for at in wanted}
-        return Table(
+        return RawTable(
             columns, np.array(split.lines, np.int64), split.broken, self._text.content.done
         )
 
@@ -153,3 +166,98 @@ def _is_cut_off(cell: str, earlier: Sequence[str]) -> bool:
 def _ending(cell: str) -> str:
     """The pattern of what follows a number's whole part: `.000` for -12.345."""
     return re.sub(r"\d", "0", cell.strip().lstrip("+-0123456789"))
+
+
+def split_line(line: str, separator: str) -> list[str] | None:
+    """None if the line's quotes do not pair up. A space stands for any run of white space."""
+    if '"' not in line:
+        return line.split(None if separator == " " else separator)
+    if separator == " ":
+        return [inside or bare for inside, bare in _SPACED_CELL.findall(line)]
+    padded = re.sub(f'" +(?={re.escape(separator)}|$)', '"', line)
+    try:
+        return next(csv.reader([padded], delimiter=separator, skipinitialspace=True, strict=True))
+    except csv.Error:
+        return None
+
+
+def split_lines(
+    lines: Sequence[str], first_line: int, separator: str, names: Sequence[str], *, last: bool
+) -> Split:
+    """Split line by line, so that a broken line rejects no other."""
+    split = Split()
+    width = len(names)
+    bare_names = [name.partition(" [")[0] for name in names]
+    known_names = {*names, *bare_names}
+    has_date_column = separator == " " and any(folded(name) in DATES for name in bare_names)
+    resume = 0
+    for index, line in enumerate(lines):
+        if index < resume:
+            continue
+        cells = split_line(line, separator)
+        if cells is None:
+            if not last and len(lines) - index < _MOST_LINES_IN_A_CELL:
+                split.unfinished = lines[index:]
+                break
+            cells, taken = _across_lines(
+                lines[index : index + _MOST_LINES_IN_A_CELL], separator, width
+            )
+            resume = index + taken
+        if cells is None:
+            split.broken.add(first_line + index, "the row's quotes do not pair up")
+            continue
+        opening = cells[0].strip().lstrip("\ufeff") if cells else ""
+        if not opening and not "".join(cells).strip():
+            continue
+        if opening in known_names and _repeats_header(cells, names, bare_names, first_line + index):
+            continue
+        if separator == " ":
+            if len(cells) > width or not has_date_column:
+                cells = _with_times_joined(cells)
+        elif len(cells) > width and not "".join(cells[width:]).strip():
+            del cells[width:]
+        if len(cells) == width:
+            split.rows.append(cells)
+            split.lines.append(first_line + index)
+        else:
+            split.broken.add(first_line + index, _ragged(len(cells), width))
+    return split
+
+
+def _ragged(cells: int, width: int) -> str:
+    if cells > width:
+        return f"the row has {cells} cells and the header only {width}"
+    return f"the row has {cells} of the header's {width} cells"
+
+
+def _across_lines(lines: Sequence[str], separator: str, width: int) -> tuple[list[str] | None, int]:
+    """A row with line breaks inside quotes. A stray quote must not swallow the rows after it."""
+    for count, line in enumerate(lines[1:], 2):
+        if line.count(separator) >= width - 1 and not lines[0].lstrip().startswith('"'):
+            break
+        if '"' in line and (cells := split_line("\n".join(lines[:count]), separator)):
+            return (cells, count) if len(cells) == width else (None, 1)
+    return None, 1
+
+
+def _repeats_header(cells: list[str], names: Sequence[str], bare: list[str], line: int) -> bool:
+    """Files that were joined end to end repeat their header."""
+    found = trimmed([cell.lstrip("\ufeff") for cell in cells])
+    if found in (trimmed(names), trimmed(bare)):
+        return True
+    if len(set(found).intersection(bare) - {""}) > max(len(found) / 2, 1):
+        raise BadInputError(
+            f"line {line} is a second header, with other columns; split the file there"
+        )
+    return False
+
+
+def _with_times_joined(cells: list[str]) -> list[str]:
+    """Where spaces separate the cells, they also split a date from its time."""
+    joined = cells[:1]
+    for cell in cells[1:]:
+        if _TIME_OF_DAY.match(cell):
+            joined[-1] += f" {cell}"
+        else:
+            joined.append(cell)
+    return joined

@@ -7,10 +7,9 @@ from itertools import chain, repeat
 from wheeltap.domain.errors import BadInputError
 from wheeltap.domain.signals import APU_SIGNALS
 from wheeltap.formats.cells.numbers import looks_numeric
-from wheeltap.formats.cells.spellings import looks_like_a_date
+from wheeltap.formats.cells.timestamps import looks_like_a_date
 from wheeltap.formats.columns.meanings import Meaning, Naming
-from wheeltap.formats.columns.units import UNITS_OF_TIME, conversion, is_unit
-from wheeltap.formats.columns.vocabulary import Role, folded
+from wheeltap.formats.columns.vocabulary import UNITS_OF_TIME, Role, conversion, folded, is_unit
 from wheeltap.formats.options import option
 
 SEARCHED_ROWS = 60
@@ -35,7 +34,7 @@ class Header:
 def find_header(splits: Mapping[str, Sequence[Sequence[str]]], naming: Naming) -> Header:
     """Choose a separator and a row, given the first rows as each separator splits them."""
     candidates = [
-        (_merit(rows, index, separator, naming), separator, index)
+        (_header_score(rows, index, separator, naming), separator, index)
         for separator, rows in splits.items()
         for index, row in enumerate(rows[:SEARCHED_ROWS])
         if len(trimmed(row)) > 1 and _could_be_names(row, naming)
@@ -107,7 +106,7 @@ def _is_data(row: Sequence[str], width: int) -> bool:
     return len(row) == width > 2 and any(map(looks_like_a_date, row))
 
 
-def _merit(
+def _header_score(
     rows: Sequence[Sequence[str]], index: int, separator: str, naming: Naming
 ) -> tuple[int, ...]:
     names = trimmed(rows[index])

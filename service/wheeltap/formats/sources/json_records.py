@@ -1,28 +1,29 @@
-"""JSON and JSON Lines. The header is every key that any record has."""
+"""JSON, in the shapes that pandas writes too, and JSON Lines. Every key is a column."""
 
-from collections.abc import Callable, Iterator, Sequence
+import json
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import chain
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
+import orjson
 
 from wheeltap.domain.errors import BadInputError, TooLargeError
+from wheeltap.formats.cells.timestamps import looks_like_a_date
 from wheeltap.formats.columns.meanings import Naming
-from wheeltap.formats.options import UNLIMITED, DecimalMark, Limits
-from wheeltap.formats.sources.json_shapes import (
-    Record,
-    check_nesting,
-    flattened,
-    parse_json,
-    records_in,
-)
+from wheeltap.formats.columns.vocabulary import Role
+from wheeltap.formats.options import DecimalMark, Limits
 from wheeltap.formats.sources.text import Text
-from wheeltap.formats.table import BrokenRows, Cells, Table
+from wheeltap.formats.table import BrokenRows, Cells, RawTable
 
 NOT_A_RECORD = "the record is not a JSON object with a value for each column"
 _CELLS_PER_VALUE = 4
 """A document is held whole as Python objects, each the size of several cells."""
+
+Record: TypeAlias = dict[str, Any]
+
+_INDEX = "index"
 
 
 @dataclass(slots=True)
@@ -59,14 +60,15 @@ class JsonSource:
             raise BadInputError(f"the JSON holds no records{why}")
         self.names = tuple(keys)
 
-    def tables(self, texts: Sequence[int], numbers: Sequence[int]) -> Iterator[Table]:
-        keys = {position: self.names[position] for position in (*texts, *numbers)}
+    def tables(self, texts: Sequence[int], numbers: Sequence[int]) -> Iterator[RawTable]:
+        keys = {at: self.names[at] for at in (*texts, *numbers)}
         for block in self._blocks():
             columns: dict[int, Cells] = {
-                position: [record.get(key) for record in block.records]
-                for position, key in keys.items()
+                at: [record.get(key) for record in block.records] for at, key in keys.items()
             }
-            yield Table(columns, np.array(block.lines, np.int64), block.broken, self._content.done)
+            yield RawTable(
+                columns, np.array(block.lines, np.int64), block.broken, self._content.done
+            )
 
 
 def json_document(text: Text, naming: Naming) -> JsonSource:
@@ -85,8 +87,7 @@ def json_lines(text: Text) -> JsonSource:
     if text.content.is_small:
         blocks = list(_blocks_of_lines(text))
         return JsonSource(text, lambda: iter(blocks))
-    if text.content.limits.rows != UNLIMITED:
-        text.check_size(columns=1)
+    text.check_size(columns=1)
     return JsonSource(text, lambda: _blocks_of_lines(text))
 
 
@@ -126,3 +127,134 @@ def _blocks_of_lines(text: Text) -> Iterator[_Block]:
             else:
                 block.add(number, record)
         yield block
+
+
+def parse_json(text: bytes, nesting: int) -> Any:
+    try:
+        return orjson.loads(text)
+    except orjson.JSONDecodeError as error:
+        failure = f"{error.msg} at line {error.lineno}, column {error.colno}"
+        if error.lineno == 1:
+            failure = f"{error.msg} at column {error.colno}"
+    if "depth" in failure or "recursion" in failure:
+        raise _too_deep(nesting)
+    if b"NaN" in text or b"Infinity" in text:  # Not JSON, but Python writes them.
+        try:
+            value = json.loads(text)
+            json.dumps(value, ensure_ascii=False).encode()
+        except RecursionError:
+            raise _too_deep(nesting) from None
+        except ValueError:
+            pass
+        else:
+            return value
+    raise BadInputError(f"the JSON is broken or cut off: {failure}")
+
+
+def check_nesting(value: Any, nesting: int) -> None:
+    level = [value]
+    for _ in range(nesting + 1):
+        level = [item for item in level if isinstance(item, list | dict)]
+        if not level:
+            return
+        members = (node.values() if isinstance(node, dict) else node for node in level)
+        level = list(chain.from_iterable(members))
+    raise _too_deep(nesting)
+
+
+def flattened(record: Any) -> Any:
+    """Lift the members of inner objects, as in `{"timestamp": …, "signals": {"TP2": …}}`."""
+    if not isinstance(record, dict) or dict not in map(type, record.values()):
+        return record
+    flat = {key: value for key, value in record.items() if not isinstance(value, dict)}
+    groups = {key: flattened(value) for key, value in record.items() if key not in flat}
+    for key, members in groups.items():
+        if "value" in members:  # As in {"TP2": {"value": 930, "unit": "kPa"}}.
+            flat[f"{key} [{members['unit']}]" if "unit" in members else key] = members["value"]
+            continue
+        for name, value in members.items():
+            flat[f"{key}.{name}" if name in flat or name == "id" else name] = value
+    return flat
+
+
+def records_in(value: Any, naming: Naming, limits: Limits) -> list[Any]:
+    """The value's rows. One that is not a dictionary is a bad row."""
+    if isinstance(value, list):
+        has_header = value and isinstance(value[0], list) and all(type(c) is str for c in value[0])
+        return _zipped(value[0], value[1:]) if has_header else value
+    if not isinstance(value, dict):
+        raise BadInputError("the JSON is neither an object nor an array")
+    inner = {key: item for key, item in value.items() if isinstance(item, list | dict)}
+    if not inner:
+        return [value]
+    limits.check("rows", max(map(len, inner.values())), "rows")
+    if isinstance(value.get("columns"), list) and isinstance(value.get("data"), list):
+        records = _zipped(value["columns"], value["data"])
+        if isinstance(value.get(_INDEX), list):
+            records = _with_index(value[_INDEX], records)
+    elif len(tables := [item for item in inner.values() if _holds_objects(item)]) == 1:
+        records = list(tables[0])
+    elif any(
+        naming.meaning(key).role in (Role.TIME, Role.STEP) for key in value.keys() - inner.keys()
+    ):
+        return [value]
+    elif len(inner) == 1 and not _is_labelled(inner):
+        records = records_in(next(iter(inner.values())), naming, limits)
+    else:
+        records = _from_columns(inner)
+    owner = {
+        k: v for k, v in value.items() if k not in inner and naming.meaning(k).role is Role.OWNER
+    }
+    limits.check_shape(len(records), len(owner))
+    return [owner | row if isinstance(row, dict) else row for row in records] if owner else records
+
+
+def _from_columns(columns: dict[str, Any]) -> list[Any]:
+    if all(isinstance(column, list) for column in columns.values()):
+        if any(map(_holds_objects, columns.values())):
+            raise BadInputError("the JSON object holds several tables; send one at a time")
+        if len(set(map(len, columns.values()))) > 1:
+            raise BadInputError("the JSON object's arrays differ in length")
+        return _zipped(list(columns), map(list, zip(*columns.values(), strict=True)))
+    if not all(isinstance(column, dict) for column in columns.values()):
+        raise BadInputError("the JSON holds no table; send an array of flat objects")
+    if _is_labelled(columns):
+        return _with_index(list(columns), list(columns.values()))
+    rows: dict[str, Record] = {}
+    for name, column in columns.items():
+        for label, cell in column.items():
+            rows.setdefault(label, {})[name] = cell
+    return _with_index(list(rows), list(rows.values()))
+
+
+def _is_labelled(rows: dict[str, Any]) -> bool:
+    return all(label.isdigit() or looks_like_a_date(label) for label in rows)
+
+
+def _holds_objects(item: Any) -> bool:
+    return isinstance(item, list) and dict in map(type, item)
+
+
+def _zipped(names: list[Any], rows: Iterable[Any]) -> list[Any]:
+    keys = list(map(str, names))
+    if len(set(keys)) < len(keys):
+        raise BadInputError("the JSON names a column twice")
+    return [
+        dict(zip(keys, row, strict=True))
+        if isinstance(row, list) and len(row) == len(keys)
+        else None
+        for row in rows
+    ]
+
+
+def _with_index(labels: list[Any], rows: list[Any]) -> list[Any]:
+    if len(labels) != len(rows):
+        raise BadInputError("the JSON's index and data differ in length")
+    return [
+        {_INDEX: label} | row if isinstance(row, dict) else row
+        for label, row in zip(labels, rows, strict=True)
+    ]
+
+
+def _too_deep(nesting: int) -> TooLargeError:
+    return TooLargeError(f"the JSON is nested past the limit of {nesting} levels")

@@ -12,7 +12,7 @@ from wheeltap.formats.sources.json_records import json_document, json_lines
 from wheeltap.formats.sources.parquet import ParquetSource
 from wheeltap.formats.sources.text import Text
 from wheeltap.formats.sources.workbook import WorkbookSource
-from wheeltap.formats.table import Source
+from wheeltap.formats.table import TableSource
 
 _NOT_READ = {
     b"\xd0\xcf\x11\xe0": "an old or password-protected Excel workbook",
@@ -34,7 +34,7 @@ _JSON = re.compile(rb"""\s*(?:\{|\[\s*(?:[-\d{\[\]"]|null|\Z))""")
 _TWO_OBJECT_LINES = re.compile(rb"\n\{[^\n]*\}[ \t]*\n\{")
 
 
-def open_source(origin: bytes | Path, naming: Naming, options: ReadOptions) -> Source:
+def open_source(origin: bytes | Path, naming: Naming, options: ReadOptions) -> TableSource:
     content = Content(origin, options.limits)
     if content.head.startswith(b"PAR1") and b"\0" in content.head:
         return ParquetSource(content.seekable(), options.limits)
@@ -62,7 +62,8 @@ def _is_json_lines(head: bytes) -> bool:
     if b"{" not in head:
         return False
     first, _, rest = head.strip().partition(b"\n")
-    first, rest = first.strip(), rest.lstrip()
+    first = first.strip()
+    rest = rest.lstrip()
     if not rest:
         return False
     if first.startswith(b"{") and first.endswith(b"}") and not rest.startswith((b",", b"]", b"}")):

@@ -8,7 +8,7 @@ import numpy as np
 
 from wheeltap.domain.errors import BadInputError, TooLargeError
 from wheeltap.formats.cells.identifiers import UNDECODED
-from wheeltap.formats.options import option
+from wheeltap.formats.options import UNLIMITED, option
 from wheeltap.formats.sources.content import HEAD_BYTES, Content
 from wheeltap.formats.table import quoted
 
@@ -34,7 +34,7 @@ def decode_text(data: bytes, encoding: str | None = None) -> str:
     if codec:
         text = b"".join(_transcoded([data], codec)).decode()
     else:
-        text = _mended(data, []).decode()
+        text = _as_utf8(data, []).decode()
         if UNDECODED in text and UNDECODED.encode() not in data:
             line = text.count("\n", 0, text.index(UNDECODED)) + 1
             raise BadInputError(
@@ -49,17 +49,15 @@ def count_lines(block: bytes) -> int:
 
 
 class Text:
-    """What cannot be decoded becomes U+FFFD, so it costs a row only where it is in a used cell."""
+    """Undecodable bytes become U+FFFD, which rejects a row only if it is in a cell that is used."""
 
     def __init__(self, content: Content, encoding: str | None) -> None:
         self.content = content
         self.notes: list[str] = []
         self._codec = _codec(content.head, encoding)
-        start = (
-            next(_transcoded([content.head], self._codec, "replace"))
-            if self._codec
-            else content.head
-        )
+        start = content.head
+        if self._codec:
+            start = next(_transcoded([start], self._codec, "replace"))
         self.head = _with_line_feeds(start.removeprefix(codecs.BOM_UTF8))
         """Enough to tell the format by, though it may end within a line or a character."""
 
@@ -75,7 +73,7 @@ class Text:
             yield b"\n"
 
     def whole(self) -> bytes:
-        return _mended(b"".join(self.pieces()), self.notes)
+        return _as_utf8(b"".join(self.pieces()), self.notes)
 
     def blocks(self) -> Iterator[bytes]:
         """Whole lines. A last line that has no line end comes as a block of its own."""
@@ -87,11 +85,11 @@ class Text:
                 block = b"".join([rest, memoryview(piece)[:end]])
                 rest = b""
                 _check_line_lengths(block, longest)
-                yield _mended(block, self.notes)
+                yield _as_utf8(block, self.notes)
             rest += piece[end:]
             _check_line_lengths(rest, longest)
         if rest:
-            yield _mended(rest, self.notes)
+            yield _as_utf8(rest, self.notes)
 
     def first_lines(self) -> bytes:
         start = b""
@@ -102,8 +100,10 @@ class Text:
         return start
 
     def check_size(self, columns: int) -> None:
-        """Refuse a file of too many rows before the work of reading them."""
+        """Refuse a large file of too many rows before the work of reading them."""
         limits = self.content.limits
+        if self.content.is_small or limits.rows == UNLIMITED:
+            return
         lines = 0
         for block in self.pieces():
             lines += count_lines(block)
@@ -154,7 +154,7 @@ def _with_line_feeds(block: bytes) -> bytes:
     return block.replace(b"\r\n", b"\n").replace(b"\r", b"\n") if b"\r" in block else block
 
 
-def _mended(block: bytes, notes: list[str]) -> bytes:
+def _as_utf8(block: bytes, notes: list[str]) -> bytes:
     if block.isascii() or _is_utf8(block):
         return block
     lines = block.split(b"\n")
