@@ -2,13 +2,14 @@
 
 import asyncio
 from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import Any
 
 import httpx
 
 from wheeltap import clock
 from wheeltap.cli.output import say
-from wheeltap.domain.times import SECOND
+from wheeltap.domain.times import SECOND, Micros
 from wheeltap_sim import showcase
 from wheeltap_sim.fleet import FleetDriver
 from wheeltap_sim.loggers import EventLogger, ReadingLogger
@@ -46,15 +47,13 @@ async def give_tour(url: str, tcp_address: str) -> None:
             raise errors.exceptions[0] from None
 
 
+@dataclass
 class _Tour:
-    def __init__(
-        self, api: httpx.AsyncClient, http: Sender, tcp: Sender, background: asyncio.TaskGroup
-    ) -> None:
-        self._api = api
-        self._http = http
-        self._tcp = tcp
-        self._background = background
-        self._began = clock.now()
+    _api: httpx.AsyncClient
+    _http: Sender
+    _tcp: Sender
+    _background: asyncio.TaskGroup
+    _began: Micros = field(default_factory=clock.now)
 
     async def run(self) -> None:
         self._background.create_task(self._print_alarms())

@@ -21,8 +21,7 @@ from wheeltap.formats.columns.layout import (
     layout_of,
     with_numeric_columns,
 )
-from wheeltap.formats.columns.meanings import Naming, check_headers
-from wheeltap.formats.columns.vocabulary import Role
+from wheeltap.formats.columns.vocabulary import Naming, Role, check_headers
 from wheeltap.formats.options import DEFAULT_OPTIONS, Limits, ReadOptions
 from wheeltap.formats.parsed import Parsed, RowError
 from wheeltap.formats.rows import RowReader, Rows, batches_of, joined, rows_by_owner

@@ -13,8 +13,7 @@ from wheeltap.domain.progress import Progress, no_progress
 from wheeltap.formats.cells.clock import TimeParser
 from wheeltap.formats.cells.identifiers import Identifiers, identifier, identifiers
 from wheeltap.formats.columns.layout import infer_layout
-from wheeltap.formats.columns.meanings import Naming
-from wheeltap.formats.columns.vocabulary import Role
+from wheeltap.formats.columns.vocabulary import Naming, Role
 from wheeltap.formats.options import DEFAULT_OPTIONS, Kind, ReadOptions
 from wheeltap.formats.parsed import MOST_ERRORS, Failure, Parsed
 from wheeltap.formats.rows import RowReader, batches_of, joined

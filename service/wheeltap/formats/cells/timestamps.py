@@ -33,8 +33,8 @@ _ROUNDED = re.compile(rb"\d[.,]\d{1,5}E\+\d\d")
 """What a spreadsheet makes of a long count: 1.70671E+12."""
 
 NOT_A_TIME = np.iinfo(np.int64).min // 2
-TO_SHAPE = bytes.maketrans(b"123456789", b"0" * 9)
-LONGEST = 64
+_TO_SHAPE = bytes.maketrans(b"123456789", b"0" * 9)
+_LONGEST = 64
 
 _MONTHS = "january february march april may june july august september october november december"
 _MONTH_NUMBERS = {"sept": 9} | {
@@ -140,10 +140,10 @@ def _joined(cells: Cells) -> bytes:
 
 def _of_one_shape(joined: bytes, count: int) -> Timestamps | None:
     width = joined.find(b"\n")
-    if not 0 < width <= LONGEST or len(joined) != (width + 1) * count:
+    if not 0 < width <= _LONGEST or len(joined) != (width + 1) * count:
         return None
-    shape = joined[:width].translate(TO_SHAPE)
-    if joined.translate(TO_SHAPE) != (shape + b"\n") * count:
+    shape = joined[:width].translate(_TO_SHAPE)
+    if joined.translate(_TO_SHAPE) != (shape + b"\n") * count:
         return None
     cells = np.frombuffer(joined, np.uint8).reshape(count, width + 1)
     if shape.replace(b".", b"", 1).isdigit():
@@ -158,7 +158,7 @@ def _of_many_shapes(cells: Sequence[Any]) -> Timestamps:
     rows_by_shape = defaultdict(list)
     texts = [_tidied(cell) for cell in cells]
     for row, text in enumerate(texts):
-        rows_by_shape[text.translate(TO_SHAPE)].append(row)
+        rows_by_shape[text.translate(_TO_SHAPE)].append(row)
     parts: list[tuple[Any, Timestamps]] = []
     counted = []
     for shape, rows in rows_by_shape.items():
@@ -175,7 +175,7 @@ def _of_many_shapes(cells: Sequence[Any]) -> Timestamps:
 
 def _tidied(cell: object) -> bytes:
     text = " ".join(cell.split()) if isinstance(cell, str) else ""
-    return text.encode("ascii", "replace") if len(text) <= LONGEST else b""
+    return text.encode("ascii", "replace") if len(text) <= _LONGEST else b""
 
 
 def _from_counts(counts: Floats) -> Timestamps:
@@ -302,6 +302,6 @@ def format_of(shape: bytes) -> TimeFormat | None:
 
 
 def looks_like_a_date(cell: object) -> bool:
-    if not isinstance(cell, str) or len(cell) > LONGEST or cell.strip().isdigit():
+    if not isinstance(cell, str) or len(cell) > _LONGEST or cell.strip().isdigit():
         return False
-    return format_of(cell.encode(errors="replace").translate(TO_SHAPE)) is not None
+    return format_of(cell.encode(errors="replace").translate(_TO_SHAPE)) is not None

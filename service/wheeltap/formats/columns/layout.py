@@ -15,12 +15,14 @@ from wheeltap.formats.cells.clock import zone_named
 from wheeltap.formats.cells.identifiers import identifier
 from wheeltap.formats.cells.numbers import looks_numeric, number
 from wheeltap.formats.cells.timestamps import looks_like_a_date, timestamps
-from wheeltap.formats.columns.meanings import Meaning, Naming, check_headers
 from wheeltap.formats.columns.vocabulary import (
     INDEX,
     SAME,
     Conversion,
+    Meaning,
+    Naming,
     Role,
+    check_headers,
     conversion,
     folded,
     words,

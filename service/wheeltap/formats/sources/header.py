@@ -8,8 +8,15 @@ from wheeltap.domain.errors import BadInputError
 from wheeltap.domain.signals import APU_SIGNALS
 from wheeltap.formats.cells.numbers import looks_numeric
 from wheeltap.formats.cells.timestamps import looks_like_a_date
-from wheeltap.formats.columns.meanings import Meaning, Naming
-from wheeltap.formats.columns.vocabulary import UNITS_OF_TIME, Role, conversion, folded, is_unit
+from wheeltap.formats.columns.vocabulary import (
+    UNITS_OF_TIME,
+    Meaning,
+    Naming,
+    Role,
+    conversion,
+    folded,
+    is_unit,
+)
 from wheeltap.formats.options import option
 
 SEARCHED_ROWS = 60

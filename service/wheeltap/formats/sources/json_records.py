@@ -11,8 +11,7 @@ import orjson
 
 from wheeltap.domain.errors import BadInputError, TooLargeError
 from wheeltap.formats.cells.timestamps import looks_like_a_date
-from wheeltap.formats.columns.meanings import Naming
-from wheeltap.formats.columns.vocabulary import Role
+from wheeltap.formats.columns.vocabulary import Naming, Role
 from wheeltap.formats.options import DecimalMark, Limits
 from wheeltap.formats.sources.text import Text
 from wheeltap.formats.table import BrokenRows, Cells, RawTable

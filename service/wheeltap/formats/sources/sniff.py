@@ -4,7 +4,7 @@ import re
 from pathlib import Path
 
 from wheeltap.domain.errors import BadInputError
-from wheeltap.formats.columns.meanings import Naming
+from wheeltap.formats.columns.vocabulary import Naming
 from wheeltap.formats.options import ReadOptions
 from wheeltap.formats.sources.content import Content
 from wheeltap.formats.sources.delimited import DelimitedSource

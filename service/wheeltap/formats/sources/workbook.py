@@ -12,7 +12,7 @@ import polars as pl
 from wheeltap.domain.arrays import Ints
 from wheeltap.domain.errors import BadInputError, TooLargeError
 from wheeltap.formats.cells.numbers import decimal_mark
-from wheeltap.formats.columns.meanings import Naming
+from wheeltap.formats.columns.vocabulary import Naming
 from wheeltap.formats.options import MEBIBYTE, Limits, ReadOptions, option
 from wheeltap.formats.sources.content import as_bad_input
 from wheeltap.formats.sources.header import SEARCHED_ROWS, Header, find_header
@@ -22,7 +22,6 @@ if TYPE_CHECKING:
     from fastexcel import ExcelReader
 
 _WHAT = "the xlsx file"
-
 _LARGEST_RECTANGLE = 200_000_000
 _LONGEST_TAG = MEBIBYTE
 _MOST_PARTS = 10_000
