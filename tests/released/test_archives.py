@@ -1,37 +1,18 @@
 """What any release has stored must open in this one. `record.py` writes the archives."""
 
 import json
-import tarfile
 
 import httpx
 import pytest
 
-from tests.support.released import ARCHIVES, service_on
+from tests.support.released import ARCHIVES, assert_still, read_archive, service_on, write_files
 from tests.support.service import eventually, wheeltap_json
 
 
 @pytest.fixture(params=sorted(ARCHIVES.glob("*.tar.xz")), ids=lambda archive: archive.name)
 def release(request, tmp_path):
-    with tarfile.open(request.param) as archive:
-        for member in archive:
-            (tmp_path / member.name).parent.mkdir(exist_ok=True)
-            (tmp_path / member.name).write_bytes(archive.extractfile(member).read())
+    write_files(read_archive(request.param), tmp_path)
     return tmp_path
-
-
-def assert_still(expected, found, where):
-    """A later release may add fields, and another processor may round differently."""
-    if isinstance(expected, dict):
-        for key, value in expected.items():
-            assert_still(value, found[key], f"{where}.{key}")
-    elif isinstance(expected, list):
-        assert len(found) == len(expected), where
-        for index, (old, new) in enumerate(zip(expected, found, strict=True)):
-            assert_still(old, new, f"{where}[{index}]")
-    elif isinstance(expected, float):
-        assert found == pytest.approx(expected, rel=5e-3, abs=1e-3), where
-    else:
-        assert found == expected, where
 
 
 def test_its_models_predict_as_they_did(release):
