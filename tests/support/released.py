@@ -17,9 +17,9 @@ from tests.support.streams import WARMUP
 from wheeltap import ApuConfig, MonitorConfig
 from wheeltap.domain.packing import pack, unpack
 from wheeltap.domain.records import Feedback, Maintenance, Record
-from wheeltap.engine.monitor import TrainMonitor
 from wheeltap.methods.versions import ModelVersion
 from wheeltap.metrics import CATALOGUE
+from wheeltap.monitor.train import TrainMonitor
 from wheeltap.settings import Settings
 
 ARCHIVES = Path(__file__).resolve().parents[1] / "released"
@@ -103,8 +103,9 @@ class Monitor:
 
     def __init__(self, train_id, apu_options, models, checkpoint=None):
         config = MonitorConfig(ApuConfig(**apu_options))
-        state = unpack(checkpoint) if checkpoint else None
-        self._monitor = TrainMonitor(train_id, config, state)
+        self._monitor = TrainMonitor(train_id, config)
+        if checkpoint:
+            self._monitor = TrainMonitor.from_state(unpack(checkpoint), train_id, config)
         self._train_id = train_id
         self._models = models
 
