@@ -15,6 +15,7 @@ from pathlib import Path
 from tests.released.interface.snapshot import record_interface
 from tests.released.recording.checkpoints import record_checkpoints
 from tests.released.recording.embedded import record_embedded
+from tests.released.recording.services import record_killed, record_postgresql
 from tests.support.released import ARCHIVES
 
 
@@ -24,6 +25,8 @@ def main():
         f"{release}.tar.xz": record_embedded,  # First, since the others use its models.
         f"{release}/interface.json": record_interface,
         f"{release}/checkpoints.tar.xz": record_checkpoints,
+        f"{release}/killed.tar.xz": record_killed,
+        f"{release}/postgresql.tar.xz": record_postgresql,
     }
     os.environ["LOGNAME"] = "operator"
     (ARCHIVES / release).mkdir(exist_ok=True)

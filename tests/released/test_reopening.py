@@ -1,0 +1,79 @@
+"""A fleet that a release left in a killed data directory, or in PostgreSQL, opens whole."""
+
+import json
+import subprocess
+
+import pytest
+
+from tests.released.reopening import alarms_by_train, assert_answers, send_next_files
+from tests.support.released import assert_still, read_archive, recorded, service_on, write_files
+from tests.support.services import fresh_database, fresh_prefix, kafka_servers
+
+
+def for_each_release(name):
+    return pytest.mark.parametrize("archive", recorded(name), ids=lambda path: path.parent.name)
+
+
+@for_each_release("killed.tar.xz")
+def test_a_data_directory_left_by_a_kill(archive, tmp_path):
+    files = read_archive(archive)
+    write_files(files, tmp_path)
+    assert_whole_and_going_on(files, tmp_path)
+
+
+@for_each_release("postgresql.tar.xz")
+def test_a_postgresql_dump_with_the_log_that_it_follows(archive, tmp_path):
+    files = read_archive(archive)
+    write_files(files, tmp_path)
+    with fresh_database() as url:
+        restore(files["store.sql"], url)
+        assert_whole_and_going_on(files, tmp_path, database_url=url)
+
+
+@for_each_release("postgresql.tar.xz")
+def test_a_postgresql_dump_with_a_new_log_in_kafka(archive, tmp_path):
+    """With no record to replay, all that the trains know must come from their checkpoints."""
+    files = read_archive(archive)
+    kafka = {"kafka": kafka_servers(), "kafka_prefix": fresh_prefix(), "kafka_partitions": 2}
+    with fresh_database() as url:
+        restore(files["store.sql"], url)
+        assert_whole_and_going_on(files, tmp_path, "--forget-log", database_url=url, **kafka)
+
+
+def restore(dump, url):
+    command = ["psql", "--no-psqlrc", "--set", "ON_ERROR_STOP=1", url]
+    subprocess.run(command, input=dump, stdout=subprocess.DEVNULL, check=True)
+
+
+def assert_whole_and_going_on(files, folder, *flags, **settings):
+    expected = json.loads(files["expected.json"])
+    with service_on(folder, expected["tokens"]["operate"], *flags, **settings) as service:
+        assert_answers(service, expected["counts"])
+        assert_answers(service, expected["answers"])
+        stored = {path for path in expected["answers"] if path.startswith("/v1/alarms/")}
+        assert {f"/v1/alarms/{alarm['id']}" for alarm in service.alarms()} == stored
+        assert_tokens_hold(service, expected["tokens"])
+        for job in service.get("/v1/jobs")["items"]:
+            assert job["model_id"] in service.http.get(f"/v1/jobs/{job['id']}/report").text
+
+        send_next_files(service, files, expected)
+        assert_answers(service, expected["final_answers"])
+        alarms = alarms_by_train(service)
+        assert alarms.keys() == expected["final_alarms"].keys()
+        assert_still(expected["final_alarms"], alarms, "alarms")
+        for trouble in ("train_faults", "checkpoints_damaged", "models_refused"):
+            assert service.metric(f"wheeltap_{trouble}_total") == 0
+        assert service.stop() == 0
+    assert "ERROR" not in service.output()
+
+
+def assert_tokens_hold(service, tokens):
+    def status(scope, method, path):
+        headers = {"Authorization": f"Bearer {tokens[scope]}"}
+        return service.http.request(method, path, headers=headers).status_code
+
+    assert status("revoked", "GET", "/v1/alarms") == 401
+    assert status("read", "GET", "/v1/alarms") == 200
+    assert status("read", "POST", "/v1/trains/leaking/readings") == 403
+    assert status("ingest", "POST", "/v1/trains/warming/readings") == 403
+    assert status("ingest", "POST", "/v1/trains/leaking/readings") == 422  # Let in, but empty.
