@@ -14,8 +14,10 @@ from tests.support.released import (
     assert_still,
     load_models,
     model_files,
+    model_saved_again,
     read_archive,
     recorded,
+    stored_values,
 )
 
 
@@ -37,18 +39,38 @@ def models_of(release):
     return load_models(model_files(release))
 
 
-@pytest.mark.parametrize("saved_again", [False, True], ids=["as released", "saved again"])
-@pytest.mark.parametrize("case", CASES)
-def test_a_checkpoint_goes_on_as_it_did(case, saved_again):
+def restored(case):
     release, _, owner = case.split("/")
+    options = json.loads(CASES[case]["expected.json"])["apu_options"]
+    return Monitor(owner, options, models_of(release), CASES[case]["checkpoint"])
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_a_checkpoint_goes_on_as_it_did(case):
     files = CASES[case]
     expected = json.loads(files["expected.json"])
-    options, models = expected["apu_options"], models_of(release)
-    monitor = Monitor(owner, options, models, files["checkpoint"])
-    if saved_again:
-        monitor = Monitor(owner, options, models, monitor.checkpoint())
+    monitor = restored(case)
 
     assert_still(expected["restored"], monitor.standing(), "restored")
     results = [monitor.apply(files[name]) for name in sorted(files) if name.endswith(".record")]
     assert_still(expected["results"], results, "results")
     assert_still(expected["finally"], monitor.standing(), "finally")
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_a_checkpoint_is_saved_again_with_every_key_and_value(case):
+    """A key that is read with a default can be renamed without any effect on the next records.
+
+    A release that changes keys on purpose raises the format's number and converts older states.
+    """
+    released = stored_values(CASES[case]["checkpoint"])
+    saved_again = stored_values(restored(case).checkpoint())
+    if saved_again["format"] == released["format"]:
+        assert_still(released, saved_again, "checkpoint")
+
+
+@pytest.mark.parametrize("release", sorted({case.split("/")[0] for case in CASES}))
+def test_a_model_is_saved_again_with_every_key_and_value(release):
+    for content in model_files(release):
+        (version,) = load_models([content]).values()
+        assert_still(stored_values(content)["model"], model_saved_again(version), version.id)

@@ -10,6 +10,7 @@ import lzma
 import tarfile
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from tests.support.service import Service
@@ -62,6 +63,8 @@ def assert_still(expected, found, where):
         assert len(found) == len(expected), f"{where} has {len(found)} items, not {len(expected)}"
         for index, (old, new) in enumerate(zip(expected, found, strict=True)):
             assert_still(old, new, f"{where}[{index}]")
+    elif isinstance(expected, np.ndarray):
+        np.testing.assert_allclose(found, expected, rtol=1e-6, err_msg=where)
     elif isinstance(expected, float):
         close = pytest.approx(expected, rel=5e-3, abs=1e-3, nan_ok=True)
         assert found == close, f"{where} is {found!r}, not {expected!r}"
@@ -96,6 +99,16 @@ def metric_labels():
 def load_models(files):
     """By id."""
     return {version.id: version for version in map(ModelVersion.from_bytes, files)}
+
+
+def stored_values(packed):
+    """What a checkpoint or a model file holds, under the keys that are stored."""
+    return unpack(packed)
+
+
+def model_saved_again(version):
+    """The `model` part of a model file, as this release would write it."""
+    return unpack(pack(version.model.to_state()))
 
 
 class Monitor:
