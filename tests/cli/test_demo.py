@@ -31,6 +31,7 @@ def running_demo(output, variables):
 
 
 @pytest.mark.timeout(900)
+@pytest.mark.slow
 def test_the_demo_shows_everything_reaches_nothing_real_and_cleans_up(tmp_path):
     output, scratch = tmp_path / "output", tmp_path / "scratch"
     scratch.mkdir()

@@ -21,7 +21,10 @@ ROWS_FOR_EACH = {
 }
 
 
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize(
+    "kind",
+    [kind if kind == "life" else pytest.param(kind, marks=pytest.mark.slow) for kind in KINDS],
+)
 def test_a_fitted_model_predicts_and_both_commands_report(kind, tmp_path):
     past, present = example(kind).write(tmp_path)
     model, fitting, predicting = (tmp_path / name for name in ("model", "a.html", "b.html"))

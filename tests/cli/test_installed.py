@@ -52,6 +52,7 @@ def install(source, home):
     return home / "bin" / "wheeltap", packages / "wheeltap"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("source", [wheel, git_url])
 def test_replay_and_serve_work_once_installed(source, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

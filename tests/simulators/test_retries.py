@@ -11,7 +11,7 @@ import trustme
 
 from wheeltap.domain.batches import Events
 from wheeltap.domain.errors import BadInputError, UnavailableError
-from wheeltap_sim.senders.base import Delivery, RefusedError, SendOptions
+from wheeltap_sim.senders.base import RefusedError, SendOptions, SendResult
 from wheeltap_sim.senders.http import HttpSender
 from wheeltap_sim.senders.tcp import TcpSender
 
@@ -46,7 +46,7 @@ async def test_http_retries_and_honours_retry_after():
     async with peer(*script) as (address, requests):
         began = time.monotonic()
         async with HttpSender(f"http://{address}", SendOptions(token="secret")) as sender:
-            assert await sender.send("a b", EVENTS) == Delivery(1, 0)
+            assert await sender.send("a b", EVENTS) == SendResult(1, 0)
 
     assert time.monotonic() - began >= 1.3
     assert (sender.totals.files, sender.totals.retries) == (1, 3)
@@ -59,7 +59,7 @@ async def test_tcp_retries_and_signs_in_on_each_connection():
         peer(HANG_UP, b"ERR 429 slow down\n", b"OK 1", b"OK 1 0\r\n") as (address, requests),
         TcpSender(address, SendOptions(token="secret")) as sender,
     ):
-        assert await sender.send("t", EVENTS) == Delivery(1, 0)
+        assert await sender.send("t", EVENTS) == SendResult(1, 0)
 
     assert len(requests) == 4
     for request in requests:
@@ -103,7 +103,7 @@ async def test_tls_trusts_the_given_authority_alone(tmp_path, kind, scheme, answ
 
     async with peer(answer, tls=tls) as (address, _):
         async with kind(scheme + address, SendOptions(ca_file=tmp_path / "ours.pem")) as sender:
-            assert await sender.send("t", EVENTS) == Delivery(1, 0)
+            assert await sender.send("t", EVENTS) == SendResult(1, 0)
         async with kind(scheme + address, SendOptions(ca_file=tmp_path / "other.pem")) as sender:
             with pytest.raises(RefusedError, match="not trusted"):
                 await sender.send("t", EVENTS)

@@ -22,7 +22,7 @@ def story(now):
     return kinds
 
 
-@pytest.mark.parametrize("hour", [3, 18])
+@pytest.mark.parametrize("hour", [3, pytest.param(18, marks=pytest.mark.slow)])
 def test_the_same_trains_fail_in_the_night_stop_and_in_the_rush_hour(hour):
     failing = {f"EMU-30{number}": {"apu_anomaly"} for number in (1, 2, 3, 4, 6)}
     assert story(MIDNIGHT + hour * HOUR + 7 * MINUTE) == failing | {"EMU-305": {"data_quality"}}

@@ -7,7 +7,7 @@ from tests.support.service import Service, eventually, wheeltap_json
 from wheeltap.domain.batches import Events, Series
 from wheeltap.domain.times import parse_instant
 from wheeltap.replay.run import replay
-from wheeltap_sim.senders.base import Delivery
+from wheeltap_sim.senders.base import SendResult
 from wheeltap_sim.senders.http import HttpSender
 from wheeltap_sim.senders.tcp import TcpSender
 
@@ -22,7 +22,7 @@ def replayed(tmp_path_factory):
     return replay(folder / "readings")
 
 
-@pytest.mark.parametrize("flag", ["--url", "--tcp"])
+@pytest.mark.parametrize("flag", ["--url", pytest.param("--tcp", marks=pytest.mark.slow)])
 def test_each_transport_gives_the_alarms_of_a_replay(replayed, tmp_path, flag):
     def raised(alarms):
         return [(alarm["id"], alarm["raised_at"]) for alarm in alarms]
@@ -42,7 +42,7 @@ async def test_events_and_measurements_arrive(tmp_path):
     with Service(tmp_path) as service:
         tcp = TcpSender(f"127.0.0.1:{service.tcp_port}")
         async with HttpSender(service.url) as http, tcp:
-            assert await http.send("t 1", Events.of([now], ["0642"])) == Delivery(1)
-            assert await tcp.send("t 1", Events.of([now], ["642"])) == Delivery(1)
-            assert await http.send("turnout", throws) == Delivery(3)
+            assert await http.send("t 1", Events.of([now], ["0642"])) == SendResult(1)
+            assert await tcp.send("t 1", Events.of([now], ["642"])) == SendResult(1)
+            assert await http.send("turnout", throws) == SendResult(3)
         service.settled("t 1", events=2)

@@ -57,7 +57,7 @@ DEFAULTS = SendOptions()
 
 
 @dataclass(frozen=True, slots=True)
-class Delivery:
+class SendResult:
     accepted: int
     rejected: int = 0
 
@@ -87,15 +87,15 @@ class Sender(ABC):
     @abstractmethod
     async def __aexit__(self, *error: object) -> None: ...
 
-    async def send(self, owner_id: str, batch: Batch) -> Delivery:
+    async def send(self, owner_id: str, batch: Batch) -> SendResult:
         """Deliver a train's readings or events, or a unit's measurements, as one file."""
         if not len(batch):
-            return Delivery(0)
+            return SendResult(0)
         deadline = time.monotonic() + self._options.patience_seconds
         back_off = _FIRST_PAUSE_SECONDS
         while True:
             try:
-                delivery = await self._deliver(owner_id, batch)
+                result = await self._deliver(owner_id, batch)
             except TryAgainError as error:
                 pause = max(error.after_seconds, back_off)
                 if time.monotonic() + pause > deadline:
@@ -105,10 +105,10 @@ class Sender(ABC):
                 back_off = min(2 * back_off, _LONGEST_PAUSE_SECONDS)
             else:
                 self.totals.files += 1
-                self.totals.accepted += delivery.accepted
-                self.totals.events += delivery.accepted if isinstance(batch, Events) else 0
-                self.totals.rejected += delivery.rejected
-                return delivery
+                self.totals.accepted += result.accepted
+                self.totals.events += result.accepted if isinstance(batch, Events) else 0
+                self.totals.rejected += result.rejected
+                return result
 
     def _failure(self, status: int, reason: str, after_seconds: float = 0.0) -> Exception:
         if status in _RETRIED_STATUSES:
@@ -124,4 +124,4 @@ class Sender(ABC):
         return TryAgainError(str(error) or type(error).__name__)
 
     @abstractmethod
-    async def _deliver(self, owner_id: str, batch: Batch) -> Delivery: ...
+    async def _deliver(self, owner_id: str, batch: Batch) -> SendResult: ...

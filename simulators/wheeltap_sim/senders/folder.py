@@ -7,7 +7,7 @@ from wheeltap.domain.batches import Events, Readings, Series
 from wheeltap.domain.errors import BadInputError
 from wheeltap.domain.times import to_datetime
 from wheeltap_sim.files import Batch, encode, encode_fleet
-from wheeltap_sim.senders.base import DEFAULTS, Delivery, Sender, SendOptions
+from wheeltap_sim.senders.base import DEFAULTS, Sender, SendOptions, SendResult
 
 _FOLDERS = {Readings: "readings", Series: "measurements"}
 
@@ -26,15 +26,15 @@ class FolderSender(Sender):
         self._folder = folder
         self._events: dict[str, list[Events]] = {}
 
-    async def _deliver(self, owner_id: str, batch: Batch) -> Delivery:
+    async def _deliver(self, owner_id: str, batch: Batch) -> SendResult:
         if isinstance(batch, Events):
             self._events.setdefault(owner_id, []).append(batch)
-            return Delivery(len(batch))
+            return SendResult(len(batch))
         folder = self._folder / _FOLDERS[type(batch)] / quote(owner_id, safe="")
         folder.mkdir(parents=True, exist_ok=True)
         path = folder / f"{_name(batch)}.{self._options.file_format}"
         path.write_bytes(encode(batch, self._options.file_format, owner_id))
-        return Delivery(len(batch))
+        return SendResult(len(batch))
 
     async def __aexit__(self, *error: object) -> None:
         if fleet := {id_: Events.join(parts) for id_, parts in sorted(self._events.items())}:

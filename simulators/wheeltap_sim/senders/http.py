@@ -7,7 +7,7 @@ import httpx
 from wheeltap.domain.batches import Events, Readings, Series
 from wheeltap.domain.errors import BadInputError
 from wheeltap_sim.files import MEDIA_TYPES, Batch, encode
-from wheeltap_sim.senders.base import DEFAULTS, Delivery, RefusedError, Sender, SendOptions
+from wheeltap_sim.senders.base import DEFAULTS, RefusedError, Sender, SendOptions, SendResult
 
 _ROUTES = {
     Readings: "/v1/trains/{}/readings",
@@ -32,7 +32,7 @@ class HttpSender(Sender):
             trust_env=address.host not in ("localhost", "127.0.0.1", "::1"),
         )
 
-    async def _deliver(self, owner_id: str, batch: Batch) -> Delivery:
+    async def _deliver(self, owner_id: str, batch: Batch) -> SendResult:
         route = _ROUTES[type(batch)].format(quote(owner_id, safe=""))
         file = encode(batch, self._options.file_format)
         try:
@@ -45,7 +45,7 @@ class HttpSender(Sender):
             raise self._failure(response.status_code, _reason(response), seconds)
         try:
             answer = response.json()
-            return Delivery(answer["accepted"], answer["rejected"])
+            return SendResult(answer["accepted"], answer["rejected"])
         except (ValueError, LookupError, TypeError):
             raise RefusedError(f"{self.destination} does not answer as wheeltap does") from None
 

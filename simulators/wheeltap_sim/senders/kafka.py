@@ -10,10 +10,10 @@ from wheeltap.domain.errors import BadInputError
 from wheeltap_sim.files import Batch, encode
 from wheeltap_sim.senders.base import (
     DEFAULTS,
-    Delivery,
     RefusedError,
     Sender,
     SendOptions,
+    SendResult,
     TryAgainError,
 )
 
@@ -30,7 +30,7 @@ class KafkaSender(Sender):
         self._producer: AIOKafkaProducer | None = None
         self._connecting = asyncio.Lock()
 
-    async def _deliver(self, owner_id: str, batch: Batch) -> Delivery:
+    async def _deliver(self, owner_id: str, batch: Batch) -> SendResult:
         if isinstance(batch, Series):
             raise BadInputError("a unit's measurements go by HTTP; Kafka has no topic for them")
         topic = f"{self._prefix}.{'events' if isinstance(batch, Events) else 'readings'}"
@@ -43,7 +43,7 @@ class KafkaSender(Sender):
             if error.retriable or isinstance(error, KafkaConnectionError | KafkaTimeoutError):
                 raise TryAgainError(str(error)) from error
             raise RefusedError(f"{self.destination} refused {topic}: {error}") from error
-        return Delivery(len(messages))
+        return SendResult(len(messages))
 
     async def _connected(self) -> AIOKafkaProducer:
         async with self._connecting:

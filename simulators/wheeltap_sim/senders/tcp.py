@@ -7,7 +7,7 @@ from typing import TypeAlias
 from wheeltap.domain.batches import Events, Series
 from wheeltap.domain.errors import BadInputError
 from wheeltap_sim.files import Batch, encode
-from wheeltap_sim.senders.base import DEFAULTS, Delivery, RefusedError, Sender, SendOptions
+from wheeltap_sim.senders.base import DEFAULTS, RefusedError, Sender, SendOptions, SendResult
 
 _Connection: TypeAlias = tuple[asyncio.StreamReader, asyncio.StreamWriter]
 
@@ -26,7 +26,7 @@ class TcpSender(Sender):
         self._tls = options.tls()
         self._idle: list[_Connection] = []
 
-    async def _deliver(self, owner_id: str, batch: Batch) -> Delivery:
+    async def _deliver(self, owner_id: str, batch: Batch) -> SendResult:
         if isinstance(batch, Series):
             raise BadInputError("a unit's measurements go by HTTP; TCP does not take them")
         file = encode(batch, self._options.file_format)
@@ -37,29 +37,29 @@ class TcpSender(Sender):
         except OSError as error:
             raise self._lost_connection(error) from error
 
-    async def _exchange(self, request: bytes) -> Delivery:
+    async def _exchange(self, request: bytes) -> SendResult:
         reader, writer = self._idle.pop() if self._idle else await self._connect()
         try:
             writer.write(request)
-            delivery = await self._answer(reader)
+            result = await self._answer(reader)
         except BaseException:
             writer.close()
             raise
         self._idle.append((reader, writer))
-        return delivery
+        return result
 
     async def _connect(self) -> _Connection:
         reader, writer = await asyncio.open_connection(self._host, self._port, ssl=self._tls)
         writer.write(self._greeting)
         return reader, writer
 
-    async def _answer(self, reader: asyncio.StreamReader) -> Delivery:
+    async def _answer(self, reader: asyncio.StreamReader) -> SendResult:
         line = await reader.readline()
         if not line.endswith(b"\n"):
             raise ConnectionResetError("the connection closed before an answer came")
         answer = line.decode(errors="replace").strip()
         if counts := re.fullmatch(r"OK (\d+) (\d+)", answer):
-            return Delivery(int(counts[1]), int(counts[2]))
+            return SendResult(int(counts[1]), int(counts[2]))
         if refusal := re.fullmatch(r"ERR (\d+) ?(.*)", answer):
             raise self._failure(int(refusal[1]), refusal[2])
         raise RefusedError(
