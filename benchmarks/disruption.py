@@ -14,14 +14,13 @@ from wheeltap.domain.times import DAY, HOUR
 from wheeltap.formats import read_events
 from wheeltap.methods.base import History
 from wheeltap.methods.disruption import DisruptionMethod, DisruptionModel, DisruptionParams
-from wheeltap.methods.disruption.backtest import Backtest
-from wheeltap.methods.disruption.fleet import Fleet
+from wheeltap.methods.disruption.backtest import BASELINE, MODEL, HeldOutScores, RollingBacktest
+from wheeltap.methods.disruption.fit import FleetOccurrences, fit_network
 from wheeltap.methods.disruption.live import DisruptionForecaster
-from wheeltap.methods.disruption.trials import BASELINE, MODEL, HeldOutScores, fit_network
 from wheeltap.methods.forecaster import Recent
 from wheeltap.models.esn_crbm import MEMORY, SLOT
-from wheeltap.models.esn_crbm.examples import thinned, whole_weeks
-from wheeltap.models.esn_crbm.ridge import PENALTIES, Ridge
+from wheeltap.models.esn_crbm.esn import PENALTIES, Ridge
+from wheeltap.models.esn_crbm.slots import sample_weeks, whole_weeks
 from wheeltap_sim.disruptions import SPEED_RESTRICTION, recurring_disruptions
 
 Figures = dict[str, float | str]
@@ -47,7 +46,7 @@ def _public(name: str) -> dict[str, Events]:
 
 def _scores(title: str, logs: dict[str, Events], critical: str) -> Figures:
     """Fitted on the first two thirds of the time, scored from rolling origins in the rest."""
-    fleet, params = Fleet.of(logs, critical), DisruptionParams(critical=critical)
+    fleet, params = FleetOccurrences.of(logs, critical), DisruptionParams(critical=critical)
     comparison = HeldOutScores.run(fleet, fleet.time_at(2 / 3, fleet.start), params)
     backtest, figures = comparison.backtest, comparison.figures()
     forecasts = comparison.forecasts | {"as published": _as_published(backtest, params)}
@@ -68,8 +67,8 @@ def _every_code(logs: dict[str, Events]) -> Figures:
     """The same protocol for each code of the log, with small networks to save time."""
     ratios: Figures = {}
     for code in sorted({code for events in logs.values() for code in events.codes}, key=int):
-        fleet = Fleet.of(logs, code)
-        backtest = Backtest.after(fleet.time_at(2 / 3, fleet.start), fleet)
+        fleet = FleetOccurrences.of(logs, code)
+        backtest = RollingBacktest.after(fleet.time_at(2 / 3, fleet.start), fleet)
         params = DisruptionParams(critical=code, neurons=40, hidden_units=40)
         name = f"telecom, code {code}, small networks: Brier score over that of the 28-day rate"
         try:
@@ -82,12 +81,12 @@ def _every_code(logs: dict[str, Events]) -> Figures:
     return ratios
 
 
-def _as_published(backtest: Backtest, params: DisruptionParams) -> Floats:
+def _as_published(backtest: RollingBacktest, params: DisruptionParams) -> Floats:
     """The readout sees the second reservoir alone, at the paper's penalty, and is only clipped."""
     fleet = backtest.fleet
     network = fit_network(fleet, backtest.split, params)
     every = [whole_weeks(train, backtest.split, fleet.gaps) for train in fleet.trains]
-    earlier = thinned(every, 8000, np.random.default_rng(0))
+    earlier = sample_weeks(every, 8000, np.random.default_rng(0))
     fitted_on, scored_on = (
         network.chain.states(np.concatenate([train.windows(network.width) for train in weeks]))
         for weeks in (earlier, backtest.weeks)

@@ -12,9 +12,8 @@ from wheeltap.evaluation.metrics import average_precision
 from wheeltap.formats import read_events
 from wheeltap.methods.base import History
 from wheeltap.methods.warning import WarningMethod, WarningParams, backtest
-from wheeltap.models.similarity.cases import Cases, Fleet
-from wheeltap.models.similarity.layout import Layout
 from wheeltap.models.similarity.objective import OBJECTIVES
+from wheeltap.models.similarity.patterns import Cases, FleetEvents, PatternLayout
 
 LOGS = {"machines.csv": ("comp2", "48h"), "telecom.csv.gz": ("14", "24h")}
 NEIGHBOURS = 50
@@ -24,13 +23,15 @@ def measure() -> dict[str, float | str]:
     figures: dict[str, float | str] = {}
     for name, (critical, horizon) in LOGS.items():
         batches = read_events((public_data() / "events" / name).read_bytes()).batches
-        fleet = Fleet({train: events.in_order() for train, events in sorted(batches.items())}, {})
+        fleet = FleetEvents(
+            {train: events.in_order() for train, events in sorted(batches.items())}, {}
+        )
         results = compare(fleet, WarningParams(critical=critical, horizon=horizon))
         figures |= {f"{name}: {figure}": value for figure, value in results.items()}
     return figures
 
 
-def compare(fleet: Fleet, params: WarningParams) -> dict[str, float | str]:
+def compare(fleet: FleetEvents, params: WarningParams) -> dict[str, float | str]:
     cut = fleet.start + (fleet.end - fleet.start) * 2 // 3
     earlier = History({train: log.take(log.times <= cut) for train, log in fleet.events.items()})
     started = time.perf_counter()
@@ -60,20 +61,20 @@ def compare(fleet: Fleet, params: WarningParams) -> dict[str, float | str]:
     return figures
 
 
-def as_published(fleet: Fleet, layout: Layout, cases: Cases, cut: int) -> Floats:
+def as_published(fleet: FleetEvents, layout: PatternLayout, cases: Cases, cut: int) -> Floats:
     """Equations 3.1-1 and 3.1-4 on raw counts, over the nearest cases and their ties."""
     counts = [
         layout.window_values(tallies[: -layout.horizon_steps])[:, : len(layout.codes)]
         for _, tallies in fleet.tallies(layout, fleet.end)
     ]
-    distinct, kinds = np.unique(np.concatenate(counts), axis=0, return_inverse=True)
-    cases = replace(cases, kinds=kinds)
+    distinct, pattern_ids = np.unique(np.concatenate(counts), axis=0, return_inverse=True)
+    cases = replace(cases, pattern_ids=pattern_ids)
     earlier, later = cases.between(fleet.start - 1, cut), cases.between(cut, fleet.end)
-    seen = np.bincount(earlier.kinds, minlength=len(distinct))
-    followed = np.bincount(earlier.kinds, earlier.followed, len(distinct))
+    seen = np.bincount(earlier.pattern_ids, minlength=len(distinct))
+    followed = np.bincount(earlier.pattern_ids, earlier.followed, len(distinct))
     known, seen, followed = distinct[seen > 0], seen[seen > 0], followed[seen > 0]
     probabilities = np.zeros(len(distinct))
-    for kind in np.unique(later.kinds):
+    for kind in np.unique(later.pattern_ids):
         distances = np.linalg.norm(known - distinct[kind], axis=1)
         order = np.argsort(distances)
         near = distances <= distances[order[np.searchsorted(seen[order].cumsum(), NEIGHBOURS)]]
@@ -81,4 +82,4 @@ def as_published(fleet: Fleet, layout: Layout, cases: Cases, cut: int) -> Floats
         variance = np.cov(distances[near], fweights=seen[near], bias=True)
         likeness = np.exp(-0.5 * (squares - squares.min()) / max(variance, 1e-9))
         probabilities[kind] = likeness @ followed[near] / (likeness @ seen[near])
-    return probabilities[later.kinds]
+    return probabilities[later.pattern_ids]

@@ -15,7 +15,7 @@ def average_precision(scores: Floats, followed: Flags) -> float:
 
 
 def leads_beyond_chance(scores: Floats, rival: Floats, followed: Flags, blocks: Ints) -> bool:
-    """Whether `scores` stay ahead when blocks of rows, which go together, are drawn anew."""
+    """Whether `scores` beat `rival` in 97.5% of resamples of a block bootstrap."""
     _, blocks = np.unique(blocks, return_inverse=True)
     count = int(blocks.max()) + 1
     if count < _FEWEST_BLOCKS:

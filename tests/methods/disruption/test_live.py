@@ -106,6 +106,7 @@ def test_a_weekly_disruption_gets_one_alarm_each_time_with_notice():
         assert "every 7d" in alarm.summary
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("train", ["T001", "T002", "T003"])
 def test_an_alarm_does_not_close_only_to_open_again(train):
     alarms = episodes(cyclic_fleet()[train])
@@ -144,6 +145,7 @@ def test_a_first_version_raises_nothing_about_the_data_it_was_fitted_on():
     assert min(alarm.started_at for alarm in alarms) >= model.fitted_until
 
 
+@pytest.mark.slow
 @settings(max_examples=5)
 @given(st.lists(st.integers(0, 14 * DAY)))
 def test_batch_cuts_change_no_alarm(cuts):

@@ -139,14 +139,14 @@ def test_a_gap_in_the_fleets_logs_is_not_taken_for_good_health():
     )
 
 
-def test_a_history_too_short_to_hold_out_gives_a_model_and_no_contest():
+def test_a_history_too_short_to_hold_out_gives_a_model_and_no_comparison():
     fitted = fit(before(START + 18 * DAY, cyclic_fleet()))
     assert "no back-test is possible" in fitted.against_baseline
     assert "fewer than eight weeks" in fitted.notes[0]
     assert [section.heading for section in fitted.report()] == ["Cycles"]
 
 
-def test_a_contest_with_the_serving_model_needs_data_it_has_not_seen():
+def test_a_comparison_with_the_serving_model_needs_data_it_has_not_seen():
     serving = cyclic_fit().model
     fitted = fit(before(FITTED_UNTIL + 5 * DAY, cyclic_fleet()), serving)
     assert "two weeks of later data" in fitted.against_serving
@@ -156,9 +156,9 @@ def test_a_contest_with_the_serving_model_needs_data_it_has_not_seen():
 def test_a_model_of_another_fleet_loses_on_later_data():
     patternless = recurring_disruptions(6, 100, periods=(), strays_per_week=1, start=START)
     serving = fit(patternless).model
-    contest = fit(cyclic_fleet(), serving).against_serving
-    assert contest.won
-    assert parse_instant(contest.held_out.split()[0]) >= serving.fitted_until
+    comparison = fit(cyclic_fleet(), serving).against_serving
+    assert comparison.won
+    assert parse_instant(comparison.held_out.split()[0]) >= serving.fitted_until
 
 
 def test_the_reports_show_the_rivals_and_keep_names_as_text():
@@ -184,6 +184,7 @@ def test_options_out_of_range_are_refused(option):
         small_params(**option)
 
 
+@pytest.mark.slow
 @settings(max_examples=15)
 @given(st.lists(st.tuples(st.integers(1, 70), st.floats(0, 1)), min_size=1, max_size=3))
 def test_any_small_fleet_gets_a_model_or_an_explanation(trains):

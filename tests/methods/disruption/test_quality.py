@@ -7,17 +7,16 @@ from tests.support.disruption import cyclic_fit, cyclic_fleet, fit, small_params
 from wheeltap.domain.times import DAY, HOUR
 from wheeltap.formats import read_events
 from wheeltap.methods.disruption import DisruptionParams
-from wheeltap.methods.disruption.backtest import Backtest
-from wheeltap.methods.disruption.fleet import Fleet
-from wheeltap.methods.disruption.trials import fit_network
+from wheeltap.methods.disruption.backtest import RollingBacktest
+from wheeltap.methods.disruption.fit import FleetOccurrences, fit_network
 from wheeltap_sim.disruptions import SPEED_RESTRICTION, recurring_disruptions
 
 
 def last_third(logs, params=None):
     params = params or small_params()
-    fleet = Fleet.of(logs, params.critical)
+    fleet = FleetOccurrences.of(logs, params.critical)
     split = fleet.time_at(2 / 3, fleet.start)
-    backtest = Backtest.after(split, fleet)
+    backtest = RollingBacktest.after(split, fleet)
     return backtest, backtest.forecasts_of(fit_network(fleet, split, params))
 
 
@@ -36,6 +35,7 @@ def test_a_cycle_that_drifts_is_followed():
     assert backtest.brier(forecasts) < 0.8 * backtest.brier(backtest.four_week_rates())
 
 
+@pytest.mark.slow
 def test_with_no_pattern_it_says_so_and_does_not_lose_to_the_rate():
     fitted = fit(recurring_disruptions(20, 120, periods=(), strays_per_week=1, seed=2))
     assert fitted.against_baseline.score < fitted.against_baseline.opponent_score
@@ -51,6 +51,7 @@ def test_with_a_pattern_it_wins_and_its_alarms_mean_something():
     assert fitted.figures["disrupted_otherwise"] < 0.1
 
 
+@pytest.mark.slow
 def test_the_default_model_beats_the_rate_on_real_alarms(public_data):
     batches = read_events((public_data / "events" / "telecom.csv.gz").read_bytes()).batches
     logs = {train: events.in_order() for train, events in batches.items()}
@@ -58,15 +59,15 @@ def test_the_default_model_beats_the_rate_on_real_alarms(public_data):
     assert backtest.brier(forecasts) < backtest.brier(backtest.four_week_rates())
 
 
-def test_scores_and_contests_on_forecasts_of_known_worth():
-    fleet = Fleet.of(cyclic_fleet(), SPEED_RESTRICTION)
-    backtest = Backtest.after(fleet.end - 30 * DAY, fleet)
+def test_scores_and_comparisons_on_forecasts_of_known_worth():
+    fleet = FleetOccurrences.of(cyclic_fleet(), SPEED_RESTRICTION)
+    backtest = RollingBacktest.after(fleet.end - 30 * DAY, fleet)
     perfect, flat = backtest.outcomes.astype(float), np.zeros(backtest.outcomes.shape)
     assert (backtest.brier(perfect), backtest.average_precision(perfect)) == (0, 1)
     assert backtest.brier(flat) == pytest.approx(perfect.mean())
     assert backtest.average_precision(flat) == pytest.approx(perfect.mean())
-    assert backtest.contest(perfect, "flat", flat).won
-    assert not backtest.contest(flat, "perfect", perfect).won
+    assert backtest.compare(perfect, "flat", flat).won
+    assert not backtest.compare(flat, "perfect", perfect).won
     lucky_once = flat.copy()
     lucky_once.flat[perfect.argmax()] = 1
-    assert not backtest.contest(lucky_once, "flat", flat).won
+    assert not backtest.compare(lucky_once, "flat", flat).won

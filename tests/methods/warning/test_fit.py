@@ -14,6 +14,7 @@ from wheeltap.evaluation.metrics import average_precision
 from wheeltap.evaluation.page import render_page
 from wheeltap.formats import read_events
 from wheeltap.methods.warning import WarningParams
+from wheeltap.methods.warning.fit import best_smoothed_cell
 from wheeltap_sim.events import CRITICAL, PREDECESSORS, START, independent_events
 
 
@@ -137,9 +138,9 @@ def test_a_sensor_predicts_where_no_code_does():
 
 def test_the_serving_model_is_met_on_data_that_neither_has_seen():
     serving = fit(until(LOG, START + 300 * DAY), steps=["8h"], predecessors=1).model
-    contest = fit(LOG, serving=serving).against_serving
-    assert contest.won
-    assert parse_instant(contest.held_out.split()[0]) > serving.data_end
+    comparison = fit(LOG, serving=serving).against_serving
+    assert comparison.won
+    assert parse_instant(comparison.held_out.split()[0]) > serving.data_end
     assert not fit(LOG, predecessors=1, serving=model()).against_serving.won
 
 
@@ -161,6 +162,15 @@ def test_the_report_has_its_charts_and_keeps_names_as_text(annealed):
     assert "\\u003cb\\u003e" not in body
 
 
+def test_a_broad_valley_is_preferred_to_a_lone_best_cell():
+    costs = np.full((3, 7), 0.5)
+    costs[1, 1] = 0.18
+    costs[:, 4:] = 0.22
+    costs[1, 5] = 0.2
+    assert best_smoothed_cell(costs) == (1, 5)
+    assert best_smoothed_cell(np.array([[0.3]])) == (0, 0)
+
+
 @pytest.mark.parametrize("horizon", ["1m", "7m", "90m", "7h", "37h", "168h", "1000h", "366d"])
 def test_any_horizon_has_a_grid(horizon):
     steps = WarningParams(critical="x", horizon=horizon).grid_steps()
@@ -177,6 +187,7 @@ def test_an_impossible_grid_is_refused(options):
         WarningParams(critical="x", **options)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "critical", "horizon", "least"),
     [("machines.csv", "comp2", "48h", 0.47), ("telecom.csv.gz", "14", "24h", 0.17)],

@@ -8,10 +8,21 @@ from numpy.testing import assert_allclose
 
 from wheeltap.domain.times import DAY, HOUR
 from wheeltap.models.esn_crbm import SLOT, Occurrences
-from wheeltap.models.esn_crbm.combs import COMBS, Cycles, fleet_prior, latest_evidence, period_hours
-from wheeltap.models.esn_crbm.examples import whole_weeks
-from wheeltap.models.esn_crbm.habits import Habits
-from wheeltap.models.esn_crbm.rates import HALF_LIVES, four_week_rate, weighted_rates
+from wheeltap.models.esn_crbm.features import (
+    HALF_LIVES,
+    Seasonality,
+    four_week_rate,
+    weighted_rates,
+)
+from wheeltap.models.esn_crbm.periodicity import (
+    COMBS,
+    Periodicity,
+    fleet_prior,
+    latest_evidence,
+    period_hours,
+    shortest_period_hours,
+)
+from wheeltap.models.esn_crbm.slots import whole_weeks
 
 instants = st.builds(
     lambda hour, nudge: hour * HOUR + nudge, st.integers(-60, 60), st.integers(-1, 1)
@@ -50,7 +61,7 @@ def test_combs_find_a_period_and_carry_it_forward(hours):
     flags = every(hours, 157)
     origin = len(flags) - 28
     assert period_hours(latest_evidence(flags).argmax()) % hours == 0
-    week = Cycles.of(flags, origin).forecast(origin, SCEPTICAL)
+    week = Periodicity.of(flags, origin).forecast(origin, SCEPTICAL)
     assert np.abs(week - flags[origin:]).mean() < 0.08
     assert (week[flags[origin:]] > 0.25).all()
 
@@ -58,18 +69,25 @@ def test_combs_find_a_period_and_carry_it_forward(hours):
 def test_combs_find_nothing_in_noise():
     random = np.random.default_rng(0)
     flags = random.random(800) < 0.05
-    assert Cycles.of(flags, 800).forecast(800, SCEPTICAL).max() < 0.12
+    assert Periodicity.of(flags, 800).forecast(800, SCEPTICAL).max() < 0.12
 
 
 def test_a_fleets_common_period_helps_a_train_with_two_occurrences():
     prior = fleet_prior(np.array([latest_evidence(every(120, 100))] * 10))
     newcomer = every(120, 8)
-    cycles = Cycles.of(newcomer, len(newcomer))
+    cycles = Periodicity.of(newcomer, len(newcomer))
     assert cycles.forecast(32, prior)[8] > 0.6 > 0.3 > cycles.forecast(32, SCEPTICAL)[8]
 
 
 def test_the_calendar_follows_the_clock_from_any_origin():
-    habits = Habits.of([np.arange(100) * DAY + 8 * HOUR], [])
-    daily, _ = habits.calendar(np.array([0, 3 * HOUR, 9 * HOUR]))
+    seasonality = Seasonality.of([np.arange(100) * DAY + 8 * HOUR], [])
+    daily, _ = seasonality.calendar(np.array([0, 3 * HOUR, 9 * HOUR]))
     assert daily[:, :4].argmax(axis=1).tolist() == [1, 0, 3]
     assert_allclose(np.exp(daily).mean(axis=1), 1)
+
+
+@pytest.mark.parametrize(("every_slots", "hours"), [(4, 24), (20, 120)])
+def test_a_cycle_is_named_by_its_shortest_period(every_slots, hours):
+    evidence = latest_evidence(np.arange(600) % every_slots == 0)
+    five_days = next(comb for comb in range(COMBS) if period_hours(comb) == 120)
+    assert shortest_period_hours(five_days, evidence) == hours

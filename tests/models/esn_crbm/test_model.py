@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from tests.support.disruption import cyclic_fit
 from wheeltap.domain.times import DAY, HOUR
 from wheeltap.models.esn_crbm import MEMORY, SLOT, ChainSettings, EsnCrbm, Occurrences, model
-from wheeltap.models.esn_crbm.examples import Weeks
+from wheeltap.models.esn_crbm.slots import Weeks
 
 logs = st.lists(st.integers(0, 500 * 24), max_size=80).map(
     lambda hours: np.sort(np.array(hours, np.int64)) * HOUR

@@ -9,13 +9,17 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-from wheeltap.models.esn_crbm.calibration import Calibration
-from wheeltap.models.esn_crbm.chain import FIRST_STEPS, SECOND_STEPS, Chain, ChainSettings
-from wheeltap.models.esn_crbm.components import PrincipalComponents
+from wheeltap.models.esn_crbm.calibration import LogisticCalibration
+from wheeltap.models.esn_crbm.chain import (
+    FIRST_STEPS,
+    SECOND_STEPS,
+    Chain,
+    ChainSettings,
+    PrincipalComponents,
+)
 from wheeltap.models.esn_crbm.crbm import Crbm
+from wheeltap.models.esn_crbm.esn import PENALTIES, Reservoir, Ridge
 from wheeltap.models.esn_crbm.perceptron import Perceptron
-from wheeltap.models.esn_crbm.reservoir import Reservoir
-from wheeltap.models.esn_crbm.ridge import PENALTIES, Ridge
 
 generators = st.integers(0, 2**32 - 1).map(np.random.default_rng)
 
@@ -165,9 +169,9 @@ def test_readout_is_stiff_on_noise_and_supple_on_a_signal():
 
 def test_calibration_recovers_the_odds_and_does_not_extrapolate():
     random = np.random.default_rng(0)
-    cues, fallback = random.uniform(-2, 2, (20_000, 2)), np.full(20_000, -1.0)
-    outcomes = random.random(20_000) < logistic(fallback + cues @ [1.5, 0])
-    calibration = Calibration.fit(cues, fallback, outcomes, np.arange(20_000) % 20, 1.0)
+    features, fallback = random.uniform(-2, 2, (20_000, 2)), np.full(20_000, -1.0)
+    outcomes = random.random(20_000) < logistic(fallback + features @ [1.5, 0])
+    calibration = LogisticCalibration.fit(features, fallback, outcomes, np.arange(20_000) % 20, 1.0)
     assert_allclose(calibration.weights, [1.5, 0], atol=0.06)
     edge, beyond = calibration.probabilities(np.array([[2.0, 0], [50.0, 0]]), fallback[:2])
     assert edge == beyond == pytest.approx(logistic(2), abs=0.03)
@@ -177,13 +181,13 @@ def test_calibration_hedges_slight_skill_that_one_train_supplies():
     random = np.random.default_rng(0)
     trains, fallback = np.arange(20_000) % 20, np.full(20_000, -2.0)
 
-    def hedge(cue):
-        outcomes = random.random(20_000) < logistic(fallback + cue)
-        return Calibration.fit(cue[:, None], fallback, outcomes, trains, 1.0).hedge
+    def hedge(feature):
+        outcomes = random.random(20_000) < logistic(fallback + feature)
+        return LogisticCalibration.fit(feature[:, None], fallback, outcomes, trains, 1.0).hedge
 
-    cue = random.standard_normal(20_000)
-    assert hedge(cue) < 0.1
-    assert hedge(cue * (trains == 0)) > 0.4
+    feature = random.standard_normal(20_000)
+    assert hedge(feature) < 0.1
+    assert hedge(feature * (trains == 0)) > 0.4
 
 
 def test_perceptron_slopes_match_finite_differences():

@@ -1,7 +1,5 @@
 """The numerics, each beside a plain transcription of what it should compute."""
 
-import math
-
 import numpy as np
 import pytest
 from hypothesis import given
@@ -10,15 +8,11 @@ from hypothesis import strategies as st
 from tests.support.warning import FITTED_UNTIL, LOG, model
 from wheeltap.domain.batches import Events
 from wheeltap.domain.times import DAY, HOUR
-from wheeltap.evaluation.metrics import average_precision, leads_beyond_chance
 from wheeltap.models.similarity.annealing import anneal, move
-from wheeltap.models.similarity.cases import Cases, Fleet, thin
-from wheeltap.models.similarity.layout import LEADS, Layout
-from wheeltap.models.similarity.memory import Memory
-from wheeltap.models.similarity.neighbourhood import PRIOR_HORIZONS, WIDTHS
-from wheeltap.models.similarity.objective import OBJECTIVES, Truth, steadiest
-from wheeltap.models.similarity.own_memory import SLOTS, OwnMemory
-from wheeltap.models.similarity.trial import Trial
+from wheeltap.models.similarity.model import PRIOR_HORIZONS, WIDTHS, FleetMemory, priority_sample
+from wheeltap.models.similarity.objective import OBJECTIVES, GroundTruth, WeightScorer
+from wheeltap.models.similarity.patterns import LEADS, Cases, FleetEvents, PatternLayout
+from wheeltap.models.similarity.tracker import SLOTS, TrainMemory
 from wheeltap_sim.events import START
 
 seeds = st.integers(0, 2**32 - 1)
@@ -26,13 +20,13 @@ logs = st.lists(st.tuples(st.integers(-40, 40), st.sampled_from("EFG")), min_siz
 
 
 def fleet_cases():
-    layout, fleet = model().layout, Fleet(LOG, {})
+    layout, fleet = model().layout, FleetEvents(LOG, {})
     return Cases.of(layout, fleet.tallies(layout, fleet.end))
 
 
 @given(logs, st.integers(1, 5), st.integers(1, 8))
 def test_counts_and_outcomes_follow_their_definitions(log, window, horizon):
-    layout = Layout(("E", "F"), (), 2 * HOUR, window, horizon)
+    layout = PatternLayout(("E", "F"), (), 2 * HOUR, window, horizon)
     events = Events.of([hour * HOUR for hour, _ in log], [code for _, code in log]).in_order()
     tallies = layout.tally(events, None, -20, 21)
     values, outcomes = layout.window_values(tallies), layout.outcomes(layout.waits(tallies))
@@ -50,7 +44,7 @@ def test_merged_memory_gives_the_gaussian_weighted_share_of_single_cases():
     fitted, cases = model(), fleet_cases().between(START, model().data_end)
     weights = np.linspace(0.2, 1.8, len(fitted.weights))
     weighted = type(fitted).from_state(fitted.to_state() | {"weights": weights})
-    known, prior = cases.distinct[cases.kinds].astype(float), PRIOR_HORIZONS * 12
+    known, prior = cases.distinct[cases.pattern_ids].astype(float), PRIOR_HORIZONS * 12
     for query in cases.distinct[::40]:
         distances = np.sqrt((weights * (known - query) ** 2).sum(axis=1))
         expected = cases.followed.mean()
@@ -72,7 +66,7 @@ def test_rates_follow_their_definitions():
     events = list(zip(cases.trains, cases.steps + cases.waits, strict=True))
     struck = {events[row] for row in np.flatnonzero(followed)}
     caught = {events[row] for row in np.flatnonzero(followed & warned)}
-    rates = Truth.of(cases).rates(probabilities, np.array([0.1, 0.7, 0.9]))
+    rates = GroundTruth.of(cases).rates(probabilities, np.array([0.1, 0.7, 0.9]))
     assert [rate[1] for rate in rates] == pytest.approx(
         [
             warned[~followed].mean(),
@@ -91,33 +85,26 @@ def test_the_objective_reproduces_table_12_of_the_thesis(rates, printed):
 
 
 @pytest.mark.parametrize(("size", "tolerance"), [(10_000, 1e-3), (200, 0.05)])
-def test_a_trial_scores_as_the_model_does_case_by_case(size, tolerance):
+def test_a_scorer_scores_as_the_model_does_case_by_case(size, tolerance):
     cases, objective = fleet_cases(), OBJECTIVES["balanced"]
     earlier = cases.between(START, model().data_end)
     later = cases.between(FITTED_UNTIL, START + 360 * DAY)
-    probabilities = model().probabilities(later.distinct[later.kinds])
-    _, cost = Truth.of(later).best_threshold(probabilities, model().memory.base_rate, objective)
-    trial = Trial(earlier, later, objective, size)
-    assert trial.cost(model().weights) == pytest.approx(cost, abs=tolerance)
+    probabilities = model().probabilities(later.distinct[later.pattern_ids])
+    _, cost = GroundTruth.of(later).best_threshold(
+        probabilities, model().memory.base_rate, objective
+    )
+    scorer = WeightScorer(earlier, later, objective, size)
+    assert scorer.cost(model().weights) == pytest.approx(cost, abs=tolerance)
 
 
 def test_a_full_memory_is_sampled_without_bias():
     importance = np.random.default_rng(1).pareto(1.5, 20_000)
-    kept, scale = thin(importance, 1000)
+    kept, scale = priority_sample(importance, 1000)
     assert len(kept) == 1000
     assert importance[kept] @ scale == pytest.approx(importance.sum(), rel=0.05)
-    memory = Memory.of(fleet_cases(), 150)
+    memory = FleetMemory.of(fleet_cases(), 150)
     assert len(memory.patterns) == 150
     assert memory.base_rate == pytest.approx(fleet_cases().followed.mean(), rel=0.15)
-
-
-def test_a_broad_valley_is_preferred_to_a_lone_best_cell():
-    costs = np.full((3, 7), 0.5)
-    costs[1, 1] = 0.18
-    costs[:, 4:] = 0.22
-    costs[1, 5] = 0.2
-    assert steadiest(costs) == (1, 5)
-    assert steadiest(np.array([[0.3]])) == (0, 0)
 
 
 @given(seeds, st.integers(2, 20))
@@ -129,36 +116,21 @@ def test_moves_keep_weights_positive_and_their_sum_fixed(seed, dimensions):
         assert weights.sum() == pytest.approx(dimensions)
 
 
-def test_annealing_leaves_a_wrong_prior_only_for_a_gain_above_the_charge():
+def test_annealing_leaves_a_wrong_prior_only_for_a_gain_above_the_penalty():
     best = np.array([3.0, 0.5, 0.5, 0.0])
 
-    def run(charge):
+    def run(penalty):
         def cost(weights):
             return 0.1 + np.abs(weights - best).mean() / 2
 
-        return anneal(cost, np.array([1.0, 1, 1, 5]), charge, temperatures=60, moves=40).weights
+        return anneal(cost, np.array([1.0, 1, 1, 5]), penalty, temperatures=60, moves=40).weights
 
     assert run(0.2) == pytest.approx(best, abs=0.1)
     assert run(2.0) == pytest.approx([0.5, 0.5, 0.5, 2.5])
 
 
-@given(st.lists(st.tuples(st.integers(0, 5), st.booleans()), min_size=1, max_size=30))
-def test_average_precision_is_the_mean_precision_at_each_hit(rows):
-    scores, followed = (np.array(column) for column in zip(*rows, strict=True))
-    precisions = [followed[scores >= score].mean() for score in scores[followed]]
-    expected = math.fsum(precisions) / max(1, len(precisions))
-    assert average_precision(scores.astype(float), followed) == pytest.approx(expected)
-
-
-def test_a_lead_that_rests_on_one_block_is_put_down_to_chance():
-    blocks = np.arange(400) // 10
-    followed, flat = blocks % 8 == 0, np.zeros(400)
-    assert leads_beyond_chance(followed.astype(float), flat, followed, blocks)
-    assert not leads_beyond_chance((blocks == 0).astype(float), flat, followed, blocks)
-
-
 def test_a_trains_own_memory_forgets_the_pattern_unseen_for_longest():
-    memory = OwnMemory.empty(2)
+    memory = TrainMemory.empty(2)
     order = [*range(SLOTS), 0, SLOTS, 0]
     patterns = np.array([divmod(number, 16) for number in order], np.int8)
     memory.walk(patterns, np.full(len(order), 0.1), np.zeros(len(order) - 1, bool), 0, np.ones(2))

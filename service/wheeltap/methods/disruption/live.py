@@ -1,5 +1,7 @@
 """Keeps one train's disruption forecast fresh, and its `disruption_risk` alarm."""
 
+from typing import Annotated
+
 import numpy as np
 
 from wheeltap.domain.alarms import Alarm, AlarmKind, Evidence, Severity
@@ -8,8 +10,9 @@ from wheeltap.domain.episodes import Finding
 from wheeltap.domain.forecasts import Forecast, ModelKind
 from wheeltap.domain.packing import State
 from wheeltap.domain.results import Results
+from wheeltap.domain.state import StoredAs
 from wheeltap.domain.times import HOUR, Micros, format_duration, rfc3339, to_datetime
-from wheeltap.methods.disruption.outlook import DisruptionModel, week_rows
+from wheeltap.methods.disruption.model import DisruptionModel, week_rows
 from wheeltap.methods.forecaster import Forecaster, Recent
 from wheeltap.models.esn_crbm import HORIZON, MEMORY, SLOT, Occurrences
 
@@ -26,13 +29,14 @@ class DisruptionForecaster(Forecaster[DisruptionModel]):
 
     _origin: Micros | None = None
     _since: Micros | None = None
-    _uneasy_at: Micros = 0
+    _risky_at: Annotated[Micros, StoredAs("uneasy_at")] = 0
     _slots: Ints = np.empty(0, np.int64)
     _events_seen = (0, 0)
 
     def update(self, model: DisruptionModel, version: str, recent: Recent) -> Results:
         revised = self._remember(recent)
-        swapped, self.version = version != self.version, version
+        swapped = version != self.version
+        self.version = version
         if self._since is None or recent.clock is None:
             return Results(forecasts=[self._no_forecast(version, recent)] if swapped else [])
         origin = recent.clock // SLOT * SLOT
@@ -45,11 +49,11 @@ class DisruptionForecaster(Forecaster[DisruptionModel]):
         first = min(max(unjudged, origin - (BACKLOG - 1) * SLOT), origin)
         results = Results()
         if first > unjudged:  # Nothing says that the risk lasted through the slots passed over.
-            results.alarms += self.episode.resolve(self._uneasy_at + SLOT)
+            results.alarms += self.episode.resolve(self._risky_at + SLOT)
         for at in range(first, origin + 1, SLOT):
             week = model.week(train, at)
             if at - train.since >= HORIZON * SLOT:
-                results.alarms += self._judge(model, version, train, at, week)
+                results.alarms += self._alarms(model, version, train, at, week)
         doubt = model.doubt(train, recent.events.times, origin)
         results.forecasts.append(self._forecast(model, version, origin, week, doubt))
         self._origin = origin
@@ -79,14 +83,14 @@ class DisruptionForecaster(Forecaster[DisruptionModel]):
         self._slots = np.union1d(self._slots, slots)
         return watched_longer or self._origin is None or bool((slots * SLOT < self._origin).any())
 
-    def _judge(
+    def _alarms(
         self, model: DisruptionModel, version: str, train: Occurrences, at: Micros, week: Floats
     ) -> list[Alarm]:
         rule = model.rule
         if not rule.is_calm(week):
-            self._uneasy_at = at
-        if at - self._uneasy_at >= _CALM_TO_RESOLVE:
-            return self.episode.resolve(self._uneasy_at + SLOT)
+            self._risky_at = at
+        if at - self._risky_at >= _CALM_TO_RESOLVE:
+            return self.episode.resolve(self._risky_at + SLOT)
         risk = float(rule.risk(week))
         if risk < rule.alarm_at:
             return []
@@ -102,10 +106,9 @@ class DisruptionForecaster(Forecaster[DisruptionModel]):
     def _forecast(
         self, model: DisruptionModel, version: str, at: Micros, week: Floats, doubt: str | None
     ) -> Forecast:
-        peak, slot = float(week.max()), at + SLOT * int(week.argmax())
-        summary = (
-            doubt or f"The week's highest chance of {self.target} is {_chance_in(peak, slot)}."
-        )
+        peak = float(week.max())
+        slot = at + SLOT * int(week.argmax())
+        highest = f"The week's highest chance of {self.target} is {_chance_in(peak, slot)}."
         details = {
             "expected_slots": round(float(week.sum()), 3),
             "alarm_at": model.rule.alarm_at,
@@ -113,7 +116,7 @@ class DisruptionForecaster(Forecaster[DisruptionModel]):
         }
         rows = week_rows(self.train_id, at, week)
         return Forecast(
-            ModelKind.DISRUPTION, self.target, version, at, summary, rows, peak, details
+            ModelKind.DISRUPTION, self.target, version, at, doubt or highest, rows, peak, details
         )
 
     def _no_forecast(self, version: str, recent: Recent) -> Forecast:

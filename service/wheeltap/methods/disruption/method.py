@@ -7,14 +7,12 @@ from wheeltap.domain.progress import Progress, part_of
 from wheeltap.domain.times import DAY, Micros, parse_instant, rfc3339
 from wheeltap.evaluation.comparison import Comparison
 from wheeltap.methods.base import Fitted, History, Method, Prediction, events_range
-from wheeltap.methods.disruption import report, trials
-from wheeltap.methods.disruption.fleet import Fleet, occurrences
+from wheeltap.methods.disruption import backtest, report
+from wheeltap.methods.disruption.backtest import HeldOutScores
+from wheeltap.methods.disruption.fit import FleetOccurrences, fit_model, occurrences
 from wheeltap.methods.disruption.live import DisruptionForecaster
+from wheeltap.methods.disruption.model import DisruptionModel, week_rows
 from wheeltap.methods.disruption.options import DisruptionParams
-from wheeltap.methods.disruption.outlook import DisruptionModel, week_rows
-from wheeltap.methods.disruption.risk import RiskRule
-from wheeltap.models.esn_crbm.examples import LONGEST_HISTORY
-from wheeltap.models.esn_crbm.rates import highest_four_week_rate
 
 _LATEST_ORIGIN = parse_instant("9999-12-24T00:00:00Z")  # A later week cannot be written down.
 _FEW_WEEKS = 56 * DAY
@@ -37,24 +35,22 @@ class DisruptionMethod(Method[DisruptionParams, DisruptionModel]):
         progress: Progress,
         serving: DisruptionModel | None = None,
     ) -> Fitted[DisruptionModel]:
-        fleet = Fleet.of(history.events, params.critical)
-        model = _fit_on_everything(fleet, params, part_of(progress, 0, 0.3))
+        fleet = FleetOccurrences.of(history.events, params.critical)
+        model = fit_model(fleet, params, part_of(progress, 0, 0.3))
 
         compared = 0.75 if serving else 1.0
-        comparison = None
+        scores = None
         against_baseline: Comparison | str
         try:
-            split = trials.baseline_split(fleet)
-            comparison = trials.HeldOutScores.run(
-                fleet, split, params, part_of(progress, 0.3, compared)
-            )
-            against_baseline = comparison.against(trials.BASELINE)
+            split = backtest.baseline_split(fleet)
+            scores = HeldOutScores.run(fleet, split, params, part_of(progress, 0.3, compared))
+            against_baseline = scores.against(backtest.BASELINE)
         except CannotModelError as error:
             against_baseline = f"no back-test is possible once its period is held out: {error}"
         against_serving = None
         if serving:
             remaining = part_of(progress, compared, 1)
-            against_serving = trials.against_serving(fleet, params, serving, remaining)
+            against_serving = backtest.against_serving(fleet, params, serving, remaining)
         progress(1.0, "done")
 
         figures = {"fleet_rate": model.network.fleet_rate, "alarm_at": model.rule.alarm_at}
@@ -63,9 +59,9 @@ class DisruptionMethod(Method[DisruptionParams, DisruptionModel]):
             events_range(history.events),
             against_baseline,
             against_serving,
-            figures | (comparison.figures() if comparison else {}),
-            _notes(fleet, comparison),
-            lambda: report.fit_sections(model, fleet, comparison),
+            figures | (scores.figures() if scores else {}),
+            _notes(fleet, scores),
+            lambda: report.fit_sections(model, fleet, scores),
         )
 
     def predict(
@@ -78,7 +74,8 @@ class DisruptionMethod(Method[DisruptionParams, DisruptionModel]):
         if origin > _LATEST_ORIGIN:
             raise BadInputError(f"a week cannot start after {rfc3339(_LATEST_ORIGIN)}")
 
-        weeks, doubted = {}, defaultdict(list)
+        weeks = {}
+        doubted = defaultdict(list)
         for name, events in logs.items():
             train = occurrences(events, model.critical)
             weeks[name] = model.week(train, origin)
@@ -91,22 +88,7 @@ class DisruptionMethod(Method[DisruptionParams, DisruptionModel]):
         )
 
 
-def _fit_on_everything(
-    fleet: Fleet, params: DisruptionParams, progress: Progress
-) -> DisruptionModel:
-    network = trials.fit_network(fleet, fleet.end, params, progress)
-    series = (train.slots_before(fleet.end, LONGEST_HISTORY) for train in fleet.trains)
-    return DisruptionModel(
-        params.critical,
-        network,
-        RiskRule.of(params, network.fleet_rate),
-        fleet.end,
-        fleet.longest_silence,
-        max(map(highest_four_week_rate, series)),
-    )
-
-
-def _notes(fleet: Fleet, comparison: trials.HeldOutScores | None) -> list[str]:
+def _notes(fleet: FleetOccurrences, scores: HeldOutScores | None) -> list[str]:
     notes = []
     silent = sum(end - start for start, end in fleet.gaps)
     if silent:
@@ -116,7 +98,7 @@ def _notes(fleet: Fleet, comparison: trials.HeldOutScores | None) -> list[str]:
         )
     if fleet.end - fleet.start - silent < _FEW_WEEKS:
         notes.append("There are fewer than eight weeks of history, so the chances are rough.")
-    if comparison and not comparison.against(trials.FLEET_RATE).won:
+    if scores and not scores.against(backtest.FLEET_RATE).won:
         notes.append(
             "The back-test shows no pattern: the model is not clearly better than giving every "
             "slot the fleet's rate."

@@ -1,4 +1,4 @@
-"""Runs models over past data just as the service would, and holds contests between them."""
+"""Runs models over past data just as the service would, and compares them."""
 
 from dataclasses import dataclass
 
@@ -8,9 +8,9 @@ from wheeltap.domain.arrays import Floats
 from wheeltap.domain.times import Micros, rfc3339
 from wheeltap.evaluation.comparison import Comparison
 from wheeltap.evaluation.metrics import average_precision, leads_beyond_chance
-from wheeltap.models.similarity.cases import Cases, Fleet
 from wheeltap.models.similarity.model import WarningModel
-from wheeltap.models.similarity.objective import Rates, Truth
+from wheeltap.models.similarity.objective import ErrorRates, GroundTruth
+from wheeltap.models.similarity.patterns import Cases, FleetEvents
 from wheeltap.models.similarity.tracker import Tracker
 
 BASELINE = "the rule that the code occurred in the last horizon"
@@ -19,17 +19,17 @@ _BLOCK_HORIZONS = 2
 
 
 @dataclass(frozen=True, slots=True)
-class Score:
+class WarningScore:
     average_precision: float
     objective: float
-    rates: Rates[float]
+    rates: ErrorRates[float]
 
     def to_json(self) -> dict[str, float]:
         rates = {f"{name}_rate": rate for name, rate in self.rates._asdict().items()}
         return {"average_precision": self.average_precision, "objective": self.objective} | rates
 
 
-def replay(model: WarningModel, fleet: Fleet, cases: Cases) -> Floats:
+def replay(model: WarningModel, fleet: FleetEvents, cases: Cases) -> Floats:
     """The model's latest probability at each case. Its step may differ from theirs."""
     times = cases.steps * cases.layout.step
     probabilities = np.zeros(len(cases))
@@ -40,31 +40,32 @@ def replay(model: WarningModel, fleet: Fleet, cases: Cases) -> Floats:
         # Steps that are neither learned from nor looked back over cannot matter.
         needed = min(tracker.learn_from, times[rows][0] // layout.step) - layout.reach
         tracker.next_step = max(tracker.next_step, int(needed))
-        judged = tracker.advance(model, events, fleet.sensors.get(train_id), times[rows][-1] + 1)
-        latest = np.searchsorted(judged.times, times[rows], side="right")
-        probabilities[rows] = np.append(model.memory.base_rate, judged.probabilities)[latest]
+        scored = tracker.advance(model, events, fleet.sensors.get(train_id), times[rows][-1] + 1)
+        latest = np.searchsorted(scored.times, times[rows], side="right")
+        probabilities[rows] = np.append(model.memory.base_rate, scored.probabilities)[latest]
     return probabilities
 
 
-def baseline(fleet: Fleet, cases: Cases) -> Floats:
+def baseline(fleet: FleetEvents, cases: Cases) -> Floats:
     """1 for each case in whose last horizon the critical code occurred, and otherwise 0."""
     layout = cases.layout
     times = cases.steps * layout.step
     recent = np.zeros(len(cases))
     for train_id, rows in _rows_by_train(fleet, cases):
-        struck = fleet.events[train_id].times_of(layout.critical)
-        before, until = np.searchsorted(
-            struck, [times[rows] - layout.horizon, times[rows]], "right"
-        )
+        events = fleet.events[train_id].times_of(layout.critical)
+        edges = [times[rows] - layout.horizon, times[rows]]
+        before, until = np.searchsorted(events, edges, "right")
         recent[rows] = until > before
     return recent
 
 
-def score(probabilities: Floats, threshold: float, cases: Cases, objective: Rates[float]) -> Score:
-    at_threshold = Truth.of(cases).rates(probabilities, np.array([threshold]))
-    rates = Rates(*(float(rate[0]) for rate in at_threshold))
-    precision = average_precision(probabilities, cases.followed)
-    return Score(precision, float(np.dot(objective, rates)), rates)
+def score(
+    chances: Floats, threshold: float, cases: Cases, objective: ErrorRates[float]
+) -> WarningScore:
+    at_threshold = GroundTruth.of(cases).rates(chances, np.array([threshold]))
+    rates = ErrorRates(*(float(rate[0]) for rate in at_threshold))
+    precision = average_precision(chances, cases.followed)
+    return WarningScore(precision, float(np.dot(objective, rates)), rates)
 
 
 def why_untestable(cases: Cases, start: Micros) -> str | None:
@@ -77,17 +78,20 @@ def why_untestable(cases: Cases, start: Micros) -> str | None:
     return None
 
 
-def contest(ours: Floats, theirs: Floats, opponent: str, cases: Cases) -> Comparison:
-    layout, followed = cases.layout, cases.followed
+def compare(ours: Floats, theirs: Floats, opponent: str, cases: Cases) -> Comparison:
+    """Won if average precision is higher, and stays so in a block bootstrap."""
+    layout = cases.layout
+    followed = cases.followed
     stretches = (cases.steps - cases.steps.min()) // (_BLOCK_HORIZONS * layout.horizon_steps)
     blocks = cases.trains * (stretches.max() + 1) + stretches
     first, last = (rfc3339(step * layout.step) for step in (cases.steps.min(), cases.steps.max()))
-    precision, rival = average_precision(ours, followed), average_precision(theirs, followed)
+    precision = average_precision(ours, followed)
+    rival = average_precision(theirs, followed)
     won = precision > rival and leads_beyond_chance(ours, theirs, followed, blocks)
     return Comparison("average precision", precision, opponent, rival, f"{first} to {last}", won)
 
 
-def _rows_by_train(fleet: Fleet, cases: Cases) -> list[tuple[str, slice]]:
+def _rows_by_train(fleet: FleetEvents, cases: Cases) -> list[tuple[str, slice]]:
     edges = np.searchsorted(cases.trains, np.arange(len(fleet.events) + 1))
     return [
         (train_id, slice(start, stop))

@@ -6,14 +6,14 @@ from typing import Any
 from wheeltap.domain.progress import Progress
 from wheeltap.domain.times import Micros, format_duration, rfc3339
 from wheeltap.methods.base import Fitted, History, Method, Prediction, events_range
-from wheeltap.methods.warning.fitting import Fitting
+from wheeltap.methods.warning.fit import WarningFit
 from wheeltap.methods.warning.live import WarningForecaster
 from wheeltap.methods.warning.options import WarningParams
 from wheeltap.methods.warning.report import fit_report, prediction_report
-from wheeltap.methods.warning.rows import warning_rows
-from wheeltap.models.similarity.cases import Fleet
+from wheeltap.methods.warning.wording import warning_rows
 from wheeltap.models.similarity.model import WarningModel
-from wheeltap.models.similarity.tracker import follow
+from wheeltap.models.similarity.patterns import FleetEvents
+from wheeltap.models.similarity.tracker import Tracker
 
 
 class WarningMethod(Method[WarningParams, WarningModel]):
@@ -33,7 +33,7 @@ class WarningMethod(Method[WarningParams, WarningModel]):
         progress: Progress,
         serving: WarningModel | None = None,
     ) -> Fitted[WarningModel]:
-        fitting = Fitting(history, params, progress)
+        fitting = WarningFit(history, params, progress)
         fleet = fitting.fleet
         fitted = Fitted(
             model=fitting.model,
@@ -53,22 +53,25 @@ class WarningMethod(Method[WarningParams, WarningModel]):
         trains = {name: events for name, events in sorted(history.events.items()) if len(events)}
         if not trains:
             return Prediction([], ["There are no diagnostic events to predict from."])
-        fleet = Fleet(trains, history.sensors)
-        # As in the service, a step is judged once the log has moved past it.
+        fleet = FleetEvents(trains, history.sensors)
+        # As in the service, a step is scored once the log has moved past it.
         before = fleet.end if at is None else at + 1
         fleet.check_size(model.layout.step, before)
-        traces, rows = {}, []
+        traces = {}
+        rows = []
         for train_id, events in trains.items():
-            judged = follow(model, train_id, events, fleet.sensors.get(train_id), before)
-            traces[train_id] = (judged.times, judged.probabilities)
+            tracker = Tracker.start(model, train_id, events.times[0])
+            scored = tracker.advance(model, events, fleet.sensors.get(train_id), before)
+            traces[train_id] = (scored.times, scored.probabilities)
             rows += warning_rows(train_id, *traces[train_id], model.threshold)
-        unjudged = [train_id for train_id, (times, _) in traces.items() if not len(times)]
-        notes = _prediction_notes(model, fleet, unjudged)
+        unscored = [train_id for train_id, (times, _) in traces.items() if not len(times)]
+        notes = _prediction_notes(model, fleet, unscored)
         return Prediction(rows, notes, partial(prediction_report, model, fleet, traces))
 
 
-def _figures(fitting: Fitting) -> dict[str, Any]:
-    model, annealing = fitting.model, fitting.annealing
+def _figures(fitting: WarningFit) -> dict[str, Any]:
+    model = fitting.model
+    annealing = fitting.annealing
     return {
         "occurrences": fitting.survey.occurrences,
         "predecessors": list(model.layout.codes[1:]),
@@ -91,13 +94,12 @@ def _figures(fitting: Fitting) -> dict[str, Any]:
     }
 
 
-def _fit_notes(fitting: Fitting) -> list[str]:
-    layout, kept = fitting.model.layout, fitting.kept
+def _fit_notes(fitting: WarningFit) -> list[str]:
+    kept = fitting.kept
     notes = []
-    if len(layout.codes) == 1:
-        notes.append(
-            f"No other code is counted: the model has no predecessors of {layout.critical}."
-        )
+    critical, *predecessors = fitting.layout.codes
+    if not predecessors:
+        notes.append(f"No other code is counted: the model has no predecessors of {critical}.")
     if fitting.annealed and kept is fitting.equal:
         notes.append("Annealed weights did not beat equal weights on later data and are not kept.")
     if kept.score and kept.score.rates.missed_events == 1:
@@ -107,7 +109,7 @@ def _fit_notes(fitting: Fitting) -> list[str]:
     return notes
 
 
-def _prediction_notes(model: WarningModel, fleet: Fleet, unjudged: list[str]) -> list[str]:
+def _prediction_notes(model: WarningModel, fleet: FleetEvents, unscored: list[str]) -> list[str]:
     layout = model.layout
     notes = []
     held = [events for train_id, events in fleet.events.items() if train_id in model.trains]
@@ -121,6 +123,6 @@ def _prediction_notes(model: WarningModel, fleet: Fleet, unjudged: list[str]) ->
     reported = {name for hourly in fleet.sensors.values() for name in hourly.signals}
     if silent := [sensor.name for sensor in layout.sensors if sensor.name not in reported]:
         notes.append(f"There are no readings of {', '.join(silent)}; the fleet's mean stands in.")
-    if unjudged:
-        notes.append(f"No step has passed since the first event of {', '.join(unjudged)}.")
+    if unscored:
+        notes.append(f"No step has passed since the first event of {', '.join(unscored)}.")
     return notes

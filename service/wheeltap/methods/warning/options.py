@@ -16,7 +16,7 @@ _ROUND_STEPS = (
     *(days * DAY for days in (1, 2, 3, 5, 7)),
 )
 _STEPS_PER_HORIZON = (24, 12, 6)
-_FEWEST_STEPS, _MOST_STEPS = 4, 30
+_ALLOWED_STEPS = range(4, 31)
 _WINDOWS_IN_LONGEST_STEPS = (1, 2, 3, 4, 6, 12, 24)
 
 
@@ -77,11 +77,9 @@ class WarningParams(Params):
         if self.steps:
             return sorted({parse_duration(step) for step in self.steps})
         horizon = parse_duration(self.horizon)
-        fitting = [
-            step
-            for step in _ROUND_STEPS
-            if horizon % step == 0 and _FEWEST_STEPS <= horizon // step <= _MOST_STEPS
-        ] or [horizon // 12, horizon // 6]
+        dividing = [step for step in _ROUND_STEPS if horizon % step == 0]
+        fitting = [step for step in dividing if horizon // step in _ALLOWED_STEPS]
+        fitting = fitting or [horizon // 12, horizon // 6]
         return sorted({_nearest(fitting, horizon / parts) for parts in _STEPS_PER_HORIZON})
 
     def grid_windows(self) -> list[Micros]:

@@ -9,9 +9,9 @@ import numpy as np
 from wheeltap.domain.arrays import Floats, Ints
 from wheeltap.domain.times import format_duration, rfc3339
 from wheeltap.evaluation.page import Chart, Section, Table, chart_text
-from wheeltap.methods.warning.fitting import Fitting
-from wheeltap.models.similarity.cases import Fleet
+from wheeltap.methods.warning.fit import WarningFit
 from wheeltap.models.similarity.model import WarningModel
+from wheeltap.models.similarity.patterns import FleetEvents
 
 Traces: TypeAlias = Mapping[str, tuple[Ints, Floats]]
 """Each train's steps and probabilities."""
@@ -20,15 +20,15 @@ _MOST_CODES = 20
 _MOST_TRAINS = 40
 
 
-def fit_report(fitting: Fitting) -> list[Section]:
+def fit_report(fitting: WarningFit) -> list[Section]:
     sections = [_predecessors(fitting), _grid(fitting)]
     if fitting.annealed:
         sections += [_annealing(fitting), _weights(fitting)]
     if fitting.untestable:
         return sections
-    test, probabilities = fitting.test, fitting.kept.probabilities
+    test = fitting.test
     traces = {
-        train_id: (test.steps[rows] * test.layout.step, probabilities[rows])
+        train_id: (test.steps[rows] * test.layout.step, fitting.kept.probabilities[rows])
         for train, train_id in enumerate(fitting.fleet.events)
         if (rows := test.trains == train).any()
     }
@@ -36,7 +36,7 @@ def fit_report(fitting: Fitting) -> list[Section]:
     return [_scores(fitting), *sections, _timeline(tested, fitting.fleet, traces)]
 
 
-def prediction_report(model: WarningModel, fleet: Fleet, traces: Traces) -> list[Section]:
+def prediction_report(model: WarningModel, fleet: FleetEvents, traces: Traces) -> list[Section]:
     traces = {train_id: trace for train_id, trace in traces.items() if len(trace[0])}
     latest = [
         (train_id, rfc3339(times[-1]), float(p[-1]), "yes" if p[-1] >= model.threshold else "no")
@@ -46,7 +46,7 @@ def prediction_report(model: WarningModel, fleet: Fleet, traces: Traces) -> list
     return [_timeline(model, fleet, traces), Section("Latest step", [table])]
 
 
-def _scores(fitting: Fitting) -> Section:
+def _scores(fitting: WarningFit) -> Section:
     header = ["", "average precision", "objective", "false positives", "false negatives"]
     rows = [
         (name.replace("_", " "), score.average_precision, score.objective, *score.rates)
@@ -61,8 +61,8 @@ def _scores(fitting: Fitting) -> Section:
     return Section("Test on later data", [text, table])
 
 
-def _predecessors(fitting: Fitting) -> Section:
-    layout = fitting.model.layout
+def _predecessors(fitting: WarningFit) -> Section:
+    layout = fitting.layout
     rows = [
         (
             each.code,
@@ -79,8 +79,9 @@ def _predecessors(fitting: Fitting) -> Section:
     return Section("Predecessors", [text, Table(header, rows)])
 
 
-def _grid(fitting: Fitting) -> Section:
-    grid, layout = fitting.grid, fitting.model.layout
+def _grid(fitting: WarningFit) -> Section:
+    grid = fitting.grid
+    layout = fitting.layout
     steps, windows = (list(map(format_duration, axis)) for axis in (grid.steps, grid.windows))
     figure = _figure("window", "step").update_xaxes(type="category").update_yaxes(type="category")
     figure.add_heatmap(
@@ -98,24 +99,24 @@ def _grid(fitting: Fitting) -> Section:
     return Section("Grid of window and step", [text, Chart(figure)])
 
 
-def _annealing(fitting: Fitting) -> Section:
+def _annealing(fitting: WarningFit) -> Section:
     annealing = fitting.annealing
     temperatures, present, best = annealing.trace.T.tolist()
-    figure = _figure("temperature", "objective with charge").update_xaxes(
-        type="log", autorange="reversed"
-    )
+    figure = _figure("temperature", "objective with penalty")
+    figure.update_xaxes(type="log", autorange="reversed")
     figure.add_scatter(x=temperatures, y=present, name="present")
     figure.add_scatter(x=temperatures, y=best, name="best so far")
     text = (
         f"On the tuning period the objective is {annealing.equal_cost:.4f} with equal weights and "
         f"{annealing.cost:.4f} after {annealing.tried:,} moves. The run starts from weights given "
-        "by the cross-correlation, and the chart includes a charge for straying from them."
+        "by the cross-correlation, and the chart includes a penalty for leaving them."
     )
     return Section("Annealing", [text, Chart(figure)])
 
 
-def _weights(fitting: Fitting) -> Section:
-    weights, names = fitting.annealing.weights, fitting.model.layout.dimensions
+def _weights(fitting: WarningFit) -> Section:
+    weights = fitting.annealing.weights
+    names = fitting.layout.dimensions
     order = np.argsort(-weights)
     figure = _figure("", "annealed weight").update_xaxes(type="category")
     figure.add_bar(x=[chart_text(names[index]) for index in order], y=weights[order].tolist())
@@ -124,20 +125,22 @@ def _weights(fitting: Fitting) -> Section:
     return Section("Weights", [f"The model uses {used}.", Chart(figure)])
 
 
-def _timeline(model: WarningModel, fleet: Fleet, traces: Traces) -> Section:
+def _timeline(model: WarningModel, fleet: FleetEvents, traces: Traces) -> Section:
     layout = model.layout
-    struck, warned = {}, {}
+    occurred = {}
+    warned = {}
     for train_id, (times, probabilities) in traces.items():
         events = fleet.events[train_id].times_of(layout.critical)
         events = events[(events >= times[0]) & (events <= times[-1] + layout.horizon)]
-        struck[train_id] = events[np.unique(events // layout.step, return_index=True)[1]]
+        occurred[train_id] = events[np.unique(events // layout.step, return_index=True)[1]]
         warned[train_id] = times[probabilities >= model.threshold]
-    shown = sorted(traces, key=lambda name: (-len(struck[name]), -len(warned[name])))[:_MOST_TRAINS]
+    ranked = sorted(traces, key=lambda name: (-len(occurred[name]), -len(warned[name])))
+    shown = ranked[:_MOST_TRAINS]
     figure = _figure("", "train").update_layout(height=220 + 18 * len(shown))
     figure.update_yaxes(type="category", categoryarray=[chart_text(n) for n in reversed(shown)])
     for name, marks, marker in (
         ("warning", warned, {"symbol": "square", "color": "orange"}),
-        (chart_text(layout.critical), struck, {"symbol": "x", "color": "black"}),
+        (chart_text(layout.critical), occurred, {"symbol": "x", "color": "black"}),
     ):
         figure.add_scatter(
             x=[rfc3339(time) for train_id in shown for time in marks[train_id]],

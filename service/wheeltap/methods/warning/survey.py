@@ -10,46 +10,46 @@ from wheeltap.domain.errors import CannotModelError
 from wheeltap.domain.times import DAY, SECOND, Micros, format_duration, parse_duration
 from wheeltap.methods.base import History
 from wheeltap.methods.warning.options import WarningParams
-from wheeltap.models.similarity.cases import Fleet
-from wheeltap.models.similarity.layout import Layout, Sensor
+from wheeltap.models.similarity.patterns import FleetEvents, PatternLayout, SensorScale
 from wheeltap.models.similarity.predecessors import (
-    Correlation,
+    CodeCorrelation,
     cross_correlate,
     strength_beyond_chance,
 )
 
-FEWEST_PER_PERIOD = 3
+_FEWEST_PER_PERIOD = 3
 _FEWEST_OCCURRENCES = 12
 _FEWEST_HORIZONS = 8
 _LEAST_STRENGTH = 2.0
 
 
 @dataclass(frozen=True, slots=True)
-class Survey:
+class LogSurvey:
     """The chosen data, cut into a period to remember, one to tune on and one to test on."""
 
-    fleet: Fleet
+    fleet: FleetEvents
     left_out: tuple[str, ...]
     tuning_start: Micros
     test_start: Micros
     occurrences: int
-    correlations: list[Correlation]
+    correlations: list[CodeCorrelation]
     codes: tuple[str, ...]
-    sensors: tuple[Sensor, ...]
+    sensors: tuple[SensorScale, ...]
 
     @property
     def only_recurs(self) -> bool:
-        """Whether the critical code's own past is all that foretells it."""
+        """Whether the critical code's own past is all that predicts it."""
         needed = strength_beyond_chance(len(self.correlations))
-        telling = [each.code for each in self.correlations if each.strength >= needed]
-        return telling == [self.codes[0]] and not self.sensors
+        significant = [each.code for each in self.correlations if each.strength >= needed]
+        return significant == [self.codes[0]] and not self.sensors
 
 
-def survey(history: History, params: WarningParams) -> Survey:
+def survey(history: History, params: WarningParams) -> LogSurvey:
     fleet, left_out = _chosen_trains(history, params)
-    horizon, steps = parse_duration(params.horizon), params.grid_steps()
+    horizon = parse_duration(params.horizon)
+    steps = params.grid_steps()
     known = sorted({code for events in fleet.events.values() for code in events.codes})
-    struck = _occurrences(fleet, params.critical, known, steps[-1])
+    occurred = _occurrences(fleet, params.critical, known, steps[-1])
     if fleet.end - fleet.start < _FEWEST_HORIZONS * horizon:
         raise CannotModelError(
             f"the log covers {(fleet.end - fleet.start) / DAY:.1f} days, and a horizon of "
@@ -57,14 +57,14 @@ def survey(history: History, params: WarningParams) -> Survey:
             "give a longer log or a shorter horizon"
         )
     fleet.check_size(steps[0], fleet.end)
-    tuning_start, test_start = _cuts(fleet, struck, horizon)
+    tuning_start, test_start = _cuts(fleet, occurred, horizon)
 
     prefixes = tuple(params.subsystems) or ("",)
     if unused := [each for each in prefixes if not any(code.startswith(each) for code in known)]:
         raise CannotModelError(f"no code begins with {unused[0]!r}, so that subsystem is empty")
     others = [code for code in known if code != params.critical and code.startswith(prefixes)]
     step = steps[len(steps) // 2]
-    every_code = Layout((params.critical, *others), (), step, 1, horizon // step)
+    every_code = PatternLayout((params.critical, *others), (), step, 1, horizon // step)
     correlations = cross_correlate(fleet, every_code, test_start)
     sensors = tuple(_sensor(fleet, name, test_start) for name in dict.fromkeys(params.sensors))
     needed = strength_beyond_chance(len(correlations))
@@ -78,12 +78,12 @@ def survey(history: History, params: WarningParams) -> Survey:
     strong = [each.code for each in correlations if each.strength >= _LEAST_STRENGTH]
     predecessors = [code for code in strong if code != params.critical][: params.predecessors]
     codes = (params.critical, *predecessors)
-    return Survey(
-        fleet, left_out, tuning_start, test_start, len(struck), correlations, codes, sensors
+    return LogSurvey(
+        fleet, left_out, tuning_start, test_start, len(occurred), correlations, codes, sensors
     )
 
 
-def _chosen_trains(history: History, params: WarningParams) -> tuple[Fleet, tuple[str, ...]]:
+def _chosen_trains(history: History, params: WarningParams) -> tuple[FleetEvents, tuple[str, ...]]:
     present = sorted(train_id for train_id, events in history.events.items() if len(events))
     if not present:
         raise CannotModelError("there are no diagnostic events to fit on")
@@ -91,41 +91,38 @@ def _chosen_trains(history: History, params: WarningParams) -> tuple[Fleet, tupl
         raise CannotModelError(f"train {missing[0]!r} has no events; {_hint(missing[0], present)}")
     chosen = set(params.trains or present)
     events = {train_id: history.events[train_id] for train_id in sorted(chosen)}
-    return Fleet(events, history.sensors), tuple(sorted(set(present) - chosen))
+    return FleetEvents(events, history.sensors), tuple(sorted(set(present) - chosen))
 
 
-def _occurrences(fleet: Fleet, critical: str, known: list[str], step: Micros) -> Ints:
-    """When the critical code struck. A train's repeats within a step of each other are one."""
+def _occurrences(fleet: FleetEvents, critical: str, known: list[str], step: Micros) -> Ints:
+    """When the critical code occurred. A train's repeats within a step of each other are one."""
     each_train = [events.times_of(critical) for events in fleet.events.values()]
-    struck = np.concatenate([times[np.unique(times // step, True)[1]] for times in each_train])
-    if not len(struck):
+    occurred = np.concatenate([times[np.unique(times // step, True)[1]] for times in each_train])
+    if not len(occurred):
         raise CannotModelError(f"the code {critical!r} never occurs; {_hint(critical, known)}")
-    if len(struck) < _FEWEST_OCCURRENCES:
+    if len(occurred) < _FEWEST_OCCURRENCES:
         raise CannotModelError(
-            f"the code {critical!r} has too few occurrences: {len(struck)}, counting a train's "
+            f"the code {critical!r} has too few occurrences: {len(occurred)}, counting a train's "
             f"repeats within {format_duration(step)} once, and fitting and testing a model "
             f"need at least {_FEWEST_OCCURRENCES}"
         )
-    return np.sort(struck)
+    return np.sort(occurred)
 
 
-def _cuts(fleet: Fleet, struck: Ints, horizon: Micros) -> tuple[Micros, Micros]:
+def _cuts(fleet: FleetEvents, occurred: Ints, horizon: Micros) -> tuple[Micros, Micros]:
     """At a half and three quarters of the time, or of the occurrences where those bunch up."""
     quarter = (fleet.end - fleet.start) // (4 * SECOND) * SECOND
     by_time = (fleet.start + 2 * quarter, fleet.start + 3 * quarter)
-    by_count = (
-        int(struck[len(struck) // 2]) - horizon,
-        int(struck[len(struck) * 3 // 4]) - horizon,
-    )
-    for cuts in (by_time, by_count):
+    middle, late = (occurred[len(occurred) * np.array([2, 3]) // 4] - horizon).tolist()
+    for cuts in (by_time, (middle, late)):
         edges = [fleet.start, *cuts, fleet.end]
-        counts = np.diff(np.searchsorted(struck, edges, side="right"))
-        if counts.min() >= FEWEST_PER_PERIOD and np.diff(edges).min() >= 2 * horizon:
+        counts = np.diff(np.searchsorted(occurred, edges, side="right"))
+        if counts.min() >= _FEWEST_PER_PERIOD and np.diff(edges).min() >= 2 * horizon:
             return cuts
     return by_time
 
 
-def _sensor(fleet: Fleet, name: str, end: Micros) -> Sensor:
+def _sensor(fleet: FleetEvents, name: str, end: Micros) -> SensorScale:
     hourly = [fleet.sensors[train_id] for train_id in fleet.events if train_id in fleet.sensors]
     columns = [each.column(name)[each.times <= end] for each in hourly if name in each.signals]
     values = np.concatenate([np.empty(0), *columns])
@@ -135,11 +132,10 @@ def _sensor(fleet: Fleet, name: str, end: Micros) -> Sensor:
             f"the sensor {name!r} has no varying readings before the test period; "
             "sensors come from the readings that the service has stored"
         )
-    return Sensor(name, float(values.mean()), float(values.std()))
+    return SensorScale(name, float(values.mean()), float(values.std()))
 
 
 def _hint(name: str, known: list[str]) -> str:
     nearest = difflib.get_close_matches(name, known, n=5) or known[:10]
-    return f"the log has {', '.join(map(repr, nearest))}" + (
-        f" and {len(known) - len(nearest)} more" if len(known) > len(nearest) else ""
-    )
+    more = f" and {len(known) - len(nearest)} more" if len(known) > len(nearest) else ""
+    return f"the log has {', '.join(map(repr, nearest))}{more}"

@@ -1,24 +1,24 @@
-"""Turns cues into probabilities, by a logistic regression that leans towards a fallback."""
+"""Turns features into probabilities, by a logistic regression that leans towards a fallback."""
 
 from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
+from scipy.special import expit
 
 from wheeltap.domain.arrays import Flags, Floats, Ints
-from wheeltap.models.esn_crbm.logistic import sigmoid
+from wheeltap.domain.state import Stateful
 
-_MOST_STEPS = 50
 _MOST_HEDGE = 0.5
-_WEAK_SKILL, _STRONG_SKILL = 0.2, 0.45  # As shares of the fallback's Brier score.
+_WEAK_AND_STRONG_SKILL = (0.2, 0.45)  # As shares of the fallback's Brier score.
 
 
 @dataclass(frozen=True, slots=True, eq=False)
-class Calibration:
+class LogisticCalibration(Stateful):
     weights: Floats
     lowest: Floats
     highest: Floats
-    """A cue is held within the range that was fitted on: a stranger value earns no more trust."""
+    """Features are clipped to the range that was fitted on, so nothing is extrapolated."""
     hedge: float
     """The fallback's share in the result."""
 
@@ -26,45 +26,35 @@ class Calibration:
     def fit(
         cls, cues: Floats, fallback: Floats, outcomes: Flags, trains: Ints, penalty: float
     ) -> Self:
-        """Each array has a row for each slot. `fallback` is in log odds; `trains` count from 0."""
+        """Each slot has features (`cues`), fallback log odds, an outcome and a train's index."""
         weights = _logistic_weights(cues, fallback, outcomes, penalty)
-        errors = np.square(sigmoid(fallback + cues @ weights) - outcomes)
-        fallback_errors = np.square(sigmoid(fallback) - outcomes)
+        errors = np.square(expit(fallback + cues @ weights) - outcomes)
+        fallback_errors = np.square(expit(fallback) - outcomes)
         gains = np.bincount(trains, fallback_errors - errors) / fallback_errors.sum()
         return cls(weights, cues.min(axis=0), cues.max(axis=0), _hedge(gains))
 
     def probabilities(self, cues: Floats, fallback: Floats) -> Floats:
-        amended = sigmoid(fallback + np.clip(cues, self.lowest, self.highest) @ self.weights)
-        return (1 - self.hedge) * amended + self.hedge * sigmoid(fallback)
+        amended = expit(fallback + np.clip(cues, self.lowest, self.highest) @ self.weights)
+        hedged: Floats = (1 - self.hedge) * amended + self.hedge * expit(fallback)
+        return hedged
 
 
 def _hedge(gains: Floats) -> float:
-    """Skill that is slight, and owed to the episodes of a few trains, seldom lasts in full."""
+    """The fallback's share: larger when the gain over it is slight and comes from few trains."""
     skill = max(float(gains.sum()), 0)
-    weakness = np.interp(skill, [_WEAK_SKILL, _STRONG_SKILL], [1, 0])
+    weakness = np.interp(skill, _WEAK_AND_STRONG_SKILL, [1, 0])
     # Near 1 when every train gains alike, and near 0 when one does.
     breadth = skill**2 / max(float(gains @ gains), 1e-12) / (len(gains) + 1)
     return float(_MOST_HEDGE * weakness * (1 - breadth))
 
 
-def _logistic_weights(cues: Floats, offset: Floats, outcomes: Flags, penalty: float) -> Floats:
-    """Newton's method on the penalised likelihood, halving any step that overshoots."""
+def _logistic_weights(features: Floats, offset: Floats, outcomes: Flags, penalty: float) -> Floats:
+    from scipy.optimize import minimize  # Slow to import, and only a fit needs it.
 
-    def loss(weights: Floats) -> float:
-        odds = offset + cues @ weights
-        misfit = np.logaddexp(0, odds).sum() - odds[outcomes].sum()
-        return float(misfit + penalty / 2 * weights @ weights)
+    def loss_and_slope(weights: Floats) -> tuple[float, Floats]:
+        odds = offset + features @ weights
+        loss = np.logaddexp(0, odds).sum() - odds[outcomes].sum() + penalty / 2 * weights @ weights
+        return loss, features.T @ (expit(odds) - outcomes) + penalty * weights
 
-    weights: Floats = np.zeros(cues.shape[1])
-    least = loss(weights)
-    for _ in range(_MOST_STEPS):
-        chances = sigmoid(offset + cues @ weights)
-        slope = cues.T @ (chances - outcomes) + penalty * weights
-        curvature = (cues.T * (chances * (1 - chances))) @ cues + penalty * np.eye(len(weights))
-        step = np.linalg.solve(curvature, slope)
-        if slope @ step < 1e-6:
-            break
-        while (reached := loss(weights - step)) > least:
-            step /= 2
-        weights, least = weights - step, reached
-    return weights
+    start = np.zeros(features.shape[1])
+    return np.asarray(minimize(loss_and_slope, start, jac=True).x)

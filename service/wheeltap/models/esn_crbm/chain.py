@@ -6,10 +6,9 @@ from typing import Self
 import numpy as np
 
 from wheeltap.domain.arrays import Flags
-from wheeltap.domain.packing import State, fields_of
-from wheeltap.models.esn_crbm.components import PrincipalComponents
+from wheeltap.domain.state import Stateful
 from wheeltap.models.esn_crbm.crbm import Crbm
-from wheeltap.models.esn_crbm.reservoir import Reservoir
+from wheeltap.models.esn_crbm.esn import Reservoir
 from wheeltap.models.esn_crbm.slots import Singles
 
 FIRST_STEPS = 32
@@ -21,20 +20,53 @@ _MOST_PATTERNS = 2000  # The unsupervised stages gain nothing from more.
 _ROWS_AT_ONCE = 256  # Keeps the states in the processor's cache.
 
 
+@dataclass(frozen=True, slots=True, eq=False)
+class PrincipalComponents(Stateful):
+    mean: Singles
+    axes: Singles
+    """A column for each component, strongest first, scaled to give the first a variance of 1."""
+
+    @classmethod
+    def fit(cls, samples: Singles, count: int) -> Self:
+        mean = samples.mean(axis=0)
+        centred = (samples - mean).astype(np.float64)
+        variances, axes = np.linalg.eigh(centred.T @ centred / len(samples))
+        strongest = axes[:, ::-1][:, :count] / np.sqrt(max(variances[-1], 1e-6))
+        return cls(mean, np.ascontiguousarray(strongest, np.float32))
+
+    def project(self, samples: Singles) -> Singles:
+        return (samples - self.mean) @ self.axes
+
+
 @dataclass(frozen=True, slots=True)
 class ChainSettings:
-    """The defaults are the paper's."""
+    """The sizes of the networks in `EsnCrbm`. The defaults are those of its paper.
+
+    Parameters
+    ----------
+    neurons, leak
+        The size of each reservoir, and the share of a neuron's state that a step replaces.
+    components
+        The principal components that are kept of the first reservoir's state.
+    hidden_units, epochs
+        The size of the CRBM, and its passes over the data. With 0 units there is no CRBM, and the
+        components drive the second reservoir.
+
+    Examples
+    --------
+    >>> ChainSettings(neurons=50, hidden_units=0).components
+    150
+    """
 
     neurons: int = 500
     leak: float = 0.88
     components: int = 150
     hidden_units: int = 600
-    """With 0 there is no CRBM, and the components drive the second reservoir."""
     epochs: int = 10
 
 
 @dataclass(frozen=True, slots=True, eq=False)
-class Chain:
+class Chain(Stateful):
     """Turns windows of slots, a row each and oldest first, into the second reservoir's state."""
 
     first: Reservoir
@@ -51,7 +83,8 @@ class Chain:
         first = Reservoir.draw(1, settings.neurons, settings.leak, random)
         states = first.run(_as_steps(patterns))[0]
         components = PrincipalComponents.fit(states, settings.components)
-        crbm, drive = None, components.project(states)
+        drive = components.project(states)
+        crbm = None
         if settings.hidden_units:
             visible = patterns[:, SECOND_STEPS - 1 :]
             crbm = Crbm.fit(visible, drive, settings.hidden_units, settings.epochs, random)
@@ -73,27 +106,6 @@ class Chain:
             drive = self.crbm.hidden_given(visible, drive)
         state: Singles = self.second.run((drive - self.centre) / np.float32(self.spread))[0]
         return state
-
-    def to_state(self) -> State:
-        return {
-            "first": fields_of(self.first),
-            "components": fields_of(self.components),
-            "crbm": fields_of(self.crbm) if self.crbm else None,
-            "centre": self.centre,
-            "spread": self.spread,
-            "second": fields_of(self.second),
-        }
-
-    @classmethod
-    def from_state(cls, state: State) -> Self:
-        return cls(
-            Reservoir(**state["first"]),
-            PrincipalComponents(**state["components"]),
-            Crbm(**state["crbm"]) if state["crbm"] else None,
-            state["centre"],
-            state["spread"],
-            Reservoir(**state["second"]),
-        )
 
 
 def _as_steps(patterns: Singles) -> Singles:

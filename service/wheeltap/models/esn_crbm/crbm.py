@@ -4,8 +4,9 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
+from scipy.special import expit, logit
 
-from wheeltap.models.esn_crbm.logistic import logit, sigmoid
+from wheeltap.domain.state import Stateful
 from wheeltap.models.esn_crbm.slots import Singles
 
 _BATCH = 100
@@ -14,7 +15,7 @@ _INITIAL_SPREAD = 0.01
 
 
 @dataclass(slots=True, eq=False)
-class Crbm:
+class Crbm(Stateful):
     """Binary visible and hidden units. The context shifts the biases of both."""
 
     weights: Singles
@@ -52,13 +53,13 @@ class Crbm:
 
     def hidden_given(self, visible: Singles, context: Singles) -> Singles:
         bias = self.hidden_bias + context @ self.context_to_hidden
-        drive: Singles = bias + visible @ self.weights
-        return sigmoid(drive)
+        chances: Singles = expit(bias + visible @ self.weights)
+        return chances
 
     def visible_given(self, hidden: Singles, context: Singles) -> Singles:
         bias = self.visible_bias + context @ self.context_to_visible
-        drive: Singles = bias + hidden @ self.weights.T
-        return sigmoid(drive)
+        chances: Singles = expit(bias + hidden @ self.weights.T)
+        return chances
 
     def learn(
         self, visible: Singles, context: Singles, rate: float, random: np.random.Generator
@@ -68,7 +69,8 @@ class Crbm:
         rebuilt = _sample(self.visible_given(_sample(hidden, random), context), random)
         rebuilt_hidden = self.hidden_given(rebuilt, context)
         step = np.float32(rate / len(visible))
-        visible_change, hidden_change = step * (visible - rebuilt), step * (hidden - rebuilt_hidden)
+        visible_change = step * (visible - rebuilt)
+        hidden_change = step * (hidden - rebuilt_hidden)
         self.weights += (step * visible).T @ hidden - (step * rebuilt).T @ rebuilt_hidden
         self.visible_bias += visible_change.sum(axis=0)
         self.hidden_bias += hidden_change.sum(axis=0)

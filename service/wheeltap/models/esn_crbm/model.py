@@ -8,18 +8,25 @@ import numpy as np
 
 from wheeltap.domain.arrays import Flags, Floats
 from wheeltap.domain.errors import CannotModelError
-from wheeltap.domain.packing import State, fields_of
+from wheeltap.domain.packing import State
 from wheeltap.domain.progress import Progress, no_progress
+from wheeltap.domain.state import Stateful
 from wheeltap.domain.times import Micros
-from wheeltap.models.esn_crbm.calibration import Calibration
+from wheeltap.models.esn_crbm.calibration import LogisticCalibration
 from wheeltap.models.esn_crbm.chain import FIRST_STEPS, Chain, ChainSettings
-from wheeltap.models.esn_crbm.combs import latest_evidence, posterior, shortest_period_hours
-from wheeltap.models.esn_crbm.cues import slot_cues
-from wheeltap.models.esn_crbm.examples import Gap, Weeks, thinned, whole_weeks
-from wheeltap.models.esn_crbm.habits import Habits
-from wheeltap.models.esn_crbm.rates import USUAL, weighted_rates
-from wheeltap.models.esn_crbm.ridge import Ridge
-from wheeltap.models.esn_crbm.slots import HORIZON, MEMORY, SLOT, Occurrences
+from wheeltap.models.esn_crbm.esn import Ridge
+from wheeltap.models.esn_crbm.features import USUAL, Seasonality, slot_features, weighted_rates
+from wheeltap.models.esn_crbm.periodicity import latest_evidence, posterior, shortest_period_hours
+from wheeltap.models.esn_crbm.slots import (
+    HORIZON,
+    MEMORY,
+    SLOT,
+    Gap,
+    Occurrences,
+    Weeks,
+    sample_weeks,
+    whole_weeks,
+)
 
 FEWEST_OCCURRENCES = 8
 """A fit needs this many slots with an occurrence, and as many without."""
@@ -34,28 +41,52 @@ _CLEAR_EVIDENCE = np.log(1e6)  # Among so many combs, one always fits a little b
 _PAPER = ChainSettings()
 
 
-@dataclass(frozen=True, slots=True, eq=False)
-class EsnCrbm:
+@dataclass(frozen=True, eq=False)
+class EsnCrbm(Stateful):
     """The chance that a train is disrupted in each six-hour slot of the coming week.
 
-    After Fink, Zio and Weidmann (2013), doi:10.1016/j.eswa.2013.04.038. It reads only when a
-    train was disrupted before, so it finds cycles, bursts and troubled trains, and cannot
-    foresee a first failure.
+    Two echo state reservoirs and a conditional restricted Boltzmann machine (CRBM) read the train's
+    past slots. A logistic regression joins their forecast with the train's recent rates and cycle
+    and the fleet's busy hours. Make one with `fit`.
 
+    Parameters
+    ----------
+    width
+        The slots in the window that the chain reads.
+    fleet_rate
+        The share of the fleet's slots that were disrupted.
+    chain, readout
+        The paper's unsupervised stages, and the ridge regression that reads them.
+    habits
+        The fleet's seasonality.
+    calibration
+        The logistic regression.
+
+    Examples
+    --------
     >>> from wheeltap.domain.times import DAY
     >>> fleet = [Occurrences(np.arange(day, 140, 7) * DAY, since=0) for day in range(7)]
     >>> model = EsnCrbm.fit(fleet, end=140 * DAY, settings=ChainSettings(50, hidden_units=50))
     >>> np.flatnonzero(model.predict(fleet[2], at=140 * DAY) > 0.5)
     array([8])
+
+    Limitations
+    -----------
+    It reads only when a train was disrupted before. It finds cycles, bursts and troubled trains,
+    and cannot foresee a first failure.
+
+    References
+    ----------
+    Fink, Zio and Weidmann (2013). Predicting time series of railway speed restrictions with
+    time-dependent machine learning techniques. doi:10.1016/j.eswa.2013.04.038
     """
 
     width: int
-    """The slots in the window that the chain reads."""
     fleet_rate: float
     chain: Chain
     readout: Ridge
-    habits: Habits
-    calibration: Calibration
+    habits: Seasonality
+    calibration: LogisticCalibration
 
     @classmethod
     def fit(
@@ -73,7 +104,7 @@ class EsnCrbm:
         every_week = [whole_weeks(train, end, gaps) for train in fleet]
         fleet_rate, slots = _checked_rate(every_week)
         # Weeks that start a slot apart are nearly the same week.
-        examples = thinned(every_week, min(_MOST_WEEKS, slots // 3), random)
+        examples = sample_weeks(every_week, min(_MOST_WEEKS, slots // 3), random)
         width = int(np.clip(max(len(train.flags) for train in examples) // 2, FIRST_STEPS, MEMORY))
 
         progress(0.0, "reservoir, components and CRBM")
@@ -90,39 +121,40 @@ class EsnCrbm:
             np.concatenate(folds) % _FOLDS,
         )
 
-        # Calibration sees each train through a readout and habits fitted without it, as they
-        # are without the future. Otherwise it would trust whatever they had learned by heart.
+        # Calibration sees each train through a readout and a seasonality fitted without it.
+        # Otherwise it would trust whatever they had overfitted.
         progress(0.7, "calibration")
-        habits, habits_without = _habits(fleet, examples)
+        seasonality, *without_fold = _seasonalities(fleet, examples)
         outputs = np.split(out_of_fold, np.cumsum([len(train) for train in rates])[:-1])
-        told = [
-            slot_cues(train, rates[at], outputs[at], habits_without[at % _FOLDS], fleet_rate)
+        parts = [
+            slot_features(train, rates[at], outputs[at], without_fold[at % _FOLDS], fleet_rate)
             for at, train in enumerate(examples)
             if len(train.origins)
         ]
-        cues, fallback = (np.concatenate(part) for part in zip(*told, strict=True))
+        features, fallback = (np.concatenate(part) for part in zip(*parts, strict=True))
         repeats = max(outcomes.size / slots, 1)  # A slot lies in many weeks but happened once.
-        calibration = Calibration.fit(
-            cues.reshape(outcomes.size, -1),
+        calibration = LogisticCalibration.fit(
+            features.reshape(outcomes.size, -1),
             fallback.ravel(),
             outcomes.ravel(),
-            np.repeat(np.arange(len(told)), [odds.size for _, odds in told]),
+            np.repeat(np.arange(len(parts)), [odds.size for _, odds in parts]),
             _CALIBRATION_PENALTY * repeats,
         )
-        return cls(width, fleet_rate, chain, readout, habits, calibration)
+        return cls(width, fleet_rate, chain, readout, seasonality, calibration)
 
     def predict(self, train: Occurrences, at: Micros) -> Floats:
         """The 28 slots from `at`, from what happened before it."""
-        week: Floats = self.predict_weeks(Weeks.next_after(train, at))[0]
+        flags = train.slots_before(at)
+        week: Floats = self.predict_weeks(Weeks(flags, at, np.array([len(flags)])))[0]
         return week
 
     def predict_weeks(self, weeks: Weeks) -> Floats:
         """A row for each origin, from the slots before that origin alone."""
         rates = weighted_rates(weeks.flags, weeks.origins, self.fleet_rate)
         output = self.readout.predict(_readout_inputs(self.chain, weeks.windows(self.width), rates))
-        cues, fallback = slot_cues(weeks, rates, output, self.habits, self.fleet_rate)
-        chances = self.calibration.probabilities(cues, fallback)
-        # No fitted week had less than a week of history, so there the cues are not trusted.
+        features, fallback = slot_features(weeks, rates, output, self.habits, self.fleet_rate)
+        chances = self.calibration.probabilities(features, fallback)
+        # No fitted week had less than a week of history, so there the features are not trusted.
         watched = weeks.origins[:, None] / HORIZON
         cautious = self.fleet_rate + watched * (rates[:, USUAL, None] - self.fleet_rate)
         return np.where(watched < 1, cautious, chances)
@@ -134,41 +166,23 @@ class EsnCrbm:
         is_clear = evidence[likeliest] > _CLEAR_EVIDENCE
         return shortest_period_hours(likeliest, evidence) if is_clear else None
 
-    def to_state(self) -> State:
-        return {
-            "width": self.width,
-            "fleet_rate": self.fleet_rate,
-            "chain": self.chain.to_state(),
-            "readout": fields_of(self.readout),
-            "habits": fields_of(self.habits),
-            "calibration": fields_of(self.calibration),
-        }
-
     @classmethod
     def from_state(cls, state: State) -> Self:
         """Raises KeyError, TypeError or ValueError if the parts do not fit together."""
         if not FIRST_STEPS <= state["width"] <= MEMORY or not 0 < state["fleet_rate"] < 1:
             raise ValueError("the window or the fleet's rate is out of range")
-        model = cls(
-            state["width"],
-            state["fleet_rate"],
-            Chain.from_state(state["chain"]),
-            Ridge(**state["readout"]),
-            Habits(**state["habits"]),
-            Calibration(**state["calibration"]),
-        )
-        trial = model.predict(Occurrences(np.array([0]), since=0), at=HORIZON * SLOT)
-        if not np.isfinite(trial).all():
+        model = super().from_state(state)
+        week = model.predict(Occurrences(np.array([0]), since=0), at=HORIZON * SLOT)
+        if not np.isfinite(week).all():
             raise ValueError("the weights are not all finite")
         return model
 
 
 def _checked_rate(fleet: Sequence[Weeks]) -> tuple[float, int]:
     """The share of disrupted slots among those that the weeks cover, and how many they cover."""
-    covered = [
-        train.flags[np.unique(train.origins[:, None] + np.arange(HORIZON))] for train in fleet
-    ]
-    slots, disrupted = sum(map(len, covered)), sum(int(train.sum()) for train in covered)
+    covered = [each.flags[np.unique(each.origins[:, None] + np.arange(HORIZON))] for each in fleet]
+    slots = sum(map(len, covered))
+    disrupted = sum(int(train.sum()) for train in covered)
     if not slots:
         raise CannotModelError("the history is too short: no train was logged for two weeks on end")
     if disrupted < FEWEST_OCCURRENCES:
@@ -184,16 +198,16 @@ def _checked_rate(fleet: Sequence[Weeks]) -> tuple[float, int]:
     return disrupted / slots, slots
 
 
-def _habits(fleet: Sequence[Occurrences], series: Sequence[Weeks]) -> tuple[Habits, list[Habits]]:
-    """The habits of the whole fleet, and those of the fleet without each fold's trains."""
+def _seasonalities(fleet: Sequence[Occurrences], series: Sequence[Weeks]) -> list[Seasonality]:
+    """The seasonality of the whole fleet, then that of the fleet without each fold's trains."""
     times = [np.sort(train.times[train.times < series[0].end]) for train in fleet]
     evidence = [latest_evidence(train.flags) for train in series]
 
-    def without(fold: int | None) -> Habits:
-        others = [index for index in range(len(fleet)) if index % _FOLDS != fold]
-        return Habits.of([times[index] for index in others], [evidence[index] for index in others])
+    def without(fold: int | None) -> Seasonality:
+        others = [at for at in range(len(fleet)) if at % _FOLDS != fold]
+        return Seasonality.of([times[at] for at in others], [evidence[at] for at in others])
 
-    return without(None), [without(fold) for fold in range(_FOLDS)]
+    return [without(fold) for fold in (None, *range(_FOLDS))]
 
 
 def _readout_inputs(chain: Chain, windows: Flags, rates: Floats) -> Floats:

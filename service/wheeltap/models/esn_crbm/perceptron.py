@@ -1,13 +1,14 @@
-"""The paper's yardstick: a perceptron with hidden layers of 50 and 30, on the latest slots."""
+"""The paper's baseline: a perceptron with hidden layers of 50 and 30, on the latest slots."""
 
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Self
 
 import numpy as np
+from scipy.special import expit
 
 from wheeltap.domain.arrays import Flags, Floats
-from wheeltap.models.esn_crbm.logistic import logit, sigmoid
+from wheeltap.models.esn_crbm.features import log_odds
 
 _HIDDEN = (50, 30)
 _BATCH = 64
@@ -26,11 +27,13 @@ class Perceptron:
         """Adam on the cross-entropy, stopped when the last fifth of the rows gains no more."""
         sizes = (windows.shape[1], *_HIDDEN, outcomes.shape[1])
         layers = [random.normal(0, 0.5 / np.sqrt(m), (m + 1, n)) for m, n in pairwise(sizes)]
-        layers[-1][-1] = logit(np.array(outcomes.mean()))
+        layers[-1][-1] = log_odds(outcomes.mean())
         network = cls(layers)
         means, squares = ([np.zeros_like(layer) for layer in layers] for _ in range(2))
         fitted_rows = max(len(windows) * 4 // 5, 1)
-        best, least, best_epoch, steps = network, np.inf, 0, 0
+        best = network
+        least = np.inf
+        best_epoch = steps = 0
         for epoch in range(_MOST_EPOCHS):
             for batch in np.array_split(random.permutation(fitted_rows), -(-fitted_rows // _BATCH)):
                 steps += 1
@@ -41,7 +44,9 @@ class Perceptron:
                     layers[index] -= rate * means[index] / (np.sqrt(squares[index]) + 1e-8)
             error = np.square(network.predict(windows[fitted_rows:]) - outcomes[fitted_rows:]).sum()
             if error < least:
-                best, least, best_epoch = cls([layer.copy() for layer in layers]), error, epoch
+                best = cls([layer.copy() for layer in layers])
+                least = error
+                best_epoch = epoch
             elif epoch - best_epoch >= _PATIENCE:
                 break
         return best
@@ -62,6 +67,6 @@ class Perceptron:
     def _activations(self, windows: Flags) -> list[Floats]:
         values = [windows.astype(np.float64)]
         for layer in self.layers:
-            squash = sigmoid if layer is self.layers[-1] else np.tanh
+            squash = expit if layer is self.layers[-1] else np.tanh
             values.append(squash(values[-1] @ layer[:-1] + layer[-1]))
         return values

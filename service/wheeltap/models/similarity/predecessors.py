@@ -1,23 +1,23 @@
 """Finds the codes that come before the critical one more often than chance allows."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from statistics import NormalDist
 
 import numpy as np
 
 from wheeltap.domain.arrays import Floats
 from wheeltap.domain.times import Micros
-from wheeltap.models.similarity.cases import Fleet
-from wheeltap.models.similarity.layout import Layout
+from wheeltap.models.similarity.patterns import FleetEvents, PatternLayout, Tallies
 
 _LAG_SHARES = (1 / 6, 1 / 2, 1)
 _FALSE_FIND_RISK = 0.01
 _CODES_AT_ONCE = 64
-_DOUBTFUL_STRENGTH, _CERTAIN_STRENGTH = 3.0, 10.0
+_DOUBTFUL_STRENGTH = 3.0
+_CERTAIN_STRENGTH = 10.0
 
 
 @dataclass(frozen=True, slots=True)
-class Correlation:
+class CodeCorrelation:
     code: str
     within: Micros
     """The range of lags over which the code stands out most."""
@@ -28,7 +28,9 @@ class Correlation:
     """The excess, in standard deviations."""
 
 
-def cross_correlate(fleet: Fleet, layout: Layout, end: Micros) -> list[Correlation]:
+def cross_correlate(
+    fleet: FleetEvents, layout: PatternLayout, end: Micros
+) -> list[CodeCorrelation]:
     """Rate each of the layout's codes on the data up to `end`, strongest first.
 
     Chance is what the same lags give when a train's codes are rotated in time against its
@@ -36,25 +38,24 @@ def cross_correlate(fleet: Fleet, layout: Layout, end: Micros) -> list[Correlati
     """
     lags = [max(1, round(share * layout.horizon_steps)) for share in _LAG_SHARES]
     totals = np.zeros((3, len(lags), len(layout.codes)))
+    counting = replace(layout, sensors=())
     column_of = {code: column for column, code in enumerate(layout.codes)}
     for events in fleet.events.values():
-        first, stop = layout.step_of(events.times[0]), end // layout.step + 1
+        first = layout.step_of(events.times[0])
+        stop = end // layout.step + 1
         if stop - first < 4 * layout.horizon_steps or layout.critical not in events.codes:
             continue
+        critical = replace(counting, codes=(layout.critical,)).tally(events, None, first, stop)
         present = [code for code in events.codes if code in column_of]
         for start in range(0, len(present), _CODES_AT_ONCE):
             codes = present[start : start + _CODES_AT_ONCE]
-            batch = Layout(tuple(codes), (), layout.step, 1, layout.horizon_steps)
-            alone = Layout((layout.critical,), (), layout.step, 1, layout.horizon_steps)
-            totals[:, :, [column_of[code] for code in codes]] += _masses(
-                batch.tally(events, None, first, stop).clip(0, 1).astype(np.float64),
-                alone.tally(events, None, first, stop).clip(0, 1).astype(np.float64),
-                lags,
-            )
+            tallies = replace(counting, codes=tuple(codes)).tally(events, None, first, stop)
+            columns = [column_of[code] for code in codes]
+            totals[:, :, columns] += _masses(tallies, critical, lags)
     observed, expected, variance = totals
     strengths = _excess(observed, expected, variance)
     found = [
-        Correlation(
+        CodeCorrelation(
             code,
             lags[best] * layout.step,
             float(observed[best, column]),
@@ -71,8 +72,8 @@ def strength_beyond_chance(candidates: int) -> float:
     return NormalDist().inv_cdf(1 - _FALSE_FIND_RISK / (candidates * len(_LAG_SHARES)))
 
 
-def prior_weights(layout: Layout, correlations: list[Correlation]) -> Floats:
-    """Weights by strength squared. The critical code and sensors get the benefit of the doubt."""
+def prior_weights(layout: PatternLayout, correlations: list[CodeCorrelation]) -> Floats:
+    """Weights by strength squared. The critical code and sensors get at least a moderate one."""
     strength_of = {each.code: each.strength for each in correlations}
     own = max(strength_of[layout.critical], _DOUBTFUL_STRENGTH)
     predecessors = [strength_of[code] for code in layout.codes[1:]]
@@ -81,10 +82,10 @@ def prior_weights(layout: Layout, correlations: list[Correlation]) -> Floats:
     return weights
 
 
-def _masses(codes: Floats, critical: Floats, lags: list[int]) -> Floats:
+def _masses(codes: Tallies, critical: Tallies, lags: list[int]) -> Floats:
     """The correlation's mass over each range of lags, with its mean and variance far from 0."""
     steps = len(codes)
-    spectrum = np.fft.rfft(codes, axis=0).conj() * np.fft.rfft(critical, axis=0)
+    spectrum = np.fft.rfft(codes > 0, axis=0).conj() * np.fft.rfft(critical > 0, axis=0)
     running = np.rint(np.fft.irfft(spectrum, steps, axis=0)).cumsum(axis=0)
     masses = np.empty((3, len(lags), codes.shape[1]))
     for row, lag in enumerate(lags):

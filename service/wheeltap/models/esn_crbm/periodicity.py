@@ -1,7 +1,7 @@
 """Finds a train's own cycle and carries it forward.
 
-A comb forecasts a slot by averaging the slots one, two, three periods before it. A bank of
-combs covers many periods, and each is weighed by how well it foresaw the train's occurrences.
+A comb filter forecasts a slot by averaging the slots one, two, three periods before it. A bank of
+combs covers many periods, and each is weighed by how well it predicted the train's occurrences.
 Stored models hold a prior for each comb, so the bank is part of their format.
 """
 
@@ -17,7 +17,7 @@ from wheeltap.domain.times import HOUR
 from wheeltap.models.esn_crbm.slots import HORIZON, MEMORY, SLOT, Singles, windows_before
 
 REACH = MEMORY // 2
-"""A comb looks back this many slots, and is judged on as many."""
+"""A comb looks back this many slots, and is scored on as many."""
 
 _PERIOD_HOURS = np.r_[12:168, 168:336:2, 336:1086:6]
 # What a tooth keeps of the weight of the one before, and its blur in slots: from a strict
@@ -37,7 +37,7 @@ def period_hours(comb: int) -> int | None:
 
 
 def shortest_period_hours(comb: int, evidence: Floats) -> int | None:
-    """A daily cycle also repeats every five days, and that comb may fit a shade better."""
+    """The shortest divisor of the comb's period that fits nearly as well: 24 hours, not 120."""
     if (period := period_hours(comb)) is None:
         return None
     nearly_as_good = np.flatnonzero(evidence >= _NEARLY * evidence[comb]).tolist()
@@ -66,14 +66,14 @@ def bank() -> tuple[Singles, Singles]:
 
 
 @dataclass(frozen=True, slots=True, eq=False)
-class Cycles:
-    """The record of every comb on one train's series."""
+class Periodicity:
+    """How well each comb filter has predicted one train's series."""
 
     occurrences: Ints
-    judged: Ints
+    scored: Ints
     """The occurrences that count as evidence at some origin."""
     evidence: Floats
-    """Row `n`: the log of how much better than the rate each comb foresaw the first `n` judged."""
+    """Row `n`: each comb's log likelihood ratio against the plain rate, on the first `n` scored."""
 
     @classmethod
     def of(cls, flags: Flags, first_origin: int) -> Self:
@@ -81,17 +81,17 @@ class Cycles:
         occurrences = np.flatnonzero(flags)
         # An occurrence with no other within reach before it favours no comb.
         followers = occurrences[1:][np.diff(occurrences) <= REACH]
-        judged = followers[followers >= first_origin - REACH]
-        by_lag = windows_before(flags, judged, REACH)[:, ::-1].astype(np.float32)
-        watched = np.minimum(judged, REACH)
+        scored = followers[followers >= first_origin - REACH]
+        by_lag = windows_before(flags, scored, REACH)[:, ::-1].astype(np.float32)
+        watched = np.minimum(scored, REACH)
         rates = _rate(by_lag.sum(axis=1), watched)[:, None]
         hits = by_lag @ teeth[1 : REACH + 1]
-        foreseen = (hits + _PRIOR_CYCLES * rates) / (mass[watched] + _PRIOR_CYCLES)
-        gains = np.log(_STRAY_SHARE + (1 - _STRAY_SHARE) * foreseen / rates)
-        return cls(occurrences, judged, np.vstack([np.zeros(COMBS), gains.cumsum(axis=0)]))
+        predicted = (hits + _PRIOR_CYCLES * rates) / (mass[watched] + _PRIOR_CYCLES)
+        gains = np.log(_STRAY_SHARE + (1 - _STRAY_SHARE) * predicted / rates)
+        return cls(occurrences, scored, np.vstack([np.zeros(COMBS), gains.cumsum(axis=0)]))
 
     def evidence_at(self, origin: int) -> Floats:
-        oldest, newest = np.searchsorted(self.judged, [origin - REACH, origin])
+        oldest, newest = np.searchsorted(self.scored, [origin - REACH, origin])
         recent: Floats = self.evidence[newest] - self.evidence[oldest]
         return recent
 
@@ -101,19 +101,20 @@ class Cycles:
         belief = posterior(prior, self.evidence_at(origin))
         voters = np.argpartition(belief, -_VOTERS)[-_VOTERS:]
         oldest, newest = np.searchsorted(self.occurrences, [origin - REACH, origin])
-        ahead, watched = np.arange(HORIZON), min(origin, REACH)
+        ahead = np.arange(HORIZON)
+        watched = min(origin, REACH)
         lags = origin - self.occurrences[oldest:newest, None] + ahead
         hits = teeth[lags[..., None], voters].sum(axis=0)
         seen = mass[ahead[:, None] + watched, voters] - mass[ahead[:, None], voters]
         # A short memory has little weight left a few periods ahead, yet is no less sure there.
-        doubt = _PRIOR_CYCLES * (seen + 1e-3) / (mass[watched, voters] + 1e-3)
-        votes = (hits + doubt * _rate(len(lags), watched)) / (seen + doubt)
+        prior_cycles = _PRIOR_CYCLES * (seen + 1e-3) / (mass[watched, voters] + 1e-3)
+        votes = (hits + prior_cycles * _rate(len(lags), watched)) / (seen + prior_cycles)
         week: Floats = votes @ belief[voters] / belief[voters].sum()
         return week
 
 
 def latest_evidence(flags: Flags) -> Floats:
-    return Cycles.of(flags, len(flags)).evidence_at(len(flags))
+    return Periodicity.of(flags, len(flags)).evidence_at(len(flags))
 
 
 def posterior(prior: Floats, evidence: Floats) -> Floats:
@@ -125,10 +126,10 @@ def posterior(prior: Floats, evidence: Floats) -> Floats:
 def fleet_prior(evidence: Floats) -> Floats:
     """How common each comb is in a fleet, by expectation-maximisation over a row for each train."""
     sceptical = np.r_[0.5, np.full(COMBS - 1, 0.5 / (COMBS - 1))]
-    imagined_trains = 2 + 0.1 * len(evidence)  # Leaves room for a cycle that no train has shown.
+    prior_trains = 2 + 0.1 * len(evidence)  # Leaves room for a cycle that no train has shown.
     prior: Floats = sceptical
     for _ in range(10):
-        counts = posterior(prior, evidence).sum(axis=0) + imagined_trains * sceptical
+        counts = posterior(prior, evidence).sum(axis=0) + prior_trains * sceptical
         prior = counts / counts.sum()
     return prior
 

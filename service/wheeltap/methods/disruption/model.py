@@ -6,17 +6,47 @@ from typing import Any, Self
 import numpy as np
 
 from wheeltap.domain.arrays import Floats, Ints
-from wheeltap.domain.packing import State, fields_of
-from wheeltap.domain.times import Micros, rfc3339
-from wheeltap.methods.disruption.risk import RiskRule
+from wheeltap.domain.packing import State
+from wheeltap.domain.state import Stateful
+from wheeltap.domain.times import Micros, parse_duration, rfc3339
+from wheeltap.methods.disruption.options import DisruptionParams
 from wheeltap.models.esn_crbm import HORIZON, SLOT, EsnCrbm, Occurrences
-from wheeltap.models.esn_crbm.rates import FOUR_WEEKS
+from wheeltap.models.esn_crbm.features import FOUR_WEEKS
 
+_LEAST_WORTH_AN_ALARM = 0.1
+_SLOTS_CLEAR_BEYOND_NOTICE = 6
 _DECIMALS = 6
 
 
 @dataclass(frozen=True, slots=True)
-class DisruptionModel:
+class RiskRule(Stateful):
+    """When a week's probabilities deserve an alarm."""
+
+    notice_slots: int
+    alarm_at: float
+
+    @classmethod
+    def of(cls, params: DisruptionParams, fleet_rate: float) -> Self:
+        unusual = max(_with_odds_times(3, fleet_rate), _LEAST_WORTH_AN_ALARM)
+        return cls(-(-parse_duration(params.notice) // SLOT), params.alarm_at or unusual)
+
+    def risk(self, weeks: Floats) -> Floats:
+        """The chance in the likeliest slot within the notice, for one week or a row for each."""
+        peak: Floats = weeks[..., : self.notice_slots].max(axis=-1)
+        return peak
+
+    def is_calm(self, week: Floats) -> bool:
+        """Looks lower and further than `risk`, so that no alarm closes only to open again."""
+        peak = week[: self.notice_slots + _SLOTS_CLEAR_BEYOND_NOTICE].max()
+        return bool(peak < _with_odds_times(0.5, self.alarm_at))
+
+
+def _with_odds_times(factor: float, chance: float) -> float:
+    return factor * chance / (1 + (factor - 1) * chance)
+
+
+@dataclass(frozen=True, slots=True)
+class DisruptionModel(Stateful):
     critical: str
     network: EsnCrbm
     rule: RiskRule
@@ -28,12 +58,12 @@ class DisruptionModel:
     def week(self, train: Occurrences, at: Micros) -> Floats:
         return self.network.predict(train, at).round(_DECIMALS)
 
-    def doubt(self, train: Occurrences, heard: Ints, at: Micros) -> str | None:
-        """Why the week from `at` is not to be relied on. `heard` has the times of all events."""
+    def doubt(self, train: Occurrences, logged: Ints, at: Micros) -> str | None:
+        """Why the week from `at` is not to be relied on. `logged` has the times of all events."""
         flags = train.slots_before(at)
         if len(flags) < HORIZON:
             return "Less than a week of history, so the chances lean on the fleet's."
-        if self._was_silent(heard, at):
+        if self._was_silent(logged, at):
             return "Unusually long without any event; with the logger off, the chances read low."
         if not flags.any():
             return f"No {self.critical} on record, so the chances are those of any quiet train."
@@ -43,28 +73,20 @@ class DisruptionModel:
             return "Disrupted far more often than any train in the history; the chances are rough."
         return None
 
-    def _was_silent(self, heard: Ints, at: Micros) -> bool:
+    def _was_silent(self, logged: Ints, at: Micros) -> bool:
         """Whether a silence past the limit reaches into the last four weeks."""
-        times = np.r_[heard[heard < at], at]
+        times = np.r_[logged[logged < at], at]
         silence_ends = times[1:][np.diff(times) > self.longest_silence]
         return bool((silence_ends > at - FOUR_WEEKS * SLOT).any())
-
-    def to_state(self) -> State:
-        return fields_of(self) | {"network": self.network.to_state(), "rule": fields_of(self.rule)}
 
     @classmethod
     def from_state(cls, state: State) -> Self:
         rule = RiskRule(int(state["rule"]["notice_slots"]), float(state["rule"]["alarm_at"]))
         if not 1 <= rule.notice_slots <= HORIZON or not 0 < rule.alarm_at < 1:
             raise ValueError("the alarm's notice or threshold is out of range")
-        return cls(
-            str(state["critical"]),
-            EsnCrbm.from_state(state["network"]),
-            rule,
-            int(state["fitted_until"]),
-            int(state["longest_silence"]),
-            float(state["highest_rate"]),
-        )
+        times = (int(state["fitted_until"]), int(state["longest_silence"]))
+        network = EsnCrbm.from_state(state["network"])
+        return cls(str(state["critical"]), network, rule, *times, float(state["highest_rate"]))
 
 
 def week_rows(train_id: str, at: Micros, week: Floats) -> list[dict[str, Any]]:

@@ -1,4 +1,4 @@
-"""A fleet's event logs, reduced to what the forecast reads."""
+"""Reduces a fleet's event logs to what the forecast reads, and fits a model on that."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
@@ -9,22 +9,26 @@ import numpy as np
 from wheeltap.domain.arrays import Ints
 from wheeltap.domain.batches import Events
 from wheeltap.domain.errors import CannotModelError
+from wheeltap.domain.progress import Progress, no_progress
 from wheeltap.domain.times import DAY, Micros
-from wheeltap.models.esn_crbm import SLOT, Occurrences
-from wheeltap.models.esn_crbm.examples import LONGEST_HISTORY, Gap
+from wheeltap.methods.disruption.model import DisruptionModel, RiskRule
+from wheeltap.methods.disruption.options import DisruptionParams
+from wheeltap.models.esn_crbm import SLOT, EsnCrbm, Occurrences
+from wheeltap.models.esn_crbm.features import highest_four_week_rate
+from wheeltap.models.esn_crbm.slots import LONGEST_HISTORY, Gap
 
 _SHORTEST_GAP = 3 * DAY  # A long weekend in the depot is no gap.
 _CODES_NAMED = 10
 
 
 @dataclass(frozen=True, slots=True)
-class Fleet:
+class FleetOccurrences:
     trains: list[Occurrences]
     start: Micros
     end: Micros
     """The end of the last closed slot. Slots start at 00:00, 06:00, 12:00 and 18:00 UTC."""
     gaps: list[Gap]
-    """When the whole fleet logged nothing for too long to be believed."""
+    """When the whole fleet logged nothing for so long that data must be missing."""
     longest_silence: Micros
     """The same limit, for one train."""
 
@@ -38,12 +42,12 @@ class Fleet:
             codes = sorted({code for train in events for code in train.codes})
             named = ", ".join(codes[:_CODES_NAMED]) + (", …" if len(codes) > _CODES_NAMED else "")
             raise CannotModelError(f"the code {critical!r} never occurs; the log has {named}")
-        heard = [np.unique(train.times // SLOT) * SLOT for train in events]
-        anyone = np.unique(np.concatenate(heard))
-        anyone = anyone[anyone >= anyone[-1] - LONGEST_HISTORY * SLOT]
-        breaks = np.flatnonzero(np.diff(anyone) > _silence_limit([anyone]))
-        gaps = [(int(anyone[at]) + SLOT, int(anyone[at + 1])) for at in breaks]
-        return cls(trains, int(anyone[0]), int(anyone[-1]), gaps, _silence_limit(heard))
+        logged = [np.unique(train.times // SLOT) * SLOT for train in events]
+        by_any = np.unique(np.concatenate(logged))
+        by_any = by_any[by_any >= by_any[-1] - LONGEST_HISTORY * SLOT]
+        breaks = np.flatnonzero(np.diff(by_any) > _silence_limit([by_any]))
+        gaps = [(int(by_any[at]) + SLOT, int(by_any[at + 1])) for at in breaks]
+        return cls(trains, int(by_any[0]), int(by_any[-1]), gaps, _silence_limit(logged))
 
     def time_at(self, share: float, since: Micros) -> Micros:
         """The start of the slot by which that share of the logged time from `since` is over."""
@@ -62,3 +66,21 @@ def _silence_limit(logs: Iterable[Ints]) -> Micros:
     """Three times a pause that is already long for these logs."""
     pauses = np.concatenate([np.diff(times) for times in logs])
     return max(_SHORTEST_GAP, 3 * int(np.quantile(pauses, 0.95)) if len(pauses) else 0)
+
+
+def fit_network(
+    fleet: FleetOccurrences, end: Micros, params: DisruptionParams, progress: Progress = no_progress
+) -> EsnCrbm:
+    return EsnCrbm.fit(
+        fleet.trains, end, params.settings, gaps=fleet.gaps, seed=params.seed, progress=progress
+    )
+
+
+def fit_model(
+    fleet: FleetOccurrences, params: DisruptionParams, progress: Progress
+) -> DisruptionModel:
+    network = fit_network(fleet, fleet.end, params, progress)
+    series = (train.slots_before(fleet.end, LONGEST_HISTORY) for train in fleet.trains)
+    rule = RiskRule.of(params, network.fleet_rate)
+    rate = max(map(highest_four_week_rate, series))
+    return DisruptionModel(params.critical, network, rule, fleet.end, fleet.longest_silence, rate)
