@@ -13,7 +13,7 @@ from wheeltap.domain.progress import no_progress
 from wheeltap.formats import read_series
 from wheeltap.methods.base import History
 from wheeltap.methods.degradation import DegradationMethod, DegradationParams
-from wheeltap.methods.degradation.tracks import MEMORY, read_track
+from wheeltap.methods.degradation.series import MEMORY, resample
 from wheeltap_sim.turnouts import simulate_turnouts
 
 _BATTERY_ORIGINS = {"batteries": range(50, 139, 5), "long-batteries": range(150, 851, 100)}
@@ -21,7 +21,7 @@ _LINE_SPANS = {"last 10": 10, "last 30": 30, "last 100": 100, "whole history": M
 
 
 @dataclass(frozen=True)
-class Trial:
+class ScoredForecast:
     """One unit's forecast from one origin, and what really followed."""
 
     past: Floats
@@ -44,9 +44,10 @@ class Trial:
         return self.rmse(forecast) / float(np.sqrt(np.mean(self.truth**2)))
 
 
-def forecast_from(units: Mapping[str, Series], origin: int, **options: int) -> list[Trial]:
+def forecast_from(units: Mapping[str, Series], origin: int, **options: int) -> list[ScoredForecast]:
     """Fit and predict on the series cut at `origin`."""
-    method, params = DegradationMethod(), DegradationParams(**options)
+    method = DegradationMethod()
+    params = DegradationParams(**options)
     history = History(series={name: each.take(slice(origin)) for name, each in units.items()})
     started = time.process_time()
     model = method.fit(history, params, no_progress).model
@@ -58,13 +59,13 @@ def forecast_from(units: Mapping[str, Series], origin: int, **options: int) -> l
         own = [(row["value"], row["low"], row["high"]) for row in rows if row["unit_id"] == name]
         served, low, high = np.array(own).T
         past, truth = np.split(series.column("value")[: origin + params.ahead], [origin])
-        cleaned = read_track(history.series[name], MEMORY).cleaned()
+        cleaned = resample(history.series[name], MEMORY).cleaned()
         networks = {
             kind: model.candidates.forecast(kind, [cleaned], params.ahead)[0]
             for kind in model.candidates.networks
         }
         held = float(np.mean((low <= truth) & (truth <= high)))
-        trials.append(Trial(past, truth, served, held, networks, *seconds))
+        trials.append(ScoredForecast(past, truth, served, held, networks, *seconds))
     return trials
 
 
@@ -85,7 +86,7 @@ def _turbocharger() -> dict[str, float]:
     return figures
 
 
-def _summary(name: str, unit: str, trials: Sequence[Trial]) -> dict[str, float]:
+def _summary(name: str, unit: str, trials: Sequence[ScoredForecast]) -> dict[str, float]:
     errors = {"served": [trial.rmse(trial.served) for trial in trials]}
     for kind in trials[0].networks:
         errors[kind] = [trial.rmse(trial.networks[kind]) for trial in trials]

@@ -1,6 +1,7 @@
 """Average precision, and whether a lead in it could be luck."""
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from wheeltap.domain.arrays import Flags, Floats, Ints
 
@@ -31,6 +32,16 @@ def leads_beyond_chance(scores: Floats, rival: Floats, followed: Flags, blocks: 
         ours, theirs = (_average_precision(cell, rows * drawn[of]) for cell, of, rows in sides)
         wins += ours > theirs
     return wins >= _CONFIDENCE * _RESAMPLES
+
+
+def mean_gain_beyond_chance(gains: Floats, groups: ArrayLike, confidence: float) -> bool:
+    """A one-sided t-test. Rows of one group go together, so each group counts once."""
+    from scipy.special import stdtrit
+
+    _, group = np.unique(groups, return_inverse=True)
+    means = np.bincount(group, gains) / np.bincount(group)
+    standard_error = means.std(ddof=1) / np.sqrt(len(means))
+    return bool(means.mean() > stdtrit(len(means) - 1, confidence) * standard_error)
 
 
 def _cells(scores: Floats, followed: Flags) -> Ints:

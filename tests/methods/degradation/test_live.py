@@ -11,8 +11,8 @@ from wheeltap.domain.packing import pack, unpack
 from wheeltap.domain.results import Results
 from wheeltap.domain.times import DAY
 from wheeltap.methods.degradation.live import DegradationForecaster
-from wheeltap.methods.degradation.outlook import Limit
-from wheeltap.methods.degradation.tracks import MEMORY
+from wheeltap.methods.degradation.model import Limit
+from wheeltap.methods.degradation.series import MEMORY
 from wheeltap.methods.forecaster import Recent
 from wheeltap_sim.turnouts import simulate_turnouts
 
@@ -37,7 +37,8 @@ def new_forecaster(state=None):
 
 
 def follow(model, series, start=30, *, restarting=False):
-    forecaster, results = new_forecaster(), Results()
+    forecaster = new_forecaster()
+    results = Results()
     for end in range(start, len(series) + 1):
         results += forecaster.update(model, "v1", recent(series, end))
         if restarting:
@@ -106,7 +107,8 @@ def test_the_headline_is_the_steps_until_the_limit(model):
 
 
 def test_it_runs_only_for_new_data_or_a_new_version_and_a_swap_keeps_the_alarm(model):
-    forecaster, worn = new_forecaster(), recent(WORN_THEN_SERVICED, 95)
+    forecaster = new_forecaster()
+    worn = recent(WORN_THEN_SERVICED, 95)
     (opened,) = forecaster.update(model, "v1", worn).alarms
     assert forecaster.update(model, "v1", worn) == Results()
     (swapped,) = forecaster.update(model, "v2", worn).alarms
@@ -114,7 +116,8 @@ def test_it_runs_only_for_new_data_or_a_new_version_and_a_swap_keeps_the_alarm(m
 
 
 def test_a_version_with_a_higher_limit_resolves_the_alarm_for_good(model):
-    forecaster, worn = new_forecaster(), recent(WORN_THEN_SERVICED, 95)
+    forecaster = new_forecaster()
+    worn = recent(WORN_THEN_SERVICED, 95)
     (opened,) = forecaster.update(model, "v1", worn).alarms
     (resolved,) = forecaster.update(replace(model, limit=Limit(50, True)), "v2", worn).alarms
     (rolled_back,) = forecaster.update(model, "v1", worn).alarms

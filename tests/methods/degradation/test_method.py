@@ -11,7 +11,7 @@ from wheeltap.domain.times import DAY
 from wheeltap.evaluation.page import render_page
 from wheeltap.methods.degradation import DegradationParams
 from wheeltap.methods.degradation.backtest import run_backtest
-from wheeltap.methods.degradation.tracks import read_tracks
+from wheeltap.methods.degradation.series import resample
 from wheeltap_sim.turnouts import simulate_turnouts
 
 UNITS = {"0642": series_of(wear(60)), "642": series_of(wear(50, seed=1))}
@@ -63,8 +63,8 @@ def test_the_direction_can_be_stated():
 def test_the_next_peak_is_placed_at_the_next_service(cyclic):
     work = TURNOUTS["turnout-01"].column("value")
     peak = 180 + int(np.diff(work[180:222]).argmin())
-    tracks, _ = read_tracks(cut(TURNOUTS, peak - 14), 1000)
-    found = cyclic.model.outlook(tracks["turnout-01"]).details()["peak"]
+    series = resample(cut(TURNOUTS, peak - 14)["turnout-01"], 1000)
+    found = cyclic.model.outlook(series).details()["peak"]
     assert found["ahead"] == pytest.approx(15, abs=2)
     assert found["value"] == pytest.approx(work[peak], rel=0.1)
 
@@ -139,7 +139,7 @@ def test_the_back_test_does_not_see_the_future():
     changed = np.concatenate([values[:52], values[52:] + 30])
     params = DegradationParams(ahead=5)
     before, after = (
-        run_backtest(read_tracks({"a": series_of(each)}, 100)[0], params, 20, lambda *_: None)
+        run_backtest({"a": resample(series_of(each), 100)}, params, 20, lambda *_: None)
         for each in (values, changed)
     )
     earlier = np.array([origin.end <= 52 for origin in before.origins])
@@ -161,9 +161,9 @@ def test_a_serving_model_is_met_only_on_data_new_to_both(cyclic):
     assert "too few measurements are new" in same_data.against_serving
 
     serving = fit({"a": series_of(400 + 30 * wear(60, seed=3))}, ahead=20).model
-    contest = fit(cut(TURNOUTS, 160), serving, ahead=30).against_serving
-    assert contest.won
-    assert contest.metric == "RMSE up to 20 steps ahead"
+    comparison = fit(cut(TURNOUTS, 160), serving, ahead=30).against_serving
+    assert comparison.won
+    assert comparison.metric == "RMSE up to 20 steps ahead"
 
 
 def test_a_stored_model_predicts_the_same(cyclic):
@@ -177,6 +177,8 @@ def test_a_stored_model_predicts_the_same(cyclic):
         lambda state: state.pop("limit"),
         lambda state: state["plan"].update(names=["oracle"]),
         lambda state: state["short_plan"].update(half_widths=np.ones(3)),
+        lambda state: state["networks"].pop("mlmvn_drift"),
+        lambda state: state.update(block=0),
         lambda state: state["networks"]["mlmvn"].update(sizes=[4, 2, 32, 1]),
     ],
 )

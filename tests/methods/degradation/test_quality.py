@@ -7,6 +7,7 @@ from benchmarks.degradation import forecast_from, public_series
 from wheeltap_sim.turnouts import simulate_turnouts
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("public_data")
 def test_the_turbochargers_last_five_values():
     units = public_series("turbocharger")
@@ -16,6 +17,7 @@ def test_the_turbochargers_last_five_values():
     assert max(errors) <= 0.03
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("public_data")
 @pytest.mark.parametrize(
     ("name", "origins"), [("batteries", range(60, 139, 10)), ("long-batteries", (300, 700))]

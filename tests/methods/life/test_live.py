@@ -28,7 +28,8 @@ def forecaster(state=None):
 
 
 def test_a_whole_life_gives_one_alarm_that_escalates_and_ends_with_the_failure(model, whole_life):
-    live, results = forecaster(), Results()
+    live = forecaster()
+    results = Results()
     for age in range(1, len(whole_life) + 1):
         results += live.update(model, f"v{age // 20}", recent(whole_life.take(slice(age))))
         live = forecaster(unpack(pack(live.to_state())))
@@ -46,7 +47,8 @@ def test_a_whole_life_gives_one_alarm_that_escalates_and_ends_with_the_failure(m
 
 
 def test_it_runs_only_when_the_series_or_the_version_moves(model, whole_life):
-    live, now = forecaster(), recent(whole_life.take(slice(100)))
+    live = forecaster()
+    now = recent(whole_life.take(slice(100)))
     (forecast,) = live.update(model, "v1", now).forecasts
     assert forecast.headline == forecast.rows[0]["rul"]
     assert len(json.dumps(forecast.details, allow_nan=False)) < 10_000
@@ -55,7 +57,8 @@ def test_it_runs_only_when_the_series_or_the_version_moves(model, whole_life):
 
 
 def test_it_agrees_with_predict_although_old_measurements_are_let_go():
-    method, past = LifeMethod(), History(series=run_to_failure(8, usual_life=2000))
+    method = LifeMethod()
+    past = History(series=run_to_failure(8, usual_life=2000))
     model = method.fit(past, LifeParams(), no_progress).model
     series = run_to_failure(1, seed=9, usual_life=2000)["failed-001"].take(slice(-200))
     rows = method.predict(model, History(series={"motor": series})).rows
@@ -71,7 +74,8 @@ def test_a_unit_of_another_kind_is_passed_over(model):
 
 
 def test_an_open_alarm_outlasts_a_frozen_logger(model, whole_life):
-    live, worn = forecaster(), whole_life.take(slice(-15))
+    live = forecaster()
+    worn = whole_life.take(slice(-15))
     assert live.update(model, "v1", recent(worn)).alarms
     stuck = replace(worn.take(np.full(20, -1)), steps=worn.steps[-1] + np.arange(1, 21))
     results = live.update(model, "v1", recent(Series.join([worn, stuck])))
@@ -80,7 +84,8 @@ def test_an_open_alarm_outlasts_a_frozen_logger(model, whole_life):
 
 
 def test_swaps_neither_flap_an_alarm_nor_reopen_it_under_its_old_id(model, whole_life):
-    live, now = forecaster(), recent(whole_life.take(slice(-20)))
+    live = forecaster()
+    now = recent(whole_life.take(slice(-20)))
     (opened,) = live.update(model, "v1", now).alarms
     live.update(replace(model, notice=opened.details["rul"] - 3), "v2", now)
     assert live.episode.is_open

@@ -105,7 +105,7 @@ def frozen(series):
         (lambda s: replace(s, timed=True), "it has timestamps"),
     ],
 )
-def test_a_unit_that_cannot_be_judged_gets_a_statement(model, whole_life, spoil, reason):
+def test_a_unit_that_cannot_be_estimated_gets_a_statement(model, whole_life, spoil, reason):
     prediction = METHOD.predict(model, History(series={"u": spoil(whole_life.take(slice(120)))}))
     (row,) = prediction.rows
     assert (row["rul"], row["low"], row["high"]) == (None, None, None)
@@ -158,9 +158,9 @@ def test_a_timed_series_is_counted_in_its_usual_interval_and_can_be_cut(model, p
 def test_the_serving_version_is_met_only_on_units_that_it_never_saw(past, model):
     assert "there are 0" in fit(FEW, serving=model).against_serving
     other = {f"old-{unit}": life for unit, life in FEW.items()}
-    contest = fit(past, serving=fit(other).model).against_serving
-    assert contest.won
-    assert contest.held_out.startswith("30 units")
+    comparison = fit(past, serving=fit(other).model).against_serving
+    assert comparison.won
+    assert comparison.held_out.startswith("30 units")
 
 
 @pytest.mark.parametrize("preset", ["default", "paper"])

@@ -6,6 +6,7 @@ from benchmarks.life import measure_set
 from wheeltap.methods.life import LifeParams
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "rulclipper"), [("FD001", 13.3), ("FD002", 22.9)])
 def test_defaults_pass_the_best_published_similarity_method(public_data, name, rulclipper):
     figures = measure_set(public_data / "life", name, LifeParams())

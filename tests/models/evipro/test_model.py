@@ -10,8 +10,7 @@ from hypothesis import strategies as st
 
 from wheeltap.domain.batches import Series
 from wheeltap.domain.errors import CannotModelError
-from wheeltap.models.evipro import EviproKnn, states
-from wheeltap.models.evipro import model as model_module
+from wheeltap.models.evipro import EviproKnn, evipro_knn, library, reasoner
 from wheeltap.models.evipro.conditions import Conditions
 from wheeltap_sim.lifetimes import still_running
 
@@ -117,12 +116,12 @@ def test_signals_that_show_no_wear_support_no_model():
 
 def test_a_step_between_two_labels_may_be_in_any_state_between_them():
     given_by_user = np.array([np.nan, 10, np.nan, 10, np.nan, 20, np.nan, np.nan])
-    labels = states.given_labels(given_by_user, [10, 20, 30])
+    labels = library.given_labels(given_by_user, [10, 20, 30])
     assert list(labels) == [0b001, 0b001, 0b001, 0b001, 0b011, 0b010, 0b110, 0b100]
 
 
 def test_derived_states_are_in_doubt_at_their_borders():
-    labels = states.derived_labels(states.wear_borders(np.linspace(0, 1, 200)[:, None]), 200)
+    labels = library.derived_labels(library.wear_borders(np.linspace(0, 1, 200)[:, None]), 200)
     assert list(dict.fromkeys(labels)) == [0b1, 0b11, 0b10, 0b110, 0b100, 0b1100, 0b1000]
 
 
@@ -141,7 +140,8 @@ def test_any_damage_gives_ordered_numbers_or_a_refusal(
     assert np.array_equal(series.values, before)
 
 
-def test_the_example_in_the_docstring_runs():
-    outcome = doctest.testmod(model_module)
+@pytest.mark.parametrize("module", [evipro_knn, reasoner])
+def test_the_docstrings_examples_run(module):
+    outcome = doctest.testmod(module)
     assert outcome.attempted
     assert not outcome.failed

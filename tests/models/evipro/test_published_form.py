@@ -13,7 +13,9 @@ from numpy.testing import assert_allclose
 from wheeltap.models.evipro import PAPER, EviproKnn
 from wheeltap_sim.lifetimes import run_to_failure
 
-K, W, ORIGINS = 3, 8, 3
+K = 3
+W = 8
+ORIGINS = 3
 FRAME = frozenset(range(4))
 SUBSETS = [frozenset(c) for size in range(5) for c in combinations(FRAME, size)]
 
@@ -118,7 +120,8 @@ def test_every_step_matches_the_transcription(published, seed, share):
     life = run_to_failure(1, seed=seed, usual_life=70)["failed-001"]
     series = life.take(slice(int(share * len(life))))
     reasoner = published.reasoner
-    cells, wearing = reasoner.sensors.latest(series), reasoner.health.wearing
+    cells = reasoner.sensors.latest(series)
+    wearing = reasoner.health.wearing
     plain = Transcription(reasoner)
 
     cases, signals, cps, dps, fused = plain.predict(cells[:, wearing])

@@ -20,7 +20,8 @@ def outputs_of(layer, inputs):
 
 def correct_as_published(layers, inputs, desired, rate):
     """Equations 2 to 6, on lists of neurons. Equation 3's bias takes its own neuron's error."""
-    sums, signal = [], inputs
+    sums = []
+    signal = inputs
     for layer in layers:
         sums.append([weighted_sum(neuron, signal) for neuron in layer])
         signal = outputs_of(layer, signal)
@@ -77,7 +78,8 @@ def test_values_come_back_from_the_circle(values):
 def test_a_forecast_is_the_network_fed_its_own_outputs():
     values = np.sin(np.arange(80) / 3)
     fitted = MLMVNEnsemble.fit([values], lags=6, members=1)
-    alone, circle = MLMVN(fitted.sizes), Circle.around(values)
+    alone = MLMVN(fitted.sizes)
+    circle = Circle.around(values)
     alone.weights = fitted.weights[0]
     points = circle.encode(values)
     for _ in range(8):

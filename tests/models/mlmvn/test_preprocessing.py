@@ -7,7 +7,7 @@ from tests.support.degradation import series_of, wear
 from wheeltap.domain.errors import CannotModelError
 from wheeltap.domain.times import DAY, HOUR
 from wheeltap.methods.degradation.candidates import SLOPES, repeat
-from wheeltap.methods.degradation.tracks import MEMORY, read_track
+from wheeltap.methods.degradation.series import MEMORY, resample
 from wheeltap.models.mlmvn import block_means, cycle_length, replace_outliers
 
 
@@ -51,22 +51,22 @@ def test_a_unit_with_little_more_than_one_cycle_borrows_the_fleets():
 
 def test_missed_days_are_gaps_to_bridge():
     days = np.delete(np.arange(40), [5, 20, 21])
-    track = read_track(series_of(days, days * DAY, timed=True), MEMORY)
-    assert track.cleaned() == pytest.approx(np.arange(40))
-    assert track.steps.tolist() == (np.arange(40) * DAY).tolist()
-    assert track.next_steps(2).tolist() == [40 * DAY, 41 * DAY]
+    series = resample(series_of(days, days * DAY, timed=True), MEMORY)
+    assert series.cleaned() == pytest.approx(np.arange(40))
+    assert series.steps.tolist() == (np.arange(40) * DAY).tolist()
+    assert series.next_steps(2).tolist() == [40 * DAY, 41 * DAY]
 
 
 def test_throws_at_odd_times_count_one_step_each():
     times = np.random.default_rng(0).exponential(HOUR, 200).cumsum().astype(np.int64)
-    track = read_track(series_of(wear(200), times, timed=True), MEMORY)
-    assert track.steps.tolist() == times.tolist()
-    assert track.spacing == pytest.approx(HOUR, rel=0.2)
+    series = resample(series_of(wear(200), times, timed=True), MEMORY)
+    assert series.steps.tolist() == times.tolist()
+    assert series.spacing == pytest.approx(HOUR, rel=0.2)
 
 
 def test_history_starts_afresh_after_a_long_gap():
     steps = np.concatenate([np.arange(50), 10**15 + np.arange(20)])
-    assert len(read_track(series_of(wear(70), steps), MEMORY)) == 20
+    assert len(resample(series_of(wear(70), steps), MEMORY)) == 20
 
 
 @given(
@@ -79,7 +79,7 @@ def test_history_starts_afresh_after_a_long_gap():
 def test_any_series_is_refused_with_a_reason_or_forecast_in_finite_numbers(rows):
     intervals, values = zip(*rows, strict=True)
     try:
-        past = read_track(series_of(values, np.cumsum(intervals)), MEMORY).cleaned()
+        past = resample(series_of(values, np.cumsum(intervals)), MEMORY).cleaned()
     except CannotModelError:
         return
     for forecast in [repeat(past, 7, 25), *(rule(past, 7) for rule in SLOPES.values())]:

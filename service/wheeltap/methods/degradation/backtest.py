@@ -1,58 +1,59 @@
-"""Forecasts from many past origins, each made only from what was known at the time."""
+"""Forecasts from rolling origins, and the choice, intervals and comparisons that they support."""
 
-from collections.abc import Mapping, Sequence
+import math
+from collections.abc import Collection, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
 
-from wheeltap.domain.arrays import Floats, Ints
+from wheeltap.domain.arrays import Flags, Floats, Rows
 from wheeltap.domain.errors import CannotModelError
 from wheeltap.domain.progress import Progress
-from wheeltap.methods.degradation.candidates import MEANINGS, Candidates
-from wheeltap.methods.degradation.intervals import unrest
+from wheeltap.evaluation.comparison import Comparison
+from wheeltap.evaluation.metrics import mean_gain_beyond_chance
+from wheeltap.methods.degradation.candidates import BASELINE, MEANINGS, SLOPES, Candidates
+from wheeltap.methods.degradation.model import DegradationModel, Plan
 from wheeltap.methods.degradation.options import DegradationParams
-from wheeltap.methods.degradation.tracks import MEMORY, Track
+from wheeltap.methods.degradation.series import MEMORY, EvenSeries, residual_scale
 
 _FOLDS = 5
 _MOST_UNITS = 40
-_MOST_TRIALS = 400
+_MOST_FORECASTS = 400
 _MOST_ORIGINS = 16
 """For one unit in one fold."""
+_CHANCE = 0.7
+"""The share by which the errors of two equally good candidates may differ on one forecast."""
+_WORTHWHILE = 0.95
+_CONFIDENCE = 0.95
+_FEWEST_GROUPS = 3
+_COVERAGE = 0.8
 
 
 @dataclass(frozen=True, slots=True)
 class Origin:
     unit_id: str
     end: int
-    """How many steps of the unit's track were known."""
+    """How many steps of the unit's series were known."""
     fold: int
 
 
 @dataclass(frozen=True, slots=True, eq=False)
-class Backtest:
-    """Every array has a row for each origin. What lies past a track's end is NaN."""
+class RollingBacktest:
+    """Every array has a row for each origin. What lies past a series' end is NaN."""
 
+    fleet: Mapping[str, EvenSeries]
     origins: Sequence[Origin]
     forecasts: Mapping[str, Floats]
     measured: Floats
     truth: Floats
     """`measured` with outliers replaced, so that a stray value does not pick the forecast."""
-    unrest: Floats
-    """At the origin."""
-    scales: Floats
-    """The unit's unrest over all its origins, which makes the errors of units comparable."""
+    origin_scales: Floats
+    """The residual scale at the origin."""
+    unit_scales: Floats
+    """Its mean over the unit's origins, which makes the errors of units comparable."""
     cyclic: bool
     """Whether the data before any fold showed a cycle."""
-
-    @property
-    def folds(self) -> Ints:
-        return np.array([origin.fold for origin in self.origins])
-
-    @property
-    def stretches(self) -> Ints:
-        """Numbers each unit's each fold. Errors within one are too alike to count apart."""
-        units = np.unique([origin.unit_id for origin in self.origins], return_inverse=True)[1]
-        return units * _FOLDS + self.folds
 
     @property
     def independent(self) -> float:
@@ -63,9 +64,9 @@ class Backtest:
         ahead = self.truth.shape[1]
         return sum(min(len(own), (own[-1] - own[0] + 1) / ahead) for own in ends.values())
 
-    def mean_of(self, names: Sequence[str]) -> Floats:
-        mean: Floats = np.mean([self.forecasts[name] for name in names], axis=0)
-        return mean
+    @property
+    def steps_tested(self) -> Flags:
+        return np.asarray(np.isfinite(self.truth).any(axis=0))
 
     def errors(self, forecasts: Floats) -> Floats:
         """Each origin's root mean square error, over as many steps as `forecasts` has."""
@@ -73,12 +74,84 @@ class Backtest:
         errors: Floats = np.sqrt(np.nanmean(misses**2, axis=1))
         return errors
 
+    def plan(self, names: Collection[str]) -> Plan:
+        """Which of these candidates to serve, and with what interval."""
+        misses = (self.measured - self.as_served(names)) / self.origin_scales[:, None]
+        return Plan(self._choose(names, slice(None)), _half_widths(misses, self.independent))
+
+    def as_served(self, names: Collection[str] = MEANINGS) -> Floats:
+        """Each fold's forecasts under the choice that the other folds support, not its own."""
+        folds = np.array([origin.fold for origin in self.origins])
+        forecasts = np.empty_like(self.truth)
+        for fold in np.unique(folds):
+            chosen = [self.forecasts[name] for name in self._choose(names, folds != fold)]
+            forecasts[folds == fold] = np.mean(chosen, axis=0)[folds == fold]
+        return forecasts
+
+    def against_baseline(self, plan: Plan) -> Comparison | str:
+        line = self.forecasts[BASELINE]
+        ours = line if plan.names == (BASELINE,) else self.as_served()
+        return self._compare(ours, "a straight line", line, list(range(len(line))))
+
+    def against_serving(self, serving: DegradationModel) -> Comparison | str:
+        theirs = np.zeros((len(self.origins), serving.ahead))
+        unseen = []
+        for row, origin in enumerate(self.origins):
+            known = self.fleet[origin.unit_id].until(origin.end)
+            seen_until = serving.experience.last_steps.get(origin.unit_id)
+            if seen_until is None or known.steps[-1] >= seen_until:
+                with suppress(CannotModelError):
+                    theirs[row] = serving.outlook(known).values
+                    unseen.append(row)
+        return self._compare(self.as_served(), "the serving model", theirs, unseen)
+
+    def _choose(self, names: Collection[str], rows: Rows) -> tuple[str, ...]:
+        """The best candidate, then those whose loss is higher by no more than chance."""
+        losses = {
+            name: float((self.errors(self.forecasts[name]) / self.unit_scales)[rows].mean())
+            for name in names
+        }
+        close = min(losses.values()) * (1 + _CHANCE / math.sqrt(self.independent))
+        # Slopes suit a trend and patterns suit a cycle. The other kind must win outright.
+        suited = [name for name in names if (name in SLOPES) != self.cyclic] or names
+        to_beat = min(losses[name] for name in suited)
+        return tuple(
+            name
+            for name in sorted(names, key=losses.__getitem__)
+            if losses[name] <= close and (name in suited or losses[name] < to_beat)
+        )
+
+    def _compare(
+        self, ours: Floats, opponent: str, theirs: Floats, rows: list[int]
+    ) -> Comparison | str:
+        """On the origins in `rows`, and over the steps that both sides forecast."""
+        origins = [self.origins[row] for row in rows]
+        # The errors of one unit in one fold are too alike to count apart.
+        groups = [f"{origin.fold} {origin.unit_id}" for origin in origins]
+        if len(set(groups)) < _FEWEST_GROUPS:
+            return f"too few measurements are new both to this model and to {opponent}"
+        ahead = min(ours.shape[1], theirs.shape[1])
+        errors = np.array([self.errors(side[:, :ahead])[rows] for side in (ours, theirs)])
+        score, opponent_score = errors.mean(axis=1).tolist()
+        our_losses, their_losses = errors / self.unit_scales[rows]
+        won = bool(
+            score < opponent_score
+            # The small term keeps two exact forecasts from being ranked by their rounding errors.
+            and our_losses.mean() + 1e-6 < _WORTHWHILE * their_losses.mean()
+            and mean_gain_beyond_chance(their_losses - our_losses, groups, _CONFIDENCE)
+        )
+        count = len({origin.unit_id for origin in origins})
+        units = f"{count} units" if count > 1 else "one unit"
+        held_out = f"what followed {len(origins)} origins late in the series of {units}"
+        metric = f"RMSE up to {ahead} steps ahead"
+        return Comparison(metric, score, opponent, opponent_score, held_out, won)
+
 
 def run_backtest(
-    tracks: Mapping[str, Track], params: DegradationParams, span: int, progress: Progress
-) -> Backtest:
+    fleet: Mapping[str, EvenSeries], params: DegradationParams, span: int, progress: Progress
+) -> RollingBacktest:
     """Refit the networks at each of five cuts, and forecast from origins up to the next."""
-    cuts = {unit_id: _cuts(len(track), params) for unit_id, track in tracks.items()}
+    cuts = {unit_id: _cuts(len(series), params) for unit_id, series in fleet.items()}
     tested = [unit_id for unit_id, own in cuts.items() if own[0] < own[-1]]
     tested = tested[:: 1 + (len(tested) - 1) // _MOST_UNITS] if tested else []
     origins: list[Origin] = []
@@ -88,12 +161,12 @@ def run_backtest(
     for fold in range(_FOLDS):
         progress(fold / _FOLDS, "back-testing")
         pasts = {
-            Origin(unit_id, end, fold): tracks[unit_id].until(end).cleaned(MEMORY)
+            Origin(unit_id, end, fold): fleet[unit_id].until(end).cleaned(MEMORY)
             for unit_id in tested
-            for end in _ends(tracks[unit_id], cuts[unit_id][fold : fold + 2], len(tested))
+            for end in _ends(fleet[unit_id], cuts[unit_id][fold : fold + 2], len(tested))
         }
-        pasts = {origin: past for origin, past in pasts.items() if unrest(past, span) > 0}
-        known = [track.until(cuts[unit_id][fold]).cleaned() for unit_id, track in tracks.items()]
+        pasts = {origin: past for origin, past in pasts.items() if residual_scale(past, span) > 0}
+        known = [series.until(cuts[unit_id][fold]).cleaned() for unit_id, series in fleet.items()]
         if not pasts or max(map(len, known)) < _earliest_cut(params):
             continue
         candidates = Candidates.fit(known, params)
@@ -101,26 +174,27 @@ def run_backtest(
         for name, forecasts in parts.items():
             forecasts.append(candidates.forecast(name, list(pasts.values()), params.ahead))
         origins += pasts
-        scales += [unrest(past, span) for past in pasts.values()]
+        scales += [residual_scale(past, span) for past in pasts.values()]
     if len({origin.fold for origin in origins}) < 2:
         raise CannotModelError("too little of the data varies for a forecast to be back-tested")
 
-    cleaned = {unit_id: tracks[unit_id].cleaned() for unit_id in tested}
-    raw = {unit_id: tracks[unit_id].values for unit_id in tested}
+    cleaned = {unit_id: fleet[unit_id].cleaned() for unit_id in tested}
+    raw = {unit_id: fleet[unit_id].values for unit_id in tested}
     units = np.unique([origin.unit_id for origin in origins], return_inverse=True)[1]
-    return Backtest(
+    return RollingBacktest(
+        fleet,
         origins,
         {name: np.concatenate(forecasts) for name, forecasts in parts.items()},
         measured=_following(raw, origins, params.ahead),
         truth=_following(cleaned, origins, params.ahead),
-        unrest=np.array(scales),
-        scales=(np.bincount(units, scales) / np.bincount(units))[units],
+        origin_scales=np.array(scales),
+        unit_scales=(np.bincount(units, scales) / np.bincount(units))[units],
         cyclic=cyclic,
     )
 
 
 def fewest_to_fit(params: DegradationParams) -> int:
-    """How long a track must be to give the first fold its windows and every fold an origin."""
+    """How long a series must be to give the first fold its windows and every fold an origin."""
     return _earliest_cut(params) + _FOLDS + 1
 
 
@@ -129,21 +203,21 @@ def _earliest_cut(params: DegradationParams) -> int:
 
 
 def _cuts(length: int, params: DegradationParams) -> list[int]:
-    """The folds' borders, over the track's last 30%, or up to half for a long forecast."""
+    """The folds' borders, over the series' last 30%, or up to half for a long forecast."""
     if length < fewest_to_fit(params):
         return [length] * (_FOLDS + 1)
     tested = min(length / 2, max(1.5 * params.ahead, 0.3 * length))
     first = max(length - tested, _earliest_cut(params))
-    # The very last origins would be judged on a step or two, unlike the forecast to be served.
+    # The very last origins would be scored on a step or two, unlike the forecast to be served.
     last = length - min(params.ahead, length - first) // 4
     return [round(cut) for cut in np.linspace(first, last, _FOLDS + 1)]
 
 
-def _ends(track: Track, borders: Sequence[int], units: int) -> list[int]:
+def _ends(series: EvenSeries, borders: Sequence[int], units: int) -> list[int]:
     """Evenly spread origins between two cuts, each just after a measurement."""
     ends = np.arange(*borders)
-    ends = ends[np.isfinite(track.values[ends - 1])]
-    count = min(len(ends), _MOST_ORIGINS, _MOST_TRIALS // (_FOLDS * units))
+    ends = ends[np.isfinite(series.values[ends - 1])]
+    count = min(len(ends), _MOST_ORIGINS, _MOST_FORECASTS // (_FOLDS * units))
     return [int(ends[len(ends) * index // count]) for index in range(count)]
 
 
@@ -153,3 +227,23 @@ def _following(values: Mapping[str, Floats], origins: Sequence[Origin], ahead: i
         later = values[origin.unit_id][origin.end : origin.end + ahead]
         row[: len(later)] = later
     return rows
+
+
+def _half_widths(misses: Floats, independent: float) -> Floats:
+    """For each step ahead, a size that holds 80% of future misses. It never shrinks with the step.
+
+    `misses` has a row for each origin, with NaN where the outcome is unknown. Origins overlap, so
+    the sample is worth only `independent` forecasts: the fewer, the more room is added for what
+    has not been seen.
+    """
+    ahead = misses.shape[1]
+    sizes = np.abs(misses)
+    known = np.isfinite(sizes).sum(axis=0)
+    tested = int(np.flatnonzero(known >= known.max() / 4)[-1]) + 1
+    marks = np.unique(np.linspace(0, tested - 1, 25).astype(np.int64))
+    pools = [sizes[:, mark - mark // 4 : mark + mark // 4 + 2] for mark in marks]
+    levels = [np.nanquantile(pool, _COVERAGE) if np.isfinite(pool).any() else 0 for pool in pools]
+    widths = np.interp(np.arange(ahead), marks, np.maximum.accumulate(levels))
+    # Past the steps that could be tested, errors are taken to grow as those of a slope do.
+    growth = np.maximum(1, np.arange(1, ahead + 1) / tested)
+    return widths * growth * (1 + 0.3 / max(1.0, independent))

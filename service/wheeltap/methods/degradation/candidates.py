@@ -9,8 +9,9 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from wheeltap.domain.arrays import Floats
+from wheeltap.domain.state import Stateful
 from wheeltap.methods.degradation.options import DegradationParams
-from wheeltap.methods.degradation.tracks import MEMORY
+from wheeltap.methods.degradation.series import MEMORY, slope
 from wheeltap.models.mlmvn import MLMVNEnsemble, block_means, cycle_length
 
 # These names are stored in models: add to them, never rename one.
@@ -27,7 +28,7 @@ BASELINE = "line"
 
 
 def line_span(ahead: int) -> int:
-    """A line looks as far back as it looks ahead."""
+    """A line is fitted to as many values as it forecasts, and to at least ten."""
     return max(10, ahead)
 
 
@@ -61,11 +62,6 @@ def repeat(past: Floats, ahead: int, fleet_cycle: int) -> Floats:
     return np.resize(past[-shifts[mismatch.argmin()] :], ahead)
 
 
-def slope(values: Floats) -> float:
-    steps = np.arange(len(values)) - (len(values) - 1) / 2
-    return float(steps @ (values - values.mean()) / (steps @ steps))
-
-
 def _latest(past: Floats, ahead: int) -> Floats:
     return past[-max(2, ahead // 10) :]
 
@@ -79,11 +75,17 @@ SLOPES: dict[str, Callable[[Floats, int], Floats]] = {
 
 
 @dataclass(frozen=True, slots=True)
-class Candidates:
+class Candidates(Stateful):
+    """The fitted networks, and the rules that need no fitting, each under its name."""
+
     networks: dict[str, MLMVNEnsemble]
     block: int
     cycle: int
     """In steps, or 0 if the fleet has none."""
+
+    def __post_init__(self) -> None:
+        if self.block < 1 or not set(NETWORKS) <= set(self.networks):
+            raise ValueError(f"a block of {self.block} with the networks {list(self.networks)}")
 
     @classmethod
     def fit(cls, pasts: Sequence[Floats], params: DegradationParams) -> Self:
@@ -110,6 +112,10 @@ class Candidates:
     def needed(self) -> int:
         """How many steps of history the networks need."""
         return self.lags * self.block
+
+    def residual_span(self, ahead: int) -> int:
+        """How many values give the residual scale: enough not to swing with a cycle's phase."""
+        return 2 * max(line_span(ahead), self.needed)
 
     def forecast(self, name: str, pasts: Sequence[Floats], ahead: int) -> Floats:
         """A row for each past. One too short for the networks gets the baseline in their place."""

@@ -9,10 +9,9 @@ from wheeltap.domain.errors import CannotModelError
 from wheeltap.domain.forecasts import Forecast, ModelKind
 from wheeltap.domain.results import Results
 from wheeltap.domain.state import Stateful
-from wheeltap.domain.times import Micros
-from wheeltap.methods.degradation.model import DegradationModel
-from wheeltap.methods.degradation.outlook import Outlook
-from wheeltap.methods.degradation.tracks import MEMORY, has_signal, read_track
+from wheeltap.methods.degradation.model import DegradationModel, SeriesOutlook
+from wheeltap.methods.degradation.series import MEMORY, has_signal, resample
+from wheeltap.methods.degradation.wording import summary
 from wheeltap.methods.forecaster import Forecaster, Recent
 
 
@@ -46,35 +45,40 @@ class DegradationForecaster(Forecaster[DegradationModel]):
         series = recent.series.get(self.target)
         if not series:
             return Results()
-        marks, step = self._marks, int(series.steps[-1])
+        marks = self._marks
+        step = int(series.steps[-1])
         if (self.version, marks.step, marks.rows) == (version, step, len(series)):
             return Results()
         swapped = self.version != version
-        self.version, marks.step, marks.rows = version, step, len(series)
+        self.version = version
+        marks.step = step
+        marks.rows = len(series)
         if not has_signal(series):
             return Results()
 
         now = step if series.timed else recent.received_at
         blank = Forecast(ModelKind.DEGRADATION, self.target, version, now, summary="", rows=[])
         try:
-            outlook = model.outlook(read_track(series, MEMORY))
+            outlook = model.outlook(resample(series, MEMORY))
         except CannotModelError as reason:
-            # An open alarm stays open: losing sight of a unit does not mend it.
+            # An open alarm stays open while no forecast can be made.
             return Results(forecasts=[replace(blank, summary=f"No forecast: {reason}.")])
         forecast = replace(
             blank,
-            summary=outlook.summary(),
+            summary=summary(outlook),
             rows=outlook.rows(self.train_id),
             headline=outlook.steps_to_limit(),
             details=outlook.details(),
         )
-        return Results(self._judge(outlook, forecast, series, swapped), forecasts=[forecast])
+        return Results(self._update_alarm(outlook, forecast, series, swapped), forecasts=[forecast])
 
-    def _judge(
-        self, outlook: Outlook, forecast: Forecast, series: Series, swapped: bool
+    def _update_alarm(
+        self, outlook: SeriesOutlook, forecast: Forecast, series: Series, swapped: bool
     ) -> list[Alarm]:
-        marks, step = self._marks, int(series.steps[-1])
-        steps, ahead = outlook.steps_to_limit(), len(outlook.values)
+        marks = self._marks
+        step = int(series.steps[-1])
+        steps = outlook.steps_to_limit()
+        ahead = len(outlook.values)
         patience = max(3, ahead // 10)
         if steps is not None:
             marks.crossing = step
@@ -97,14 +101,10 @@ class DegradationForecaster(Forecaster[DegradationModel]):
             model_version=forecast.model_version,
             details=forecast.details,
         )
-        return self._report(finding, step, forecast.as_of)
-
-    def _report(self, finding: Finding, step: int, now: Micros) -> list[Alarm]:
-        marks = self._marks
         if not self.episode.is_open:
             # Swapping versions can end one episode and begin another at one step: the ids differ.
             marks.opened = step if marks.opened is None else max(step, marks.opened + 1)
-        return self.episode.report(finding, now, now, marks.opened)
+        return self.episode.report(finding, forecast.as_of, forecast.as_of, marks.opened)
 
 
 def _rows_since(series: Series, step: int | None) -> float:

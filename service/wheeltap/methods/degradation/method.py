@@ -4,13 +4,13 @@ from wheeltap.domain.errors import BadInputError, CannotModelError
 from wheeltap.domain.progress import Progress
 from wheeltap.domain.times import Micros
 from wheeltap.methods.base import Fitted, History, Method, Prediction
-from wheeltap.methods.degradation.fitting import fit_model
+from wheeltap.methods.degradation.fit import fit_model
 from wheeltap.methods.degradation.live import DegradationForecaster
-from wheeltap.methods.degradation.model import DegradationModel
+from wheeltap.methods.degradation.model import DegradationModel, SeriesOutlook
 from wheeltap.methods.degradation.options import DegradationParams
-from wheeltap.methods.degradation.outlook import Outlook
 from wheeltap.methods.degradation.report import outlook_sections
-from wheeltap.methods.degradation.tracks import MEMORY, SIGNAL, has_signal, read_track
+from wheeltap.methods.degradation.series import MEMORY, SIGNAL, has_signal, resample
+from wheeltap.methods.degradation.wording import summary
 
 
 class DegradationMethod(Method[DegradationParams, DegradationModel]):
@@ -35,7 +35,7 @@ class DegradationMethod(Method[DegradationParams, DegradationModel]):
     def predict(
         self, model: DegradationModel, history: History, at: Micros | None = None
     ) -> Prediction:
-        outlooks: dict[str, Outlook] = {}
+        outlooks: dict[str, SeriesOutlook] = {}
         notes = []
         for unit_id, series in sorted(history.series.items()):
             if not has_signal(series):
@@ -45,11 +45,11 @@ class DegradationMethod(Method[DegradationParams, DegradationModel]):
                 raise BadInputError(f"{unit_id} is numbered by step, so it cannot be cut at a time")
             known = series if at is None else series.take(series.steps <= at)
             try:
-                outlooks[unit_id] = outlook = model.outlook(read_track(known, MEMORY))
+                outlooks[unit_id] = outlook = model.outlook(resample(known, MEMORY))
             except CannotModelError as reason:
                 notes.append(f"{unit_id} has no forecast: {reason}.")
                 continue
             if outlook.doubt or outlook.steps_to_limit() is not None or outlook.steps_to_peak():
-                notes.append(f"{unit_id}: {outlook.summary()}")
+                notes.append(f"{unit_id}: {summary(outlook)}")
         rows = [row for unit_id, outlook in outlooks.items() for row in outlook.rows(unit_id)]
         return Prediction(rows, notes, lambda: outlook_sections(outlooks))

@@ -9,20 +9,17 @@ import numpy as np
 from wheeltap.domain.arrays import Ints
 from wheeltap.domain.errors import CannotModelError
 from wheeltap.evaluation.page import Chart, Section, Table, chart_text
-from wheeltap.methods.degradation.backtest import Backtest
+from wheeltap.methods.degradation.backtest import RollingBacktest
 from wheeltap.methods.degradation.candidates import MEANINGS
-from wheeltap.methods.degradation.model import DegradationModel
-from wheeltap.methods.degradation.outlook import Outlook
-from wheeltap.methods.degradation.tracks import MEMORY, Track
+from wheeltap.methods.degradation.model import DegradationModel, SeriesOutlook
+from wheeltap.methods.degradation.series import MEMORY
+from wheeltap.methods.degradation.wording import summary
 
 _MOST_CHARTS = 8
 
 
 def fit_sections(
-    model: DegradationModel,
-    tracks: Mapping[str, Track],
-    backtest: Backtest,
-    errors: Mapping[str, float],
+    model: DegradationModel, backtest: RollingBacktest, errors: Mapping[str, float]
 ) -> list[Section]:
     rows = [
         [name, meaning, errors[name], "yes" if name in model.plan.names else ""]
@@ -35,32 +32,28 @@ def fit_sections(
     )
     table = Table(["Candidate", "What it is", "RMSE", "Served"], rows)
     outlooks = {}
-    for unit_id, track in tracks.items():
+    for unit_id, series in backtest.fleet.items():
         with suppress(CannotModelError):
-            outlooks[unit_id] = model.outlook(track)
+            outlooks[unit_id] = model.outlook(series)
     return [
         Section("Back-test", [explanation, table, _error_chart(backtest)]),
         *outlook_sections(outlooks),
     ]
 
 
-def outlook_sections(outlooks: Mapping[str, Outlook]) -> list[Section]:
+def outlook_sections(outlooks: Mapping[str, SeriesOutlook]) -> list[Section]:
     """Every unit in a table, those nearest their limit first, and charts of the first few."""
-
-    def urgency(unit_id: str) -> float:
-        steps = outlooks[unit_id].steps_to_limit()
-        return np.inf if steps is None else steps
-
-    order = sorted(outlooks, key=urgency)
-    rows = [[unit_id, outlooks[unit_id].summary(), outlooks[unit_id].served] for unit_id in order]
+    steps = {unit_id: outlook.steps_to_limit() for unit_id, outlook in outlooks.items()}
+    order = sorted(outlooks, key=lambda unit_id: (steps[unit_id] is None, steps[unit_id]))
+    rows = [[unit_id, summary(outlooks[unit_id]), outlooks[unit_id].served] for unit_id in order]
     charts = [_forecast_chart(unit_id, outlooks[unit_id]) for unit_id in order[:_MOST_CHARTS]]
     return [Section("Forecasts", [Table(["Unit", "Outlook", "Served"], rows), *charts])]
 
 
-def _error_chart(backtest: Backtest) -> Chart:
+def _error_chart(backtest: RollingBacktest) -> Chart:
     import plotly.graph_objects as go
 
-    tested = np.isfinite(backtest.truth).any(axis=0)
+    tested = backtest.steps_tested
     figure = go.Figure()
     for name, forecasts in backtest.forecasts.items():
         errors = np.sqrt(np.nanmean((forecasts - backtest.truth)[:, tested] ** 2, axis=0))
@@ -68,15 +61,16 @@ def _error_chart(backtest: Backtest) -> Chart:
     return Chart(figure.update_layout(xaxis_title="Steps ahead", yaxis_title="RMSE"))
 
 
-def _forecast_chart(unit_id: str, outlook: Outlook) -> Chart:
+def _forecast_chart(unit_id: str, outlook: SeriesOutlook) -> Chart:
     import plotly.graph_objects as go
 
-    track, values = outlook.track, outlook.values
+    series = outlook.series
+    values = outlook.values
 
     def axis(steps: Ints) -> Any:
-        return steps.astype("datetime64[us]") if track.timed else steps
+        return steps.astype("datetime64[us]") if series.timed else steps
 
-    future = axis(track.next_steps(len(values)))
+    future = axis(series.next_steps(len(values)))
     figure = go.Figure()
     figure.add_scatter(
         x=np.concatenate([future, future[::-1]]),
@@ -86,10 +80,10 @@ def _forecast_chart(unit_id: str, outlook: Outlook) -> Chart:
         fill="toself",
         fillcolor="rgba(31, 111, 180, 0.2)",
     )
-    measured = {"x": axis(track.steps[-MEMORY:]), "y": track.values[-MEMORY:]}
+    measured = {"x": axis(series.steps[-MEMORY:]), "y": series.values[-MEMORY:]}
     figure.add_scatter(**measured, name="Measured", line={"color": "#4a5568", "width": 1})
     figure.add_scatter(x=future, y=values, name="Forecast", line_color="#1f6fb4")
     if outlook.limit.value is not None:
         figure.add_hline(outlook.limit.value, line_dash="dash", annotation_text="Limit")
-    x_title = "Time (UTC)" if track.timed else "Step"
+    x_title = "Time (UTC)" if series.timed else "Step"
     return Chart(figure.update_layout(title=chart_text(unit_id), xaxis_title=x_title))

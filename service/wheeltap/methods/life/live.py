@@ -6,11 +6,11 @@ from wheeltap.domain.alarms import Alarm, AlarmKind, Evidence, Severity, json_sa
 from wheeltap.domain.batches import Series
 from wheeltap.domain.episodes import Finding
 from wheeltap.domain.forecasts import Forecast, ModelKind
-from wheeltap.domain.packing import fields_of
 from wheeltap.domain.results import Results
 from wheeltap.domain.times import Micros
 from wheeltap.methods.forecaster import Forecaster, Recent
-from wheeltap.methods.life.model import LifeModel, Outlook
+from wheeltap.methods.life.model import LifeModel, LifeOutlook
+from wheeltap.methods.life.wording import summary
 from wheeltap.models.evipro import Prognosis
 
 _CRITICAL = 1 / 3
@@ -34,7 +34,9 @@ class LifeForecaster(Forecaster[LifeModel]):
         seen = (self._last_step, self._length, self.version)
         if not series or seen == (series.steps[-1], len(series), version):
             return Results()
-        self._last_step, self._length, self.version = int(series.steps[-1]), len(series), version
+        self._last_step = int(series.steps[-1])
+        self._length = len(series)
+        self.version = version
         now = self._last_step if series.timed else recent.received_at
         if not model.concerns(series):
             return Results(alarms=self._resolve(now))
@@ -45,22 +47,23 @@ class LifeForecaster(Forecaster[LifeModel]):
             target=self.target,
             model_version=version,
             as_of=now,
-            summary=_summary(outlook),
+            summary=summary(outlook.row, outlook.prognosis),
             rows=[] if outlook.row["rul"] is None else [outlook.row],
             headline=outlook.row["rul"],
             details=_details(outlook.prognosis) if outlook.prognosis else {},
         )
-        alarms = self._judge(outlook, model.notice, forecast, series)
+        alarms = self._update_alarm(outlook, model.notice, forecast, series)
         return Results(alarms=alarms, forecasts=[forecast])
 
-    def _judge(
-        self, outlook: Outlook, notice: float, forecast: Forecast, series: Series
+    def _update_alarm(
+        self, outlook: LifeOutlook, notice: float, forecast: Forecast, series: Series
     ) -> list[Alarm]:
-        prognosis, now = outlook.prognosis, forecast.as_of
+        prognosis = outlook.prognosis
+        now = forecast.as_of
         if outlook.failed or (prognosis and prognosis.low > _CLEAR * notice):
             return self._resolve(now)
         if prognosis is None:
-            # Losing sight of a worn unit is no reason to stop warning of it.
+            # An open alarm stays open while no estimate can be made.
             return []
         # An id is made from the step, so a swap must not reopen at the step that resolved one.
         due = prognosis.rul <= notice and self._last_step != self._resolved_at_step
@@ -86,25 +89,11 @@ class LifeForecaster(Forecaster[LifeModel]):
         return self.episode.resolve(now)
 
 
-def _summary(outlook: Outlook) -> str:
-    prognosis, row = outlook.prognosis, outlook.row
-    if prognosis is None:
-        return str(row["note"])
-    amount = f"{prognosis.rul:.0f}"
-    amount = f"Probably over {amount}" if prognosis.expected > prognosis.rul else f"About {amount}"
-    until = f", until {row['fails_at'][:10]}" if "fails_at" in row else ""
-    doubts = f" {row['note']}" if "note" in row else ""
-    return (
-        f"{amount} steps of life left{until} (80% interval {prognosis.low:.0f} to "
-        f"{prognosis.high:.0f}), judging by past units such as {', '.join(row['cases'])}.{doubts}"
-    )
-
-
 def _details(prognosis: Prognosis) -> dict[str, Any]:
     thinned = slice(None, None, len(prognosis.ahead) // _POINTS + 1)
     leading = [shift.signal for shift in prognosis.shifts[:_SIGNALS]]
     details = {
-        "cases": [fields_of(case) for case in prognosis.cases[:_CASES]],
+        "cases": [case.to_state() for case in prognosis.cases[:_CASES]],
         "ahead": prognosis.ahead[thinned],
         "signals": {name: prognosis.signals[name][thinned] for name in leading},
         "states": {name: chances[thinned].round(3) for name, chances in prognosis.states.items()},

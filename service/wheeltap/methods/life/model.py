@@ -1,59 +1,60 @@
 """A fitted life model, and what it says of one unit: the same in `predict` and in the service."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self
 
+import numpy as np
+
+from wheeltap.domain.arrays import Ints
 from wheeltap.domain.batches import Series
 from wheeltap.domain.errors import CannotModelError
 from wheeltap.domain.packing import State
+from wheeltap.domain.state import Stateful
 from wheeltap.domain.times import DAY, SECOND, rfc3339
-from wheeltap.methods.life.selection import failures_of
+from wheeltap.methods.life.wording import caveats
 from wheeltap.models.evipro import EviproKnn, Prognosis
-from wheeltap.models.evipro.grid import MEMORY
-from wheeltap.models.evipro.sensors import sensor_names
+from wheeltap.models.evipro.sensors import FAILED, MEMORY, sensor_names
 
 _LAST_DATE = 8000 * 365 * DAY
 
 
 @dataclass(frozen=True, slots=True)
-class Outlook:
+class LifeOutlook:
+    """A unit's row of `predict`, and the prognosis behind it if there is one."""
+
     row: dict[str, Any]
     prognosis: Prognosis | None = None
     failed: bool = False
 
 
-@dataclass(frozen=True, slots=True)
-class LifeModel:
+@dataclass(frozen=True)
+class LifeModel(Stateful):
     evipro: EviproKnn
     notice: float
     """An alarm is raised at this many steps left."""
 
-    def to_state(self) -> State:
-        return {"evipro": self.evipro.to_state(), "notice": self.notice}
-
     @classmethod
-    def from_state(cls, state: State) -> "LifeModel":
-        return cls(EviproKnn.from_state(state["evipro"]), float(state["notice"]))
+    def from_state(cls, state: State) -> Self:
+        return super().from_state(state | {"notice": float(state["notice"])})
 
     def concerns(self, series: Series) -> bool:
         """Whether the unit has any signal that the model knows."""
         return not set(self.evipro.reasoner.sensors.names).isdisjoint(sensor_names(series))
 
-    def outlook(self, unit_id: str, series: Series) -> Outlook:
+    def outlook(self, unit_id: str, series: Series) -> LifeOutlook:
         series = series.take(slice(-MEMORY, None))
         row = {"unit_id": unit_id, "rul": None, "low": None, "high": None}
         if len(failures := failures_of(series)):
             if failures[-1] == len(series) - 1:
                 over = {"rul": 0.0, "low": 0.0, "high": 0.0, "note": "It is marked as failed."}
-                return Outlook(row | over, failed=True)
+                return LifeOutlook(row | over, failed=True)
             # Measurements after a failure are those of the repaired or new part.
             series = series.take(slice(failures[-1] + 1, None))
         try:
             prognosis = self.evipro.predict(series, from_new=len(failures) > 0)
         except CannotModelError as error:
-            return Outlook(row | {"note": f"No estimate: {error}."})
-        return Outlook(row | self._columns(prognosis, series), prognosis)
+            return LifeOutlook(row | {"note": f"No estimate: {error}."})
+        return LifeOutlook(row | self._columns(prognosis, series), prognosis)
 
     def _columns(self, prognosis: Prognosis, series: Series) -> dict[str, Any]:
         columns: dict[str, Any] = {
@@ -69,16 +70,13 @@ class LifeModel:
             failure = min(int(series.steps[-1]) + prognosis.rul * step, _LAST_DATE)
             columns["step_seconds"] = step / SECOND
             columns["fails_at"] = rfc3339(round(failure / SECOND) * SECOND)
-        if doubts := list(_doubts(prognosis)):
-            columns["note"] = " ".join(doubts)
+        if note := " ".join(caveats(prognosis)):
+            columns["note"] = note
         return columns
 
 
-def _doubts(prognosis: Prognosis) -> Iterator[str]:
-    if prognosis.begins_late:
-        yield "Its record begins part way through its life, so the estimate is rougher."
-    if prognosis.imputed:
-        yield (
-            f"It lacks {', '.join(prognosis.imputed)}; the other signals stand in, so the "
-            "interval may be too narrow."
-        )
+def failures_of(series: Series) -> Ints:
+    """The rows that are marked as failures."""
+    if FAILED not in series.signals:
+        return np.empty(0, np.int64)
+    return np.flatnonzero(series.column(FAILED) == 1)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from wheeltap.evaluation.page import Chart, Section, Table, chart_text
-from wheeltap.methods.life.model import Outlook
+from wheeltap.methods.life.model import LifeOutlook
 from wheeltap.models.evipro import EviproKnn, Prognosis
 
 _ESTIMATES = {
@@ -30,7 +30,8 @@ def of_fit(model: EviproKnn, figures: Mapping[str, Any]) -> list[Section]:
         ("Most life promised, steps", figures["horizon"] or "no limit"),
         ("Alarm at, steps left", figures["notice"]),
     ]
-    timely, rmse = figures["timely_at_three_quarters"], figures["rmse_at_three_quarters"]
+    timely = figures["timely_at_three_quarters"]
+    rmse = figures["rmse_at_three_quarters"]
     scores = [(label, timely[name], rmse[name]) for name, label in _ESTIMATES.items()]
     return [
         Section("What the history shows", [Table(["", "Found"], findings), _wear_chart(model)]),
@@ -49,7 +50,7 @@ def of_fit(model: EviproKnn, figures: Mapping[str, Any]) -> list[Section]:
     ]
 
 
-def of_prediction(outlooks: Sequence[Outlook]) -> list[Section]:
+def of_prediction(outlooks: Sequence[LifeOutlook]) -> list[Section]:
     ordered = sorted(outlooks, key=lambda o: np.inf if o.row["rul"] is None else o.row["rul"])
     keys = ["unit_id", "rul", "low", "high", "state", "note"]
     header = ["Unit", "Steps left", "Low", "High", "State", "Note"]

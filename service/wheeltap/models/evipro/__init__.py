@@ -1,7 +1,6 @@
 """Remaining life by EVIPRO-KNN: similar past trajectories, and belief functions over states."""
 
-from wheeltap.models.evipro.model import EviproKnn
-from wheeltap.models.evipro.prognosis import Case, Prognosis, Shift
-from wheeltap.models.evipro.settings import PAPER, LifeSettings
+from wheeltap.models.evipro.evipro_knn import EviproKnn, Prognosis
+from wheeltap.models.evipro.reasoner import PAPER, LifeSettings
 
-__all__ = ["PAPER", "Case", "EviproKnn", "LifeSettings", "Prognosis", "Shift"]
+__all__ = ["PAPER", "EviproKnn", "LifeSettings", "Prognosis"]

@@ -7,6 +7,7 @@ from typing import Self
 import numpy as np
 
 from wheeltap.domain.arrays import Flags, Floats, Ints
+from wheeltap.domain.state import Stateful
 
 MAX_CONDITIONS = 12
 _SAMPLE_ROWS = 6000
@@ -17,7 +18,7 @@ _EXPLAINED = 0.5
 
 
 @dataclass(frozen=True, slots=True, eq=False)
-class Conditions:
+class Conditions(Stateful):
     """Each signal's mean and deviation, in a row for each condition, the most common first."""
 
     means: Floats
@@ -32,7 +33,8 @@ class Conditions:
         rows = np.concatenate(units)
         sample, owners = _sample(units, usual=np.isfinite(rows).mean(axis=0) > 0.75)
         groups, telling = _divide(sample, owners)
-        found, relevance = np.zeros(len(rows), np.int64), np.zeros(rows.shape[1])
+        found = np.zeros(len(rows), np.int64)
+        relevance = np.zeros(rows.shape[1])
         if len(groups) > 1:
             within = np.mean([group.var(axis=0) for group in groups], axis=0)
             relevance = 1 / np.where(telling, within + 1e-4 * sample.var(axis=0), np.inf)
@@ -83,7 +85,8 @@ def _sample(units: Sequence[Floats], usual: Flags) -> tuple[Floats, Ints]:
 def _divide(rows: Floats, owners: Ints) -> tuple[list[Floats], Flags]:
     """Split the rows while that explains jumps, and name the signals whose jumps it explains."""
     telling = np.zeros(rows.shape[1], bool)
-    pending, settled = [np.arange(len(rows))], list[Floats]()
+    pending = [np.arange(len(rows))]
+    settled: list[Floats] = []
     while pending:
         group = pending.pop(0)
         room = len(pending) + len(settled) + 2 <= MAX_CONDITIONS
@@ -97,8 +100,9 @@ def _divide(rows: Floats, owners: Ints) -> tuple[list[Floats], Flags]:
 
 
 def _best_split(rows: Floats, owners: Ints) -> tuple[Flags, Flags] | None:
-    """A change of condition moves several signals at once, from one step to the next.
+    """The rows on the upper side of the best split, and the signals whose jumps it explains.
 
+    A change of condition moves several signals at once, from one step to the next.
     Wear is too slow to do that, and the noise or rounding of one sensor moves no other.
     """
     if len(rows) < 2 * _FEWEST_ROWS or rows.shape[1] < 2:
@@ -106,7 +110,8 @@ def _best_split(rows: Floats, owners: Ints) -> tuple[Flags, Flags] | None:
     same_unit = np.diff(owners) == 0
     jumps = np.diff(rows, axis=0)[same_unit]
     before = (jumps**2).sum(axis=0)
-    best, least = None, _EXPLAINED
+    best = None
+    least = _EXPLAINED
     for column in rows.T:
         upper = column > _otsu_threshold(column)
         if min(upper.sum(), (~upper).sum()) < _FEWEST_ROWS:
@@ -116,7 +121,8 @@ def _best_split(rows: Floats, owners: Ints) -> tuple[Flags, Flags] | None:
         after = ((jumps - np.outer(switches, shift)) ** 2).sum(axis=0)
         left = np.divide(after, before, out=np.ones_like(after), where=before > 0)
         if (second := np.sort(left)[1]) < least:
-            best, least = (upper, left < _EXPLAINED), second
+            best = (upper, left < _EXPLAINED)
+            least = second
     return best
 
 

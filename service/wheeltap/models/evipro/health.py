@@ -8,6 +8,7 @@ import numpy as np
 
 from wheeltap.domain.arrays import Flags, Floats
 from wheeltap.domain.errors import CannotModelError
+from wheeltap.domain.state import Stateful
 
 _MAX_INDICES = 4
 _RIDGE = 1e-3
@@ -17,12 +18,12 @@ _LEAST_RETAINED = 0.85
 
 
 def clipped(cells: Floats) -> Floats:
-    """So that a few wild values do not carry a mean away."""
+    """Limit normalised values, so that a few spikes do not dominate a mean."""
     return np.clip(cells, -_SPIKE, _SPIKE)
 
 
 @dataclass(frozen=True, slots=True, eq=False)
-class Health:
+class HealthModel(Stateful):
     wearing: Flags
     """Which signals show wear."""
     projection: Floats
@@ -45,12 +46,12 @@ class Health:
             )
         within = _covariance([unit - unit.mean(axis=0) for unit in units])
         noise = _covariance([np.diff(unit, axis=0) for unit in units]) / 2
-        cleaning = _without_surroundings(within, wearing)
+        cleaning = _without_covariates(within, wearing)
         directions = _slow_directions(cleaning.T @ within @ cleaning, cleaning.T @ noise @ cleaning)
         return cls(wearing, cleaning @ directions, _covariance(units), starts.mean(axis=0))
 
     def complete(self, cells: Floats, names: Sequence[str]) -> Floats:
-        """Stand in for absent signals with what the others imply, if they imply enough."""
+        """Impute absent signals from the others. Raises `CannotModelError` if too much is lost."""
         absent = np.isnan(cells[-1])
         if not absent.any():
             return cells
@@ -86,7 +87,7 @@ def _differs(starts: Floats, ends: Floats) -> Flags:
     return np.asarray((one_way | apart) & ((change**2).mean(axis=0) > 0.3**2))
 
 
-def _without_surroundings(within: Floats, wearing: Flags) -> Floats:
+def _without_covariates(within: Floats, wearing: Flags) -> Floats:
     """From all signals to the wearing ones, less what load, weather and the like explain."""
     scale = np.sqrt(np.diag(_padded(within)))
     correlation = within / np.outer(scale, scale)

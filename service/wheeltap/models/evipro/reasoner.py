@@ -1,23 +1,89 @@
-"""EVIPRO-KNN itself, on normalised cells: from a unit's past to its future and its life."""
+"""The steps of EVIPRO-KNN, on normalised cells: from a unit's past to its future and its life."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Literal
 
 import numpy as np
 
 from wheeltap.domain.arrays import Floats, Ints
 from wheeltap.domain.batches import Series
+from wheeltap.domain.errors import CannotModelError
+from wheeltap.domain.state import Stateful
 from wheeltap.models.evipro import belief
-from wheeltap.models.evipro.blocks import WearBlocks, life_offset, raw_blocks
-from wheeltap.models.evipro.classifier import EvidentialKnn
-from wheeltap.models.evipro.health import Health
-from wheeltap.models.evipro.latecomers import Latecomers
-from wheeltap.models.evipro.library import BlockIndex, Library, Neighbours
+from wheeltap.models.evipro.blocks import (
+    BlockIndex,
+    LeftTruncation,
+    Neighbours,
+    WearBlocks,
+    life_offset,
+    raw_blocks,
+)
+from wheeltap.models.evipro.evidential_knn import EvidentialKnn
+from wheeltap.models.evipro.health import HealthModel, clipped
+from wheeltap.models.evipro.library import Library, wear_borders
 from wheeltap.models.evipro.sensors import Sensors
-from wheeltap.models.evipro.settings import LifeSettings
 
 _MAX_EXAMPLES = 1000
 _CLASSIFIED_WIDTH = 5
+FEWEST_UNITS = 3
+_FEWEST_MEASUREMENTS = 10
+
+
+@dataclass(frozen=True, slots=True)
+class LifeSettings(Stateful):
+    """The choices that shape an `EviproKnn`. `PAPER` holds the published ones.
+
+    Parameters
+    ----------
+    neighbours
+        The paper's K. A small history lowers it, to a third of the units but not below 3.
+    window
+        The paper's W, to compare raw blocks of that length. None compares descriptions of wear.
+    projection
+        Which neighbour ends the predicted trajectory. Those that fail earlier stay failed.
+    life_from
+        The neighbours' own time to failure, or the predicted transition to the faulty state.
+    origins
+        How many of the latest steps each contribute a predicted sequence of states.
+    horizon
+        The most life that is promised, in steps. None: as long as wear usually shows.
+    seed
+        Seed of the back-test's folds and of the random features.
+
+    Examples
+    --------
+    >>> LifeSettings().neighbours, PAPER.neighbours
+    (12, 3)
+
+    Limitations
+    -----------
+    The defaults were chosen on simulated turbofans, and may not be the best for other parts.
+    """
+
+    neighbours: int = 12
+    window: int | None = None
+    projection: Literal["longest", "shortest"] = "longest"
+    life_from: Literal["cases", "states"] = "cases"
+    origins: int = 1
+    horizon: float | None = None
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        sizes = [self.neighbours, self.origins, self.window, self.horizon]
+        if not all(size is None or size > 0 for size in sizes):
+            raise ValueError("neighbours, window, origins and horizon must be positive")
+
+
+PAPER = LifeSettings(
+    neighbours=3,
+    window=30,
+    projection="shortest",
+    life_from="states",
+    origins=5,
+    horizon=float("inf"),
+)
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -33,10 +99,12 @@ class Future:
 
 
 @dataclass(frozen=True, eq=False)
-class Reasoner:
+class Reasoner(Stateful):
+    """A fitted model without its calibration. Its search indexes are built on first use."""
+
     settings: LifeSettings
     sensors: Sensors
-    health: Health
+    health: HealthModel
     wear: WearBlocks
     library: Library
     time_faulty: float
@@ -45,14 +113,14 @@ class Reasoner:
     """The most life that is promised, in steps."""
 
     def begins_late(self, series: Series, cells: Floats) -> bool:
-        """Raw blocks never look at a unit's start, so to them no record begins late."""
+        """Whether the record is left-truncated. Never so for raw blocks, which ignore its start."""
         indices = self.health.indices(cells)
-        return self.settings.window is None and self._latecomers.includes(series, indices)
+        return self.settings.window is None and self._left_truncation.includes(series, indices)
 
     def neighbours(self, cells: Floats, *, late: bool = False) -> Neighbours:
         count = min(self.settings.neighbours, max(3, len(self.library.unit_ids) // 3))
         if late:
-            return self._latecomers.neighbours(self.health.indices(cells), count)
+            return self._left_truncation.neighbours(self.health.indices(cells), count)
         block = self._blocks(cells, np.array([len(cells) - 1]))[0]
         return self._index.nearest(block, count, relative=self.settings.window is None)
 
@@ -77,12 +145,10 @@ class Reasoner:
     def entries_into_fault(self, masses: Floats) -> Floats:
         faulty = belief.pignistic(masses).argmax(axis=1) == len(self.library.states) - 1
         entries = np.flatnonzero(np.diff(faulty.astype(int), prepend=0) == 1)
+        if len(entries):
+            return entries.astype(float)
         # A sequence can end before any fault, but it ends because a neighbour failed there.
-        return (
-            entries.astype(float)
-            if len(entries)
-            else np.array([len(masses) - 1 - self.time_faulty])
-        )
+        return np.array([len(masses) - 1 - self.time_faulty])
 
     def life_by_states(self, transitions: Floats) -> float:
         """Equations 7 and 8, and then the time from the faulty state to the failure itself."""
@@ -112,9 +178,9 @@ class Reasoner:
         return BlockIndex(blocks, self.settings.window or 1)
 
     @cached_property
-    def _latecomers(self) -> Latecomers:
+    def _left_truncation(self) -> LeftTruncation:
         lives = [self.health.indices(life) for life in self.library.lives()]
-        return Latecomers(lives, self.sensors.grid)
+        return LeftTruncation(lives, self.sensors.grid)
 
     @cached_property
     def _classifier(self) -> EvidentialKnn:
@@ -137,3 +203,57 @@ class Reasoner:
         if (width := self.settings.window) is None:
             return raw_blocks(self.health.indices(cells), _CLASSIFIED_WIDTH, _CLASSIFIED_WIDTH // 2)
         return raw_blocks(cells[:, self.health.wearing], width, width // 2)
+
+
+def usable_lives(lives: Mapping[str, Series]) -> tuple[dict[str, Series], dict[str, str]]:
+    """The units that can be learned from, and for each other one the reason why not."""
+    left_out = {
+        unit: f"it is too short, with under {_FEWEST_MEASUREMENTS} measurements"
+        for unit, life in lives.items()
+        if len(life) < _FEWEST_MEASUREMENTS
+    }
+    if long_enough := {unit: life for unit, life in lives.items() if unit not in left_out}:
+        sensors = Sensors.fit(list(long_enough.values()))
+        for unit, life in long_enough.items():
+            try:
+                sensors.read(life)
+            except CannotModelError as error:
+                left_out[unit] = str(error)
+    usable = {unit: life for unit, life in lives.items() if unit not in left_out}
+    if len(usable) < FEWEST_UNITS:
+        examples = [f"; unit {unit} is left out as {why}" for unit, why in left_out.items()]
+        raise CannotModelError(
+            f"at least {FEWEST_UNITS} units that ran to failure are needed, and {len(usable)} "
+            f"can be used{''.join(examples[:3])}"
+        )
+    return usable, left_out
+
+
+def fit_reasoner(lives: Mapping[str, Series], settings: LifeSettings) -> Reasoner:
+    sensors = Sensors.fit(list(lives.values()))
+    grid = sensors.grid
+    units = [clipped(sensors.read(life)) for life in lives.values()]
+    health = HealthModel.fit(units)
+    # Single precision halves the stored model. Rounding here keeps a restored one identical.
+    units = [_completed(unit, health, sensors).astype(np.float32).astype(float) for unit in units]
+    indices = [health.indices(unit) for unit in units]
+    borders = [wear_borders(unit) for unit in indices]
+    library = Library.fit(lives, units, borders, grid)
+    showing = float(np.median(np.diff(library.bounds) - 1 - np.array(borders)[:, 0]))
+    return Reasoner(
+        settings,
+        sensors,
+        health,
+        WearBlocks.fit(indices, grid, settings.seed),
+        library,
+        time_faulty=library.time_faulty(),
+        horizon=settings.horizon or max(showing, grid.cells(0.5)) * grid.steps_per_cell,
+    )
+
+
+def _completed(unit: Floats, health: HealthModel, sensors: Sensors) -> Floats:
+    """Impute a past unit's absent signals, or else set them to 0 so that the fit can go on."""
+    try:
+        return health.complete(unit, sensors.names)
+    except CannotModelError:
+        return np.nan_to_num(unit)

@@ -1,27 +1,94 @@
-"""Turns a unit's series into normalised cells, or says why it cannot be used."""
+"""Turns a unit's series into normalised cells on a regular grid, or says why it cannot."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Self
+from typing import Annotated, Self
 
 import numpy as np
 
-from wheeltap.domain.arrays import Flags, Floats
+from wheeltap.domain.arrays import Flags, Floats, Ints
 from wheeltap.domain.batches import Series
 from wheeltap.domain.errors import CannotModelError
+from wheeltap.domain.state import Stateful, StoredAs
 from wheeltap.models.evipro.conditions import Conditions
-from wheeltap.models.evipro.grid import MEMORY, Grid, bridge_gaps
 
+MEMORY = 1000
+"""A prediction reads this many of a unit's latest measurements: what the service always keeps."""
 STATE = "state"
 """Not a sensor: a user's label of the unit's state, NaN where unknown."""
 FAILED = "failed"
 """Not a sensor: 1 at a unit's failure."""
 
+_CELLS_IN_A_LIFE = 300
+_ENOUGH_CELLS = 15
 _LEAST_COVERAGE = 0.5
 _WILD = 3.0
 """A value is wild if it is this many usual ranges outside the usual range."""
 _LARGEST_VALUE = 1e100
 """Anything larger is a logger's code for "no value", and would overflow when squared."""
+
+
+@dataclass(frozen=True, slots=True)
+class CellGrid(Stateful):
+    """Equal cells into which measurements are averaged, whatever their spacing or gaps."""
+
+    timed: bool
+    spacing: int
+    """The usual distance between measurements, in steps or in microseconds."""
+    stride: int
+    """How many spacings make a cell."""
+    usual_life: int
+    """The median life, in cells."""
+    latest_start: int
+    """The highest step at which a past unit's record began."""
+
+    @classmethod
+    def fit(cls, lives: Sequence[Series]) -> Self:
+        spacing = max(1, round(np.median([np.median(np.diff(life.steps)) for life in lives])))
+        span = float(np.median([life.steps[-1] - life.steps[0] for life in lives])) / spacing
+        sparseness = round(span / float(np.median([len(life) for life in lives])))
+        stride = max(1, math.ceil(span / _CELLS_IN_A_LIFE), sparseness)
+        latest_start = max(int(life.steps[0]) for life in lives)
+        return cls(lives[0].timed, spacing, stride, round(span / stride) + 1, latest_start)
+
+    @property
+    def step(self) -> int:
+        """What life is counted in: one step, or the usual interval of a series with times."""
+        return self.spacing if self.timed else 1
+
+    @property
+    def steps_per_cell(self) -> float:
+        return self.spacing * self.stride / self.step
+
+    @property
+    def memory(self) -> int:
+        """`MEMORY`, in cells."""
+        return max(_ENOUGH_CELLS, MEMORY // self.stride)
+
+    @property
+    def fewest_cells(self) -> int:
+        return min(_ENOUGH_CELLS, max(4, self.cells(0.075)))
+
+    def cells(self, share_of_life: float) -> int:
+        return max(1, round(share_of_life * self.usual_life))
+
+    def cells_back(self, steps: Ints) -> Ints:
+        """Each measurement's cell, counted back from the last, so that the newest cell is full."""
+        back: Ints = (steps[-1] - steps + self.spacing // 2) // (self.spacing * self.stride)
+        return back
+
+    def average(self, steps: Ints, rows: Floats) -> Floats:
+        """The mean of each cell, oldest first; NaN where a cell has no value."""
+        back = self.cells_back(steps)
+        cells = back[0] - back
+        means = np.full((cells[-1] + 1, rows.shape[1]), np.nan)
+        starts = np.flatnonzero(np.diff(cells, prepend=-1))
+        known = np.isfinite(rows)
+        sums = np.add.reduceat(np.where(known, rows, 0.0), starts)
+        counts = np.add.reduceat(known, starts, dtype=np.float64)
+        means[cells[starts]] = sums / np.where(counts > 0, counts, np.nan)
+        return means
 
 
 def sensor_names(series: Series) -> tuple[str, ...]:
@@ -47,9 +114,9 @@ def _outside(rows: Floats, bounds: Floats) -> Flags:
 
 
 @dataclass(frozen=True, slots=True, eq=False)
-class Sensors:
-    names: tuple[str, ...]
-    grid: Grid
+class Sensors(Stateful):
+    names: Annotated[tuple[str, ...], StoredAs("signals")]
+    grid: CellGrid
     conditions: Conditions
     plausible: Floats
     """Each signal's lowest and highest credible value, in two rows."""
@@ -63,10 +130,10 @@ class Sensors:
         low, high = np.nanpercentile(np.concatenate(units), [1, 99], axis=0)
         plausible = np.array([low - _WILD * (high - low), high + _WILD * (high - low)])
         tame = [np.where(_outside(unit, plausible), np.nan, unit) for unit in units]
-        return cls(names, Grid.fit(lives), Conditions.fit(tame), plausible)
+        return cls(names, CellGrid.fit(lives), Conditions.fit(tame), plausible)
 
     def read(self, series: Series) -> Floats:
-        """A row for each cell. A signal that is mostly missing is NaN throughout."""
+        """A row for each cell, with gaps interpolated. A signal mostly missing is all NaN."""
         if series.timed != self.grid.timed:
             ours, theirs = ("steps", "timestamps") if series.timed else ("timestamps", "steps")
             raise CannotModelError(f"it has {theirs}, and the past units have {ours}")
@@ -81,7 +148,10 @@ class Sensors:
         if (coverage < _LEAST_COVERAGE).all():
             raise CannotModelError("it is full of gaps: over half of its latest values are missing")
         cells[:, coverage < _LEAST_COVERAGE] = np.nan
-        return bridge_gaps(cells)
+        for signal in np.flatnonzero((coverage >= _LEAST_COVERAGE) & ~known.all(axis=0)):
+            have = np.flatnonzero(known[:, signal])
+            cells[:, signal] = np.interp(np.arange(len(cells)), have, cells[have, signal])
+        return cells
 
     def latest(self, series: Series) -> Floats:
         """The cells that a prediction rests on."""

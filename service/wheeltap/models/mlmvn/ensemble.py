@@ -8,9 +8,8 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from wheeltap.domain.arrays import Floats
-from wheeltap.domain.packing import State, fields_of, from_fields
-from wheeltap.models.mlmvn.circle import Circle, Points
-from wheeltap.models.mlmvn.network import MLMVN, propagate, split_layers
+from wheeltap.domain.state import Stateful
+from wheeltap.models.mlmvn.network import MLMVN, Circle, Points, propagate, split_layers
 
 _MOST_WINDOWS = 6000
 _DRIFT_ROOM = 5.0
@@ -18,21 +17,46 @@ _DRIFT_ROOM = 5.0
 
 
 @dataclass(frozen=True, slots=True, eq=False)
-class MLMVNEnsemble:
-    """Forecasts series from their last `lags` values, each series on a circle of its own.
+class MLMVNEnsemble(Stateful):
+    """Forecasts series by the median of several `MLMVN` networks. Build one with `fit`.
 
-    As published, the networks see levels. That suits wear cycles, but a trend runs off the range
-    and wraps round. With `drift` they see each window less its mean, and can follow it anywhere.
+    Each series is scaled to a circle of its own, so units of measure do not matter.
 
+    Parameters
+    ----------
+    sizes
+        The number of lags, the neurons in each hidden layer, and 1 for the output.
+    weights
+        A row for each network.
+    drift
+        Whether the networks see each window less its mean, and not levels as published.
+
+    Examples
+    --------
+    >>> import numpy as np
     >>> wear = np.arange(200) % 20 / 20
     >>> MLMVNEnsemble.fit([wear], lags=20).forecast([wear[:-8]], ahead=3).round(1)[0, ::2]
     array([0.6, 0.7])
+
+    Limitations
+    -----------
+    Without `drift`, a trend runs off the circle's range and wraps round. With it, a plain trend is
+    seldom forecast better than by a straight line. There are no intervals.
+
+    References
+    ----------
+    Fink, Zio and Weidmann (2014), cited in full under `MLMVN`.
     """
 
     sizes: tuple[int, ...]
     weights: Points
-    """A row for each network."""
     drift: bool
+
+    def __post_init__(self) -> None:
+        weights = np.asarray(self.weights)
+        if weights.ndim != 2 or not weights.size or not np.isfinite(weights).all():
+            raise ValueError("the weights are not a row of finite numbers for each network")
+        split_layers(weights, self.sizes)  # Raises ValueError if they do not fit the sizes.
 
     @classmethod
     def fit(
@@ -45,14 +69,15 @@ class MLMVNEnsemble:
         members: int = 7,
         seed: int = 0,
     ) -> Self:
-        """Learn from the windows of all the series, which must have no gaps."""
+        """Fit `members` networks to predict the value after `lags`. Series must have no gaps."""
         series = [values for values in series if len(values) > lags]
         if not series:
             raise ValueError(f"no series is longer than the {lags} lags")
         random = np.random.default_rng(seed)
         share = min(1.0, _MOST_WINDOWS / sum(len(values) - lags for values in series))
         windows = np.concatenate([_windows(each, lags, drift, share, random) for each in series])
-        inputs, targets = windows[:, :-1].copy(), windows[:, -1].copy()
+        inputs = windows[:, :-1].copy()
+        targets = windows[:, -1].copy()
         corrections = int(np.clip(30 * len(windows), 4000, 24_000))
         # Under drift one step's change is a small arc, which a high last rate would drown.
         final_rate = 0.01 if drift else 0.1
@@ -65,6 +90,7 @@ class MLMVNEnsemble:
 
     @property
     def lags(self) -> int:
+        """How many past values a network sees."""
         return self.sizes[0]
 
     def forecast(self, series: Sequence[Floats], ahead: int) -> Floats:
@@ -84,7 +110,8 @@ class MLMVNEnsemble:
         layers = split_layers(self.weights, self.sizes)
         for step in range(ahead):
             window = slice(step, step + lags)
-            inputs, turn = points[..., window], np.zeros(1)
+            inputs = points[..., window]
+            turn = np.zeros(1)
             if self.drift:
                 turn = angles[..., window].mean(axis=-1) - np.pi
                 inputs = inputs * np.exp(-1j * turn)[..., None]
@@ -93,18 +120,6 @@ class MLMVNEnsemble:
         median = np.median(angles[..., lags:], axis=0)
         forecasts: Floats = low[:, None] + median * per_radian[:, None]
         return forecasts
-
-    def to_state(self) -> State:
-        return fields_of(self)
-
-    @classmethod
-    def from_state(cls, state: State) -> Self:
-        ensemble = from_fields(cls, state)
-        weights = np.asarray(ensemble.weights)
-        if weights.ndim != 2 or not weights.size or not np.isfinite(weights).all():
-            raise ValueError("the weights are not a row of finite numbers for each network")
-        split_layers(weights, ensemble.sizes)  # Raises ValueError if they do not fit the sizes.
-        return ensemble
 
 
 def _circle(values: Floats, lags: int, drift: bool) -> Circle:

@@ -1,7 +1,6 @@
-"""The paper's two steps before learning: outliers out, then means of successive values."""
+"""Prepares a series for the networks: its outliers, its block means and its cycle."""
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from wheeltap.domain.arrays import Floats
 
@@ -10,10 +9,25 @@ _OUTLIER_CHANGES = 5.0
 
 
 def replace_outliers(values: Floats, reach: int = 2) -> Floats:
-    """Put the mean of the sound values within `reach` on either side in place of each outlier.
+    """A copy of the series with each outlier replaced by the mean of its sound neighbours.
 
-    The paper, with a reach of 500 throws, does not say how it finds them. Here an outlier lies far
-    from the median of five neighbours, so a new level that lasts three values is believed.
+    The paper (see `MLMVN`) does not define an outlier. Here it is far from the median of five.
+
+    Parameters
+    ----------
+    values
+        A series with no gaps.
+    reach
+        How many values on either side are averaged. The paper uses 500.
+
+    Examples
+    --------
+    >>> replace_outliers(np.array([*range(20), 900.0, *range(21, 40)]))[19:22]
+    array([19., 20., 21.])
+
+    Limitations
+    -----------
+    Three outliers in a row pass for a new level. A real new level is replaced until it has three.
     """
     if len(values) < 5:
         return values.copy()
@@ -30,13 +44,76 @@ def replace_outliers(values: Floats, reach: int = 2) -> Floats:
 
 
 def block_means(values: Floats, block: int) -> Floats:
-    """Means of `block` successive values, cut so that the last block ends with the series."""
+    """The means of successive blocks of a series, the last of which ends with it.
+
+    Parameters
+    ----------
+    values
+        A series with no gaps.
+    block
+        How many values make one mean. The paper (see `MLMVN`) uses 25.
+
+    Examples
+    --------
+    >>> block_means(np.arange(8.0), 3)
+    array([3., 6.])
+
+    Limitations
+    -----------
+    The oldest values are dropped if they do not fill a block. Brief peaks are flattened.
+    """
     means: Floats = values[len(values) % block :].reshape(-1, block).mean(axis=1)
     return means
 
 
 def _running_median(values: Floats, width: int) -> Floats:
     """Centred, with the first and last whole window standing in at the ends."""
+    from scipy.ndimage import median_filter
+
     width = min(width, len(values))
-    medians = np.partition(sliding_window_view(values, width), width // 2)[:, width // 2]
-    return np.pad(medians, (width // 2, (width - 1) // 2), mode="edge")
+    centres = np.clip(np.arange(len(values)), width // 2, len(values) - (width + 1) // 2)
+    return np.asarray(median_filter(values, width)[centres])
+
+
+def cycle_length(values: Floats) -> int | None:
+    """The length of a wear cycle by autocorrelation, or None if there is no clear cycle.
+
+    The paper (see `MLMVN`) reads it off a chart, to set the number of lags.
+
+    Parameters
+    ----------
+    values
+        A series with no gaps. A linear trend in it is ignored.
+
+    Examples
+    --------
+    >>> cycle_length(np.arange(200.0) % 25)
+    25
+
+    Limitations
+    -----------
+    It needs 12 values and about two cycles, or over three cycles under a strong trend.
+    """
+    count = len(values)
+    if count < 12:
+        return None
+    steps = np.arange(count)
+    rest = values - np.polyval(np.polyfit(steps, values, 1), steps)
+    scatter = rest.std()
+    if scatter <= 1e-9 * np.abs(values).max():
+        return None
+    rest /= scatter
+    # Bends in a strong trend can pass for a cycle or two, but hardly for three.
+    shifts = np.arange(int(0.6 * count) if scatter > values.std() / 2 else count // 3)
+    products = np.fft.irfft(np.abs(np.fft.rfft(rest, 2 * count)) ** 2)[shifts]
+    energy = np.concatenate([[0.0], np.cumsum(rest**2)])
+    norms = np.sqrt(energy[count - shifts] * (energy[-1] - energy[shifts]))
+    correlation = products / np.maximum(norms, 1e-9)
+
+    # Small shifts resemble any smooth series: the correlation must first turn negative.
+    correlation[~np.logical_or.accumulate(correlation < 0)] = 0
+    if correlation.max() < max(0.3, 4.5 / np.sqrt(count)):
+        return None
+    start = int(np.argmax(correlation >= 0.6 * correlation.max()))
+    length = start + int(np.argmax(correlation[start : start + start // 2 + 1]))
+    return length if length < shifts[-1] else None

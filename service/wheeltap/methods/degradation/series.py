@@ -1,6 +1,5 @@
 """Turns a unit's measurements into evenly spaced values, or says why they are of no use."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -20,7 +19,9 @@ _LONGEST_GAP = 60
 
 
 @dataclass(frozen=True, slots=True, eq=False)
-class Track:
+class EvenSeries:
+    """One unit's values at evenly spaced steps."""
+
     steps: Ints
     """Step numbers, or instants if `timed`."""
     values: Floats
@@ -51,31 +52,21 @@ def has_signal(series: Series) -> bool:
     return SIGNAL in series.signals and bool(np.isfinite(series.column(SIGNAL)).any())
 
 
-def read_tracks(units: Mapping[str, Series], most: int) -> tuple[dict[str, Track], list[str]]:
-    """The usable units that have the signal, and a note on each of the others that have it."""
-    tracks, notes = {}, []
-    for unit_id, series in sorted(units.items()):
-        if has_signal(series):
-            try:
-                tracks[unit_id] = read_track(series, most)
-            except CannotModelError as reason:
-                notes.append(f"{unit_id} is left out: {reason}.")
-    return tracks, notes
-
-
-def read_track(series: Series, most: int) -> Track:
+def resample(series: Series, most: int) -> EvenSeries:
     """From the latest `most` rows. Raises `CannotModelError` with the reason."""
-    steps, values = series.steps[-most:], series.column(SIGNAL)[-most:]
-    measured = np.isfinite(values)
+    series = series.take(slice(-most, None))
+    measured = np.isfinite(series.column(SIGNAL))
     if measured.sum() < FEWEST:
         raise CannotModelError(
             f"the series is too short ({measured.sum()} measurements, {FEWEST} needed)"
         )
-    places, spacing = _places(steps)
-    steps, places, values = steps[measured], places[measured], values[measured]
-
-    first = int(np.flatnonzero(np.diff(places) > _LONGEST_GAP + 1).max(initial=-1)) + 1
-    steps, places, values = steps[first:], places[first:] - places[first], values[first:]
+    places, spacing = _places(series.steps)
+    rows = np.flatnonzero(measured)
+    long_gaps = np.flatnonzero(np.diff(places[rows]) > _LONGEST_GAP + 1)
+    rows = rows[long_gaps.max(initial=-1) + 1 :]
+    steps = series.steps[rows]
+    places = places[rows] - places[rows[0]]
+    values = series.column(SIGNAL)[rows]
     if len(values) < FEWEST:
         raise CannotModelError(
             f"the series is too short since a long gap ({len(values)} measurements, "
@@ -93,14 +84,26 @@ def read_track(series: Series, most: int) -> Track:
     spread[places] = values
     before = np.searchsorted(places, grid, side="right") - 1
     grid_steps = steps[before] + np.rint((grid - places[before]) * spacing).astype(np.int64)
-    return Track(grid_steps, spread, spacing, series.timed)
+    return EvenSeries(grid_steps, spread, spacing, series.timed)
+
+
+def slope(values: Floats) -> float:
+    steps = np.arange(len(values)) - (len(values) - 1) / 2
+    return float(steps @ (values - values.mean()) / (steps @ steps))
+
+
+def residual_scale(past: Floats, span: int) -> float:
+    """The scatter of the latest values about their own line; zero only if they are constant."""
+    latest = past[-span:]
+    scatter = np.std(latest - slope(latest) * np.arange(len(latest)))
+    return float(max(scatter, 1e-4 * np.ptp(latest))) if np.ptp(latest) else 0.0
 
 
 def _places(steps: Ints) -> tuple[Ints, float]:
     """Each measurement's place on an even grid, and the grid's spacing.
 
-    Measurements that keep to a schedule leave gaps where they miss it. Those that come when they
-    come, like a turnout's throws, count one step each.
+    Measurements that keep to a schedule leave gaps where they miss it. Those at irregular
+    times, like a turnout's throws, count one step each.
     """
     intervals = np.diff(steps)
     spacing = float(np.quantile(intervals, 0.1, method="lower"))

@@ -1,4 +1,4 @@
-"""Denœux's evidential nearest-neighbour classifier, which accepts labels that are in doubt."""
+"""Denœux's evidential nearest-neighbour classifier, which accepts uncertain labels."""
 
 from dataclasses import dataclass
 from typing import Self
@@ -7,7 +7,7 @@ import numpy as np
 
 from wheeltap.domain.arrays import Floats, Ints
 from wheeltap.models.evipro import belief
-from wheeltap.models.evipro.states import masses_of
+from wheeltap.models.evipro.library import masses_of
 
 VOTERS = 7
 MAX_TRUST = 0.95

@@ -1,34 +1,70 @@
-"""Picks the lives to learn from out of a history that may hold anything."""
+"""Picks the units that ran to failure out of a history, and fits a model on them."""
 
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
-from wheeltap.domain.arrays import Ints
+from wheeltap.domain.alarms import json_safe
 from wheeltap.domain.batches import Series
 from wheeltap.domain.errors import CannotModelError
-from wheeltap.models.evipro.sensors import FAILED, sensor_names
+from wheeltap.domain.progress import Progress, part_of
+from wheeltap.methods.base import Fitted, data_range
+from wheeltap.methods.life import backtest, report
+from wheeltap.methods.life.model import LifeModel, failures_of
+from wheeltap.methods.life.options import LifeParams
+from wheeltap.methods.life.wording import fit_notes, some_of
+from wheeltap.models.evipro import EviproKnn
+from wheeltap.models.evipro.sensors import sensor_names
 
 MAX_UNITS = 500
 MAX_SIGNALS = 200
 _LEAST_SHARED = 0.7
+_NOTICE = 0.15
+"""The default notice, as a share of the median life."""
 
 
-def failures_of(series: Series) -> Ints:
-    """The rows that are marked as failures."""
-    if FAILED not in series.signals:
-        return np.empty(0, np.int64)
-    return np.flatnonzero(series.column(FAILED) == 1)
+def fit_model(
+    units: Mapping[str, Series], params: LifeParams, progress: Progress, serving: LifeModel | None
+) -> Fitted[LifeModel]:
+    lives, notes = _select_lives(units, params.units, params.seed)
+    evipro = EviproKnn.fit(lives, params.settings(), part_of(progress, 0.0, 0.9))
+    lives = {unit: lives[unit] for unit in evipro.reasoner.library.unit_ids}
+    grid = evipro.reasoner.sensors.grid
+    model = LifeModel(evipro, params.notice or grid.cells(_NOTICE) * grid.steps_per_cell)
+    progress(0.9, "comparing")
+    against_serving = backtest.against_serving(evipro, serving.evipro, lives) if serving else None
+    figures = json_safe(backtest.figures(evipro) | _findings(model))
+    steps = [life.steps for life in lives.values()]
+    fitted = Fitted(
+        model=model,
+        data_range=data_range(steps, sum(map(len, steps)), "units", timed=grid.timed),
+        against_baseline=backtest.against_baseline(evipro),
+        against_serving=against_serving,
+        figures=figures,
+        notes=[*notes, *fit_notes(evipro, lives)],
+        report=lambda: report.of_fit(evipro, figures),
+    )
+    progress(1.0, "done")
+    return fitted
 
 
-def some_of(names: Iterable[str], shown: int = 5) -> str:
-    listed = list(names)
-    more = f" and {len(listed) - shown} more" if len(listed) > shown else ""
-    return ", ".join(listed[:shown]) + more
+def _findings(model: LifeModel) -> dict[str, Any]:
+    reasoner = model.evipro.reasoner
+    sensors = reasoner.sensors
+    return {
+        "operating_conditions": len(sensors.conditions),
+        "signals": [sensors.names[index] for index in np.flatnonzero(reasoner.health.wearing)],
+        "health_indices": reasoner.health.projection.shape[1],
+        "states": list(reasoner.library.states),
+        "median_life": sensors.grid.usual_life * sensors.grid.steps_per_cell,
+        "horizon": reasoner.horizon,
+        "notice": model.notice,
+    }
 
 
-def select_lives(
+def _select_lives(
     series: Mapping[str, Series], named: Sequence[str] | None, seed: int
 ) -> tuple[dict[str, Series], list[str]]:
     """Each life ends at its unit's failure. The notes say what was chosen."""

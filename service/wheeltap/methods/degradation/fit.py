@@ -1,0 +1,124 @@
+"""From a fleet's series to a model, with the evidence for it."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from wheeltap.domain.arrays import Floats
+from wheeltap.domain.batches import Series
+from wheeltap.domain.errors import BadInputError, CannotModelError
+from wheeltap.domain.progress import Progress, part_of
+from wheeltap.methods.base import Fitted, data_range
+from wheeltap.methods.degradation.backtest import RollingBacktest, fewest_to_fit, run_backtest
+from wheeltap.methods.degradation.candidates import MEANINGS, SLOPES, Candidates
+from wheeltap.methods.degradation.model import FURTHEST_REACH, DegradationModel, Experience, Limit
+from wheeltap.methods.degradation.options import DegradationParams
+from wheeltap.methods.degradation.report import fit_sections
+from wheeltap.methods.degradation.series import (
+    MEMORY,
+    SIGNAL,
+    EvenSeries,
+    has_signal,
+    resample,
+    residual_scale,
+)
+from wheeltap.methods.degradation.wording import fit_notes
+
+_MOST_ROWS = 50_000
+"""Of one unit: the latest."""
+
+
+def fit_model(
+    units: Mapping[str, Series],
+    params: DegradationParams,
+    progress: Progress,
+    serving: DegradationModel | None,
+) -> Fitted[DegradationModel]:
+    fleet, notes = _usable_units(units, params)
+    progress(0.0, "fitting the networks")
+    pasts = [series.cleaned() for series in fleet.values()]
+    candidates = Candidates.fit(pasts, params)
+    span = candidates.residual_span(params.ahead)
+    backtest = run_backtest(fleet, params, span, part_of(progress, 0.2, 0.95))
+    progress(0.95, "choosing what to serve")
+
+    latest_scales = [residual_scale(past, span) for past in pasts]
+    experience = Experience(
+        low=min(float(past.min()) for past in pasts),
+        high=max(float(past.max()) for past in pasts),
+        largest_scale=max(*backtest.origin_scales.tolist(), *latest_scales),
+        last_steps={unit_id: int(series.steps[-1]) for unit_id, series in fleet.items()},
+    )
+    limit = Limit(params.limit, _higher_is_worse(pasts, params))
+    plan = backtest.plan(MEANINGS)
+    model = DegradationModel(candidates, plan, backtest.plan(SLOPES), limit, experience)
+    figures = _figures(model, backtest)
+    fitted = Fitted(
+        model=model,
+        data_range=data_range(
+            (series.steps for series in fleet.values()),
+            sum(int(np.isfinite(series.values).sum()) for series in fleet.values()),
+            "units",
+            timed=all(series.timed for series in fleet.values()),
+        ),
+        against_baseline=backtest.against_baseline(plan),
+        against_serving=backtest.against_serving(serving) if serving else None,
+        figures=figures,
+        notes=[*fit_notes(model, int(backtest.steps_tested.sum())), *notes],
+        report=lambda: fit_sections(model, backtest, figures["rmse"]),
+    )
+    progress(1.0, "fitted")
+    return fitted
+
+
+def _usable_units(
+    units: Mapping[str, Series], params: DegradationParams
+) -> tuple[dict[str, EvenSeries], list[str]]:
+    """Also a note on each unit that has the signal and is left out. Raises if none suffices."""
+    if (params.lags or 1) * (params.block or 1) > MEMORY:
+        raise BadInputError(f"lags times block must be at most {MEMORY}, the measurements kept")
+    fleet = {}
+    notes = []
+    for unit_id, series in sorted(units.items()):
+        if has_signal(series):
+            try:
+                fleet[unit_id] = resample(series, _MOST_ROWS)
+            except CannotModelError as reason:
+                notes.append(f"{unit_id} is left out: {reason}.")
+    if not fleet and not notes:
+        raise CannotModelError(f"no unit has a signal named {SIGNAL!r}")
+    if not fleet:
+        raise CannotModelError(f"no unit can be modelled. {' '.join(notes[:3])}")
+    longest = max(map(len, fleet.values()))
+    needed = max(fewest_to_fit(params), -(-params.ahead // FURTHEST_REACH))
+    if longest < needed:
+        raise CannotModelError(
+            f"the series are too short: the longest has {longest} steps, "
+            f"and these options need {needed}"
+        )
+    return fleet, notes
+
+
+def _higher_is_worse(pasts: Sequence[Floats], params: DegradationParams) -> bool:
+    """As stated, or the way of a strong trend, or else the side of the median with the limit."""
+    if params.direction:
+        return params.direction == "rising"
+    pasts = [past for past in pasts if np.ptp(past)] or pasts
+    trend = float(np.median([np.corrcoef(past, np.arange(len(past)))[0, 1] for past in pasts]))
+    if abs(trend) > 0.8:
+        return trend > 0
+    return params.limit is None or params.limit >= float(np.median(np.concatenate(pasts)))
+
+
+def _figures(model: DegradationModel, backtest: RollingBacktest) -> dict[str, Any]:
+    forecasts = {"served": backtest.as_served(), **backtest.forecasts}
+    return {
+        "served": model.plan.label,
+        "cycle": model.candidates.cycle or None,
+        "lags": model.candidates.lags,
+        "block": model.candidates.block,
+        "direction": "rising" if model.limit.rising else "falling",
+        "origins": len(backtest.origins),
+        "rmse": {name: float(backtest.errors(each).mean()) for name, each in forecasts.items()},
+    }
