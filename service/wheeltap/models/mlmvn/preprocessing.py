@@ -72,7 +72,9 @@ def _running_median(values: Floats, width: int) -> Floats:
 
     width = min(width, len(values))
     centres = np.clip(np.arange(len(values)), width // 2, len(values) - (width + 1) // 2)
-    return np.asarray(median_filter(values, width)[centres])
+    # scipy's result for NaN is undefined, so it is given ranks, in which NaN is the largest.
+    order = np.argsort(values)
+    return np.asarray(values[order[median_filter(np.argsort(order), width)[centres]]])
 
 
 def cycle_length(values: Floats) -> int | None:
