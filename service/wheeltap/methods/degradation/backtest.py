@@ -39,7 +39,7 @@ class Origin:
 
 
 @dataclass(frozen=True, slots=True, eq=False)
-class RollingBacktest:
+class SeriesBacktest:
     """Every array has a row for each origin. What lies past a series' end is NaN."""
 
     fleet: Mapping[str, EvenSeries]
@@ -149,7 +149,7 @@ class RollingBacktest:
 
 def run_backtest(
     fleet: Mapping[str, EvenSeries], params: DegradationParams, span: int, progress: Progress
-) -> RollingBacktest:
+) -> SeriesBacktest:
     """Refit the networks at each of five cuts, and forecast from origins up to the next."""
     cuts = {unit_id: _cuts(len(series), params) for unit_id, series in fleet.items()}
     tested = [unit_id for unit_id, own in cuts.items() if own[0] < own[-1]]
@@ -181,7 +181,7 @@ def run_backtest(
     cleaned = {unit_id: fleet[unit_id].cleaned() for unit_id in tested}
     raw = {unit_id: fleet[unit_id].values for unit_id in tested}
     units = np.unique([origin.unit_id for origin in origins], return_inverse=True)[1]
-    return RollingBacktest(
+    return SeriesBacktest(
         fleet,
         origins,
         {name: np.concatenate(forecasts) for name, forecasts in parts.items()},

@@ -10,7 +10,7 @@ from wheeltap.domain.batches import Series
 from wheeltap.domain.errors import BadInputError, CannotModelError
 from wheeltap.domain.progress import Progress, part_of
 from wheeltap.methods.base import Fitted, data_range
-from wheeltap.methods.degradation.backtest import RollingBacktest, fewest_to_fit, run_backtest
+from wheeltap.methods.degradation.backtest import SeriesBacktest, fewest_to_fit, run_backtest
 from wheeltap.methods.degradation.candidates import MEANINGS, SLOPES, Candidates
 from wheeltap.methods.degradation.model import FURTHEST_REACH, DegradationModel, Experience, Limit
 from wheeltap.methods.degradation.options import DegradationParams
@@ -111,7 +111,7 @@ def _higher_is_worse(pasts: Sequence[Floats], params: DegradationParams) -> bool
     return params.limit is None or params.limit >= float(np.median(np.concatenate(pasts)))
 
 
-def _figures(model: DegradationModel, backtest: RollingBacktest) -> dict[str, Any]:
+def _figures(model: DegradationModel, backtest: SeriesBacktest) -> dict[str, Any]:
     forecasts = {"served": backtest.as_served(), **backtest.forecasts}
     return {
         "served": model.plan.label,

@@ -9,7 +9,7 @@ import numpy as np
 from wheeltap.domain.arrays import Ints
 from wheeltap.domain.errors import CannotModelError
 from wheeltap.evaluation.page import Chart, Section, Table, chart_text
-from wheeltap.methods.degradation.backtest import RollingBacktest
+from wheeltap.methods.degradation.backtest import SeriesBacktest
 from wheeltap.methods.degradation.candidates import MEANINGS
 from wheeltap.methods.degradation.model import DegradationModel, SeriesOutlook
 from wheeltap.methods.degradation.series import MEMORY
@@ -19,7 +19,7 @@ _MOST_CHARTS = 8
 
 
 def fit_sections(
-    model: DegradationModel, backtest: RollingBacktest, errors: Mapping[str, float]
+    model: DegradationModel, backtest: SeriesBacktest, errors: Mapping[str, float]
 ) -> list[Section]:
     rows = [
         [name, meaning, errors[name], "yes" if name in model.plan.names else ""]
@@ -50,7 +50,7 @@ def outlook_sections(outlooks: Mapping[str, SeriesOutlook]) -> list[Section]:
     return [Section("Forecasts", [Table(["Unit", "Outlook", "Served"], rows), *charts])]
 
 
-def _error_chart(backtest: RollingBacktest) -> Chart:
+def _error_chart(backtest: SeriesBacktest) -> Chart:
     import plotly.graph_objects as go
 
     tested = backtest.steps_tested
