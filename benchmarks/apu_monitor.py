@@ -14,7 +14,8 @@ from wheeltap.monitor.apu import ApuMonitor, compile_loops
 from wheeltap_sim.apu import ApuSimulator
 
 START = parse_instant("2026-03-02T00:00")
-ROWS, FILE_ROWS = 3_000_000, 300
+ROWS = 3_000_000
+FILE_ROWS = 300
 
 
 def measure() -> dict[str, float | str]:
@@ -22,14 +23,18 @@ def measure() -> dict[str, float | str]:
     compile_loops()
     figures = {"importing numba and preparing, CPU seconds": time.process_time() - began}
 
-    train, monitor = ApuSimulator(START, seed=0), ApuMonitor("T", ApuConfig())
-    now, rows, spent = START, 0, 0.0
+    train = ApuSimulator(START, seed=0)
+    monitor = ApuMonitor("T", ApuConfig())
+    now = START
+    rows = 0
+    spent = 0.0
     while rows < ROWS:
         now += 2 * DAY
         batch = with_flowmeter(train.read_until(now))
         began = time.process_time()
         monitor.observe(batch)
-        spent, rows = spent + time.process_time() - began, rows + len(batch)
+        spent = spent + time.process_time() - began
+        rows = rows + len(batch)
     figures["3 million rows in large batches, CPU seconds"] = spent * ROWS / rows
 
     days = with_flowmeter(train.read_until(now + 3 * DAY))
@@ -43,7 +48,7 @@ def measure() -> dict[str, float | str]:
 
     began = time.process_time()
     for _ in range(20):
-        ApuMonitor("T", ApuConfig(), unpack(pack(monitor.to_state())))
+        ApuMonitor.from_state(unpack(pack(monitor.to_state())), "T", ApuConfig())
     figures["a checkpoint and its restore, CPU ms"] = 1000 * (time.process_time() - began) / 20
 
     month = with_flowmeter(ApuSimulator(START, seed=1).read_until(START + 30 * DAY))

@@ -72,12 +72,14 @@ def simulated_health() -> dict[str, float]:
 
 def slow_leaks() -> dict[str, str]:
     """The leaks begin two hours apart, round the clock."""
-    leads, leads_in_service = [], []
+    leads = []
+    leads_in_service = []
     for index, seed in enumerate(SEEDS):
         onset = SIMULATED_START + 2 * DAY + 2 * index * HOUR
         readings = simulate_apu(SIMULATED_START, 5 * DAY, seed=seed, faults=[SlowAirLeak(onset)])
         raised = min(alarm.raised_at for alarm in replay(readings, ApuConfig()))
-        times, tripped = readings.times, (readings.column("LPS") == 1) & (readings.times > onset)
+        times = readings.times
+        tripped = (readings.column("LPS") == 1) & (readings.times > onset)
         woke_at = np.maximum.accumulate(np.where(np.diff(times, prepend=0) > HOUR / 2, times, 0))
         leads.append((times[tripped][0] - raised) / HOUR)
         leads_in_service.append((times[tripped & (times > woke_at + HOUR / 2)][0] - raised) / HOUR)
@@ -91,7 +93,8 @@ def slow_leaks() -> dict[str, str]:
 
 
 def other_faults() -> dict[str, str]:
-    onset, figures = SIMULATED_START + 2 * DAY + 9 * HOUR, {}
+    onset = SIMULATED_START + 2 * DAY + 9 * HOUR
+    figures = {}
     for fault in (SuddenAirLeak(onset), DryerFault(onset), OilLeak(onset)):
         delays = []
         for seed in SEEDS[:4]:

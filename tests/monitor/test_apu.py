@@ -109,7 +109,11 @@ def test_any_numbers_at_any_times_give_results_that_can_be_published(signals, pr
 
 @pytest.mark.parametrize(
     "config",
-    [ApuConfig(), ApuConfig(window=HOUR, warmup=12), replace(QUICK, warmup=1400, preset="paper")],
+    [
+        ApuConfig(),
+        ApuConfig(window=HOUR, warmup=12),
+        pytest.param(replace(QUICK, warmup=1400, preset="paper"), marks=pytest.mark.slow),
+    ],
     ids=["default", "hour windows", "paper"],
 )
 def test_a_train_at_one_hertz_fits_in_255_kilobytes(config):
@@ -128,9 +132,21 @@ def test_a_train_at_one_hertz_fits_in_255_kilobytes(config):
 
 
 def test_importing_the_monitor_loads_neither_numba_nor_river():
-    code = "import sys, wheeltap.engine.apu; print({'numba', 'river'} & sys.modules.keys())"
+    code = "import sys, wheeltap.monitor.apu; print({'numba', 'river'} & sys.modules.keys())"
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
     assert done.stdout.strip() == "set()"
+
+
+def test_a_replay_with_the_built_in_trees_does_not_import_river(tmp_path):
+    readings = only(train(), "TP2", "TP3")
+    table = np.c_[readings.times // SECOND, readings.values.T]
+    path = tmp_path / "readings.csv"
+    np.savetxt(path, table, ["%d", "%.3f", "%.3f"], ",", header="timestamp,TP2,TP3", comments="")
+    command = [sys.executable, "-X", "importtime", "-m", "wheeltap", "replay", path]
+    done = subprocess.run([*command, "--warmup", "600"], capture_output=True, text=True, check=True)
+    imported = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
+    assert "wheeltap.models.half_space_trees.core" in imported
+    assert "river" not in imported
 
 
 def test_nothing_is_left_to_compile_after_compile_loops():

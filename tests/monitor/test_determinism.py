@@ -87,7 +87,8 @@ def outcome(readings, config, cuts=(), checkpoints=()):
         if end in checkpoints:
             result.monitor = restored(result.monitor, config)
     result.results += result.monitor.finish()
-    monitor, windows = result.monitor, result.windows
+    monitor = result.monitor
+    windows = result.windows
     return {
         "alarms": result.results.alarms,
         "signals": windows.signals,
@@ -108,7 +109,13 @@ def reference(scenario):
     return readings, config, outcome(readings, config)
 
 
-@pytest.mark.parametrize("scenario", SCENARIOS)
+@pytest.mark.parametrize(
+    "scenario",
+    [
+        pytest.param(name, marks=pytest.mark.slow) if name == "seconds" else name
+        for name in SCENARIOS
+    ],
+)
 @settings(max_examples=10)
 @given(data=st.data())
 def test_cuts_and_checkpoints_change_nothing(scenario, data):
@@ -139,7 +146,7 @@ def test_the_readings_and_a_saved_state_are_left_untouched():
     state = result.monitor.to_state()
     saved = pack(state)
     result.feed(between(readings, 9.2, 15))
-    ApuMonitor("T1", BASE, state).observe(between(readings, 9.2, 15))
+    ApuMonitor.from_state(state, "T1", BASE).observe(between(readings, 9.2, 15))
     assert pack(state) == saved
     np.testing.assert_array_equal(readings.values, values)
 

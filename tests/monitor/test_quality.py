@@ -97,7 +97,7 @@ def test_a_signal_that_first_appears_later_is_learned_and_then_judged():
     assert alarm.signals[0].name == "Oil_temperature"
 
 
-def test_a_reading_after_a_short_dropout_does_not_speak_for_all_of_it():
+def test_a_reading_after_a_short_dropout_does_not_stand_for_all_of_it():
     spike = altered(train(), 8.08, 8.083, DV_pressure=6.5)
     result = run(spike.take(~during(spike, 8, 8.08)))
     assert (result.scores(8, 8.1).max() > 1, result.alarms) == (True, [])
@@ -112,7 +112,8 @@ def test_a_gap_is_never_scored_and_a_night_is_no_alarm():
 class TestSilence:
     def test_the_wall_clock_raises_it_and_the_next_reading_resolves_it(self):
         result = run(between(train(), 0, 5), SOON_SILENT)
-        monitor, due = result.monitor, hour(8) - PERIOD
+        monitor = result.monitor
+        due = hour(8) - PERIOD
         assert monitor.wake_at() == due
         assert monitor.advance(due - 1).alarms == []
         (alarm,) = monitor.advance(due + MINUTE).alarms

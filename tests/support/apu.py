@@ -45,7 +45,8 @@ def between(readings, start, end):
 
 def altered(readings, start, end, **changes):
     """Apply to each named signal a function of its values, or set it to a number."""
-    values, rows = readings.values.copy(), during(readings, start, end)
+    values = readings.values.copy()
+    rows = during(readings, start, end)
     for name, change in changes.items():
         column = values[readings.signals.index(name)]
         column[rows] = change(column[rows]) if callable(change) else change
@@ -61,7 +62,7 @@ def only(readings, *signals):
 
 
 def restored(monitor, config):
-    return ApuMonitor("T1", config, unpack(pack(monitor.to_state())))
+    return ApuMonitor.from_state(unpack(pack(monitor.to_state())), "T1", config)
 
 
 @dataclass

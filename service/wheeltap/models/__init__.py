@@ -5,9 +5,10 @@ from typing import TYPE_CHECKING
 from wheeltap.exports import export_on_demand
 
 if TYPE_CHECKING:
-    from wheeltap.models.apu import ApuDetector, HalfSpaceTrees
+    from wheeltap.models.apu.detector import ApuDetector
     from wheeltap.models.esn_crbm import ChainSettings, EsnCrbm, Occurrences
     from wheeltap.models.evipro import PAPER, EviproKnn, LifeSettings, Prognosis
+    from wheeltap.models.half_space_trees.estimator import HalfSpaceTrees
     from wheeltap.models.mlmvn import (
         MLMVN,
         MLMVNEnsemble,
@@ -39,7 +40,8 @@ __all__ = [
 export_on_demand(
     __name__,
     {
-        "wheeltap.models.apu": ["ApuDetector", "HalfSpaceTrees"],
+        "wheeltap.models.apu.detector": ["ApuDetector"],
+        "wheeltap.models.half_space_trees.estimator": ["HalfSpaceTrees"],
         "wheeltap.models.esn_crbm": ["ChainSettings", "EsnCrbm", "Occurrences"],
         "wheeltap.models.evipro": ["PAPER", "EviproKnn", "LifeSettings", "Prognosis"],
         "wheeltap.models.mlmvn": [

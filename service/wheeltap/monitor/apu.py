@@ -11,37 +11,37 @@ from wheeltap.domain.alarms import Alarm, Verdict
 from wheeltap.domain.batches import Readings
 from wheeltap.domain.packing import State
 from wheeltap.domain.results import Results
+from wheeltap.domain.state import Stateful
 from wheeltap.domain.times import MINUTE, Micros
 from wheeltap.methods.anomaly import wording
-from wheeltap.methods.anomaly.live import AnomalyAlarms
+from wheeltap.methods.anomaly.live import AnomalyAlarm
 from wheeltap.methods.anomaly.options import ApuConfig
-from wheeltap.models.apu import ApuDetector
-from wheeltap.models.apu.detector import Judged
-from wheeltap.models.apu.layout import Statistic
-from wheeltap.models.apu.paper import PaperJudge
-from wheeltap.models.apu.watch import AllClear, Anomaly
+from wheeltap.models.apu.detector import ApuDetector, ScoredWindows
+from wheeltap.models.apu.episode_tracker import EpisodeChange
+from wheeltap.models.apu.features import Statistic
+from wheeltap.models.apu.paper import PaperScorer
 from wheeltap.monitor.quality import QualityAlarms
-from wheeltap.monitor.silence import Silence, Visits
+from wheeltap.monitor.silence import SilenceAlarm, Visits
 
 
-class ApuMonitor:
+class ApuMonitor(Stateful):
     """How readings are cut into batches, and where the state is saved, never changes a result."""
 
-    def __init__(self, train_id: str, config: ApuConfig, state: State | None = None) -> None:
+    _detector: ApuDetector
+    _anomaly: AnomalyAlarm
+    _quality: QualityAlarms
+    _silence: SilenceAlarm
+    _overdue: tuple[Alarm, ...] = ()  # Resolved by a change of settings, and not yet handed back.
+    _score: float | None = None
+
+    def __init__(self, train_id: str, config: ApuConfig) -> None:
         self._config = config
-        self._silence = Silence(train_id, config.silent_after, state and state["silence"])
-        self._overdue = [Alarm.from_state(alarm) for alarm in (state["overdue"] if state else ())]
-        if state and state["identity"] != config.identity:
-            self._overdue += _resolved_alarms(state)
-            state = None
         self._detector = ApuDetector(
             config.window, config.warmup, config.preset, config.first_stage
         )
-        if state:
-            self._detector.restore(state["detector"])
-        self._anomalies = AnomalyAlarms(train_id, config.model_version, state and state["anomaly"])
-        self._quality = QualityAlarms(train_id, config.window, state and state["quality"])
-        self._score: float | None = state["score"] if state else None
+        self._anomaly = AnomalyAlarm(train_id, config.model_version)
+        self._quality = QualityAlarms(train_id)
+        self._silence = SilenceAlarm(train_id, config.silent_after)
         self._bands: tuple[object, dict[str, dict[str, Any]]] = (None, {})
 
     def observe(self, readings: Readings, visits: Visits = ()) -> Results:
@@ -51,7 +51,8 @@ class ApuMonitor:
         """
         if not len(readings):
             return self._results([])
-        return self._digest(self._detector.observe(readings), self._silence.hear(readings, visits))
+        silences = self._silence.observe(readings, visits)
+        return self._publish(self._detector.observe(readings), silences)
 
     def advance(self, now: Micros, visits: Visits = ()) -> Results:
         """A wall-clock tick for a live train. It closes no window, so no data becomes late."""
@@ -67,45 +68,42 @@ class ApuMonitor:
 
     def finish(self) -> Results:
         """Judge the last, partial window of a replay. Open alarms stay open."""
-        return self._digest(self._detector.finish(), [])
+        return self._publish(self._detector.finish(), [])
 
     def rebaseline(self) -> Results:
         """Warm up afresh, and stop expecting the signals that are missing."""
         self._score = None
-        return self._results(
-            self._told(self._detector.rebaseline()) + self._quality.retire_missing()
-        )
+        resolved = self._anomaly_alarms(self._detector.rebaseline())
+        return self._results(resolved + self._quality.retire_missing())
 
     def feedback(self, alarm_id: str, verdict: Verdict, note: str) -> Results:
-        """Only a recent `apu_anomaly` alarm has anything to teach; any other id changes nothing."""
+        """Learn from a verdict on a recent `apu_anomaly` alarm. Any other id changes nothing."""
         for case in self._detector.cases:
-            if self._anomalies.id_of(case) == alarm_id:
-                return self._results(self._told(self._detector.teach(case, verdict, note)))
+            if self._anomaly.id_of(case) == alarm_id:
+                changes = self._detector.teach(case, verdict, note)
+                return self._results(self._anomaly_alarms(changes))
         return self._results([])
 
     def open_alarms(self) -> list[Alarm]:
-        episodes = (
-            self._anomalies.episode,
-            *self._quality.episodes.values(),
-            self._silence.episode,
-        )
+        episodes = (self._anomaly, *self._quality.episodes.values(), self._silence.episode)
         return [episode.alarm for episode in episodes if episode.alarm]
 
     def status(self) -> dict[str, Any]:
-        judge, needed = self._detector.judge, self._config.warmup
-        seen = needed if judge.is_warm else min(judge.windows_seen, needed)
+        scorer = self._detector.scorer
+        needed = self._config.warmup
+        seen = needed if scorer.is_warm else min(scorer.windows_seen, needed)
         return {
             "phase": self._phase(),
             "warmup": {"windows": seen, "needed": needed, "progress": seen / needed},
             "score": self._score,
             "signals": list(self._detector.signals),
-            "drift": wording.drift(self._detector.layout, judge.shifts()),
+            "drift": wording.drift(self._detector.layout, scorer.shifts()),
             "notes": self._notes(),
         }
 
     def normal_bands(self) -> dict[str, dict[str, Any]]:
         """The range of each signal's window means in normal service; empty during the warm-up."""
-        normal = self._detector.judge.normal_range()
+        normal = self._detector.scorer.normal_range()
         if normal is None:
             return {}
         low, high = normal
@@ -126,62 +124,61 @@ class ApuMonitor:
         return self._bands[1]
 
     def to_state(self) -> State:
-        return {
-            "identity": self._config.identity,
-            "detector": self._detector.to_state(),
-            "anomaly": self._anomalies.episode.to_state(),
-            "quality": self._quality.to_state(),
-            "silence": self._silence.to_state(),
-            "overdue": [alarm.to_state() for alarm in self._overdue],
-            "score": self._score,
-        }
+        return {"identity": self._config.identity} | super().to_state()
 
-    def _digest(self, parts: Iterable[Judged], silences: list[tuple[Micros, Alarm]]) -> Results:
+    def _restore(self, state: State) -> None:
+        """What was learned under other settings is dropped, and its alarms end when last heard."""
+        if state["identity"] == self._config.identity:
+            super()._restore(state)
+            return
+        super()._restore(self.to_state() | {key: state[key] for key in ("silence", "overdue")})
+        last_heard = state["silence"]["last_heard"]
+        stored = filter(None, [state["anomaly"], *state["quality"]["alarms"].values()])
+        self._overdue += tuple(Alarm.from_state(alarm).resolved(last_heard) for alarm in stored)
+
+    def _publish(
+        self, parts: Iterable[ScoredWindows], silences: list[tuple[Micros, Alarm]]
+    ) -> Results:
         changes: list[tuple[Micros, int, Alarm]] = [(at, 2, alarm) for at, alarm in silences]
         windows = []
-        for judged in parts:
-            changes += [(at, 0, alarm) for at, alarm in self._anomalies.publish(judged.news)]
-            changes += [(at, 1, alarm) for at, alarm in self._quality.inspect(judged.summaries)]
-            windows.append(judged.windows())
-            score = float(judged.scores[-1])
+        for scored in parts:
+            changes += [(at, 0, alarm) for at, alarm in self._anomaly.publish(scored.news)]
+            changes += [(at, 1, alarm) for at, alarm in self._quality.inspect(scored.summaries)]
+            windows.append(scored.windows())
+            score = float(scored.scores[-1])
             self._score = None if math.isnan(score) else score
         # One order for the three sources, whichever batch their changes fall in.
         results = self._results([change[2] for change in sorted(changes, key=itemgetter(0, 1))])
         results.windows = windows
         return results
 
-    def _told(self, news: list[Anomaly | AllClear]) -> list[Alarm]:
-        return [alarm for _, alarm in self._anomalies.publish(news)]
+    def _anomaly_alarms(self, news: list[EpisodeChange]) -> list[Alarm]:
+        return [alarm for _, alarm in self._anomaly.publish(news)]
 
     def _results(self, alarms: list[Alarm]) -> Results:
-        overdue, self._overdue = self._overdue, []
-        return Results(alarms=overdue + alarms)
+        results = Results(alarms=[*self._overdue, *alarms])
+        self._overdue = ()
+        return results
 
     def _phase(self) -> str:
         if self._silence.in_maintenance:
             return "maintenance"
         if not self._detector.signals:
             return "waiting"
-        return "monitoring" if self._detector.judge.is_warm else "warming_up"
+        return "monitoring" if self._detector.scorer.is_warm else "warming_up"
 
     def _notes(self) -> list[str]:
-        detector, notes = self._detector, []
-        if detector.layout.signals and not detector.layout.is_apu:
+        scorer = self._detector.scorer
+        layout = self._detector.layout
+        notes = []
+        if layout.signals and not layout.is_apu:
             notes.append("No APU signal was found, so every numeric column is monitored.")
-        if self._anomalies.episode.is_open and self._config.preset == "default":
-            paused = "Learning" if detector.judge.is_warm else "The warm-up"
+        if self._anomaly.is_open and self._config.preset == "default":
+            paused = "Learning" if scorer.is_warm else "The warm-up"
             notes.append(f"{paused} is paused until the alarm resolves or is dismissed.")
-        judge = detector.judge
-        if isinstance(judge, PaperJudge) and judge.is_blind and detector.layout.signals:
+        if isinstance(scorer, PaperScorer) and scorer.is_blind and layout.signals:
             notes.append("None of the six signals that the paper preset uses has arrived.")
         return notes
-
-
-def _resolved_alarms(state: State) -> list[Alarm]:
-    """The alarms of a detector that is being discarded, ended at the last reading."""
-    stored = filter(None, [state["anomaly"], *state["quality"]["alarms"].values()])
-    last_heard = state["silence"]["last_heard"]
-    return [Alarm.from_state(alarm).resolved(last_heard) for alarm in stored]
 
 
 def compile_loops() -> None:

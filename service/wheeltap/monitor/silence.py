@@ -2,14 +2,14 @@
 
 from collections.abc import Sequence
 from operator import itemgetter
-from typing import TypeAlias
+from typing import Annotated, TypeAlias
 
 import numpy as np
 
 from wheeltap.domain.alarms import Alarm, AlarmKind
 from wheeltap.domain.batches import Readings
 from wheeltap.domain.episodes import Episode
-from wheeltap.domain.packing import State
+from wheeltap.domain.state import Stateful, StoredAs
 from wheeltap.domain.times import Micros, format_duration, rfc3339
 from wheeltap.monitor.quality import finding
 
@@ -19,16 +19,16 @@ Visits: TypeAlias = Sequence[tuple[Micros, Micros | None]]
 """The start and end of each depot visit; one that is going on has no end."""
 
 
-class Silence:
+class SilenceAlarm(Stateful):
     """A long gap gives the same alarm whether the wall clock finds it or the next reading does."""
 
-    def __init__(self, train_id: str, limit: Micros, state: State | None = None) -> None:
+    episode: Annotated[Episode, StoredAs("alarm")]
+    last_heard: Micros | None = None
+    in_maintenance: bool = False
+
+    def __init__(self, train_id: str, limit: Micros) -> None:
         self._limit = limit
-        self.episode = Episode.from_state(
-            state["alarm"] if state else {}, train_id, AlarmKind.DATA_QUALITY, SILENT
-        )
-        self.last_heard: Micros | None = state["last_heard"] if state else None
-        self.in_maintenance: bool = state["in_maintenance"] if state else False
+        self.episode = Episode(train_id, AlarmKind.DATA_QUALITY, SILENT)
 
     def due_at(self, visits: Visits) -> Micros | None:
         if self.last_heard is None or self.in_maintenance or self.episode.is_open:
@@ -43,10 +43,12 @@ class Silence:
         self.in_maintenance |= self.episode.is_open
         return self.episode.resolve(now)
 
-    def hear(self, readings: Readings, visits: Visits) -> list[tuple[Micros, Alarm]]:
+    def observe(self, readings: Readings, visits: Visits) -> list[tuple[Micros, Alarm]]:
         """Each change, with the time of the reading that made it known."""
-        times, serviced = readings.times, readings.maintenance
-        first, last = int(times[0]), int(times[-1])
+        times = readings.times
+        serviced = readings.maintenance
+        first = int(times[0])
+        last = int(times[-1])
         alarms = [] if serviced[0] else self.advance(first, visits)
         changes = [(first, alarm) for alarm in alarms + self.episode.resolve(first)]
         if last - first >= self._limit:
@@ -55,15 +57,9 @@ class Silence:
                 before, after = times[row : row + 2].tolist()
                 alarms = self._raise_by(after, self._due_after(before, visits))
                 changes += [(after, alarm) for alarm in alarms + self.episode.resolve(after)]
-        self.last_heard, self.in_maintenance = last, bool(serviced[-1])
+        self.last_heard = last
+        self.in_maintenance = bool(serviced[-1])
         return changes
-
-    def to_state(self) -> State:
-        return {
-            "alarm": self.episode.to_state(),
-            "last_heard": self.last_heard,
-            "in_maintenance": self.in_maintenance,
-        }
 
     def _due_after(self, heard_at: Micros, visits: Visits) -> Micros | None:
         """A train in the depot may be switched off, so its silence counts from the visit's end."""
@@ -78,6 +74,7 @@ class Silence:
     def _raise_by(self, now: Micros, due_at: Micros | None) -> list[Alarm]:
         if due_at is None or now < due_at:
             return []
-        since, limit = due_at - self._limit, format_duration(self._limit)
+        since = due_at - self._limit
+        limit = format_duration(self._limit)
         summary = f"The logger is silent: no readings for {limit} after {rfc3339(since)}."
         return self.episode.report(finding(SILENT, summary), since, due_at)

@@ -159,7 +159,7 @@ class TrainMonitor(Stateful):
     def _restore(self, state: State) -> None:
         if state["format"] > STATE_FORMAT:
             raise NewerFormatError(f"the state of {self.train_id!r} was saved by a later release")
-        self._apu = ApuMonitor(self.train_id, self._config.apu, state["apu"])
+        self._apu = ApuMonitor.from_state(state["apu"], self.train_id, self._config.apu)
         super()._restore(state)
 
     def _take(self, record: Record) -> Results:

@@ -49,6 +49,7 @@ def test_a_leak_that_takes_weeks_is_not_followed_as_drift_to_the_end():
     assert result.windows.load_shares[result.windows.starts < first][-180:].mean() < 0.7
 
 
+@pytest.mark.slow
 def test_thirty_healthy_train_days_raise_at_most_one_alarm():
     runs = [run(train(days=11, seed=seed), ApuConfig()) for seed in (4, 5, 6)]
     assert sum(len(one.alarms) for one in runs) <= 1
@@ -123,9 +124,9 @@ def test_nothing_at_all_is_learned_from_a_lasting_fault():
     result = run(between(readings, 0, 9))
     before = result.monitor.to_state()["detector"]["judge"]["baseline"]["kept"]
     result.feed(between(readings, 9, 72))
-    judge = result.monitor.to_state()["detector"]["judge"]
-    np.testing.assert_array_equal(judge["baseline"]["kept"], before)
-    assert len(judge["waiting"]) == 0
+    scorer = result.monitor.to_state()["detector"]["judge"]
+    np.testing.assert_array_equal(scorer["baseline"]["kept"], before)
+    assert len(scorer["waiting"]) == 0
     assert [alarm.ended_at for alarm in result.alarms] == [None]
 
 

@@ -25,7 +25,8 @@ def test_a_dismissed_pattern_is_not_raised_again_while_a_leak_still_is():
     ids=["hot oil", "unbroken load", "dryer"],
 )
 def test_dismissing_an_open_alarm_resolves_it_for_as_long_as_the_pattern_lasts(readings):
-    result, minute = run(between(readings, 0, 6)), 360
+    result = run(between(readings, 0, 6))
+    minute = 360
     while not result.alarms:
         result.feed(between(readings, minute / 60, (minute + 1) / 60))
         minute += 1

@@ -15,7 +15,8 @@ def clockwork(hours, *, cycle=10 * MINUTE, duty=0.3, leak=(np.inf, 1.0), **wirin
     rng = np.random.default_rng(0)
     times = np.arange(START, hour(hours), PERIOD)
     use = np.where(times >= START + leak[0] * HOUR, leak[1], 1.0) * 2 / (1 - duty)
-    loaded, bar = np.zeros(len(times)), np.full(len(times), 10.2)
+    loaded = np.zeros(len(times))
+    bar = np.full(len(times), 10.2)
     for row in range(1, len(times)):
         loaded[row] = bar[row - 1] < (10.199 if loaded[row - 1] else 8.201)
         delivery = loaded[row] * 2 / duty / (1 - duty)
@@ -59,8 +60,8 @@ def test_a_few_even_hours_prove_nothing():
 
 
 def test_every_phase_of_a_regular_cycle_goes_on_being_learned():
-    judge = run(clockwork(48), ApuConfig()).monitor.to_state()["detector"]["judge"]
-    assert len(set(judge["waiting_times"] % (10 * MINUTE))) == 10
+    scorer = run(clockwork(48), ApuConfig()).monitor.to_state()["detector"]["judge"]
+    assert len(set(scorer["waiting_times"] % (10 * MINUTE))) == 10
 
 
 def test_a_compressor_that_cycles_far_too_low_is_not_taken_for_parked():

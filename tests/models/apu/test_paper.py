@@ -6,11 +6,12 @@ from tests.support.apu import START, hour, only, run, train
 from wheeltap.domain.alarms import Verdict
 from wheeltap.domain.times import MINUTE
 from wheeltap.methods.anomaly.options import ApuConfig
-from wheeltap.models.apu import HalfSpaceTrees
+from wheeltap.models import HalfSpaceTrees
 from wheeltap_sim.faults import SuddenAirLeak
 
 ANALOG = ("TP2", "TP3", "H1", "DV_pressure", "Oil_temperature", "Motor_current")
-WARMUP, FRAME = 420, 400
+WARMUP = 420
+FRAME = 400
 PAPER = ApuConfig(warmup=WARMUP, preset="paper")
 
 
@@ -33,7 +34,10 @@ def algorithm_1(features):
     for x in known[-FRAME:]:
         trees.learn_one(for_trees(x))
     tree_scores = [trees.score_one(for_trees(x)) for x in known[-FRAME:]]
-    distances, dist_max, dist_min, dist_min_index = [], 0, 9999, 0
+    distances = []
+    dist_max = 0
+    dist_min = 9999
+    dist_min_index = 0
 
     for minute in range(WARMUP, len(features)):
         if minute > WARMUP and (minute - WARMUP) % FRAME == 0:
@@ -50,10 +54,12 @@ def algorithm_1(features):
             dist_max = max(dist_max, dist)
         else:
             if dist < dist_min:
-                dist_min, dist_min_index = dist, to_known.argmin()
+                dist_min = dist
+                dist_min_index = to_known.argmin()
             if dist > dist_max * 0.75:
                 known[dist_min_index] = x
-                dist_max, dist_min = 0, 9999
+                dist_max = 0
+                dist_min = 9999
         trees.learn_one(for_trees(x))
         tree_scores.append(tree_score)
         distances.append(dist)
@@ -75,7 +81,8 @@ def test_the_preset_follows_the_published_algorithm():
 
 def test_as_published_a_lasting_leak_fades_while_the_default_holds_it():
     readings = train(SuddenAirLeak(hour(9)))
-    paper, default = run(readings, PAPER), run(readings, ApuConfig(warmup=WARMUP))
+    paper = run(readings, PAPER)
+    default = run(readings, ApuConfig(warmup=WARMUP))
     assert (paper.scores(9, 9.2) > 1).any()
     assert (paper.scores(17, 18) > 1).mean() < 0.1
     assert (default.scores(17, 18) > 1).all()

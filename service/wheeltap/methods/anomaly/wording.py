@@ -8,10 +8,9 @@ import numpy as np
 from wheeltap.domain.alarms import Evidence
 from wheeltap.domain.signals import APU_SIGNALS
 from wheeltap.domain.times import MINUTE, rfc3339
-from wheeltap.models.apu.baseline import Comparison
-from wheeltap.models.apu.cycle import LONGEST_RUN
-from wheeltap.models.apu.drift import Shift
-from wheeltap.models.apu.layout import (
+from wheeltap.models.apu.baseline import FeatureComparison
+from wheeltap.models.apu.drift import LevelShift
+from wheeltap.models.apu.features import (
     DRYER_DROP,
     IDLE_LOSS,
     LOAD,
@@ -22,12 +21,14 @@ from wheeltap.models.apu.layout import (
     STARTS,
     TERMS,
     Feature,
-    Layout,
+    FeatureLayout,
     Statistic,
 )
+from wheeltap.models.apu.load_cycle import LONGEST_RUN
 
 _WORTH_NAMING = 0.6
-_MOST_SIGNALS, _MOST_CLAUSES = 5, 3
+_MOST_SIGNALS = 5
+_MOST_CLAUSES = 3
 
 # What each term is called, and the signals that it is read from, best first.
 _LOAD_SIGNALS = ("TP2", "DV_eletric", "COMP", "MPG", "H1", "Motor_current")
@@ -45,7 +46,7 @@ _DROPS = (DRYER_DROP, PIPE_DROP, SEPARATOR_DROP)
 _USES_MORE_AIR = {LOAD, RUN, STARTS, IDLE_LOSS}
 
 
-def summary(layout: Layout, comparison: Comparison) -> str:
+def summary(layout: FeatureLayout, comparison: FeatureComparison) -> str:
     """The likely cause, then the strongest departures from normal."""
     ranked = _ranked(comparison)
     features = [layout.features[index] for index in ranked]
@@ -69,8 +70,8 @@ def summary(layout: Layout, comparison: Comparison) -> str:
     return f"{cause}: {'; '.join(list(clauses.values())[:_MOST_CLAUSES])}."
 
 
-def evidence(layout: Layout, comparison: Comparison) -> tuple[Evidence, ...]:
-    """The signals behind the strongest departures. A term speaks through its signal's mean."""
+def evidence(layout: FeatureLayout, comparison: FeatureComparison) -> tuple[Evidence, ...]:
+    """The signals behind the strongest departures. A term is shown as its signal's mean."""
     found: dict[str, Evidence] = {}
     for index in _ranked(comparison):
         name = layout.features[index].series
@@ -85,7 +86,7 @@ def evidence(layout: Layout, comparison: Comparison) -> tuple[Evidence, ...]:
     return tuple(found.values())[:_MOST_SIGNALS]
 
 
-def compressor_terms(layout: Layout, comparison: Comparison) -> dict[str, Any]:
+def compressor_terms(layout: FeatureLayout, comparison: FeatureComparison) -> dict[str, Any]:
     """The known terms, as `{name: {"observed", "expected"}}`."""
     return {
         name: {"observed": _rounded(observed), "expected": _rounded(expected)}
@@ -96,7 +97,7 @@ def compressor_terms(layout: Layout, comparison: Comparison) -> dict[str, Any]:
     }
 
 
-def drift(layout: Layout, shifts: list[Shift]) -> str | None:
+def drift(layout: FeatureLayout, shifts: list[LevelShift]) -> str | None:
     if not shifts:
         return None
     clauses = []
@@ -109,7 +110,7 @@ def drift(layout: Layout, shifts: list[Shift]) -> str | None:
     return f"Normal has moved, and the monitor has followed it: {'; '.join(clauses)}."
 
 
-def _ranked(comparison: Comparison) -> list[int]:
+def _ranked(comparison: FeatureComparison) -> list[int]:
     order: list[int] = np.argsort(-comparison.strengths, kind="stable").tolist()
     return [order[0], *(i for i in order[1:] if comparison.strengths[i] >= _WORTH_NAMING)]
 
@@ -128,8 +129,10 @@ def _likely_cause(rising: set[str], strongest: str) -> str:
     return "Unusual compressor behaviour"
 
 
-def _reading(layout: Layout, comparison: Comparison, index: int) -> tuple[float, float]:
-    """Observed and expected. A trailing mean lags, so an unusual window speaks for itself."""
+def _reading(
+    layout: FeatureLayout, comparison: FeatureComparison, index: int
+) -> tuple[float, float]:
+    """Observed and expected. A trailing mean lags, so an unusual window's own mean is shown."""
     feature = layout.features[index]
     mean, trailing = (layout.index(feature.series, s) for s in (Statistic.MEAN, Statistic.TRAILING))
     if index == trailing and mean is not None and comparison.strengths[mean] >= 1:
@@ -137,7 +140,9 @@ def _reading(layout: Layout, comparison: Comparison, index: int) -> tuple[float,
     return comparison.observed[index], comparison.expected[index]
 
 
-def _signal_behind(layout: Layout, comparison: Comparison, term: str) -> tuple[str, int] | None:
+def _signal_behind(
+    layout: FeatureLayout, comparison: FeatureComparison, term: str
+) -> tuple[str, int] | None:
     """The signal to show for a term, and the feature that holds its values."""
     known = [
         (name, index)
@@ -155,7 +160,9 @@ def _signal_behind(layout: Layout, comparison: Comparison, term: str) -> tuple[s
     return next(iter(known), None)
 
 
-def _level_unless_alone(layout: Layout, comparison: Comparison, name: str, spread: int) -> int:
+def _level_unless_alone(
+    layout: FeatureLayout, comparison: FeatureComparison, name: str, spread: int
+) -> int:
     """A signal's spread is its evidence only where its level is normal."""
     levels = (layout.index(name, statistic) for statistic in (Statistic.TRAILING, Statistic.MEAN))
     unusual = (i for i in levels if i is not None and comparison.strengths[i] >= _WORTH_NAMING)

@@ -5,25 +5,40 @@ from dataclasses import dataclass
 import numpy as np
 
 from wheeltap.domain.arrays import Flags, Floats, Ints
-from wheeltap.domain.packing import State
-from wheeltap.models.apu.first_stage import REFERENCE_POINTS, taught_first_stage
-from wheeltap.models.apu.floors import compressor_floors, learned_floors, varying
-from wheeltap.models.apu.layout import RUN, Layout, Statistic
-from wheeltap.models.apu.neighbour import closest_match, nearest_distances
-from wheeltap.models.apu.relations import Relations
-from wheeltap.models.apu.summaries import Points
+from wheeltap.domain.state import Stateful
+from wheeltap.domain.times import HOUR
+from wheeltap.models.apu.features import IDLE_LOSS, RUN, FeatureLayout, Points, Statistic
+from wheeltap.models.apu.first_stage import REFERENCE_POINTS, fit_first_stage, flag_threshold
+from wheeltap.models.apu.nearest_neighbour import closest_match, nearest_distances
+from wheeltap.models.apu.relations import SignalRelations
+from wheeltap.models.apu.summaries import known_means
 
-_FLAGGED_SHARE = 0.25
 _UNFLAGGED_WEIGHT = 0.8  # The first stage can raise the bar for a window, but never clear it.
-_LEAST_REACH = 2.0  # Standard deviations.
-_REACH_MARGIN, _REACH_QUANTILE, _REACH_SAMPLE = 1.5, 0.98, 150
+_LEAST_RADIUS = 2.0  # Standard deviations.
+_RADIUS_MARGIN = 1.5
+_RADIUS_QUANTILE = 0.98
+_RADIUS_SAMPLE = 150
 _CUBE_SIDE = 6  # Standard deviations.
-_RARE, _RARE_IF_STEADY = 0.005, 0.02
+_RARE = 0.005
+_RARE_IF_STEADY = 0.02
 _ENOUGH_POINTS = 100
+
+# The floors: the least tolerance of each feature, however alike the normal windows are.
+_PROVEN_AFTER = 12 * HOUR  # Any train's use of air is even for a few hours.
+_EVEN_DEVIATIONS = 8.0
+_EVEN_SHARE = 0.5
+_DEVIATIONS = 2.0
+_FEW_WINDOWS = 120  # Beyond these, a trailing mean's floor narrows towards one deviation.
+_STRETCHES = 4
+_WANDER_MARGIN = 2.0
+_CONSTANT_TOLERANCE = 0.01
+_LEAST_TOLERANCE = 1e-3
+_RESOLUTION = 1e-7  # Of single precision.
+_NEGLIGIBLE = 1e-20
 
 
 @dataclass(frozen=True, slots=True, eq=False)
-class Comparison:
+class FeatureComparison:
     """A window against normal, with an entry for each feature and NaN where one is unknown."""
 
     observed: Floats
@@ -34,37 +49,41 @@ class Comparison:
     """False if `expected` is what healthy units typically show, not what this one has shown."""
 
 
-class Baseline:
-    """`kept` has a row for each feature. All else follows from it, so it is all that is stored."""
+class Baseline(Stateful):
+    """Fitted to the normal windows in `kept`, which has a row for each feature."""
 
-    def __init__(self, layout: Layout, kept: Points, times: Ints, first_stage: str) -> None:
-        self.kept, self.times = np.ascontiguousarray(kept), times
+    kept: Points
+    times: Ints
+
+    def __init__(self, layout: FeatureLayout, kept: Points, times: Ints, first_stage: str) -> None:
+        self.kept = np.ascontiguousarray(kept)
+        self.times = times
         self.low, self.usual, self.high, deviations = _marginals(self.kept, layout.is_steady)
         self._reference = self.usual.copy()
         if (run := layout.index(RUN, Statistic.MEAN)) is not None:
             self._reference[run] = self.high[run]  # Usually the compressor is not running at all.
+        self._relations = None
         if layout.is_apu:
-            floors, self._relations = compressor_floors(layout, times, deviations), None
+            floors = _compressor_floors(layout, times, deviations)
         else:
-            floors = learned_floors(layout, self.kept, self.usual, deviations)
-            varies = varying(layout, self.usual, deviations)
-            self._relations = Relations.among(layout, self.kept, varies)
-        scales = np.fmax(deviations, floors / _LEAST_REACH)
-        reach = self._reach(layout, scales)
-        self.tolerances: Floats = np.fmax(reach * deviations, floors)
+            means = layout.having(Statistic.MEAN)
+            floors, varies = _learned_floors(self.kept[means], self.usual[means], deviations[means])
+            self._relations = SignalRelations.among(layout, self.kept, varies)
+        scales = np.fmax(deviations, floors / _LEAST_RADIUS)
+        radius = self._normal_radius(layout, scales)
+        self.tolerances: Floats = np.fmax(radius * deviations, floors)
         self._weights = _weights(layout, self.tolerances)
         self._steady_weights = self._weights * layout.is_steady
 
         self._unit_weights = np.nan_to_num(1 / (_CUBE_SIDE * np.fmax(deviations, floors / 8)))
-        reference = self._in_unit_cube(self.kept.T[_spread_out(len(times), REFERENCE_POINTS)])
-        self._first_stage = taught_first_stage(first_stage, reference)
-        ranked = np.sort(self._first_stage.score_many(reference))
-        self._flag_above = ranked[int((1 - _FLAGGED_SHARE) * (len(ranked) - 1))]
+        reference = self._in_unit_cube(self.kept.T[_even_sample(len(times), REFERENCE_POINTS)])
+        self._first_stage = fit_first_stage(first_stage, reference)
+        self._flag_above = flag_threshold(self._first_stage.score_many(reference))
 
     def score(self, points: Points) -> Floats:
         """The distance to the nearest normal window, in tolerances."""
         distances = self._distances(points, np.zeros(len(points), np.int64), 0, self._weights)
-        distances = np.fmax(distances, np.fmax.reduce(self._beyond_common(points), axis=1))
+        distances = np.fmax(distances, np.fmax.reduce(self._beyond_common_range(points), axis=1))
         flagged = self._first_stage.score_many(self._in_unit_cube(points)) > self._flag_above
         scores = np.where(flagged, distances, _UNFLAGGED_WEIGHT * distances)
         if relations := self._relations:
@@ -72,12 +91,13 @@ class Baseline:
             scores = np.fmax(scores, out_of_step.max(axis=1))
         return scores
 
-    def compare(self, point: Points) -> Comparison:
+    def compare(self, point: Points) -> FeatureComparison:
+        """Say which features of one window depart from normal, and from what values."""
         match = self.kept[:, closest_match(point, self.kept, self.usual, self._weights)]
         match = np.where(match == match, match, self.usual)
         steps = point - match
         strengths = np.fmax(np.fmax(steps * self._weights[0], -steps * self._weights[1]), 0)
-        strengths = np.fmax(strengths, self._beyond_common(point))
+        strengths = np.fmax(strengths, self._beyond_common_range(point))
         # A value that was never seen is best set against the usual one, not the nearest extreme.
         expected = np.where((point < self.low) | (point > self.high), self._reference, match)
         if relations := self._relations:
@@ -88,28 +108,27 @@ class Baseline:
             if out_of_step[worst] > strengths[feature := relations.features[worst]]:
                 strengths[feature] = out_of_step[worst]
                 expected[feature] = point[feature] - errors[worst]
-        return Comparison(point.astype(float), expected.astype(float), strengths.astype(float))
+        return FeatureComparison(
+            point.astype(float), expected.astype(float), strengths.astype(float)
+        )
 
-    def to_state(self) -> State:
-        return {"kept": self.kept, "times": self.times}
+    def _beyond_common_range(self, points: Points) -> Points:
+        """How far steady features lie outside the range that holds nearly all normal windows.
 
-    def _beyond_common(self, points: Points) -> Points:
-        """Steady features count from their common range: one rare neighbour makes nothing normal.
-
-        Otherwise each small fault that is learned would excuse a slightly larger one.
+        By the neighbour alone, each small fault that is learned would excuse a slightly larger one.
         """
         upward, downward = self._steady_weights
         beyond: Points = np.maximum((points - self.high) * upward, (self.low - points) * downward)
         return beyond
 
-    def _reach(self, layout: Layout, scales: Floats) -> float:
+    def _normal_radius(self, layout: FeatureLayout, scales: Floats) -> float:
         """How far normal windows lie from others, leaving out their neighbours in time."""
-        sample = _spread_out(len(self.times), _REACH_SAMPLE)
+        sample = _even_sample(len(self.times), _RADIUS_SAMPLE)
         apart = max(1, min(int(layout.memories.max()), int(np.ptp(self.times)) // 4))
         points = np.ascontiguousarray(self.kept.T[sample])
         distances = self._distances(points, self.times[sample], apart, _weights(layout, scales))
-        ranked = np.sort(np.nan_to_num(distances, posinf=0.0))
-        return max(_LEAST_REACH, _REACH_MARGIN * ranked[int(_REACH_QUANTILE * (len(ranked) - 1))])
+        furthest = np.quantile(np.nan_to_num(distances, posinf=0), _RADIUS_QUANTILE, method="lower")
+        return max(_LEAST_RADIUS, _RADIUS_MARGIN * furthest)
 
     def _distances(self, points: Points, times: Ints, apart: int, weights: Points) -> Floats:
         found = np.empty(len(points))
@@ -140,10 +159,33 @@ def _marginals(kept: Points, is_steady: Flags) -> tuple[Points, Points, Points, 
     return low, usual, high, np.sqrt(np.maximum(variances, 0.0))
 
 
-def _weights(layout: Layout, tolerances: Floats) -> Points:
+def _weights(layout: FeatureLayout, tolerances: Floats) -> Points:
     return np.ascontiguousarray(1 / (layout.leeway * tolerances), np.float32)
 
 
-def _spread_out(count: int, most: int) -> Ints:
+def _even_sample(count: int, most: int) -> Ints:
     taken = min(count, most)
     return np.arange(taken) * count // taken
+
+
+def _compressor_floors(layout: FeatureLayout, times: Ints, deviations: Floats) -> Floats:
+    """The physical floors. That of idle loss allows for passengers, unless air use is even."""
+    floors = layout.tolerances.copy()
+    if np.ptp(times) >= _PROVEN_AFTER:
+        loss = layout.index(IDLE_LOSS, Statistic.TRAILING)
+        proven = np.maximum(_EVEN_DEVIATIONS * deviations[loss], _EVEN_SHARE * floors[loss])
+        floors[loss] = np.fmin(floors[loss], proven)
+    return floors
+
+
+def _learned_floors(means: Points, usual: Points, deviations: Floats) -> tuple[Floats, Flags]:
+    """The floors of unknown signals, from their window means, and which of the signals vary."""
+    varies = deviations > np.fmax(_RESOLUTION * np.abs(usual), _NEGLIGIBLE)
+    lasting = min(1 + _FEW_WINDOWS / means.shape[1], _DEVIATIONS)
+    multiples = [lasting if s is Statistic.TRAILING else _DEVIATIONS for s in Statistic]
+    # A level that has moved from one stretch of time to another may move as far again.
+    levels = [known_means(stretch) for stretch in np.array_split(means, _STRETCHES, axis=1)]
+    wander = np.fmax.reduce(levels) - np.fmin.reduce(levels)
+    floors = np.fmax(deviations[:, None] * multiples, _WANDER_MARGIN * wander[:, None])
+    constant = np.fmax(_CONSTANT_TOLERANCE * np.abs(usual), _LEAST_TOLERANCE)
+    return np.where(varies[:, None], floors, constant[:, None]).ravel(), varies

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Literal, Self, TypeAlias
+from typing import Annotated, Literal, Self, TypeAlias
 
 import numpy as np
 
@@ -11,14 +11,15 @@ from wheeltap.domain.arrays import Floats
 from wheeltap.domain.batches import Readings, Windows
 from wheeltap.domain.errors import BadInputError
 from wheeltap.domain.packing import State
+from wheeltap.domain.state import Stateful, StoredAs
 from wheeltap.domain.times import MINUTE, Micros
-from wheeltap.models.apu.casebook import Case
+from wheeltap.models.apu.episode_tracker import EpisodeChange, EpisodeTracker
+from wheeltap.models.apu.features import CYCLE, TERMS, FeatureLayout, layout_of
+from wheeltap.models.apu.feedback import AnomalyCase
 from wheeltap.models.apu.first_stage import BUILT_IN, checked_first_stage
-from wheeltap.models.apu.guarded import GuardedJudge
-from wheeltap.models.apu.layout import CYCLE, TERMS, Layout, layout_of
-from wheeltap.models.apu.paper import PaperJudge
+from wheeltap.models.apu.guarded import GuardedScorer
+from wheeltap.models.apu.paper import PaperScorer
 from wheeltap.models.apu.summaries import Summaries, Summariser
-from wheeltap.models.apu.watch import AllClear, Anomaly, Watch
 
 Preset: TypeAlias = Literal["default", "paper"]
 
@@ -26,17 +27,18 @@ _SETTLING = 4 * CYCLE  # How long a pattern that is dismissed while it lasts may
 
 
 @dataclass(frozen=True, slots=True, eq=False)
-class Judged:
+class ScoredWindows:
     """Some closed windows, and what became known about episodes in them."""
 
     summaries: Summaries
     scores: Floats
-    news: list[Anomaly | AllClear]
+    news: list[EpisodeChange]
 
     def windows(self) -> Windows:
-        means, summaries = self.summaries.means(), self.summaries
-        signals, load_shares = summaries.layout.signals, means[0]
-        return Windows(summaries.starts, signals, means[len(TERMS) :], self.scores, load_shares)
+        """Their means, scores and shares of time under load."""
+        means = self.summaries.means()
+        signals = self.summaries.layout.signals
+        return Windows(self.summaries.starts, signals, means[len(TERMS) :], self.scores, means[0])
 
 
 def check_settings(window: Micros, warmup: int, preset: str, first_stage: str) -> None:
@@ -52,24 +54,48 @@ def check_settings(window: Micros, warmup: int, preset: str, first_stage: str) -
         )
 
 
-class ApuDetector:
+class ApuDetector(Stateful):
     """Learns what is normal for one air production unit, and scores each window against it.
 
-    Half-Space Trees flag a window and a one-class nearest neighbour confirms it (Meira et al.,
-    Intelligent Data Analysis 27(4), 2023). `preset="paper"` is the method as published. The
-    default also follows the load cycle, excuses a parked train, and learns nothing while a window
-    is suspect. Readings without any APU signal are judged on all of their columns.
+    Half-Space Trees flag a window and a one-class nearest neighbour confirms it. A score above 1 is
+    anomalous. Readings without any APU signal are judged on all of their columns.
 
-    A fault that grows over weeks is learned as drift until it reaches a fixed physical limit, and
-    a lasting change stays anomalous until `rebaseline` is called.
+    Parameters
+    ----------
+    window
+        The time that is scored at once, in microseconds.
+    warmup
+        The number of windows that normal is first learned from.
+    preset
+        "paper" is the method as published. "default" also follows the load cycle, excuses a parked
+        train, and learns nothing while a window is suspect.
+    first_stage
+        "half-space-trees", or river's "HalfSpaceTrees", "LODA" or "OneClassSVM".
 
+    Examples
+    --------
     >>> seconds = np.arange(7200)
     >>> level = np.sin(seconds / 50) + 10 * (seconds >= 6000)
     >>> readings = Readings.of(seconds * 1_000_000, {"level": level})
     >>> scores = ApuDetector(warmup=60).score(readings).scores
     >>> bool(scores[60:100].max() < 1 < scores[100:].min())
     True
+
+    Limitations
+    -----------
+    A fault that grows over weeks is learned as drift until it reaches a fixed physical limit, and
+    a lasting change stays anomalous until `rebaseline` is called. "paper" forgets a lasting leak.
+
+    References
+    ----------
+    Meira et al., "Data-driven predictive maintenance framework for railway systems", Intelligent
+    Data Analysis 27(4), 2023, doi:10.3233/IDA-226811.
     """
+
+    _summariser: Summariser
+    _tracker: Annotated[EpisodeTracker, StoredAs("watch")]
+    scorer: Annotated[GuardedScorer | PaperScorer, StoredAs("judge")]
+    _settling: tuple[Micros, float] | None = None  # A dismissed case's start, and the time left.
 
     def __init__(
         self,
@@ -79,90 +105,93 @@ class ApuDetector:
         first_stage: str = BUILT_IN,
     ) -> None:
         check_settings(window, warmup, preset, first_stage)
-        self._window, self._warmup, self._preset = window, warmup, preset
+        self._warmup = warmup
+        self._preset = preset
         self._first_stage = checked_first_stage(first_stage)
         self._summariser = Summariser(window, as_published=preset == "paper")
-        self.layout = self._summariser.layout
-        """That of the last closed window."""
-        self._watch = Watch(window)
-        self.judge = self._new_judge()
-        self._settling: tuple[Micros, float] | None = None  # A case's start, and the time left.
+        self._start_afresh(self._summariser.layout)
 
     def score(self, readings: Readings) -> Windows:
         """The windows that these readings close. Times must increase, also from call to call."""
-        return Windows.join([judged.windows() for judged in self.observe(readings)])
+        return Windows.join([scored.windows() for scored in self.observe(readings)])
 
-    def observe(self, readings: Readings) -> Iterator[Judged]:
+    def observe(self, readings: Readings) -> Iterator[ScoredWindows]:
         """Like `score`, with the episodes. Nothing happens until the result is iterated."""
-        return map(self._judged, self._summariser.summarise(readings))
+        return map(self._score_windows, self._summariser.summarise(readings))
 
-    def finish(self) -> Iterator[Judged]:
+    def finish(self) -> Iterator[ScoredWindows]:
         """Judge the last window, though it may be partial."""
-        return map(self._judged, self._summariser.finish())
+        return map(self._score_windows, self._summariser.finish())
+
+    @property
+    def judge(self) -> GuardedScorer | PaperScorer:
+        """Another name for `scorer`."""
+        return self.scorer
 
     @property
     def signals(self) -> tuple[str, ...]:
+        """The signals that are monitored."""
         return self._summariser.layout.signals
 
     @property
-    def cases(self) -> list[Case]:
+    def cases(self) -> list[AnomalyCase]:
         """The recent episodes, oldest first."""
-        return self._watch.casebook.cases
+        return self._tracker.feedback.cases
 
-    def rebaseline(self) -> list[Anomaly | AllClear]:
+    def rebaseline(self) -> list[EpisodeChange]:
         """Forget what is normal and warm up again. Verdicts are kept."""
-        self._watch.stand_down()
-        self._summariser.forget_the_past()
-        self.judge = self._new_judge()
-        return self._watch.take_news()
+        self._tracker.end_episode()
+        self._summariser.reset_trailing_means()
+        self.scorer = self._new_scorer()
+        return self._tracker.take_changes()
 
-    def teach(self, case: Case, verdict: Verdict, note: str = "") -> list[Anomaly | AllClear]:
+    def teach(self, case: AnomalyCase, verdict: Verdict, note: str = "") -> list[EpisodeChange]:
         """Take an operator's verdict on one of `cases`. Dismissing an open episode ends it."""
+        self._tracker.feedback.record_verdict(self.layout, case, verdict, note)
         unknown = np.full(len(self.layout.features), np.nan, np.float32)
-        normal = self.judge.normal_range() or (unknown, unknown)
-        self._watch.casebook.judge(self.layout, case, verdict, note, normal)
-        if (
-            verdict is Verdict.DISMISSED
-            and self._watch.persistence.alarmed
-            and case is self.cases[-1]
-        ):
-            self._watch.stand_down()
+        normal = self.scorer.normal_range() or (unknown, unknown)
+        case.limit = case.signature.limit(*normal) if verdict is Verdict.CONFIRMED else None
+        is_open = self._tracker.persistence.alarmed and case is self.cases[-1]
+        if is_open and verdict is Verdict.DISMISSED:
+            self._tracker.end_episode()
             self._settling = (case.started_at, float(_SETTLING))
-        return self._watch.take_news()
+        return self._tracker.take_changes()
 
     def to_state(self) -> State:
-        return {
-            "summariser": self._summariser.to_state(),
-            "judged_signals": list(self.layout.signals),
-            "watch": self._watch.to_state(),
-            "judge": self.judge.to_state(),
-            "settling": self._settling and list(self._settling),
-        }
+        """All that has been learned, for `from_state` with the same settings."""
+        return super().to_state() | {"judged_signals": list(self.layout.signals)}
 
     def restore(self, state: State) -> Self:
         """Go on from the state of a detector with the same window, preset and first stage."""
-        self._summariser = Summariser.from_state(self._window, state["summariser"])
-        self.layout = layout_of(tuple(state["judged_signals"]), self._window)
-        self._watch = Watch(self._window, state["watch"])
-        self.judge = self._new_judge().restore(state["judge"])
-        self._settling = state["settling"] and tuple(state["settling"])
+        self._restore(state)
         return self
 
-    def _new_judge(self) -> GuardedJudge | PaperJudge:
-        if self._preset == "paper":
-            return PaperJudge(self.layout, self._warmup, self._watch)
-        return GuardedJudge(self.layout, self._window, self._warmup, self._first_stage, self._watch)
+    def _restore(self, state: State) -> None:
+        self._start_afresh(layout_of(tuple(state["judged_signals"]), self.layout.window))
+        super()._restore(state)
 
-    def _judged(self, summaries: Summaries) -> Judged:
-        news = self._adopt(summaries.layout, int(summaries.starts[0]) + self._window)
+    def _start_afresh(self, layout: FeatureLayout) -> None:
+        self.layout = layout
+        """That of the last closed window."""
+        self._tracker = EpisodeTracker(layout, as_published=self._preset == "paper")
+        self.scorer = self._new_scorer()
+
+    def _new_scorer(self) -> GuardedScorer | PaperScorer:
+        if self._preset == "paper":
+            return PaperScorer(self.layout, self._warmup, self._tracker)
+        return GuardedScorer(self.layout, self._warmup, self._first_stage, self._tracker)
+
+    def _score_windows(self, summaries: Summaries) -> ScoredWindows:
+        news = self._change_layout(summaries.layout, int(summaries.starts[0]) + self.layout.window)
         scores = np.full(len(summaries), np.nan)
         rows = summaries.judgeable()
         while self._settling and len(rows):
             self._settle(summaries, int(rows[0]), *self._settling)
-            scores[rows[:1]], rows = self.judge.judge(summaries, rows[:1]), rows[1:]
+            scores[rows[:1]] = self.scorer.judge(summaries, rows[:1])
+            rows = rows[1:]
         if len(rows):
-            scores[rows] = self.judge.judge(summaries, rows)
-        return Judged(summaries, scores, news + self._watch.take_news())
+            scores[rows] = self.scorer.judge(summaries, rows)
+        return ScoredWindows(summaries, scores, news + self._tracker.take_changes())
 
     def _settle(self, summaries: Summaries, row: int, started_at: Micros, left: float) -> None:
         for case in self.cases:
@@ -171,16 +200,16 @@ class ApuDetector:
         left -= float(summaries.spans[row])
         self._settling = (started_at, left) if left > 0 else None
 
-    def _adopt(self, layout: Layout, now: Micros) -> list[Anomaly | AllClear]:
-        before, self.layout = self.layout.signals, layout
+    def _change_layout(self, layout: FeatureLayout, now: Micros) -> list[EpisodeChange]:
+        before = self.layout.signals
         if before == layout.signals:
             return []
         if before and layout.signals[: len(before)] == before:
-            self._watch.widen(len(layout.features))
-            self.judge.widen(layout)
+            self.layout = layout
+            self._tracker.widen(layout)
+            self.scorer.widen(layout)
             return []
-        self._watch.stand_down(now)
-        news = self._watch.take_news()
-        self._watch = Watch(self._window)
-        self.judge = self._new_judge()
-        return news
+        self._tracker.end_episode(now)
+        changes = self._tracker.take_changes()
+        self._start_afresh(layout)
+        return changes

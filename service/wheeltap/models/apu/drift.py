@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from wheeltap.domain.arrays import Floats, Ints
-from wheeltap.domain.packing import State
+from wheeltap.domain.state import Stateful
 from wheeltap.domain.times import Micros
-from wheeltap.models.apu.layout import Harm, Layout, Statistic
-from wheeltap.models.apu.summaries import Points
+from wheeltap.models.apu.features import FeatureLayout, Harm, Points, Statistic
+from wheeltap.models.apu.summaries import known_means
 
 _PERIODS = 90
 _SHORTEST_LEVEL = 6
@@ -18,33 +18,31 @@ _UNITS_A_TOLERANCE = 25
 
 
 @dataclass(frozen=True, slots=True)
-class Shift:
+class LevelShift:
     feature: int
     before: float
     after: float
     since: Micros
 
 
-class Drift:
+class DriftTracker(Stateful):
     """Keeps each trailing feature's mean for the last learning periods.
 
     river's ADWIN is run over them anew when asked, so no state of river's needs storing.
     """
 
-    def __init__(self, state: State | None = None) -> None:
-        self._times: Ints = state["times"] if state else np.empty(0, np.int64)
-        self._levels: Points = state["levels"] if state else np.empty((0, 0), np.float32)
+    _times: Ints = np.empty(0, np.int64)
+    _levels: Points = np.empty((0, 0), np.float32)
 
-    def record(self, start: Micros, layout: Layout, learned: Points) -> None:
-        learned = np.ascontiguousarray(learned[_followed(layout)], np.float64)
-        counts = (learned == learned).sum(axis=1)
-        latest = np.nansum(learned, axis=1) / np.where(counts, counts, np.nan)
+    def record(self, start: Micros, layout: FeatureLayout, learned: Points) -> None:
+        latest = known_means(np.ascontiguousarray(learned[_followed(layout)], np.float64))
         levels = np.full((len(latest), len(self._times) + 1), np.nan, np.float32)
-        levels[: len(self._levels), :-1], levels[:, -1] = self._levels, latest
+        levels[: len(self._levels), :-1] = self._levels
+        levels[:, -1] = latest
         self._levels = levels[:, -_PERIODS:].copy()
         self._times = np.append(self._times, start)[-_PERIODS:]
 
-    def shifts(self, layout: Layout, tolerances: Floats) -> list[Shift]:
+    def shifts(self, layout: FeatureLayout, tolerances: Floats) -> list[LevelShift]:
         """The features that have moved for good, furthest first."""
         found = (
             self._shift(feature, levels, tolerances[feature])
@@ -53,21 +51,20 @@ class Drift:
         shifts = [shift for shift in found if shift]
         return sorted(shifts, key=lambda s: -abs(s.after - s.before) / tolerances[s.feature])
 
-    def to_state(self) -> State:
-        return {"times": self._times, "levels": self._levels}
-
-    def _shift(self, feature: int, levels: Points, tolerance: float) -> Shift | None:
+    def _shift(self, feature: int, levels: Points, tolerance: float) -> LevelShift | None:
         known = levels == levels
-        means, times = levels[known].astype(float), self._times[known]
+        means = levels[known].astype(float)
+        times = self._times[known]
         if len(means) < 2 * _SHORTEST_LEVEL:
             return None
         change = _likeliest_change(means)
-        before, after = float(means[:change].mean()), float(means[change:].mean())
+        before = float(means[:change].mean())
+        after = float(means[change:].mean())
         if not abs(after - before) >= _MATERIAL * tolerance:
             return None
         if not _adwin_finds_a_change((means - before) / tolerance * _UNITS_A_TOLERANCE):
             return None
-        return Shift(feature, before, after, int(times[change]))
+        return LevelShift(feature, before, after, int(times[change]))
 
 
 def _likeliest_change(means: Floats) -> int:
@@ -88,7 +85,7 @@ def _adwin_finds_a_change(values: Floats) -> bool:
     return False
 
 
-def _followed(layout: Layout) -> list[int]:
+def _followed(layout: FeatureLayout) -> list[int]:
     return [
         index
         for index, feature in enumerate(layout.features)

@@ -1,22 +1,19 @@
-"""The quick first opinion on a window: our Half-Space Trees, or one of river's detectors."""
+"""The first stage, which flags windows: our Half-Space Trees, or one of river's detectors."""
 
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 
 from wheeltap.domain.arrays import Floats
 from wheeltap.domain.errors import BadInputError
-from wheeltap.models.apu.trees import HalfSpaceTrees
+from wheeltap.models.half_space_trees.core import ArrayHalfSpaceTrees
 
 BUILT_IN = "half-space-trees"
 RIVER_DETECTORS = ("HalfSpaceTrees", "LODA", "OneClassSVM")
 
 REFERENCE_POINTS = 400
-_SIZE_LIMIT_SHARE = 75 / 400
-
-
-class FirstStage(Protocol):
-    def score_many(self, points: Floats) -> Floats: ...
+_SIZE_LIMIT_SHARE = 75 / REFERENCE_POINTS
+_FLAGGED_SHARE = 0.25  # The paper leaves this open.
 
 
 def checked_first_stage(name: str) -> str:
@@ -31,13 +28,21 @@ def checked_first_stage(name: str) -> str:
     raise BadInputError(f"there is no first stage {name!r}; choose one of {choices}")
 
 
-def taught_first_stage(name: str, points: Floats) -> FirstStage:
-    """A new detector that has seen only `points`, so the points are all the state that it has."""
-    if name != BUILT_IN:
-        return _RiverDetector(name, points)
-    trees = HalfSpaceTrees(window_size=len(points), size_limit=_SIZE_LIMIT_SHARE * len(points))
+def fit_trees(points: Floats) -> ArrayHalfSpaceTrees:
+    """Trees whose first window is `points`."""
+    trees = ArrayHalfSpaceTrees(window_size=len(points), size_limit=_SIZE_LIMIT_SHARE * len(points))
     trees.learn_many(points)
     return trees
+
+
+def fit_first_stage(name: str, points: Floats) -> "ArrayHalfSpaceTrees | _RiverDetector":
+    """A new detector that has seen only `points`, so that it has no state to store."""
+    return fit_trees(points) if name == BUILT_IN else _RiverDetector(name, points)
+
+
+def flag_threshold(scores: Floats) -> float:
+    """The score above which a window is flagged, given the scores of recent ones."""
+    return float(np.sort(scores)[int((1 - _FLAGGED_SHARE) * (len(scores) - 1))])
 
 
 class _RiverDetector:

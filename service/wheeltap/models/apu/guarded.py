@@ -1,161 +1,240 @@
-"""The default judge: trees and a nearest neighbour that stop learning together when in doubt."""
+"""The default scorer: trees and a nearest neighbour that do not learn from suspect windows."""
 
 import functools
+import zlib
 from typing import Self
 
 import numpy as np
 
 from wheeltap.domain.arrays import Floats, Ints
 from wheeltap.domain.packing import State
-from wheeltap.domain.times import MINUTE, Micros
-from wheeltap.models.apu.baseline import Comparison
-from wheeltap.models.apu.drift import Shift
-from wheeltap.models.apu.layout import Layout
-from wheeltap.models.apu.memory import Memory
-from wheeltap.models.apu.persistence import Step
-from wheeltap.models.apu.summaries import Points, Summaries
-from wheeltap.models.apu.watch import Watch
+from wheeltap.domain.state import Stateful
+from wheeltap.domain.times import HOUR, Micros
+from wheeltap.models.apu.baseline import Baseline, FeatureComparison
+from wheeltap.models.apu.drift import DriftTracker, LevelShift
+from wheeltap.models.apu.episode_tracker import EpisodeTracker
+from wheeltap.models.apu.features import FeatureLayout, Points
+from wheeltap.models.apu.summaries import Summaries
 
-_EVIDENCE_TO_OPEN, _CALM_TO_CLOSE = 5 * MINUTE, 30 * MINUTE
-# Other machinery has no load cycle to wait for, so short windows shorten the wait. Nor has it
-# physical floors, so one long window a little out of line is chance. These count windows.
-_FEWEST_TO_OPEN, _MOST_TO_OPEN = 2, 12
-_FEWEST_TO_CLOSE, _MOST_TO_CLOSE = 6, 60
+_KEPT_BYTES = 125_000
+_FEWEST_KEPT = 250
+_MOST_KEPT = 1400
+_LONGEST_PERIOD = 12 * HOUR
+_TAKEN_A_PERIOD = 75
+_ONSET_IN_WARMUP = HOUR
 _WORTH_EXCUSING = 0.5
 _HIGHEST_SCORE = 1000.0
 
 
-class GuardedJudge:
-    def __init__(
-        self, layout: Layout, window: Micros, warmup: int, first_stage: str, watch: Watch
-    ) -> None:
-        self._layout, self._watch = layout, watch
-        self._memory = Memory(layout, window, warmup, first_stage)
-        self._patience = (_EVIDENCE_TO_OPEN, _CALM_TO_CLOSE)
-        if not layout.is_apu:
-            self._patience = (
-                min(max(_EVIDENCE_TO_OPEN, _FEWEST_TO_OPEN * window), _MOST_TO_OPEN * window),
-                min(max(_CALM_TO_CLOSE, _FEWEST_TO_CLOSE * window), _MOST_TO_CLOSE * window),
-            )
-        self._shifts: list[Shift] | None = None
+class BaselineLearner(Stateful):
+    """Learns in periods. A normal window waits one whole period before it joins the baseline.
 
-    @property
-    def windows_seen(self) -> int:
-        return self._memory.windows_seen
+    An alarm discards all that waits, so the first hours of a fault are not learned either.
+    """
+
+    _baseline: Baseline | None = None
+    _drift: DriftTracker
+    windows_seen: int = 0
+    """The normal windows of the warm-up so far."""
+    _refit_at: Micros = 0
+    _next_taken_at: Micros | None = None
+    _waiting: Points
+    _waiting_times: Ints = np.empty(0, np.int64)
+
+    def __init__(self, layout: FeatureLayout, warmup: int, first_stage: str) -> None:
+        self._layout = layout
+        self._warmup = warmup
+        self._first_stage = first_stage
+        self._period = max(4 * layout.window, min(_LONGEST_PERIOD, warmup * layout.window // 2))
+        self._drift = DriftTracker()
+        self._waiting = np.empty((0, len(layout.features)), np.float32)
+        self._shifts: list[LevelShift] | None = None
 
     @property
     def is_warm(self) -> bool:
-        return self._memory.baseline is not None
-
-    def judge(self, summaries: Summaries, rows: Ints) -> Floats:
-        """Score these windows and learn from them. In the warm-up only a fault has a score."""
-        points, starts, spans = (
-            summaries.points[rows],
-            summaries.starts[rows],
-            summaries.spans[rows],
-        )
-        scores, done = np.empty(len(rows)), 0
-        while done < len(rows):
-            ahead = slice(done, done + self._until_refit(starts[done:]))
-            scores[ahead] = self._judge_alike(points[ahead], starts[ahead], spans[ahead])
-            done = ahead.stop
-            if self._memory.is_ripe:
-                self._refit(int(starts[done - 1]))
-        return scores
+        return self._baseline is not None
 
     def normal_range(self) -> tuple[Points, Points] | None:
         """The lowest and highest normal value of each feature."""
-        baseline = self._memory.baseline
-        return (baseline.low, baseline.high) if baseline else None
+        return (self._baseline.low, self._baseline.high) if self._baseline else None
 
-    def shifts(self) -> list[Shift]:
-        if self._shifts is None and self._memory.baseline:
-            self._shifts = self._memory.drift.shifts(self._layout, self._memory.baseline.tolerances)
+    def shifts(self) -> list[LevelShift]:
+        """The features whose normal has drifted, furthest first."""
+        if self._shifts is None and self._baseline:
+            self._shifts = self._drift.shifts(self._layout, self._baseline.tolerances)
         return self._shifts or []
 
-    def widen(self, layout: Layout) -> None:
-        self._layout, self._shifts = layout, None
-        self._memory.widen(layout)
-
-    def to_state(self) -> State:
-        return self._memory.to_state()
+    def widen(self, layout: FeatureLayout) -> None:
+        """Take on further features, which are judged once enough windows have shown them."""
+        added = len(layout.features) - len(self._layout.features)
+        self._layout = layout
+        self._waiting = np.pad(self._waiting, ((0, 0), (0, added)), constant_values=np.nan)
+        if self._baseline:
+            kept = np.pad(self._baseline.kept, ((0, added), (0, 0)), constant_values=np.nan)
+            self._fit(kept, self._baseline.times)
 
     def restore(self, state: State) -> Self:
-        self._memory.restore(state)
+        """`from_state`, in place."""
+        self._restore(state)
         return self
+
+    def _restore(self, state: State) -> None:
+        super()._restore(state | {"baseline": None})
+        if state["baseline"]:
+            self._fit(state["baseline"]["kept"], state["baseline"]["times"])
+
+    def _is_sampled(self, start: Micros) -> bool:
+        """Count a normal window, and say whether it is one of the sample that is kept."""
+        if not self.is_warm:
+            self.windows_seen += 1
+            return (self.windows_seen - 1) * self._capacity % self._warmup < self._capacity
+        if self._next_taken_at is not None and start < self._next_taken_at:
+            return False
+        # Even steps could keep pace with a regular cycle, and learn only one phase of it.
+        step = self._period // _TAKEN_A_PERIOD
+        self._next_taken_at = start + step // 2 + step * zlib.crc32(b"%d" % start) // 2**32
+        return True
+
+    def _take(self, points: Points, times: Ints) -> None:
+        self._waiting = np.concatenate([self._waiting, points])
+        self._waiting_times = np.concatenate([self._waiting_times, times])
+
+    def _discard_onset(self, fault_start: Micros) -> None:
+        """Drop the windows that may hold the beginning of a fault."""
+        sound = 0
+        if not self.is_warm:
+            sound = int(np.searchsorted(self._waiting_times, fault_start - _ONSET_IN_WARMUP))
+            self.windows_seen = self.windows_seen * sound // max(len(self._waiting), 1)
+        self._keep_waiting(slice(sound))
+
+    def _refit(self, now: Micros) -> None:
+        """End the warm-up, or let the windows that have waited long enough join the baseline."""
+        self._refit_at = now + self._period
+        due = len(self._waiting)
+        if self._baseline:
+            due = int(np.searchsorted(self._waiting_times, now - self._period))
+        if due:
+            kept = self._waiting[:due].T
+            times = self._waiting_times[:due]
+            periods = max(1, round((times[-1] - times[0]) / self._period))
+            for part in np.array_split(np.arange(due), min(periods, due)):
+                self._drift.record(int(times[part[0]]), self._layout, kept[:, part])
+            if self._baseline:
+                kept = np.concatenate([self._baseline.kept, kept], axis=1)
+                times = np.concatenate([self._baseline.times, times])
+            self._fit(kept, times)
+            self._keep_waiting(slice(due, None))
+
+    @property
+    def _capacity(self) -> int:
+        point_bytes = 4 * len(self._layout.features) + 8
+        return min(_MOST_KEPT, max(_FEWEST_KEPT, _KEPT_BYTES // point_bytes))
+
+    def _fit(self, kept: Points, times: Ints) -> None:
+        if len(times) > self._capacity:
+            # Dropping at random, not the oldest, leaves a long tail of rare but normal states.
+            order = np.random.RandomState(int(times[-1]) % 2**32).permutation(len(times))
+            staying = np.sort(order[: self._capacity])
+            kept = kept[:, staying]
+            times = times[staying]
+        self._baseline = Baseline(self._layout, kept, times.copy(), self._first_stage)
+        self._shifts = None
+
+    def _keep_waiting(self, rows: slice) -> None:
+        self._waiting = self._waiting[rows].copy()
+        self._waiting_times = self._waiting_times[rows].copy()
+
+
+class GuardedScorer(BaselineLearner):
+    """Scores windows against the baseline and the fixed limits, and learns the normal ones."""
+
+    def __init__(
+        self, layout: FeatureLayout, warmup: int, first_stage: str, tracker: EpisodeTracker
+    ) -> None:
+        super().__init__(layout, warmup, first_stage)
+        self._tracker = tracker
+
+    def judge(self, summaries: Summaries, rows: Ints) -> Floats:
+        """Score these windows and learn from them. In the warm-up only a fault has a score."""
+        scores = np.empty(len(rows))
+        done = 0
+        starts = summaries.starts[rows]
+        while done < len(rows):
+            ahead = slice(done, done + self._until_refit(starts[done:]))
+            scores[ahead] = self._judge_with_one_baseline(summaries, rows[ahead])
+            done = ahead.stop
+            if not self.is_warm and self.windows_seen >= self._warmup:
+                self._refit(int(starts[done - 1]))
+        return scores
 
     def _until_refit(self, starts: Ints) -> int:
         """Refit if that is due, and count the windows that are sure to meet the same baseline."""
-        memory = self._memory
-        if memory.baseline is None:
-            return min(len(starts), memory.windows_missing)
-        if starts[0] >= memory.refit_at:
+        if not self.is_warm:
+            # At least one, because a restored warm-up may be longer than is now asked for.
+            return min(len(starts), max(self._warmup - self.windows_seen, 1))
+        if starts[0] >= self._refit_at:
             self._refit(int(starts[0]))
-        return int(starts.searchsorted(memory.refit_at))
+        return int(starts.searchsorted(self._refit_at))
 
-    def _refit(self, now: Micros) -> None:
-        self._memory.refit(now)
-        self._shifts = None
-
-    def _judge_alike(self, points: Points, starts: Ints, spans: Floats) -> Floats:
-        memory, persistence = self._memory, self._watch.persistence
-        scores, points = self._scores_given_dismissals(points)
+    def _judge_with_one_baseline(self, summaries: Summaries, rows: Ints) -> Floats:
+        persistence = self._tracker.persistence
+        starts = summaries.starts[rows]
+        scores, points = self._scores_given_dismissals(summaries.points[rows])
+        windows = zip(starts.tolist(), summaries.spans[rows].tolist(), scores.tolist(), strict=True)
         taken: list[int] = []
-        for row, (start, span, score) in enumerate(
-            zip(starts.tolist(), spans.tolist(), scores.tolist(), strict=True)
-        ):
+        for row, (start, span, score) in enumerate(windows):
+            is_normal = True
             if score > 1 or persistence.evidence:
                 was_alarmed = persistence.alarmed
                 compare = functools.partial(self._compare, points[row])
-                step = self._watch.step(self._layout, self._patience, start, span, score, compare)
+                is_normal = self._tracker.step(start, span, score, compare)
                 if persistence.alarmed and not was_alarmed:
-                    memory.take(points[taken], starts[taken])
-                    memory.distrust(persistence.started_at)
+                    self._take(points[taken], starts[taken])
+                    self._discard_onset(persistence.started_at)
                     taken = []
-                if step is not Step.NORMAL:
-                    continue
-            if memory.wants(start):
+            if is_normal and self._is_sampled(start):
                 taken.append(row)
         if taken:
-            memory.take(points[taken], starts[taken])
+            self._take(points[taken], starts[taken])
         return scores if self.is_warm else np.where(scores > 1, scores, np.nan)
 
     def _scores_given_dismissals(self, points: Points) -> tuple[Floats, Points]:
         """A window that a dismissed pattern accounts for is judged, and learned, without it."""
-        scores, best = self._scores(points), points
-        for pattern in self._watch.casebook.harmless():
+        scores = self._scores(points)
+        best = points
+        for pattern in self._tracker.feedback.dismissed_patterns():
             rows = (scores > _WORTH_EXCUSING).nonzero()[0]
             if len(rows):
                 rest = pattern.without(points[rows])
                 rest_scores = self._scores(rest)
                 better = rest_scores < scores[rows]
                 best = best.copy()
-                scores[rows[better]], best[rows[better]] = rest_scores[better], rest[better]
+                scores[rows[better]] = rest_scores[better]
+                best[rows[better]] = rest[better]
         return scores, best
 
     def _scores(self, points: Points) -> Floats:
         scores: Floats = np.fmax.reduce(self._past_limits(points), axis=1, initial=0.0)
-        baseline = self._memory.baseline
-        if baseline:
-            scores = np.maximum(scores, baseline.score(points))
+        if self._baseline:
+            scores = np.maximum(scores, self._baseline.score(points))
         return np.minimum(scores, _HIGHEST_SCORE)
 
     def _past_limits(self, points: Points) -> Floats:
         """Each feature's way from its usual value to a fixed limit, with 1 at the limit."""
-        layout = self._layout
-        shares: Floats = (points - layout.typical) / layout.headroom
-        for feature, usual, limit in self._watch.casebook.limits():
+        shares: Floats = (points - self._layout.typical) / self._layout.headroom
+        for feature, usual, limit in self._tracker.feedback.limits():
             share = (points[:, feature].astype(float) - usual) / (limit - usual)
             shares[:, feature] = np.fmax(shares[:, feature], share)
         return shares
 
-    def _compare(self, point: Points) -> Comparison:
+    def _compare(self, point: Points) -> FeatureComparison:
         strengths = np.fmax(self._past_limits(point[None])[0], 0)
         expected = self._layout.typical.copy()
-        for feature, usual, _ in self._watch.casebook.limits():
+        for feature, usual, _ in self._tracker.feedback.limits():
             expected[feature] = usual
-        if self._memory.baseline is None:
-            return Comparison(point.astype(float), expected, strengths, is_learned=False)
-        learned = self._memory.baseline.compare(point)
+        if self._baseline is None:
+            return FeatureComparison(point.astype(float), expected, strengths, is_learned=False)
+        learned = self._baseline.compare(point)
         expected = np.where(learned.expected == learned.expected, learned.expected, expected)
-        return Comparison(learned.observed, expected, np.maximum(strengths, learned.strengths))
+        strengths = np.maximum(strengths, learned.strengths)
+        return FeatureComparison(learned.observed, expected, strengths)

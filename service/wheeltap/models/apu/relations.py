@@ -1,21 +1,23 @@
-"""How the signals of an unknown machine move together, as `Cycle` knows it of a compressor."""
+"""Learns how the signals of an unknown machine move together."""
 
 from typing import Self
 
 import numpy as np
 
 from wheeltap.domain.arrays import Flags, Floats, Ints
-from wheeltap.models.apu.layout import Layout, Statistic
-from wheeltap.models.apu.summaries import Points
+from wheeltap.models.apu.features import FeatureLayout, Points, Statistic
 
 _MOST_SIGNALS = 32  # The weights grow with the square of this.
-_FEWEST_POINTS, _POINTS_A_SIGNAL = 50, 8
+_FEWEST_POINTS = 50
+_POINTS_A_SIGNAL = 8
 _RIDGE = 0.01
-_DEVIATIONS, _TAIL, _TAIL_MARGIN = 3.5, 0.995, 1.25
+_DEVIATIONS = 3.5
+_TAIL = 0.995
+_TAIL_MARGIN = 1.25
 _LEAST_TOLERANCE = 0.25  # Of a swing's deviation, for signals that are copies of each other.
 
 
-class Relations:
+class SignalRelations:
     """Predicts each signal's swing about its trailing mean from the swings of the others.
 
     A signal can break step while it stays inside its own range, where no neighbour tells. Levels
@@ -23,7 +25,9 @@ class Relations:
     """
 
     def __init__(self, means: Ints, trailing: Ints, swings: Floats, usual: Floats) -> None:
-        self.features, self._trailing, self._usual = means, trailing, usual
+        self.features = means
+        self._trailing = trailing
+        self._usual = usual
         count, signals = swings.shape
         deviations = swings.std(axis=0)
         correlations = np.atleast_2d(np.corrcoef(swings.T))
@@ -40,7 +44,7 @@ class Relations:
         )
 
     @classmethod
-    def among(cls, layout: Layout, kept: Points, varies: Flags) -> Self | None:
+    def among(cls, layout: FeatureLayout, kept: Points, varies: Flags) -> Self | None:
         """Those of the signals that vary, if enough windows show them all."""
         means, trailing = (
             layout.having(statistic)[varies][:_MOST_SIGNALS]
@@ -49,7 +53,8 @@ class Relations:
         levels = kept[means].T.astype(float)
         swings = levels - kept[trailing].T
         whole = ~np.isnan(swings).any(axis=1)
-        levels, swings = levels[whole], swings[whole]
+        levels = levels[whole]
+        swings = swings[whole]
         enough = len(swings) >= max(_FEWEST_POINTS, _POINTS_A_SIGNAL * len(means))
         usable = enough and len(means) and swings.std(axis=0).all()
         return cls(means, trailing, swings, levels.mean(axis=0)) if usable else None

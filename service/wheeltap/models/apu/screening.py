@@ -1,4 +1,4 @@
-"""Tells, reading by reading, what a logger measured from what it only repeated or garbled."""
+"""Separates what a logger measured from what it only repeated or garbled."""
 
 from dataclasses import dataclass
 
@@ -6,15 +6,17 @@ import numpy as np
 
 from wheeltap.domain.arrays import Flags, Floats, Ints
 from wheeltap.domain.compiled import compiled
-from wheeltap.domain.packing import State
+from wheeltap.domain.state import Stateful
 from wheeltap.domain.times import HOUR, MINUTE, SECOND
-from wheeltap.models.apu.layout import Layout
+from wheeltap.models.apu.features import FeatureLayout
 
 # A few quiet signals can repeat for long by chance; three or more cannot.
 _ENOUGH_SIGNALS = 3
-_STALE_AFTER, _FROZEN_AFTER, _FEW_FROZEN_AFTER = MINUTE, 10 * MINUTE, 2 * HOUR
+_STALE_AFTER = MINUTE
+_FROZEN_AFTER = 10 * MINUTE
+_FEW_FROZEN_AFTER = 2 * HOUR
 _GAP_MARGIN = 5 * MINUTE
-_LEAST_REACH = 30 * SECOND  # Any reading may stand for this long.
+_LEAST_SPAN_LIMIT = 30 * SECOND  # Any reading may stand for this long.
 
 # These signals jump by at least this much whenever the compressor loads or unloads.
 _JUMPS = {"TP2": 2.0, "H1": 2.0, "Motor_current": 1.0}
@@ -27,7 +29,7 @@ _VALUE, _JUMPS_MISSED = range(2)
 
 
 @dataclass(frozen=True, slots=True, eq=False)
-class Screened:
+class ScreenedReadings:
     """An entry for each reading."""
 
     spans: Floats
@@ -39,15 +41,18 @@ class Screened:
     """When the repeated row was new, once that is long enough ago to report; else NaN."""
 
 
-class Screen:
-    def __init__(self, state: State | None = None) -> None:
-        self._clock: Ints = state["clock"].copy() if state else np.zeros(6, np.int64)
-        self._last: Floats = state["last"].copy() if state else np.empty((0, 2))
-        self._jumps: Floats = np.empty(0)
+class ReadingScreen(Stateful):
+    """Times the readings, and finds a frozen logger and sensors that are stuck or out of range."""
 
-    def widen(self, layout: Layout) -> None:
+    _clock: Ints
+    _last: Floats = np.empty((0, 2))
+
+    def __init__(self) -> None:
+        self._clock = np.zeros(6, np.int64)
+
+    def widen(self, layout: FeatureLayout) -> None:
         # A signal that has never moved is constant, not stuck: it misses no jumps until it has.
-        unseen = np.tile([np.nan, np.nan], (len(layout.signals) - len(self._last), 1))
+        unseen = np.full((len(layout.signals) - len(self._last), 2), np.nan)
         self._last = np.concatenate([self._last, unseen])
         self._jumps = np.array(
             [
@@ -56,10 +61,14 @@ class Screen:
             ]
         )
 
-    def screen(self, layout: Layout, times: Ints, raw: Floats, sound: Floats) -> Screened:
+    def screen(
+        self, layout: FeatureLayout, times: Ints, raw: Floats, sound: Floats
+    ) -> ScreenedReadings:
         """Copy `raw` to `sound`, with NaN for what is out of range or from a stuck sensor."""
         rows = len(times)
-        out = Screened(np.empty(rows), np.empty(rows, bool), np.empty(rows, bool), np.empty(rows))
+        out = ScreenedReadings(
+            np.empty(rows), np.empty(rows, bool), np.empty(rows, bool), np.empty(rows)
+        )
         _time_readings(times, self._clock, out.spans, out.after_gap)
         _screen(
             times, out.spans, raw, layout.bounds, layout.is_analog, self._jumps, self._clock,
@@ -67,28 +76,34 @@ class Screen:
         )  # fmt: skip
         return out
 
-    def to_state(self) -> State:
-        return {"clock": self._clock.copy(), "last": self._last.copy()}
-
 
 @compiled()
 def _time_readings(times: Ints, clock: Ints, spans: Floats, after_gap: Flags) -> None:
     """The period is 0 before the first reading and -1 before the second."""
-    last, period = clock[_TIME], clock[_PERIOD]
+    last = clock[_TIME]
+    period = clock[_PERIOD]
     for row in range(len(times)):
         step = times[row] - last
         if period == 0:
-            after_gap[row], spans[row], period = True, SECOND, -1
+            after_gap[row] = True
+            spans[row] = SECOND
+            period = -1
         elif period > 0 and step > 1.5 * period + _GAP_MARGIN:
             # The period grows with each gap, in case the logger has slowed down for good.
-            after_gap[row], spans[row], period = True, period, min(step, 2 * period)
+            after_gap[row] = True
+            spans[row] = period
+            period = min(step, 2 * period)
         elif period < 0:
-            after_gap[row], spans[row], period = False, min(step, _LEAST_REACH), step
-        else:  # A reading after a short dropout does not speak for all of it.
-            period = min(step, max(2 * period, _LEAST_REACH))
-            after_gap[row], spans[row] = False, period
+            after_gap[row] = False
+            spans[row] = min(step, _LEAST_SPAN_LIMIT)
+            period = step
+        else:  # A reading after a short dropout does not stand for all of it.
+            period = min(step, max(2 * period, _LEAST_SPAN_LIMIT))
+            after_gap[row] = False
+            spans[row] = period
         last = times[row]
-    clock[_TIME], clock[_PERIOD] = last, period
+    clock[_TIME] = last
+    clock[_PERIOD] = period
 
 
 @compiled()
@@ -106,7 +121,9 @@ def _screen(
     frozen_since: Floats,
 ) -> None:
     for row in range(len(times)):
-        present, changed, jumped = 0, 0, 0
+        present = 0
+        changed = 0
+        jumped = 0
         for signal in range(len(raw)):
             value = raw[signal, row]
             if not bounds[signal, 0] <= value <= bounds[signal, 1]:
@@ -117,7 +134,8 @@ def _screen(
                     changed += 1
                     step = abs(value - last[signal, _VALUE])
                     jumped += step > jumps[signal]
-                    last[signal, _VALUE], last[signal, _JUMPS_MISSED] = value, 0 * step
+                    last[signal, _VALUE] = value
+                    last[signal, _JUMPS_MISSED] = 0 * step
                 elif last[signal, _JUMPS_MISSED] >= _STUCK_AFTER_JUMPS:
                     value = np.nan
             sound[signal, row] = value
@@ -128,11 +146,14 @@ def _screen(
                 last[signal, _JUMPS_MISSED] += not np.isnan(jumps[signal] + sound[signal, row])
 
         if changed or not present:
-            clock[_CHANGED_AT], clock[_STILL_FOR], clock[_REPEATS] = times[row], 0, 0
+            clock[_CHANGED_AT] = times[row]
+            clock[_STILL_FOR] = 0
+            clock[_REPEATS] = 0
         else:
             clock[_STILL_FOR] += int(spans[row])
             clock[_REPEATS] += 1
-        still, enough = clock[_STILL_FOR], present >= _ENOUGH_SIGNALS
+        still = clock[_STILL_FOR]
+        enough = present >= _ENOUGH_SIGNALS
         stale[row] = still >= (_STALE_AFTER if enough else _FEW_FROZEN_AFTER)
         frozen = stale[row] and still >= _FROZEN_AFTER and clock[_REPEATS] >= 2
         frozen_since[row] = clock[_CHANGED_AT] if frozen else np.nan

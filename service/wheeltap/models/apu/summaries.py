@@ -1,25 +1,22 @@
-"""Turns a stream of readings into closed windows, keeping sums and never the readings."""
+"""Turns a stream of readings into closed windows, in bounded memory."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Self, TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
 
 from wheeltap.domain.arrays import Flags, Floats, Ints
 from wheeltap.domain.batches import Readings
 from wheeltap.domain.packing import State
 from wheeltap.domain.signals import APU_SIGNALS
+from wheeltap.domain.state import Stateful
 from wheeltap.domain.times import Micros
 from wheeltap.models.apu import tally
-from wheeltap.models.apu.cycle import COARSE, VENTING_BAR, Cycle
-from wheeltap.models.apu.layout import TERMS, Layout, layout_of
-from wheeltap.models.apu.medians import Medians
-from wheeltap.models.apu.screening import Screen
+from wheeltap.models.apu.features import TERMS, FeatureLayout, Points, layout_of
+from wheeltap.models.apu.load_cycle import COARSE, VENTING_BAR, LoadCycle
+from wheeltap.models.apu.screening import ReadingScreen
 
-Points: TypeAlias = NDArray[np.float32]
-
+_MEDIAN_SLOTS = 60
 _ROWS_AT_ONCE = 16_384  # Bounds the working memory.
 MOST_SIGNALS = 256
 """Further columns are ignored, so that ever new names cannot grow a train without bound."""
@@ -27,11 +24,49 @@ _TERMS = len(TERMS)
 _CATALOGUE_ORDER = {name: place for place, name in enumerate(APU_SIGNALS)}
 
 
+class _WindowMedians(Stateful):
+    """Medians of the first reading in each sixtieth of a window: all of a minute's at 1 Hz."""
+
+    _times: Ints = np.empty(0, np.int64)
+    _values: Floats = np.empty((0, 0))
+
+    def __init__(self, window: Micros) -> None:
+        self._window = window
+
+    def add(self, times: Ints, values: Floats) -> None:
+        times = np.concatenate([self._times, times])
+        values = np.concatenate([self._with_signals(len(values)), values], axis=1)
+        number, offset = np.divmod(times, self._window)
+        slots = number * _MEDIAN_SLOTS + offset * _MEDIAN_SLOTS // self._window
+        first = np.unique(slots, return_index=True)[1]
+        self._times = times[first]
+        self._values = values[:, first]
+
+    def close(self, starts: Ints, signals: int) -> Floats:
+        """A row for each of these windows, whose readings are then dropped."""
+        values = self._with_signals(signals)
+        ends = np.searchsorted(self._times, starts + self._window)
+        medians = np.full((len(starts), signals), np.nan)
+        every = np.arange(signals)
+        for row, (begin, end) in enumerate(zip([0, *ends[:-1]], ends, strict=True)):
+            if begin < end:
+                ordered = np.sort(values[:, begin:end], axis=1)  # NaN sorts last.
+                counts = (ordered == ordered).sum(axis=1)
+                medians[row] = (ordered[every, (counts - 1) // 2] + ordered[every, counts // 2]) / 2
+        self._times = self._times[ends[-1] :].copy()
+        self._values = values[:, ends[-1] :].copy()
+        return medians
+
+    def _with_signals(self, signals: int) -> Floats:
+        unseen = np.full((signals - len(self._values), len(self._times)), np.nan)
+        return np.concatenate([self._values, unseen])
+
+
 @dataclass(frozen=True, slots=True, eq=False)
 class Summaries:
     """Closed windows, with a row for each in every array."""
 
-    layout: Layout
+    layout: FeatureLayout
     starts: Ints
     windows: Floats
     sums: Floats
@@ -59,33 +94,38 @@ class Summaries:
         return (self.sums[:, :, tally.TOTAL] / np.where(counts, counts, np.nan)).T
 
 
-class Summariser:
+class Summariser(Stateful):
     """With `as_published`, windows also have medians, and a parked train is not excused."""
 
+    _signals: tuple[str, ...] = ()
+    _screen: ReadingScreen
+    _cycle: LoadCycle
+    _medians: _WindowMedians | None
+    _open_start: Micros | None = None
+    _open_window: Floats
+    _open_sums: Floats
+    _trailing: Floats
+
     def __init__(self, window: Micros, *, as_published: bool = False) -> None:
-        self._window, self._as_published = window, as_published
-        self._screen, self._cycle = Screen(), Cycle()
-        self._medians = Medians(window) if as_published else None
-        self.layout = layout_of((), window)
-        self._open_start: Micros | None = None
-        self._open_window: Floats = np.zeros(tally.WINDOW_FIELDS)
-        self._open_sums: Floats = np.zeros((_TERMS, tally.SERIES_FIELDS))
-        self._trailing: Floats = np.zeros((0, tally.TRAILING_FIELDS))
+        self._window = window
+        self._as_published = as_published
+        self._cycle = LoadCycle()
+        self._open_window = np.zeros(tally.WINDOW_FIELDS)
+        self._open_sums = np.zeros((_TERMS, tally.SERIES_FIELDS))
+        self._drop_signals()
 
     def summarise(self, readings: Readings) -> Iterator[Summaries]:
         done = 0
         while done < len(readings):
-            rows = slice(done, done + _ROWS_AT_ONCE)
-            known, newcomers = self._next_newcomers(readings, rows)
+            known, new_signals = self._next_new_signals(readings, slice(done, done + _ROWS_AT_ONCE))
             if known:
-                rows = slice(done, done + known)
-                yield from self._add(readings, rows)
+                yield from self._add(readings, slice(done, done + known))
                 done += known
-            if newcomers:
+            if new_signals:
                 start = int(readings.times[done])
                 if self._open_start != start - start % self._window:
                     yield from self.finish()
-                self._take_on(newcomers)
+                self._add_signals(new_signals)
 
     def finish(self) -> Iterator[Summaries]:
         """Close the open window, if there is one."""
@@ -97,40 +137,22 @@ class Summariser:
             self._open_sums = np.zeros_like(self._open_sums)
             yield closed
 
-    def forget_the_past(self) -> None:
-        """Start the trailing means afresh."""
+    def reset_trailing_means(self) -> None:
         self._trailing[:] = 0
 
-    def to_state(self) -> State:
-        return {
-            "signals": list(self.layout.signals),
-            "screen": self._screen.to_state(),
-            "cycle": self._cycle.to_state(),
-            "medians": self._medians.to_state() if self._medians else None,
-            "open_start": self._open_start,
-            "open_window": self._open_window,
-            "open_sums": self._open_sums,
-            "trailing": self._trailing.copy(),
-        }
+    def _restore(self, state: State) -> None:
+        super()._restore(state)
+        self._widen(self._signals)
 
-    @classmethod
-    def from_state(cls, window: Micros, state: State) -> Self:
-        restored = cls(window, as_published=state["medians"] is not None)
-        restored._screen, restored._cycle = Screen(state["screen"]), Cycle(state["cycle"])
-        restored._medians = Medians(window, state["medians"]) if state["medians"] else None
-        restored._open_start, restored._open_window = state["open_start"], state["open_window"]
-        restored._open_sums, restored._trailing = state["open_sums"], state["trailing"]
-        restored._widen(tuple(state["signals"]))
-        return restored
-
-    def _next_newcomers(self, readings: Readings, rows: slice) -> tuple[int, list[str]]:
+    def _next_new_signals(self, readings: Readings, rows: slice) -> tuple[int, list[str]]:
         """How many rows come before the first value of a new signal, and the signals new there.
 
-        Going by values, a column without any is the same as no column.
+        A column that has no values counts as absent.
         """
-        known, newcomers = len(readings.times[rows]), list[str]()
+        known = len(readings.times[rows])
+        new_signals: list[str] = []
         if readings.signals == self.layout.signals:
-            return known, newcomers
+            return known, new_signals
         closed = self.layout.is_apu or len(self.layout.signals) >= MOST_SIGNALS
         for index, name in enumerate(readings.signals):
             if name in self.layout.rows or (closed and name not in APU_SIGNALS):
@@ -138,19 +160,25 @@ class Summariser:
             present = ~np.isnan(readings.values[index, rows])
             first = int(present.argmax())
             if present[first] and first <= known:
-                newcomers = [*newcomers, name] if first == known else [name]
+                new_signals = [*new_signals, name] if first == known else [name]
                 known = first
-        return known, newcomers
+        return known, new_signals
 
-    def _take_on(self, newcomers: list[str]) -> None:
-        of_apu = sorted(_CATALOGUE_ORDER.keys() & newcomers, key=_CATALOGUE_ORDER.__getitem__)
+    def _add_signals(self, new_signals: list[str]) -> None:
+        of_apu = sorted(_CATALOGUE_ORDER.keys() & new_signals, key=_CATALOGUE_ORDER.__getitem__)
         if of_apu and not self.layout.is_apu:  # Other columns are monitored only in their absence.
-            self.layout, self._screen = layout_of((), self._window), Screen()
-            self._open_sums, self._trailing = self._open_sums[:_TERMS], self._trailing[:0]
-            self._medians = self._medians and Medians(self._window)
-        self._widen((*self.layout.signals, *(of_apu or sorted(newcomers)))[:MOST_SIGNALS])
+            self._drop_signals()
+        self._widen((*self.layout.signals, *(of_apu or sorted(new_signals)))[:MOST_SIGNALS])
+
+    def _drop_signals(self) -> None:
+        self._screen = ReadingScreen()
+        self._medians = _WindowMedians(self._window) if self._as_published else None
+        self._open_sums = self._open_sums[:_TERMS]
+        self._trailing = np.zeros((0, tally.TRAILING_FIELDS))
+        self._widen(())
 
     def _widen(self, signals: tuple[str, ...]) -> None:
+        self._signals = signals
         self.layout = layout = layout_of(signals, self._window)
         self._open_sums = _padded(self._open_sums, len(layout.series))
         self._trailing = _padded(self._trailing, len(layout.features))
@@ -159,7 +187,8 @@ class Summariser:
 
     def _add(self, readings: Readings, rows: slice) -> Iterator[Summaries]:
         layout = self.layout
-        times, serviced = readings.times[rows].copy(), readings.maintenance[rows].copy()
+        times = readings.times[rows].copy()
+        serviced = readings.maintenance[rows].copy()
         raw = _in_layout(readings, rows, layout)
         series = np.empty((len(layout.series), len(times)))
         screened = self._screen.screen(layout, times, raw, series[_TERMS:])
@@ -173,8 +202,10 @@ class Summariser:
         starts, edges = self._cut(times)
         windows = np.zeros((len(starts), tally.WINDOW_FIELDS))
         sums = np.zeros((len(starts), *self._open_sums.shape))
-        windows[0], sums[0] = self._open_window, self._open_sums
-        spans, frozen_since = screened.spans, screened.frozen_since
+        windows[0] = self._open_window
+        sums[0] = self._open_sums
+        spans = screened.spans
+        frozen_since = screened.frozen_since
         tally.tally_windows(edges, spans, live, judged, restarts, serviced, frozen_since, windows)
         tally.tally_series(edges, spans, live, judged, raw, series, sums)
         if excuses:
@@ -184,7 +215,8 @@ class Summariser:
             self._medians.add(times[judged], series[_TERMS:][layout.is_analog][:, judged])
 
         self._open_start = int(starts[-1])
-        self._open_window, self._open_sums = windows[-1].copy(), sums[-1].copy()
+        self._open_window = windows[-1].copy()
+        self._open_sums = sums[-1].copy()
         if len(starts) > 1:
             yield self._closed(starts[:-1], windows[:-1], sums[:-1])
 
@@ -205,13 +237,18 @@ class Summariser:
         tally.describe(
             windows, sums, layout.sources, layout.is_spread, layout.memories, self._trailing, points
         )
-        medians = (
-            self._medians.close(starts, int(layout.is_analog.sum())) if self._medians else None
-        )
+        medians = self._medians.close(starts, layout.is_analog.sum()) if self._medians else None
         return Summaries(layout, starts, windows, sums, points, medians)
 
 
-def _in_layout(readings: Readings, rows: slice, layout: Layout) -> Floats:
+def known_means(values: Points | Floats) -> Floats:
+    """The mean of each row, leaving out NaN. `np.nanmean` would warn of a row without values."""
+    counts = (values == values).sum(axis=1)
+    means: Floats = np.nansum(values, axis=1, dtype=float) / np.where(counts, counts, np.nan)
+    return means
+
+
+def _in_layout(readings: Readings, rows: slice, layout: FeatureLayout) -> Floats:
     if readings.signals == layout.signals:
         return np.array(readings.values[:, rows], np.float64, order="C")
     raw = np.full((len(layout.signals), len(readings.times[rows])), np.nan)
@@ -222,7 +259,7 @@ def _in_layout(readings: Readings, rows: slice, layout: Layout) -> Floats:
 
 
 def _excuse_before_gaps(
-    layout: Layout, windows: Floats, sums: Floats, edges: Ints, after_gap: Flags
+    layout: FeatureLayout, windows: Floats, sums: Floats, edges: Ints, after_gap: Flags
 ) -> None:
     """Only the next reading shows that a long mean was the last before a gap."""
     if after_gap.any():

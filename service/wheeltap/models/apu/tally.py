@@ -4,11 +4,11 @@ They take one reading at a time, in order, so no sum depends on where a batch wa
 """
 
 import numpy as np
-from numpy.typing import NDArray
 
 from wheeltap.domain.arrays import Flags, Floats, Ints
 from wheeltap.domain.compiled import compiled
 from wheeltap.domain.times import HOUR
+from wheeltap.models.apu.features import Points
 
 # Kept for each window. Spans are in microseconds.
 LIVE_SPAN, JUDGED_SPAN, FROZEN, FROZEN_SINCE, RESTARTED = range(5)
@@ -41,7 +41,8 @@ def tally_windows(
             if restarts[row]:
                 windows[window, RESTARTED] = 1
             if not (serviced[row] or np.isnan(frozen_since[row])):
-                windows[window, FROZEN], windows[window, FROZEN_SINCE] = 1, frozen_since[row]
+                windows[window, FROZEN] = 1
+                windows[window, FROZEN_SINCE] = frozen_since[row]
 
 
 @compiled()
@@ -58,9 +59,12 @@ def tally_series(
     terms = len(series) - len(raw)
     for window in range(len(sums)):
         for index in range(len(series)):
-            count, total = sums[window, index, COUNT], sums[window, index, TOTAL]
-            weight, origin = sums[window, index, WEIGHT], sums[window, index, ORIGIN]
-            moment, squares = sums[window, index, MOMENT], sums[window, index, SQUARES]
+            count = sums[window, index, COUNT]
+            total = sums[window, index, TOTAL]
+            weight = sums[window, index, WEIGHT]
+            origin = sums[window, index, ORIGIN]
+            moment = sums[window, index, MOMENT]
+            squares = sums[window, index, SQUARES]
             for row in range(np.uint64(edges[window]), np.uint64(edges[window + 1])):
                 value = series[index, row]
                 if value == value:
@@ -75,9 +79,12 @@ def tally_series(
                 elif index >= terms and live[row] and not np.isnan(raw[index - terms, row]):
                     sums[window, index, REFUSED] += 1
                     sums[window, index, REFUSED_VALUE] = raw[index - terms, row]
-            sums[window, index, COUNT], sums[window, index, TOTAL] = count, total
-            sums[window, index, WEIGHT], sums[window, index, ORIGIN] = weight, origin
-            sums[window, index, MOMENT], sums[window, index, SQUARES] = moment, squares
+            sums[window, index, COUNT] = count
+            sums[window, index, TOTAL] = total
+            sums[window, index, WEIGHT] = weight
+            sums[window, index, ORIGIN] = origin
+            sums[window, index, MOMENT] = moment
+            sums[window, index, SQUARES] = squares
 
 
 @compiled()
@@ -88,12 +95,13 @@ def describe(
     is_spread: Flags,
     memories: Floats,
     trailing: Floats,
-    points: NDArray[np.float32],
+    points: Points,
 ) -> None:
     """Write each window's features. A trailing mean is NaN until it spans its whole memory."""
     for window in range(len(points)):
         for feature in range(len(sources)):
-            source, memory = sources[feature], memories[feature]
+            source = sources[feature]
+            memory = memories[feature]
             weight = sums[window, source, WEIGHT]
             offset = sums[window, source, MOMENT] / weight
             value = sums[window, source, ORIGIN] + offset

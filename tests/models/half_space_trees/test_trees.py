@@ -4,11 +4,13 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from river import anomaly
+from river import anomaly, checks, datasets, preprocessing
 from river.tree.padded import PaddedBranch, PaddedLeaf
 
 from wheeltap.domain.packing import pack, unpack
-from wheeltap.models.apu import HalfSpaceTrees, detector, trees
+from wheeltap.models import HalfSpaceTrees
+from wheeltap.models.apu import detector
+from wheeltap.models.half_space_trees import estimator
 
 NAMES = ["a", "b", "c"]
 
@@ -19,8 +21,10 @@ def rivers_trees_with_the_splits_of(ours):
     def node(tree, index):
         if index >= forest.splits.shape[1]:
             return PaddedLeaf(r_mass=0, l_mass=0)
-        left, right = node(tree, 2 * index + 1), node(tree, 2 * index + 2)
-        feature, split = NAMES[forest.features[tree, index]], forest.splits[tree, index]
+        left = node(tree, 2 * index + 1)
+        right = node(tree, 2 * index + 2)
+        feature = NAMES[forest.features[tree, index]]
+        split = forest.splits[tree, index]
         return PaddedBranch(left, right, feature, split, r_mass=0, l_mass=0)
 
     theirs = anomaly.HalfSpaceTrees(ours.n_trees, ours.height, ours.window_size)
@@ -49,6 +53,49 @@ def test_river_can_wrap_our_trees():
         detector.learn_one({"x": value})
     assert detector.classify(detector.score_one({"x": 0.95}))
     assert not detector.classify(detector.score_one({"x": 0.5}))
+
+
+def pressures(count):
+    """Simulated readings in physical units. Every fiftieth is a leak, and is labelled 1."""
+    rng = np.random.default_rng(0)
+    for step in range(count):
+        is_leak = step % 50 == 49
+        bars = rng.normal(6 if is_leak else 9, 0.1, 5)
+        yield {f"gauge {index}": float(bar) for index, bar in enumerate(bars)}, int(is_leak)
+
+
+def test_it_works_in_a_river_pipeline_and_so_does_a_clone():
+    trees = HalfSpaceTrees(window_size=100, size_limit=10)
+    model = preprocessing.MinMaxScaler() | anomaly.QuantileFilter(trees, q=0.95)
+    clone = model.clone()
+    for x, _ in pressures(400):
+        model.learn_one(x)
+    healthy, leaking = [x for x, _ in pressures(450)][-2:]
+    assert model["QuantileFilter"].classify(model.score_one(leaking))
+    assert not model["QuantileFilter"].classify(model.score_one(healthy))
+
+    assert clone.score_one(leaking) == 0
+    for x, _ in pressures(400):
+        clone.learn_one(x)
+    assert clone.score_one(leaking) == model.score_one(leaking)
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        HalfSpaceTrees(),
+        pytest.param(preprocessing.MinMaxScaler() | HalfSpaceTrees(), marks=pytest.mark.slow),
+    ],
+    ids=str,
+)
+def test_it_passes_rivers_own_checks(model, monkeypatch):
+    """river would download its data set, so it gets simulated readings scaled to [0, 1]."""
+
+    def take(_, count):
+        return (({name: bar / 12 for name, bar in x.items()}, y) for x, y in pressures(count))
+
+    monkeypatch.setattr(datasets.CreditCard, "take", take)
+    checks.check_estimator(model)
 
 
 def test_every_feature_is_split_on_and_an_outlier_in_it_scores_higher():
@@ -88,7 +135,7 @@ def test_an_impossible_shape_is_refused():
         HalfSpaceTrees(height=16)
 
 
-@pytest.mark.parametrize("module", [trees, detector])
+@pytest.mark.parametrize("module", [estimator, detector])
 def test_the_examples_in_the_docstrings_run(module):
     outcome = doctest.testmod(module)
     assert outcome.attempted > 0

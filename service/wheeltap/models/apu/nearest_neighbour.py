@@ -4,23 +4,21 @@ A feature that the window lacks is left out. One that a kept point lacks counts 
 """
 
 import numpy as np
-from numpy.typing import NDArray
 
 from wheeltap.domain.arrays import Floats, Ints
 from wheeltap.domain.compiled import compiled
-
-_Singles = NDArray[np.float32]
+from wheeltap.models.apu.features import Points
 
 
 @compiled()
 def nearest_distances(
-    points: _Singles,
+    points: Points,
     times: Ints,
-    kept: _Singles,
+    kept: Points,
     kept_times: Ints,
     apart: int,
-    usual: _Singles,
-    weights: _Singles,
+    usual: Points,
+    weights: Points,
     distances: Floats,
 ) -> None:
     """Each point's Chebyshev distance to the nearest kept point at least `apart` from it in time.
@@ -32,10 +30,12 @@ def nearest_distances(
         for other in range(len(widest)):
             widest[other] = 0.0 if abs(kept_times[other] - times[point]) >= apart else np.inf
         for feature in range(len(kept)):
-            value, fallback = points[point, feature], usual[feature]
+            value = points[point, feature]
+            fallback = usual[feature]
             if np.isnan(value) or np.isnan(fallback):
                 continue
-            upward, downward = weights[0, feature], -weights[1, feature]
+            upward = weights[0, feature]
+            downward = -weights[1, feature]
             for other in range(len(widest)):
                 known = kept[feature, other]
                 step = value - (known if known == known else fallback)
@@ -51,16 +51,18 @@ def nearest_distances(
 
 
 @compiled()
-def closest_match(point: _Singles, kept: _Singles, usual: _Singles, weights: _Singles) -> int:
+def closest_match(point: Points, kept: Points, usual: Points, weights: Points) -> int:
     """The kept point that agrees best over all features, to say which of them are at fault."""
     squares = np.empty(kept.shape[1], np.float32)
     for other in range(len(squares)):
         squares[other] = 0.0
     for feature in range(len(kept)):
-        value, fallback = point[feature], usual[feature]
+        value = point[feature]
+        fallback = usual[feature]
         if np.isnan(value) or np.isnan(fallback):
             continue
-        upward, downward = weights[0, feature], weights[1, feature]
+        upward = weights[0, feature]
+        downward = weights[1, feature]
         for other in range(len(squares)):
             known = kept[feature, other]
             step = value - (known if known == known else fallback)

@@ -4,12 +4,17 @@ import functools
 import math
 from dataclasses import dataclass
 from enum import Enum
+from typing import TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
 from wheeltap.domain.arrays import Ints
 from wheeltap.domain.signals import APU_SIGNALS, Signal
 from wheeltap.domain.times import HOUR, MINUTE, Micros
+
+Points: TypeAlias = NDArray[np.float32]
+"""The features of windows."""
 
 CYCLE: Micros = 15 * MINUTE
 """About one load cycle of a healthy compressor."""
@@ -58,7 +63,7 @@ LOAD, RUN, STARTS, IDLE_LOSS, LOADED_CURRENT, DRYER_DROP, PIPE_DROP, SEPARATOR_D
     "pipe_drop_bar",
     "separator_drop_bar",
 )
-"""The compressor's own terms, in the order in which `Cycle` writes them."""
+"""The compressor's own terms, in the order in which `LoadCycle` writes them."""
 
 _TYPICAL_TERMS = (0.14, 2.5, 3.5, 0.12, 5.9, 0.3, 0.0, 0.0)
 _TERM_FEATURES = (
@@ -93,7 +98,7 @@ _MOVES_WITH_AIR_USE = {
 
 _SWITCH_TOLERANCE = 0.5
 _SWITCHES = {
-    # The valves speak through the share of time under load.
+    # These valves are judged through the share of time under load.
     "COMP": Harm.NEITHER,
     "DV_eletric": Harm.NEITHER,
     "MPG": Harm.NEITHER,
@@ -105,15 +110,18 @@ _SWITCHES = {
 }
 
 
-class Layout:
+class FeatureLayout:
     """The features of some signals. A further signal only ever adds features at the end."""
 
     def __init__(self, signals: tuple[str, ...], window: Micros) -> None:
         self.signals = signals
+        self.window = window
         self.is_apu = bool(signals) and signals[0] in APU_SIGNALS
         self.rows = {name: row for row, name in enumerate(signals)}
         self.series = (*TERMS, *signals)
-        self.sensors = [APU_SIGNALS.get(name) or _unknown_sensor(name) for name in signals]
+        self.sensors = [
+            APU_SIGNALS.get(name) or Signal(name, name, "", -_LARGEST, _LARGEST) for name in signals
+        ]
         self.features: tuple[Feature, ...] = _TERM_FEATURES if self.is_apu else ()
         for name in signals:
             self.features += _features_of(name, window)
@@ -156,9 +164,9 @@ class Layout:
 
 
 @functools.lru_cache(maxsize=256)
-def layout_of(signals: tuple[str, ...], window: Micros) -> Layout:
+def layout_of(signals: tuple[str, ...], window: Micros) -> FeatureLayout:
     """Trains with the same signals share one layout."""
-    return Layout(signals, window)
+    return FeatureLayout(signals, window)
 
 
 def _features_of(signal: str, window: Micros) -> tuple[Feature, ...]:
@@ -173,7 +181,3 @@ def _features_of(signal: str, window: Micros) -> tuple[Feature, ...]:
         Feature(signal, Statistic.SPREAD, brief, Harm.ABOVE),
         Feature(signal, Statistic.TRAILING, lasting, harm, ceiling, memory),
     )
-
-
-def _unknown_sensor(name: str) -> Signal:
-    return Signal(name, name, "", -_LARGEST, _LARGEST)

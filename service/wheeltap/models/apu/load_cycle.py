@@ -4,9 +4,9 @@ import numpy as np
 
 from wheeltap.domain.arrays import Flags, Floats, Ints
 from wheeltap.domain.compiled import compiled
-from wheeltap.domain.packing import State
+from wheeltap.domain.state import Stateful
 from wheeltap.domain.times import HOUR, MINUTE, SECOND
-from wheeltap.models.apu.layout import Layout
+from wheeltap.models.apu.features import FeatureLayout
 
 _ROLES = (
     "TP2", "TP3", "Reservoirs", "H1", "Motor_current", "DV_pressure", "DV_eletric", "COMP", "MPG",
@@ -17,7 +17,9 @@ _LOAD, _RUN, _STARTS, _IDLE_LOSS, _LOADED_CURRENT, _DRYER_DROP, _PIPE, _SEPARATO
 _UNGOVERNED_BAR = 7.5  # A powered compressor would have started well above this.
 _WORKING_BAR = 8.5
 _PRESSURISED_BAR = 3.0  # A gauge below this is not on the charged side of the system.
-_RUNNING_AMPS, _UNLOADED_AMPS, _LOADED_AMPS = 1.0, 4.0, 5.2
+_RUNNING_AMPS = 1.0
+_UNLOADED_AMPS = 4.0
+_LOADED_AMPS = 5.2
 _PARKED_AFTER = 2 * MINUTE
 _LONGEST_PAUSE = 15 * MINUTE  # Of a compressor that is still cycling.
 _WAKING_UP = 10 * MINUTE  # A train that has just been switched on may still empty its reservoirs.
@@ -28,21 +30,24 @@ LONGEST_RUN = 30 * MINUTE
 """A run under load is counted up to here; beyond, it tells nothing new."""
 
 # A reading up to the first span is an instant. Up to the second, single cycles can be seen.
-_INSTANT, _SHOWS_CYCLES = 30 * SECOND, 2 * MINUTE
+_INSTANT = 30 * SECOND
+_SHOWS_CYCLES = 2 * MINUTE
 COARSE = 10 * MINUTE
 """A reading of this span is a mean, and beside a gap it may stand for a few seconds only."""
 
 _RUN_SO_FAR, _PARKED_FOR, _FILL_LEFT, _WAKING_LEFT, _IDLE_BAR, _GOVERNED, _PAUSE_LEFT = range(7)
 
 
-class Cycle:
+class LoadCycle(Stateful):
     """Writes the compressor's terms, and excuses a train that is parked or filling up after it."""
 
-    def __init__(self, state: State | None = None) -> None:
-        self._memory: Floats = state["memory"].copy() if state else np.zeros(7)
+    _memory: Floats
+
+    def __init__(self) -> None:
+        self._memory = np.zeros(7)
         self._roles: Ints = np.full(len(_ROLES), -1)
 
-    def widen(self, layout: Layout) -> None:
+    def widen(self, layout: FeatureLayout) -> None:
         series = layout.series
         self._roles = np.array([series.index(r) if r in series else -1 for r in _ROLES], np.int64)
 
@@ -51,9 +56,6 @@ class Cycle:
         excused = np.empty(len(spans), bool)
         _follow(series, spans, restarts, self._roles, self._memory, excused)
         return excused
-
-    def to_state(self) -> State:
-        return {"memory": self._memory.copy()}
 
 
 def _either(first: float, second: float) -> float:
@@ -112,7 +114,8 @@ def _write_terms(
     terms: Floats, memory: Floats, reading: Floats, span: float, pressure: float, load: float
 ) -> None:
     """A term is NaN where the reading says nothing about it."""
-    loaded, panel = load > 0.5, reading[_TP3]
+    loaded = load > 0.5
+    panel = reading[_TP3]
     starting = loaded and memory[_RUN_SO_FAR] == 0
     memory[_RUN_SO_FAR] = min(memory[_RUN_SO_FAR] + span, LONGEST_RUN) if loaded else 0.0
     seen = span <= _SHOWS_CYCLES and not np.isnan(load)
@@ -141,12 +144,10 @@ def _follow(
     for row in range(len(spans)):
         for role in range(len(roles)):
             reading[role] = series[roles[role], row] if roles[role] >= 0 else np.nan
-        span, amps, panel, reservoirs = (
-            spans[row],
-            reading[_MOTOR],
-            reading[_TP3],
-            reading[_RESERVOIRS],
-        )
+        span = spans[row]
+        amps = reading[_MOTOR]
+        panel = reading[_TP3]
+        reservoirs = reading[_RESERVOIRS]
 
         # The higher reading, so that one failed gauge cannot make a train look parked.
         pressure = reservoirs if reservoirs > panel else _either(panel, reservoirs)
@@ -164,5 +165,6 @@ def _follow(
         excused[row] = resting and not reading[_DRYER] > VENTING_BAR
 
         if restarts[row] or excused[row]:
-            memory[_RUN_SO_FAR], memory[_IDLE_BAR] = 0.0, np.nan
+            memory[_RUN_SO_FAR] = 0.0
+            memory[_IDLE_BAR] = np.nan
         _write_terms(series[:, row], memory, reading, span, pressure, load)

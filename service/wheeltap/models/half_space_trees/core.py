@@ -1,7 +1,6 @@
 """Half-Space Trees in arrays, with one tree structure shared by every detector of a shape."""
 
 import functools
-from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Self
 
@@ -11,6 +10,7 @@ from numpy.typing import NDArray
 from wheeltap.domain.arrays import Floats
 from wheeltap.domain.compiled import compiled
 from wheeltap.domain.packing import State
+from wheeltap.domain.state import Stateful
 
 _PADDING = 0.15  # No split falls this near the edge of its node's range.
 _Counts = NDArray[np.uint16]
@@ -25,39 +25,30 @@ class Forest:
 
 
 @functools.lru_cache(maxsize=32)
-def random_forest(width: int, trees: int, height: int, seed: int) -> Forest:
+def _random_splits(width: int, trees: int, height: int, seed: int) -> Forest:
     """Splits of the unit cube. The wider a feature's range at a node, the likelier its split."""
     rng = np.random.RandomState(seed)  # Unlike Generator's, this stream is fixed for all releases.
     features = np.empty((trees, 2**height - 1), np.int32)
     splits = np.empty(features.shape)
     for tree in range(trees):
-        low, high = np.zeros((1, width)), np.ones((1, width))
+        low = np.zeros((1, width))
+        high = np.ones((1, width))
         for depth in range(height):
             nodes = np.arange(2**depth)
             ranges = np.cumsum(high - low, axis=1)
             chosen = (ranges < rng.random_sample((len(nodes), 1)) * ranges[:, -1:]).sum(axis=1)
             share = rng.uniform(_PADDING, 1 - _PADDING, len(nodes))
             split = low[nodes, chosen] + share * (high - low)[nodes, chosen]
-            features[tree, nodes + 2**depth - 1], splits[tree, nodes + 2**depth - 1] = chosen, split
-            low, high = low.repeat(2, axis=0), high.repeat(2, axis=0)
+            features[tree, nodes + 2**depth - 1] = chosen
+            splits[tree, nodes + 2**depth - 1] = split
+            low = low.repeat(2, axis=0)
+            high = high.repeat(2, axis=0)
             high[2 * nodes, chosen] = low[2 * nodes + 1, chosen] = split
     return Forest(features, splits)
 
 
-class HalfSpaceTrees:
-    """Scores a point by how few of the last full window's points fell near it.
-
-    Tan, Ting and Liu, "Fast anomaly detection for streaming data", IJCAI 2011. The interface and
-    the scores are those of `river.anomaly.HalfSpaceTrees`: features lie in [0, 1], a high score is
-    anomalous, and all scores are 0 until a window is full. A missing feature counts as 0.5.
-    Anomalies that fill a whole window become normal.
-
-    >>> trees = HalfSpaceTrees(window_size=50, size_limit=5)
-    >>> for step in range(50):
-    ...     trees.learn_one({"x": 0.4 + step / 1000})
-    >>> trees.score_one({"x": 0.9}) > trees.score_one({"x": 0.42})
-    True
-    """
+class ArrayHalfSpaceTrees(Stateful):
+    """The algorithm behind `HalfSpaceTrees`, which describes it, for points in arrays."""
 
     def __init__(
         self,
@@ -69,22 +60,18 @@ class HalfSpaceTrees:
     ) -> None:
         if not (n_trees > 0 and 0 < height < 16 and 0 < window_size < 2**16):
             raise ValueError("trees need a height of 1 to 15 and a window of 1 to 65,535 points")
-        self.n_trees, self.height, self.window_size = n_trees, height, window_size
-        self.size_limit, self.seed = size_limit, seed
-        self._names: list[str] = []
+        self.n_trees = n_trees
+        self.height = height
+        self.window_size = window_size
+        self.size_limit = size_limit
+        self.seed = seed
+        self._names: list[str] = []  # The columns' names, if points come as dictionaries.
         self._latest: _Counts = np.empty((0, n_trees), np.uint16)  # The leaves of each point.
         # The reference points left of each leaf; a node's mass is the difference of two of these.
         self._before: _Counts = np.zeros((n_trees, 2**height + 1), np.uint16)
 
-    def learn_one(self, x: Mapping[str, float]) -> None:
-        self._names = self._names or sorted(x)
-        self.learn_many(self._as_points(x))
-
-    def score_one(self, x: Mapping[str, float]) -> float:
-        return float(self.score_many(self._as_points(x))[0]) if self._names else 0.0
-
     def learn_many(self, points: Floats) -> None:
-        """Learn a row for each point."""
+        """Learn these points, one in each row."""
         forest = self.forest(points.shape[1])
         leaves = np.empty((len(points), self.n_trees), np.uint16)
         _find_leaves(np.ascontiguousarray(points), forest.features, forest.splits, leaves)
@@ -96,15 +83,18 @@ class HalfSpaceTrees:
         self._latest = leaves[full:].copy()
 
     def score_many(self, points: Floats) -> Floats:
+        """The score of each row, from 0 to 1."""
         masses = np.zeros(len(points))
         if not self._before[0, -1]:
             return masses
-        forest, points = self.forest(points.shape[1]), np.ascontiguousarray(points)
+        forest = self.forest(points.shape[1])
+        points = np.ascontiguousarray(points)
         _weigh(points, forest.features, forest.splits, self._before, float(self.size_limit), masses)
         return 1 - masses / float(self.n_trees * self.window_size * (2 ** (self.height + 1) - 1))
 
     def forest(self, width: int) -> Forest:
-        return random_forest(width, self.n_trees, self.height, self.seed)
+        """The splits for points with `width` features."""
+        return _random_splits(width, self.n_trees, self.height, self.seed)
 
     def to_state(self) -> State:
         return {
@@ -117,12 +107,10 @@ class HalfSpaceTrees:
     @classmethod
     def from_state(cls, state: State) -> Self:
         trees = cls(*state["shape"])
-        trees._names, trees._latest = state["names"], state["latest"]
+        trees._names = state["names"]
+        trees._latest = state["latest"]
         trees._before[:] = state["before"]
         return trees
-
-    def _as_points(self, x: Mapping[str, float]) -> Floats:
-        return np.array([[x.get(name, np.nan) for name in self._names]], np.float64)
 
 
 @compiled()
@@ -153,7 +141,10 @@ def _weigh(
     for point in range(len(points)):
         total = 0.0
         for tree in range(trees):
-            node, first_leaf, leaves, weight = 0, 0, branches + 1, 1.0
+            node = 0
+            first_leaf = 0
+            leaves = branches + 1
+            weight = 1.0
             while True:
                 mass = float(before[tree, first_leaf + leaves]) - float(before[tree, first_leaf])
                 total += mass * weight
@@ -161,6 +152,8 @@ def _weigh(
                     break
                 value = points[point, features[tree, node]]
                 above = int((value if value == value else 0.5) >= splits[tree, node])
-                node, leaves, weight = 2 * node + 1 + above, leaves // 2, 2 * weight
+                node = 2 * node + 1 + above
+                leaves = leaves // 2
+                weight = 2 * weight
                 first_leaf += above * leaves
         masses[point] = total
