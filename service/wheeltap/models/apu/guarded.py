@@ -85,7 +85,7 @@ class BaselineLearner(Stateful):
 
     def _is_sampled(self, start: Micros) -> bool:
         """Count a normal window, and say whether it is one of the sample that is kept."""
-        if not self.is_warm:
+        if self._baseline is None:
             self.windows_seen += 1
             return (self.windows_seen - 1) * self._capacity % self._warmup < self._capacity
         if self._next_taken_at is not None and start < self._next_taken_at:
