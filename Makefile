@@ -2,6 +2,8 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check --constraint requirements.lock
 PYTEST := $(BIN)/pytest --numprocesses 2 --dist loadgroup
+BIOME_VERSION := 2.6.9
+BIOME := .venv/biome-$(BIOME_VERSION)/node_modules/.bin/biome
 
 .PHONY: demo test test-slow test-all check benchmark lock services-up services-down
 
@@ -16,11 +18,12 @@ test-slow: .venv/.development
 
 test-all: test test-slow
 
-check: .venv/.development
+check: .venv/.development $(BIOME)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+	$(BIOME) ci --error-on-warnings service/wheeltap/web/static
 
 benchmark: .venv/.development
 	$(BIN)/python -m benchmarks $(ARGS)
@@ -38,6 +41,11 @@ lock: .venv/.development
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "wheeltap needs Python 3.11 or later; set PYTHON")'
 	$(PYTHON) -m venv .venv
+
+# Biome depends on nothing but its own binary, so its version is the whole lock.
+$(BIOME): | $(BIN)/python
+	npm install --loglevel error --no-audit --no-fund --no-save --no-package-lock \
+		--prefix .venv/biome-$(BIOME_VERSION) @biomejs/biome@$(BIOME_VERSION)
 
 .venv/.service: pyproject.toml requirements.lock | $(BIN)/python
 	$(INSTALL) --editable .

@@ -130,7 +130,8 @@ def test_the_timeline_puts_an_alarm_and_a_visit_where_they_were(service, visitor
     page = visitor.open(service, "#/trains/drawn?span=6h&end=2025-01-06T13:00:00Z")
 
     def hours_from_seven(mark):
-        plot, box = page.locator(".plot.axis").first.bounding_box(), mark.bounding_box()
+        plot = page.locator(".plot.axis").first.bounding_box()
+        box = mark.bounding_box()
         edges = box["x"], box["x"] + box["width"]
         return [6 * (edge - plot["x"]) / plot["width"] for edge in edges]
 
@@ -196,3 +197,13 @@ def test_a_large_fleet_comes_a_page_at_a_time(service, visitor):
 def test_a_link_to_nothing_says_so(service, visitor, route, reason):
     expect(visitor.open(service, route).locator("main")).to_contain_text(reason)
     visitor.forgive("status of 404")
+
+
+def test_a_kind_that_the_page_does_not_know_is_shown_by_its_name(service, visitor):
+    titles = visitor.open(service).evaluate(
+        """async () => {
+            const { kindOf, modelName } = await import("./static/ui/kinds.js");
+            return [kindOf({ kind: "hot_axle" }).title, modelName({ kind: "wheel_wear" })];
+        }"""
+    )
+    assert titles == ["Hot axle", "Wheel wear"]

@@ -1,8 +1,7 @@
 // Every view has an address after the `#`, which holds its filters too and so can be shared.
 
 import { path, withQuery } from "./api.js";
-
-const OF_UNITS = new Set(["degradation_limit", "end_of_life"]);
+import { kindOf } from "./ui/kinds.js";
 
 export const links = {
   fleet: (query) => withQuery("#/", query),
@@ -11,7 +10,7 @@ export const links = {
   unit: (id) => path`#/units/${id}`,
   alarms: (query) => withQuery("#/alarms", query),
   alarm: (id) => path`#/alarms/${id}`,
-  owner: (alarm) => (OF_UNITS.has(alarm.kind) ? links.unit : links.train)(alarm.train_id),
+  owner: (alarm) => (kindOf(alarm).ofUnit ? links.unit : links.train)(alarm.train_id),
   models: (query) => withQuery("#/models", query),
   activity: () => "#/activity",
 };

@@ -2,15 +2,16 @@
 
 import { list, path } from "../api.js";
 import { h } from "../ui/dom.js";
-import { HOUR, dateTime, number, percent, sentence } from "../ui/format.js";
+import { dateTime, HOUR, number, percent, sentence } from "../ui/format.js";
+import { modelName } from "../ui/kinds.js";
 import { card } from "../ui/widgets.js";
-import { modelName } from "../ui/words.js";
 import { box, caption, legend, level, line, plot, ribbon, upright } from "./plot.js";
 import { linearScale, timeScale } from "./scales.js";
 
 const HEIGHT = 150;
 const SLOT = 6 * HOUR;
 const MOST_CASES = 6;
+/** By kind of model. A kind without a chart shows its sentence alone. */
 const CHARTS = { warning, disruption, degradation, life };
 
 /** The measured rows of a train or unit, by the name that a forecast gives as its target. */
@@ -28,69 +29,55 @@ export function forecastCard(forecast, series) {
   const { kind, target, summary, rows, as_of, model_version } = forecast;
   return card(modelName(forecast), [
     h("p", sentence(summary)),
-    rows.length > 0 && h("figure", CHARTS[kind]?.(forecast, series[target])),
+    rows.length > 0 && kind in CHARTS && h("figure", CHARTS[kind](forecast, series[target])),
     h("p.muted", `As of ${dateTime(as_of)}, by `, h("code", model_version)),
   ]);
 }
 
 /** One signal of a unit, as it was measured. */
 export function seriesChart(rows, name) {
-  const points = rows.map((row) => [placeOf(row), row[name]]);
-  const y = linearScale(
-    points.map(([, value]) => value),
-    { margin: 0.06 },
-  );
-  return plot(
-    { label: `${name} as measured`, x: scaleOf(rows), y, height: 80 },
-    line(points, "measured"),
-  );
+  const y = linearScale(column(rows, name), { margin: 0.06 });
+  const options = { label: `${name} as measured`, x: scaleOf(rows), y, height: 80 };
+  return plot(options, line(points(rows, name), "measured"));
 }
 
 const placeOf = (row) => (row.timestamp ? Date.parse(row.timestamp) : row.step);
-const chanceScale = (values) =>
-  linearScale([0, ...values.map((value) => Math.min(value * 1.15, 1))], {
-    count: 4,
-    label: percent,
-  });
+const column = (rows, name) => rows.map((row) => row[name]);
+const points = (rows, ...names) => rows.map((row) => [placeOf(row), ...names.map((n) => row[n])]);
 
 function scaleOf(rows) {
   const [first, last] = [rows[0], rows.at(-1)].map(placeOf);
   return rows[0].timestamp ? timeScale(first, last, 5) : linearScale([first, last], { count: 6 });
 }
 
-function warning({ target, rows, details }) {
-  const points = rows.map((row) => [placeOf(row), row.probability]);
-  const y = chanceScale([details.threshold, ...rows.map((row) => row.probability)]);
-  const label = `Chance of ${target} within ${details.horizon}`;
+/** Draws `marks` on a scale that fits the probabilities of `rows` and the alarm level. */
+function chanceChart({ label, x, rows, alarmLevel }, marks, key) {
+  const heights = [alarmLevel, ...column(rows, "probability")].map((p) => Math.min(p * 1.15, 1));
+  const y = linearScale([0, ...heights], { count: 4, label: percent });
   return [
-    plot(
-      { label, x: scaleOf(rows), y, height: HEIGHT },
-      level(details.threshold, "line threshold"),
-      line(points, "measured"),
-    ),
-    legend(["line measured", label], ["line threshold", "Alarm level"]),
+    plot({ label, x, y, height: HEIGHT }, marks),
+    legend(key, ["line threshold", "Alarm level"]),
   ];
 }
 
+function warning({ target, rows, details }) {
+  const label = `Chance of ${target} within ${details.horizon}`;
+  const chart = { label, x: scaleOf(rows), rows, alarmLevel: details.threshold };
+  const curve = line(points(rows, "probability"), "measured");
+  const marks = [level(details.threshold, "line threshold"), curve];
+  return chanceChart(chart, marks, ["line measured", label]);
+}
+
 function disruption({ target, rows, details }) {
+  const label = `Chance of ${target} in the coming week`;
   const x = timeScale(placeOf(rows[0]), placeOf(rows.at(-1)) + SLOT, 8);
-  const y = chanceScale([details.alarm_at, ...rows.map((row) => row.probability)]);
-  const bars = rows.map(({ timestamp, probability }) => {
-    const start = Date.parse(timestamp);
+  const bars = points(rows, "probability").map(([start, probability]) => {
     const extent = { left: start + SLOT * 0.08, right: start + SLOT * 0.92, high: probability };
-    return box(extent, "bar", `${dateTime(timestamp)}: ${percent(probability)}`);
+    return box(extent, "bar", `${dateTime(start)}: ${percent(probability)}`);
   });
-  return [
-    plot(
-      { label: `Chance of ${target} in the coming week`, x, y, height: HEIGHT },
-      bars,
-      level(details.alarm_at, "line threshold"),
-    ),
-    legend(
-      ["bar", "Chance in each six hours of the coming week"],
-      ["line threshold", "Alarm level"],
-    ),
-  ];
+  const chart = { label, x, rows, alarmLevel: details.alarm_at };
+  const marks = [...bars, level(details.alarm_at, "line threshold")];
+  return chanceChart(chart, marks, ["bar", "Chance in each six hours of the coming week"]);
 }
 
 function degradation({ rows, details: { limit } }, measured) {
@@ -98,31 +85,16 @@ function degradation({ rows, details: { limit } }, measured) {
   const past = measured
     .filter((row) => isAlike(row) && placeOf(row) < placeOf(rows[0]))
     .slice(-Math.max(4 * rows.length, 60));
-  const values = [
-    limit,
-    ...past.map((row) => row.value),
-    ...rows.flatMap((row) => [row.low, row.high]),
-  ];
-  const scales = {
-    x: scaleOf([...past, ...rows]),
-    y: linearScale(values, { margin: 0.06, count: 5 }),
-  };
+  const values = [limit, ...column(past, "value"), ...column(rows, "low"), ...column(rows, "high")];
+  const x = scaleOf([...past, ...rows]);
+  const y = linearScale(values, { margin: 0.06, count: 5 });
   return [
     plot(
-      { label: "Measured values and their forecast", ...scales, height: HEIGHT },
-      ribbon(
-        rows.map((row) => [placeOf(row), row.low, row.high]),
-        "interval",
-      ),
+      { label: "Measured values and their forecast", x, y, height: HEIGHT },
+      ribbon(points(rows, "low", "high"), "interval"),
       limit !== null && level(limit, "line threshold"),
-      line(
-        past.map((row) => [placeOf(row), row.value]),
-        "measured",
-      ),
-      line(
-        rows.map((row) => [placeOf(row), row.value]),
-        "expected",
-      ),
+      line(points(past, "value"), "measured"),
+      line(points(rows, "value"), "expected"),
     ),
     legend(
       ["line measured", "Measured"],
@@ -135,9 +107,8 @@ function degradation({ rows, details: { limit } }, measured) {
 
 function life({ rows: [{ rul, low, high }], details }) {
   const cases = (details.cases ?? []).slice(0, MOST_CASES);
-  const x = linearScale([0, 1.4 * Math.max(high, 1, ...cases.map((past) => past.life_left))], {
-    count: 6,
-  });
+  const longest = Math.max(high, 1, ...column(cases, "life_left"));
+  const x = linearScale([0, 1.4 * longest], { count: 6 });
   const y = { ...linearScale([0, -Math.max(cases.length, 1)]), ticks: [] };
   const bars = cases.flatMap(({ unit_id, life_left }, rank) => [
     box({ right: life_left, low: -rank - 0.7, high: -rank - 0.3 }, "bar"),

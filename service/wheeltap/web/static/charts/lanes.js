@@ -1,7 +1,7 @@
 // The timeline's tall lanes: a line each, with its value at the cursor beside it.
 
 import { h } from "../ui/dom.js";
-import { MINUTE, capitalised, gauge, number, percent, score } from "../ui/format.js";
+import { capitalised, gauge, MINUTE, number, percent, score } from "../ui/format.js";
 import { box, level, line, plot } from "./plot.js";
 import { linearScale } from "./scales.js";
 
@@ -31,12 +31,8 @@ export function loadLane(chart) {
     const isUnknown = load_share === null || known.length < count / 2;
     return isUnknown ? null : known.reduce((sum, share) => sum + share) / known.length;
   });
-  return lane(
-    chart,
-    ["Time under load", "Running mean", percent(shares[chart.index])],
-    shareScale(),
-    shares,
-  );
+  const label = ["Time under load", "Running mean", percent(shares[chart.index])];
+  return lane(chart, label, shareScale(), shares);
 }
 
 export function signalLane(chart, { name, meaning, unit, digital }, band) {

@@ -14,7 +14,7 @@ export function plot({ label, x, y, height, axis = true, role = "img" }, ...mark
       h("text.y", { x: -8, y: down(y, value) }, text),
     ]),
   ];
-  const drawn = marks.flat().map((mark) => mark && mark(x, y));
+  const drawn = marks.flat().map((mark) => (mark ? mark(x, y) : null));
   return [h("svg.plot", { role, "aria-label": label, height }, grid, drawn), axis && axisOf(x)];
 }
 
@@ -52,18 +52,13 @@ export const box =
   ({ left = -Infinity, right = Infinity, low = -Infinity, high = Infinity }, look, title) =>
   (x, y) => {
     const [bottom, top] = y ? [y.at(low), y.at(high)] : [0, 100];
-    const size = {
-      width: `${Math.max(x.at(right) - x.at(left), 0.25)}%`,
-      height: `${Math.max(top - bottom, 1)}%`,
-    };
-    return h(
-      "rect",
-      { class: look, x: across(x, left), y: `${100 - top}%`, ...size },
-      title && h("title", title),
-    );
+    const width = `${Math.max(x.at(right) - x.at(left), 0.25)}%`;
+    const height = `${Math.max(top - bottom, 1)}%`;
+    const position = { x: across(x, left), y: `${100 - top}%` };
+    return h("rect", { class: look, ...position, width, height }, title && h("title", title));
   };
 
-export const level = (value, look) => (x, y) =>
+export const level = (value, look) => (_x, y) =>
   h("line", { class: look, x1: 0, x2: "100%", y1: down(y, value), y2: down(y, value) });
 
 export const upright = (value, look) => (x) =>
@@ -81,10 +76,7 @@ export function legend(...entries) {
     look.startsWith("line")
       ? h("line", { class: look, x1: 0, x2: 18, y1: 6, y2: 6 })
       : h("rect", { class: look, width: 18, height: 12 });
-  const items = entries
-    .filter(Boolean)
-    .map(([look, text]) =>
-      h("li", h("svg", { width: 18, height: 12, "aria-hidden": "true" }, swatch(look)), text),
-    );
-  return h("ul.legend", items);
+  const item = ([look, text]) =>
+    h("li", h("svg", { width: 18, height: 12, "aria-hidden": "true" }, swatch(look)), text);
+  return h("ul.legend", entries.filter(Boolean).map(item));
 }

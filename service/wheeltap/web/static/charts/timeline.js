@@ -5,7 +5,7 @@ import { links } from "../links.js";
 import { redraw } from "../session.js";
 import { h } from "../ui/dom.js";
 import { capitalised, dateTime } from "../ui/format.js";
-import { alarmKind } from "../ui/words.js";
+import { kindOf } from "../ui/kinds.js";
 import { loadLane, scoreLane, signalLane } from "./lanes.js";
 import { axisOf, box, legend, linked, plot, upright } from "./plot.js";
 import { linearScale, timeScale } from "./scales.js";
@@ -30,16 +30,8 @@ export async function loadTimeline(train, [from, to], last) {
   const signals = history.signals.map(
     (name) => known.find((signal) => signal.name === name) ?? { name },
   );
-  return {
-    version,
-    from,
-    to,
-    times,
-    rows: history.items,
-    step: history.step_seconds * 1000,
-    signals,
-    events,
-  };
+  const step = history.step_seconds * 1000;
+  return { version, from, to, times, rows: history.items, step, signals, events };
 }
 
 export function timeline(data, train, alarms, signals) {
@@ -63,6 +55,7 @@ export function timeline(data, train, alarms, signals) {
     index !== null && upright(data.times[index], "cursor"),
   ];
   const chart = { ...data, x, shading, uprights, index: index ?? data.rows.length - 1 };
+  const timeShown = data.times.length > 0 && dateTime(data.times[chart.index]);
   return h(
     "div.timeline",
     {
@@ -71,20 +64,11 @@ export function timeline(data, train, alarms, signals) {
       "aria-label": "Timeline. The arrow keys read out earlier values.",
       ...cursorControls(data),
     },
-    h(
-      "div.lane",
-      h("div.muted", data.times.length > 0 && dateTime(data.times[chart.index])),
-      axisOf(x),
-    ),
+    h("div.lane", h("div.muted", timeShown), axisOf(x)),
     [...Map.groupBy(episodes, ({ alarm }) => alarm.kind)].map(([kind, spans]) =>
-      strip(x, alarmKind(kind), spans.map(alarmMark)),
+      strip(x, kindOf({ kind }).title, spans.map(alarmMark)),
     ),
-    visits.length > 0 &&
-      strip(
-        x,
-        "Maintenance",
-        visits.map((span) => box(span, "visit")),
-      ),
+    visits.length > 0 && strip(x, "Maintenance", visits.map(visitMark)),
     data.events.length > 0 && strip(x, "Events", data.events.map(eventMark)),
     data.rows.length > 0
       ? [
@@ -114,26 +98,22 @@ function alarmMark({ alarm, ...span }) {
   return linked(links.alarm(alarm.id), text, box({ ...span, ...height }, alarm.severity, text));
 }
 
+const visitMark = (span) => box(span, "visit");
+
 function eventMark({ timestamp, code }) {
   return box(spanOf(timestamp, timestamp), "event", `${code}, ${dateTime(timestamp)}`);
 }
 
 function strip(x, name, marks) {
   const y = { ...linearScale([0, 1]), ticks: [] };
-  return h(
-    "div.lane",
-    { key: `strip ${name}` },
-    h("div", name),
-    plot({ label: name, x, y, height: 14, axis: false, role: "group" }, marks),
-  );
+  const drawn = plot({ label: name, x, y, height: 14, axis: false, role: "group" }, marks);
+  return h("div.lane", { key: `strip ${name}` }, h("div", name), drawn);
 }
 
 function rowAtCursor({ times }) {
   if (cursor === null || !times.length) return null;
-  return Math.max(
-    times.findLastIndex((time) => time <= cursor),
-    0,
-  );
+  const index = times.findLastIndex((time) => time <= cursor);
+  return Math.max(index, 0);
 }
 
 function cursorControls(data) {
@@ -149,9 +129,8 @@ function cursorControls(data) {
     if (!(event.key in ARROWS) || event.altKey || !data.times.length) return;
     event.preventDefault();
     const last = data.times.length - 1;
-    moveTo(
-      data.times[Math.min(Math.max((rowAtCursor(data) ?? last) + ARROWS[event.key], 0), last)],
-    );
+    const index = (rowAtCursor(data) ?? last) + ARROWS[event.key];
+    moveTo(data.times[Math.min(Math.max(index, 0), last)]);
   }
   const release = () => moveTo(null);
   return {

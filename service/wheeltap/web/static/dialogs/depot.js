@@ -7,71 +7,54 @@ import { field } from "../ui/widgets.js";
 import { openDialog } from "./dialog.js";
 
 export const depotButtons = ({ id, status }) => [
-  status === "maintenance"
-    ? actionButton("End maintenance", () => endMaintenance(id))
-    : actionButton("Start maintenance", () => startMaintenance(id)),
-  actionButton("Re-baseline", () => rebaseline(id)),
+  status === "maintenance" ? endMaintenance(id) : startMaintenance(id),
+  rebaseline(id),
 ];
 
 const timeField = (label, name, hint) =>
   field(label, h("input", { name, type: "datetime-local" }), hint);
 const instant = ({ value }) => (value ? new Date(value).toISOString() : null);
 
-function startMaintenance(id) {
-  openDialog({
+/** A button whose dialog posts one command, with a note and a name. `body` gives the rest. */
+function command(id, route, { title, verb, explanation, fields, body, outcome }) {
+  async function submit(form) {
+    await post(path`v1/trains/${id}/${route}`, { ...body?.(form.elements), ...remarkOf(form) });
+    return outcome;
+  }
+  const content = () => [h("p", explanation), fields, remarkFields()];
+  return actionButton(verb, () => openDialog({ title, verb, content, submit }));
+}
+
+const startMaintenance = (id) =>
+  command(id, "maintenance", {
     title: `Maintenance of ${id}`,
     verb: "Start maintenance",
-    content: () => [
-      h(
-        "p",
-        "While a train is worked on, its readings raise no alarm and are not learned as normal.",
-      ),
-      h(
-        "div.pair",
-        timeField("From", "start", "Empty: from its latest data."),
-        timeField("Until", "end", "Empty: until you end it."),
-      ),
-      remarkFields(),
-    ],
-    async submit(form) {
-      const visit = {
-        start: instant(form.elements.start),
-        end: instant(form.elements.end),
-        active: true,
-      };
-      await post(path`v1/trains/${id}/maintenance`, { ...visit, ...remarkOf(form) });
-      return `Maintenance of ${id} is recorded.`;
-    },
+    explanation:
+      "While a train is worked on, its readings raise no alarm and are not learned as normal.",
+    fields: h(
+      "div.pair",
+      timeField("From", "start", "Empty: from its latest data."),
+      timeField("Until", "end", "Empty: until you end it."),
+    ),
+    body: ({ start, end }) => ({ start: instant(start), end: instant(end), active: true }),
+    outcome: `Maintenance of ${id} is recorded.`,
   });
-}
 
-function endMaintenance(id) {
-  openDialog({
+const endMaintenance = (id) =>
+  command(id, "maintenance", {
     title: `Return ${id} to service`,
     verb: "End maintenance",
-    content: () => [h("p", "Its readings are judged again from now on."), remarkFields()],
-    async submit(form) {
-      await post(path`v1/trains/${id}/maintenance`, { active: false, ...remarkOf(form) });
-      return `${id} is back in service.`;
-    },
+    explanation: "Its readings are judged again from now on.",
+    body: () => ({ active: false }),
+    outcome: `${id} is back in service.`,
   });
-}
 
-function rebaseline(id) {
-  openDialog({
+const rebaseline = (id) =>
+  command(id, "rebaseline", {
     title: `Re-baseline ${id}`,
     verb: "Re-baseline",
-    content: () => [
-      h(
-        "p",
-        "The monitor forgets what was normal for this train and warms up again. Do this after a ",
-        "part is replaced, and only if the train is sound. It cannot be undone.",
-      ),
-      remarkFields(),
-    ],
-    async submit(form) {
-      await post(path`v1/trains/${id}/rebaseline`, remarkOf(form));
-      return `${id} is learning its new normal.`;
-    },
+    explanation:
+      "The monitor forgets what was normal for this train and warms up again. Do this after a " +
+      "part is replaced, and only if the train is sound. It cannot be undone.",
+    outcome: `${id} is learning its new normal.`,
   });
-}

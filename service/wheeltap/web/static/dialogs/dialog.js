@@ -4,7 +4,7 @@ import { ApiError } from "../api.js";
 import { refresh } from "../session.js";
 import { h, patch } from "../ui/dom.js";
 import { capitalised } from "../ui/format.js";
-import { toast } from "../ui/widgets.js";
+import { controls, toast } from "../ui/widgets.js";
 
 /**
  * `content(redraw)` gives the fields. `submit(form, redraw)` gives the words for its success, or
@@ -12,18 +12,21 @@ import { toast } from "../ui/widgets.js";
  */
 export function openDialog({ title, verb, content, submit, isFinished = () => false }) {
   const dialog = document.body.appendChild(document.createElement("dialog"));
-  let [isBusy, refusal] = [false, null];
+  const close = () => dialog.close();
+  let isBusy = false;
+  let refusal = null;
 
   async function onsubmit(event) {
     event.preventDefault();
     if (isBusy) return;
-    [isBusy, refusal] = [true, null];
+    isBusy = true;
+    refusal = null;
     draw();
     try {
       const outcome = await submit(event.target, draw);
       if (outcome) {
         toast(outcome);
-        dialog.close();
+        close();
       }
     } catch (error) {
       if (!(error instanceof ApiError)) throw error;
@@ -36,13 +39,8 @@ export function openDialog({ title, verb, content, submit, isFinished = () => fa
   }
 
   function draw() {
-    const buttons = h(
-      "div.controls",
-      h(
-        "button",
-        { type: "button", onclick: () => dialog.close() },
-        isFinished() ? "Close" : "Cancel",
-      ),
+    const buttons = controls(
+      h("button", { type: "button", onclick: close }, isFinished() ? "Close" : "Cancel"),
       !isFinished() && h("button.primary", { "aria-disabled": isBusy && "true" }, verb),
     );
     const alert = h("p.refusal", { role: "alert" }, refusal);

@@ -3,13 +3,15 @@
 import { post } from "../api.js";
 import { h } from "../ui/dom.js";
 import { plainName } from "../ui/format.js";
+import { modelName } from "../ui/kinds.js";
 import { field, select } from "../ui/widgets.js";
-import { MODEL_KINDS } from "../ui/words.js";
 import { openDialog } from "./dialog.js";
 
+/** Shown at once, with the required ones. The others are under "More options". */
 const EVERYDAY_OPTIONS = new Set(["critical", "horizon", "notice", "ahead", "limit", "series"]);
 
 export function openJobDialog(methods) {
+  const kinds = Object.fromEntries(methods.map((each) => [each.kind, modelName(each)]));
   let method = methods[0];
 
   function content(redraw) {
@@ -17,20 +19,16 @@ export function openJobDialog(methods) {
       method = methods.find(({ kind }) => kind === target.value);
       redraw();
     }
-    const options = Object.keys(method.params.properties);
+    const { properties, required = [] } = method.params;
     const fields = (everyday) =>
-      options
-        .filter((name) => EVERYDAY_OPTIONS.has(name) === everyday)
-        .map((name) => optionField(name, method.params));
+      Object.keys(properties)
+        .filter((name) => (EVERYDAY_OPTIONS.has(name) || required.includes(name)) === everyday)
+        .map((name) => optionField(name, properties[name], required.includes(name)));
+    const more = h("details", h("summary", "More options"), h("div.fields", fields(false)));
     return [
       h("p", "It is fitted on the stored history, and serves only if it wins its back-test."),
-      field("Kind", select({ onchange }, MODEL_KINDS, method.kind)),
-      h(
-        "div.fields",
-        { key: method.kind },
-        fields(true),
-        h("details", h("summary", "More options"), h("div.fields", fields(false))),
-      ),
+      field("Kind", select({ onchange }, kinds, method.kind)),
+      h("div.fields", { key: method.kind }, fields(true), more),
     ];
   }
 
@@ -44,24 +42,13 @@ export function openJobDialog(methods) {
   openDialog({ title: "Fit a model", verb: "Start job", content, submit });
 }
 
-function optionField(name, { properties, required = [] }) {
-  const option = properties[name];
+function optionField(name, option, required) {
   const shape = option.anyOf?.[0] ?? option;
   const usual = String(option.default ?? "");
-  const control = shape.enum
-    ? select(
-        { name },
-        Object.fromEntries([usual, ...shape.enum].map((value) => [value, value || "Automatic"])),
-        usual,
-      )
-    : h("input", {
-        name,
-        required: required.includes(name),
-        placeholder: usual,
-        autocomplete: "off",
-      });
-  return field(plainName(name), control, [
-    option.description,
-    shape.type === "array" && " Separate them with commas.",
-  ]);
+  const choices = shape.enum && [usual, ...shape.enum].map((each) => [each, each || "Automatic"]);
+  const control = choices
+    ? select({ name }, Object.fromEntries(choices), usual)
+    : h("input", { name, required, placeholder: usual, autocomplete: "off" });
+  const listHint = shape.type === "array" && " Separate them with commas.";
+  return field(plainName(name), control, [option.description, listHint]);
 }

@@ -102,27 +102,22 @@ function refusedReceipt(error) {
   return { errors: [], notes: [], ...error.problem };
 }
 
-const fields = (kind, id, onchange) => [
-  field(
-    kind === "measurements" ? "Unit id" : "Train id",
-    h("input", { name: "owner", value: id, maxlength: 128, autocomplete: "off" }),
-    "Every row goes to this id. Leave it empty if there is an id column.",
-  ),
-  field("The file holds", select({ onchange }, CONTENTS, kind)),
-  h(
-    "div.pair",
-    field(
-      "Time zone",
-      h("input", { name: "timezone", placeholder: "The service's" }),
-      "Such as Europe/Lisbon.",
+function fields(kind, id, onchange) {
+  const owner = h("input", { name: "owner", value: id, maxlength: 128, autocomplete: "off" });
+  const ownerHint = "Every row goes to this id. Leave it empty if there is an id column.";
+  const zone = h("input", { name: "timezone", placeholder: "The service's" });
+  const renaming = { name: "columns", placeholder: "Optional, as Zeit=timestamp, Druck=TP2" };
+  return [
+    field(kind === "measurements" ? "Unit id" : "Train id", owner, ownerHint),
+    field("The file holds", select({ onchange }, CONTENTS, kind)),
+    h(
+      "div.pair",
+      field("Time zone", zone, "Such as Europe/Lisbon."),
+      field("Dates", select({ name: "date_order" }, DATE_ORDERS, ""), "For dates like 03/04/2026."),
     ),
-    field("Dates", select({ name: "date_order" }, DATE_ORDERS, ""), "For dates like 03/04/2026."),
-  ),
-  field(
-    "Rename columns",
-    h("input", { name: "columns", placeholder: "Optional, as Zeit=timestamp, Druck=TP2" }),
-  ),
-];
+    field("Rename columns", h("input", renaming)),
+  ];
+}
 
 function receiptOf(file, receipt) {
   if (!receipt) return h("div", tag("busy", `Sending ${file.name}…`));
@@ -131,15 +126,11 @@ function receiptOf(file, receipt) {
     ["Line", (error) => error.line, "figure"],
     ["Why it was rejected", (error) => error.reason],
   ];
+  const counts = `${counted(accepted, "row")} accepted, ${number(rejected)} rejected.`;
   return h(
     "div",
     tag(detail ? "critical" : rejected ? "warning" : "good", file.name),
-    h(
-      "p",
-      detail
-        ? `${capitalised(detail)}.`
-        : `${counted(accepted, "row")} accepted, ${number(rejected)} rejected.`,
-    ),
+    h("p", detail ? `${capitalised(detail)}.` : counts),
     notes.map((note) => h("p.muted", note)),
     errors.length > 0 && table(columns, errors),
   );

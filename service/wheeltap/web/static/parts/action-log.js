@@ -3,7 +3,7 @@
 import { links } from "../links.js";
 import { h } from "../ui/dom.js";
 import { capitalised } from "../ui/format.js";
-import { card, empty, table, when } from "../ui/widgets.js";
+import { card, empty, link, table, when } from "../ui/widgets.js";
 
 const COLUMNS = [
   ["When", (action) => when(action.at), "tight"],
@@ -12,14 +12,13 @@ const COLUMNS = [
   ["Note", (action) => action.note],
 ];
 
-export const actionsCard = (actions) =>
-  card(
-    "Who did what",
-    actions.length ? table(COLUMNS, actions) : empty("Nothing has been done yet."),
-  );
+export function actionsCard(actions) {
+  const content = actions.length ? table(COLUMNS, actions) : empty("Nothing has been done yet.");
+  return card("Who did what", content);
+}
 
 function subjectOf({ subject, train_id }) {
   if (train_id === null) return h("code", subject);
-  if (subject === train_id) return ["· ", h("a", { href: links.train(train_id) }, train_id)];
-  return h("a", { href: links.alarm(subject) }, `an alarm on ${train_id}`);
+  if (subject === train_id) return ["· ", link(links.train(train_id), train_id)];
+  return link(links.alarm(subject), `an alarm on ${train_id}`);
 }

@@ -27,21 +27,11 @@ export async function perform(action) {
 
 export const rememberedName = () => localStorage.getItem(NAME_KEY) || null;
 
-export const remarkFields = () => [
-  field(
-    "Note",
-    h("textarea", {
-      name: "note",
-      rows: 3,
-      maxlength: 2000,
-      placeholder: "What was found or done",
-    }),
-  ),
-  field(
-    "Your name",
-    h("input", { name: "by", maxlength: 128, placeholder: "Optional", value: rememberedName() }),
-  ),
-];
+export function remarkFields() {
+  const note = { name: "note", rows: 3, maxlength: 2000, placeholder: "What was found or done" };
+  const by = { name: "by", maxlength: 128, placeholder: "Optional", value: rememberedName() };
+  return [field("Note", h("textarea", note)), field("Your name", h("input", by))];
+}
 
 export function remarkOf(form) {
   localStorage.setItem(NAME_KEY, form.elements.by.value.trim());

@@ -5,8 +5,8 @@ import { openDialog } from "../dialogs/dialog.js";
 import { links } from "../links.js";
 import { h } from "../ui/dom.js";
 import { capitalised, sentence } from "../ui/format.js";
-import { tag, when } from "../ui/widgets.js";
-import { alarmKind } from "../ui/words.js";
+import { kindOf } from "../ui/kinds.js";
+import { controls, tag, when } from "../ui/widgets.js";
 import { actionButton, perform, remarkFields, remarkOf, rememberedName } from "./actions.js";
 
 const VERDICTS = {
@@ -24,7 +24,7 @@ const VERDICTS = {
 
 export function meaningOf(verb, alarm) {
   const { meaning, lesson } = VERDICTS[verb];
-  return `${verb} it if ${meaning}. ${alarm.kind === "apu_anomaly" ? lesson : ""}`;
+  return `${verb} it if ${meaning}. ${kindOf(alarm).teaches ? lesson : ""}`;
 }
 
 /** `verb` is Acknowledge, Confirm or Dismiss. */
@@ -38,17 +38,16 @@ export const severityTag = ({ state, severity }) =>
   state === "open" ? tag(severity, capitalised(severity)) : tag("quiet", "Resolved");
 
 export function alarmList(alarms, { named = true } = {}) {
-  return h(
-    "ul.alarms",
-    alarms.map((alarm) => alarmItem(alarm, named)),
-  );
+  const items = alarms.map((alarm) => alarmItem(alarm, named));
+  return h("ul.alarms", items);
 }
 
 function alarmItem(alarm, named) {
-  const title = [alarmKind(alarm.kind), named && ` · ${alarm.train_id}`];
+  const title = [kindOf(alarm).title, named && ` · ${alarm.train_id}`];
   const response = alarm.verdict
     ? `${capitalised(alarm.verdict)} by ${alarm.verdict_by}`
     : alarm.acknowledged && `Acknowledged by ${alarm.acknowledged_by}`;
+  const note = alarm.note && [" · ", h("q", alarm.note)];
   return h(
     "li",
     { key: alarm.id },
@@ -57,15 +56,9 @@ function alarmItem(alarm, named) {
       "div",
       h("a.name", { href: links.alarm(alarm.id) }, title),
       h("p", sentence(alarm.summary)),
-      h(
-        "p.muted",
-        "Raised ",
-        when(alarm.raised_at),
-        response && ` · ${response}`,
-        alarm.note && [" · ", h("q", alarm.note)],
-      ),
+      h("p.muted", "Raised ", when(alarm.raised_at), response && ` · ${response}`, note),
     ),
-    h("div.controls", !alarm.verdict && buttons(alarm)),
+    controls(!alarm.verdict && buttons(alarm)),
   );
 }
 
@@ -78,14 +71,11 @@ function buttons(alarm) {
 }
 
 function askForNote(alarm, verb) {
+  const summary = h("blockquote", sentence(alarm.summary));
   openDialog({
     title: `${verb} the alarm on ${alarm.train_id}`,
     verb,
-    content: () => [
-      h("blockquote", sentence(alarm.summary)),
-      h("p", meaningOf(verb, alarm)),
-      remarkFields(),
-    ],
+    content: () => [summary, h("p", meaningOf(verb, alarm)), remarkFields()],
     submit: (form) => answer(alarm, verb, remarkOf(form)),
   });
 }

@@ -5,7 +5,7 @@ import { links } from "../links.js";
 import { isUnanswered, session } from "../session.js";
 import { h } from "../ui/dom.js";
 import { capitalised, exactTime, number, zone } from "../ui/format.js";
-import { empty, heading } from "../ui/widgets.js";
+import { controls, empty, heading, link } from "../ui/widgets.js";
 
 const SECTIONS = [
   ["trains", "Fleet", links.fleet()],
@@ -18,33 +18,24 @@ const SECTIONS = [
 export function masthead(route) {
   const waiting = session.openAlarms.filter(isUnanswered).length;
   const count = waiting > 0 && h("span.count", { title: "Not yet acknowledged" }, number(waiting));
-  const tabs = SECTIONS.map(([section, text, href]) =>
-    h(
-      "a",
-      { href, "aria-current": section === route.section && "page" },
-      text,
-      section === "alarms" && count,
-    ),
-  );
+  const tabs = SECTIONS.map(([section, text, href]) => {
+    const current = section === route.section && "page";
+    return h("a", { href, "aria-current": current }, text, section === "alarms" && count);
+  });
+  const logo = h("img", { src: "static/wheel.svg", alt: "" });
   return [
-    h(
-      "a.brand",
-      { href: links.fleet() },
-      h("img", { src: "static/wheel.svg", alt: "" }),
-      "wheeltap",
-    ),
+    h("a.brand", { href: links.fleet() }, logo, "wheeltap"),
     h("nav", { "aria-label": "Sections" }, tabs),
-    h("div.controls", session.caller && [chooseFilesButton("Add data"), account(session.caller)]),
+    controls(session.caller && [chooseFilesButton("Add data"), account(session.caller)]),
   ];
 }
 
 function account({ name, scope, tokens_in_use }) {
-  return (
-    tokens_in_use && [
-      h("span.caller", name, scope === "read" && " (read only)"),
-      h("form", { method: "post", action: "sign-out" }, h("button", "Sign out")),
-    ]
-  );
+  if (!tokens_in_use) return null;
+  return [
+    h("span.caller", name, scope === "read" && " (read only)"),
+    h("form", { method: "post", action: "sign-out" }, h("button", "Sign out")),
+  ];
 }
 
 export function trouble(error) {
@@ -54,11 +45,8 @@ export function trouble(error) {
   const cause = error.status
     ? `The service is in trouble: ${error.message}`
     : capitalised(error.message);
-  return h(
-    "p",
-    h("strong", `${cause}. `),
-    `What you see may be out of date. ${advice} This page keeps trying.`,
-  );
+  const caution = `What you see may be out of date. ${advice} This page keeps trying.`;
+  return h("p", h("strong", `${cause}. `), caution);
 }
 
 export const footer = (loadedAt) => `Updated at ${exactTime(loadedAt)}. Times are in ${zone}.`;
@@ -68,9 +56,6 @@ export const refusal = {
   title: () => "Not found",
   draw: (reason) => [
     heading("Not found"),
-    h(
-      "div.card",
-      empty(`${capitalised(reason)}. `, h("a", { href: links.fleet() }, "Go to the fleet")),
-    ),
+    h("div.card", empty(`${capitalised(reason)}. `, link(links.fleet(), "Go to the fleet"))),
   ],
 };

@@ -1,9 +1,10 @@
 // A train's or unit's condition at a glance.
 
 import { h } from "../ui/dom.js";
-import { number, percent, score } from "../ui/format.js";
+import { number, percent, plainName, score } from "../ui/format.js";
 import { progress, tag } from "../ui/widgets.js";
-import { PHASES } from "../ui/words.js";
+
+const PHASES = { waiting: "No readings yet", maintenance: "In maintenance" };
 
 export function conditionTag({ critical_alarms, open_alarms, fault, status }, isUnit) {
   if (critical_alarms) return tag("critical", "Critical");
@@ -13,9 +14,9 @@ export function conditionTag({ critical_alarms, open_alarms, fault, status }, is
 }
 
 export function phase({ status, warmup }) {
-  if (status !== "warming_up") return PHASES[status] ?? status;
+  if (status !== "warming_up") return PHASES[status] ?? plainName(status);
   const share = Math.floor(warmup.progress * 100) / 100;
-  return [`${PHASES.warming_up}, ${percent(share)}`, progress(share, "Warm-up")];
+  return [`Warming up, ${percent(share)}`, progress(share, "Warm-up")];
 }
 
 export const scoreOf = (train) => h(train.score > 1 ? "strong" : "span", score(train.score));

@@ -38,26 +38,17 @@ export function timelineCard(data, train, alarms, query) {
   const stride = (data.to - data.from) / 2;
   const analog = data.signals.filter((signal) => !signal.digital);
   const hasBoth = analog.length > 0 && analog.length < data.signals.length;
+  const spanChoice = (span) => [span.replace(/\D/, " $&"), link({ span }), span === spanOf(query)];
   const controls = [
     hasBoth &&
       choices("Signals", [
         ["Gauges", link({ signals: null }), !query.signals],
         ["All signals", link({ signals: "all" }), Boolean(query.signals)],
       ]),
-    choices(
-      "Period",
-      [...SPANS.keys()].map((span) => [
-        span.replace(/\D/, " $&"),
-        link({ span }),
-        span === spanOf(query),
-      ]),
-    ),
+    choices("Period", [...SPANS.keys()].map(spanChoice)),
     linkButton("Earlier", endingAt(data.to - stride)),
     linkButton("Later", data.to < clock && endingAt(data.to + stride)),
   ];
-  return card(
-    "Timeline",
-    timeline(data, train, alarms, hasBoth && !query.signals ? analog : data.signals),
-    controls,
-  );
+  const signals = hasBoth && !query.signals ? analog : data.signals;
+  return card("Timeline", timeline(data, train, alarms, signals), controls);
 }

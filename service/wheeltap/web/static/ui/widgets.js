@@ -14,22 +14,19 @@ const SHAPES = {
 
 export function tag(tone, text) {
   const shape = h("path", { d: SHAPES[tone], "fill-rule": "evenodd" });
-  return h(
-    "span.tag",
-    { class: tone },
-    h("svg", { viewBox: "0 0 12 12", "aria-hidden": "true" }, shape),
-    text,
-  );
+  const icon = h("svg", { viewBox: "0 0 12 12", "aria-hidden": "true" }, shape);
+  return h("span.tag", { class: tone }, icon, text);
 }
 
-export const heading = (title, ...controls) =>
-  h("div.heading", h("h1", title), h("div.controls", controls));
+export const heading = (title, ...items) => h("div.heading", h("h1", title), controls(items));
 
-export function card(title, content, controls = null) {
-  const head = h("header", h("h2", title), controls && h("div.controls", controls));
+export function card(title, content, items = null) {
+  const head = h("header", h("h2", title), items && controls(items));
   return h("section.card", { key: `card ${title}`, "aria-label": title }, head, content);
 }
 
+export const link = (href, text) => h("a", { href }, text);
+export const controls = (...items) => h("div.controls", items);
 export const empty = (...text) => h("p.empty", text);
 export const when = (time) => h("time", { datetime: time, title: dateTime(time) }, ago(time));
 
@@ -47,13 +44,8 @@ export function facts(pairs, look = "") {
 /** Each column is `[title, cell of an item, class]`. */
 export function table(columns, items) {
   const head = columns.map(([title, , look]) => h("th", { scope: "col", class: look }, title));
-  const rows = items.map((item) =>
-    h(
-      "tr",
-      { key: item.id },
-      columns.map(([, cell, look]) => h("td", { class: look }, cell(item))),
-    ),
-  );
+  const cells = (item) => columns.map(([, cell, look]) => h("td", { class: look }, cell(item)));
+  const rows = items.map((item) => h("tr", { key: item.id }, cells(item)));
   return h("div.scrolls", h("table", h("thead", h("tr", head)), h("tbody", rows)));
 }
 
@@ -65,21 +57,19 @@ export function choices(label, options) {
   return h("nav.choices", { "aria-label": label }, links);
 }
 
-export const linkButton = (text, href) =>
-  h(
-    "a.button",
-    { key: text, href: href || null, role: "link", "aria-disabled": !href && "true" },
-    text,
-  );
+export function linkButton(text, href) {
+  const target = href ? { href } : { "aria-disabled": "true" };
+  return h("a.button", { key: text, role: "link", ...target }, text);
+}
+
+export const pageLinks = (...items) => h("nav.pager", { "aria-label": "Pages" }, items);
 
 export const pageNumber = (query) => Math.max(Number.parseInt(query.page, 10) || 1, 1);
 
 export function pager({ page, size, total }, hrefOf) {
   if (page === 1 && total <= size) return null;
   const pages = Math.max(Math.ceil(total / size), 1);
-  return h(
-    "nav.pager",
-    { "aria-label": "Pages" },
+  return pageLinks(
     h("span.muted", `Page ${number(page)} of ${number(pages)}`),
     linkButton("Previous", page > 1 && hrefOf(Math.min(page - 1, pages))),
     linkButton("Next", page < pages && hrefOf(page + 1)),
@@ -87,12 +77,8 @@ export function pager({ page, size, total }, hrefOf) {
 }
 
 export function field(label, control, hint = null) {
-  return h(
-    "div.field",
-    { key: `field ${label}` },
-    h("label", h("span", label), control),
-    hint && h("small", hint),
-  );
+  const labelled = h("label", h("span", label), control);
+  return h("div.field", { key: `field ${label}` }, labelled, hint && h("small", hint));
 }
 
 /** `options` maps each value to its text. */

@@ -5,27 +5,24 @@ import { links } from "../links.js";
 import { actionsCard } from "../parts/action-log.js";
 import { h } from "../ui/dom.js";
 import { number, percent } from "../ui/format.js";
-import { card, heading, progress, table } from "../ui/widgets.js";
-import { alarmKind } from "../ui/words.js";
+import { kindOf } from "../ui/kinds.js";
+import { card, heading, link, progress, table } from "../ui/widgets.js";
 
 const COLUMNS = [
-  [
-    "Kind",
-    ({ kind }) => h("a", { href: links.alarms({ kind, state: "all" }) }, alarmKind(kind)),
-    "tight",
-  ],
+  ["Kind", kindLink, "tight"],
   ["Confirmed", (tally) => number(tally.confirmed), "figure"],
   ["Dismissed", (tally) => number(tally.dismissed), "figure"],
   ["Share confirmed", share, "wide"],
 ];
 
+function kindLink(tally) {
+  return link(links.alarms({ kind: tally.kind, state: "all" }), kindOf(tally).title);
+}
+
 function share({ confirmed_share }) {
   if (confirmed_share === null) return h("span.muted", "None judged yet");
-  return h(
-    "div.share",
-    progress(confirmed_share, "Share confirmed"),
-    h("strong", percent(confirmed_share)),
-  );
+  const bar = progress(confirmed_share, "Share confirmed");
+  return h("div.share", bar, h("strong", percent(confirmed_share)));
 }
 
 export const activity = {

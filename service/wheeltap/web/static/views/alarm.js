@@ -9,42 +9,33 @@ import { actionButton, canOperate, perform, remarkFields, remarkOf } from "../pa
 import { answer, meaningOf, severityTag } from "../parts/alarms.js";
 import { loadPeriod, periodAround } from "../parts/timeline-card.js";
 import { h } from "../ui/dom.js";
-import { HOUR, capitalised, dateTime, duration, gauge, percent, sentence } from "../ui/format.js";
-import { card, facts, heading, table, tag } from "../ui/widgets.js";
-import { alarmKind } from "../ui/words.js";
-
-const ON_THE_TIMELINE = new Set(["apu_anomaly", "data_quality"]);
+import { capitalised, dateTime, duration, gauge, HOUR, sentence } from "../ui/format.js";
+import { kindOf } from "../ui/kinds.js";
+import { card, controls, facts, heading, link, table, tag } from "../ui/widgets.js";
 
 export const alarm = { title: () => "Alarm", load, draw };
 
 async function load({ id }, last) {
   const alarm = await get(path`v1/alarms/${id}`);
-  const [train, actions, known, forecasts] = await Promise.all([
+  const [train, trainActions, known, forecasts] = await Promise.all([
     get(path`v1/trains/${alarm.train_id}`),
     list("v1/actions", { train_id: alarm.train_id }),
     constantList("v1/signals"),
     list(path`v1/trains/${alarm.train_id}/forecasts`),
   ]);
-  const hasTimeline = ON_THE_TIMELINE.has(alarm.kind) && train.clock;
+  const hasTimeline = kindOf(alarm).onTimeline && train.clock;
   const history =
     hasTimeline && (await loadPeriod(train, periodAround(alarm, train), last?.history));
   const forecast =
     alarm.state === "open" && forecasts.find((each) => each.model_version === alarm.model_version);
   const series = forecast && (await loadSeries(train, [forecast]));
-  return {
-    alarm,
-    train,
-    known,
-    history,
-    forecast,
-    series,
-    actions: actions.filter(({ subject }) => subject === id),
-  };
+  const actions = trainActions.filter(({ subject }) => subject === id);
+  return { alarm, train, known, history, forecast, series, actions };
 }
 
 function draw({ alarm, train, known, history, forecast, series, actions }) {
   return [
-    heading([`${alarmKind(alarm.kind)} · `, h("a", { href: links.owner(alarm) }, alarm.train_id)]),
+    heading([`${kindOf(alarm).title} · `, link(links.owner(alarm), alarm.train_id)]),
     h("div.card", h("p.lead", sentence(alarm.summary)), overview(alarm)),
     h(
       "div.columns",
@@ -67,10 +58,9 @@ const overview = (alarm) =>
   ]);
 
 function evidence({ kind, signals, details: { resembles, similar_cases } }, known) {
+  const { format = gauge, expected = "Normally" } = kindOf({ kind });
   const about = ({ name }) => known.find((signal) => signal.name === name);
-  const amount = (key) => (signal) =>
-    kind === "disruption_risk" ? percent(signal[key]) : gauge(signal[key], about(signal) ?? signal);
-  const expected = { degradation_limit: "Limit", end_of_life: "When new" }[kind] ?? "Normally";
+  const amount = (key) => (signal) => format(signal[key], about(signal) ?? signal);
   const nameOf = (signal) =>
     about(signal)
       ? [capitalised(about(signal).meaning), " ", h("span.muted", signal.name)]
@@ -82,54 +72,36 @@ function evidence({ kind, signals, details: { resembles, similar_cases } }, know
   ];
   return [
     signals.length ? table(columns, signals) : h("p.muted", "No one signal is behind it."),
-    resembles &&
-      h(
-        "p",
-        h(
-          "a",
-          { href: links.alarm(resembles.id) },
-          `A confirmed alarm of ${dateTime(resembles.started_at)}`,
-        ),
-        " was like it.",
-      ),
+    resembles && resemblance(resembles),
     similar_cases?.length > 0 && table(CASE_COLUMNS, similar_cases),
   ];
 }
 
+const resemblance = ({ id, started_at }) =>
+  h("p", link(links.alarm(id), `A confirmed alarm of ${dateTime(started_at)}`), " was like it.");
+
+const delay = (hours) => (hours === null ? "No" : `Within ${duration(hours * HOUR)}`);
+
 const CASE_COLUMNS = [
   ["Similar past cases", (past) => `${past.train_id}, ${dateTime(past.timestamp)}`],
-  [
-    "The code followed",
-    ({ followed_within_hours: hours }) =>
-      hours === null ? "No" : `Within ${duration(hours * HOUR)}`,
-    "figure",
-  ],
+  ["The code followed", (past) => delay(past.followed_within_hours), "figure"],
 ];
 
 function response(alarm) {
   const button = (verb, look) =>
-    actionButton(
-      verb,
-      ({ target: { form } }) => perform(() => answerFrom(form, alarm, verb)),
-      look,
-    );
+    actionButton(verb, ({ target }) => perform(() => answerFrom(target.form, alarm, verb)), look);
+  const done = (what, who, time) => tag("good", `${what} by ${who}, ${dateTime(time)}`);
   const hint = canOperate()
     ? [meaningOf("Confirm", alarm), " ", meaningOf("Dismiss", alarm)]
     : "Your token may only read. Answering needs one with the scope operate.";
   return h(
     "form",
     { onsubmit: (event) => event.preventDefault() },
-    alarm.acknowledged &&
-      tag("good", `Acknowledged by ${alarm.acknowledged_by}, ${dateTime(alarm.acknowledged_at)}`),
-    alarm.verdict &&
-      tag(
-        "good",
-        `${capitalised(alarm.verdict)} by ${alarm.verdict_by}, ${dateTime(alarm.verdict_at)}`,
-      ),
+    alarm.acknowledged && done("Acknowledged", alarm.acknowledged_by, alarm.acknowledged_at),
+    alarm.verdict && done(capitalised(alarm.verdict), alarm.verdict_by, alarm.verdict_at),
     alarm.note && h("blockquote", alarm.note),
     canOperate() && remarkFields(),
-    h(
-      "div.controls",
+    controls(
       !alarm.acknowledged && button("Acknowledge", "primary"),
       button("Confirm"),
       button("Dismiss"),
@@ -151,10 +123,6 @@ function historyCard(history, train, alarm) {
     history.signals.filter((signal) => signal.name === name),
   );
   const signals = named.length ? named : history.signals.slice(0, 3);
-  const everything = h(
-    "a",
-    { href: links.train(train.id, periodAround(alarm, train)) },
-    "Every signal",
-  );
+  const everything = link(links.train(train.id, periodAround(alarm, train)), "Every signal");
   return card("Around the alarm", timeline(history, train, [alarm], signals), everything);
 }

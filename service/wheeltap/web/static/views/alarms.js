@@ -1,12 +1,21 @@
 // The alarms of the whole fleet: the open ones worst first, the others by their latest change.
 
-import { get, withQuery } from "../api.js";
+import { constantList, get, withQuery } from "../api.js";
 import { links } from "../links.js";
 import { alarmList } from "../parts/alarms.js";
 import { session } from "../session.js";
 import { h } from "../ui/dom.js";
-import { choices, empty, heading, linkButton, pageNumber, pager, select } from "../ui/widgets.js";
-import { ALARM_KINDS } from "../ui/words.js";
+import { kindOf } from "../ui/kinds.js";
+import {
+  choices,
+  empty,
+  heading,
+  linkButton,
+  pageLinks,
+  pageNumber,
+  pager,
+  select,
+} from "../ui/widgets.js";
 
 const PAGE_SIZE = 50;
 const STATES = { open: "Open", resolved: "Resolved", all: "All" };
@@ -16,47 +25,34 @@ export const alarms = { title: () => "Alarms", load, draw };
 const filterOf = ({ state = "open", kind, train_id }) => ({ state, kind, train_id });
 const forApi = (filter) => ({ ...filter, state: filter.state !== "all" && filter.state });
 
-function load({ query }) {
+async function load({ query }) {
   const filter = filterOf(query);
-  if (filter.state === "open") return null; // The session has them already.
-  return get("v1/alarms", {
-    ...forApi(filter),
-    order: "newest",
-    before: query.before,
-    limit: PAGE_SIZE,
-  });
+  const wanted = { ...forApi(filter), order: "newest", before: query.before, limit: PAGE_SIZE };
+  // The session has the open alarms already. The feedback has a row for every kind.
+  const page = filter.state === "open" ? null : await get("v1/alarms", wanted);
+  return { page, kinds: await constantList("v1/feedback") };
 }
 
-function draw(page, { query }) {
+function draw({ page, kinds }, { query }) {
   const filter = filterOf(query);
   const link = (change) => links.alarms({ ...filter, ...change });
   const onchange = ({ target }) => location.assign(link({ kind: target.value }));
+  const stateChoice = ([state, text]) => [text, link({ state }), state === filter.state];
+  const titles = Object.fromEntries(kinds.map((each) => [each.kind, kindOf(each).title]));
+  const csv = withQuery("v1/alarms.csv", forApi(filter));
+  const list = page ? storedAlarms(page, query, link) : openAlarms(filter, pageNumber(query), link);
   return [
     heading(
       filter.train_id ? `Alarms of ${filter.train_id}` : "Alarms",
-      choices(
-        "State",
-        Object.entries(STATES).map(([state, text]) => [
-          text,
-          link({ state }),
-          state === filter.state,
-        ]),
-      ),
+      choices("State", Object.entries(STATES).map(stateChoice)),
       select(
         { "aria-label": "Kind", onchange },
-        { "": "Every kind", ...ALARM_KINDS },
+        { "": "Every kind", ...titles },
         filter.kind ?? "",
       ),
-      h(
-        "a.button",
-        { href: withQuery("v1/alarms.csv", forApi(filter)), download: true },
-        "Export CSV",
-      ),
+      h("a.button", { href: csv, download: true }, "Export CSV"),
     ),
-    h(
-      "div.card",
-      page ? storedAlarms(page, query, link) : openAlarms(filter, pageNumber(query), link),
-    ),
+    h("div.card", list),
   ];
 }
 
@@ -80,6 +76,6 @@ function storedAlarms({ items, more }, { before }, link) {
   ];
   return [
     items.length ? alarmList(items) : empty("There are no such alarms."),
-    (more || before) && h("nav.pager", { "aria-label": "Pages" }, steps),
+    (more || before) && pageLinks(steps),
   ];
 }

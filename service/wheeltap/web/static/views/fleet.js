@@ -6,9 +6,9 @@ import { links } from "../links.js";
 import { conditionTag, phase, scoreOf, tile } from "../parts/status.js";
 import { isCritical, isUnanswered, session } from "../session.js";
 import { h } from "../ui/dom.js";
-import { counted, sentence } from "../ui/format.js";
-import { empty, heading, pageNumber, pager, table, when } from "../ui/widgets.js";
-import { alarmKind } from "../ui/words.js";
+import { capitalised, counted, sentence } from "../ui/format.js";
+import { kindOf } from "../ui/kinds.js";
+import { empty, heading, link, pageNumber, pager, table, when } from "../ui/widgets.js";
 
 const PAGE_SIZE = 50;
 const TYPING_PAUSE = 150;
@@ -17,10 +17,7 @@ export const fleet = listing({
   title: "Fleet",
   noun: "train",
   listLink: links.fleet,
-  columns: (alarmsOf) => [
-    ["Train", (train) => h("a.name", { href: links.train(train.id) }, train.id), "id"],
-    ["Condition", (train) => conditionTag(train, false), "tight"],
-    ["Worst open alarm", (train) => worstAlarm(alarmsOf(train)), "wide"],
+  moreColumns: [
     ["Monitor", phase, "tight"],
     ["Score", scoreOf, "figure spare"],
     ["Latest data", (train) => when(train.clock), "tight"],
@@ -34,13 +31,10 @@ export const fleet = listing({
     ),
   welcome: () => [
     h("h2", "No train has sent data yet"),
-    h(
-      "p",
+    howToSend(
+      "v1/trains/ID/readings",
       "Drop a logger file anywhere on this page: CSV, JSON, Parquet or Excel, with a timestamp and signals.",
     ),
-    chooseFilesButton("Choose a file", "primary"),
-    h("p.muted", "Or send it from a terminal:"),
-    h("pre", curl("v1/trains/ID/readings")),
     h("p.muted", "To look round with a simulated fleet, run ", h("code", "wheeltap demo"), "."),
   ],
 });
@@ -49,24 +43,16 @@ export const units = listing({
   title: "Units",
   noun: "unit",
   listLink: links.units,
-  columns: (alarmsOf) => [
-    ["Unit", (unit) => h("a.name", { href: links.unit(unit.id) }, unit.id), "id"],
-    ["Condition", (unit) => conditionTag(unit, true), "tight"],
-    ["Worst open alarm", (unit) => worstAlarm(alarmsOf(unit)), "wide"],
-  ],
   welcome: () => [
     h("h2", "No unit has sent measurements yet"),
-    h(
-      "p",
+    howToSend(
+      "v1/units/ID/measurements",
       "A unit is a part that wears slowly, such as a turnout or a motor. Drop a file of its measurements on this page.",
     ),
-    chooseFilesButton("Choose a file", "primary"),
-    h("p.muted", "Or send it from a terminal:"),
-    h("pre", curl("v1/units/ID/measurements")),
   ],
 });
 
-function listing({ title, noun, listLink, columns, summary, welcome }) {
+function listing({ title, noun, listLink, moreColumns = [], summary, welcome }) {
   function load({ query }) {
     const offset = (pageNumber(query) - 1) * PAGE_SIZE;
     return get(`v1/${noun}s`, { q: query.q?.trim(), offset, limit: PAGE_SIZE });
@@ -76,21 +62,19 @@ function listing({ title, noun, listLink, columns, summary, welcome }) {
     if (!total && !query.q) return [heading(title), h("div.welcome", welcome())];
     const byOwner = Map.groupBy(session.openAlarms, (alarm) => alarm.train_id);
     const pages = { page: pageNumber(query), size: PAGE_SIZE, total };
+    const columns = [
+      [capitalised(noun), ({ id }) => h("a.name", { href: links[noun](id) }, id), "id"],
+      ["Condition", (item) => conditionTag(item, noun === "unit"), "tight"],
+      ["Worst open alarm", ({ id }) => worstAlarm(byOwner.get(id) ?? []), "wide"],
+      ...moreColumns,
+    ];
+    const count = h("span.muted", `${counted(total, noun)}, worst first`);
     return [
-      heading(
-        title,
-        h("span.muted", `${counted(total, noun)}, worst first`),
-        searchBox(noun, query.q, listLink),
-      ),
+      heading(title, count, searchBox(noun, query.q, listLink)),
       summary?.(session.openAlarms),
       h(
         "div.card",
-        items.length
-          ? table(
-              columns(({ id }) => byOwner.get(id) ?? []),
-              items,
-            )
-          : empty(`No ${noun} matches.`),
+        items.length ? table(columns, items) : empty(`No ${noun} matches.`),
         pager(pages, (page) => listLink({ ...query, page })),
       ),
     ];
@@ -107,27 +91,25 @@ function searchBox(noun, value, listLink) {
     const search = () => target.isConnected && location.replace(listLink({ q: target.value }));
     typingTimer = setTimeout(search, TYPING_PAUSE);
   }
-  const label = `Search ${noun}s`;
-  return h("input", {
-    type: "search",
-    "aria-label": label,
-    placeholder: label,
-    maxlength: 128,
-    value,
-    oninput,
-  });
+  const label = { "aria-label": `Search ${noun}s`, placeholder: `Search ${noun}s` };
+  return h("input", { type: "search", ...label, maxlength: 128, value, oninput });
 }
 
 function worstAlarm([alarm, ...others]) {
   if (!alarm) return null;
   return [
-    h("a", { href: links.alarm(alarm.id) }, alarmKind(alarm.kind)),
+    link(links.alarm(alarm.id), kindOf(alarm).title),
     others.length > 0 && h("span.muted", ` and ${others.length} more`),
     h("p.brief", sentence(alarm.summary)),
   ];
 }
 
-function curl(address) {
+function howToSend(address, explanation) {
   const token = session.caller.tokens_in_use ? ' -H "Authorization: Bearer $TOKEN"' : "";
-  return `curl${token} --data-binary @file.csv ${new URL(address, location)}`;
+  return [
+    h("p", explanation),
+    chooseFilesButton("Choose a file", "primary"),
+    h("p.muted", "Or send it from a terminal:"),
+    h("pre", `curl${token} --data-binary @file.csv ${new URL(address, location)}`),
+  ];
 }

@@ -7,8 +7,8 @@ import { links } from "../links.js";
 import { actionButton, perform } from "../parts/actions.js";
 import { h } from "../ui/dom.js";
 import { capitalised, percent, plainName, sentence } from "../ui/format.js";
-import { card, empty, facts, heading, progress, table, tag, when } from "../ui/widgets.js";
-import { modelName } from "../ui/words.js";
+import { modelName } from "../ui/kinds.js";
+import { card, empty, facts, heading, link, progress, table, tag, when } from "../ui/widgets.js";
 
 const LATEST_JOBS = 5;
 
@@ -25,47 +25,34 @@ async function load() {
 
 function draw({ versions, jobs, methods }, { query }) {
   const latest = jobs.filter((job, rank) => rank < LATEST_JOBS || !job.finished_at);
-  const more =
-    latest.length < jobs.length &&
-    !query.jobs &&
-    h("a", { href: links.models({ jobs: "all" }) }, "Earlier jobs");
+  const shown = query.jobs ? jobs : latest;
+  const more = shown.length < jobs.length && link(links.models({ jobs: "all" }), "Earlier jobs");
   const bySlot = versions.toSorted((a, b) => modelName(a).localeCompare(modelName(b)));
   const advice =
     "Compressor monitoring needs no model. For forecasts, send events or measurements, then fit one.";
+  const fit = actionButton("Fit a model", () => openJobDialog(methods), "primary");
   return [
-    heading(
-      "Models",
-      actionButton("Fit a model", () => openJobDialog(methods), "primary"),
-    ),
-    card(
-      "Jobs",
-      jobs.length ? table(JOB_COLUMNS, query.jobs ? jobs : latest) : empty("No job has run yet."),
-      more,
-    ),
+    heading("Models", fit),
+    card("Jobs", jobs.length ? table(JOB_COLUMNS, shown) : empty("No job has run yet."), more),
     card("Versions", versions.length ? table(VERSION_COLUMNS, bySlot) : empty(advice)),
   ];
 }
 
 const JOB_COLUMNS = [
-  [
-    "Job",
-    (job) => [
-      modelName({ kind: job.kind, target: job.params.critical ?? job.params.series }),
-      h("p.muted", when(job.created_at), ` · ${job.requested_by}`),
-    ],
-    "id",
-  ],
+  ["Job", jobName, "id"],
   ["State", jobState, "tight"],
-  [
-    "Outcome",
-    (job) =>
-      job.message
-        ? sentence(job.message)
-        : [capitalised(job.stage), progress(job.progress, "Progress")],
-    "wide",
-  ],
+  ["Outcome", jobOutcome, "wide"],
   ["Actions", jobControls, "end"],
 ];
+
+function jobName({ kind, params, created_at, requested_by }) {
+  const name = modelName({ kind, target: params.critical ?? params.series });
+  return [name, h("p.muted", when(created_at), ` · ${requested_by}`)];
+}
+
+function jobOutcome({ message, stage, progress: done }) {
+  return message ? sentence(message) : [capitalised(stage), progress(done, "Progress")];
+}
 
 function jobState({ state, cancelled, progress: done }) {
   if (cancelled) return tag("quiet", "Cancelled");
@@ -85,30 +72,23 @@ function jobControls({ id, has_report, finished_at }) {
 }
 
 const VERSION_COLUMNS = [
-  [
-    "Version",
-    (version) => [
-      h("p.name", modelName(version)),
-      h("code", version.id),
-      h("p.muted", "Added ", when(version.created_at)),
-    ],
-    "id",
-  ],
-  [
-    "State",
-    ({ serving }) => (serving ? tag("good", "Serving") : tag("quiet", "Not serving")),
-    "tight",
-  ],
+  ["Version", versionName, "id"],
+  ["State", (v) => (v.serving ? tag("good", "Serving") : tag("quiet", "Not serving")), "tight"],
   ["Back-test", backtest, "wide"],
   ["Actions", versionControls, "end"],
 ];
+
+function versionName(version) {
+  const added = h("p.muted", "Added ", when(version.created_at));
+  return [h("p.name", modelName(version)), h("code", version.id), added];
+}
 
 function backtest({ backtest: { baseline, serving }, params, data_range, notes }) {
   const given = Object.entries({ ...params, ...data_range }).filter(([, value]) =>
     String(value ?? ""),
   );
   return [
-    [baseline, serving].filter(Boolean).map(contest),
+    [baseline, serving].filter(Boolean).map(comparison),
     h(
       "details",
       h("summary", "Options, data and notes"),
@@ -118,7 +98,7 @@ function backtest({ backtest: { baseline, serving }, params, data_range, notes }
   ];
 }
 
-function contest({ not_held, won, metric, score, opponent, opponent_score, held_out }) {
+function comparison({ not_held, won, metric, score, opponent, opponent_score, held_out }) {
   if (not_held) return h("p", not_held);
   const longest = Math.max(Math.abs(score), Math.abs(opponent_score)) || 1;
   const side = (name, value) => [
@@ -126,13 +106,10 @@ function contest({ not_held, won, metric, score, opponent, opponent_score, held_
     progress(Math.abs(value) / longest, name),
     h("strong", value?.toPrecision(4)),
   ];
+  const verdict = won ? tag("good", "Wins") : tag("warning", "Does not win");
   return h(
-    "div.contest",
-    h(
-      "p",
-      tag(won ? "good" : "warning", won ? "Wins" : "Does not win"),
-      ` by ${metric}, on ${sentence(held_out)}`,
-    ),
+    "div.comparison",
+    h("p", verdict, ` by ${metric}, on ${sentence(held_out)}`),
     h("div.sides", side("This version", score), side(capitalised(opponent), opponent_score)),
   );
 }
@@ -148,24 +125,15 @@ function versionControls({ id, serving, in_rollback_path }) {
       }),
     );
   if (serving) {
-    return button(
-      "Roll back",
-      "rollback",
-      "The version before it serves again. If there is none, these forecasts stop and their alarms resolve.",
-      "is withdrawn",
-    );
+    const consequence =
+      "The version before it serves again. If there is none, these forecasts stop and their alarms resolve.";
+    return button("Roll back", "rollback", consequence, "is withdrawn");
   }
-  return in_rollback_path
-    ? button(
-        "Roll back to this",
-        "rollback",
-        "It serves again, and the versions after it are withdrawn.",
-        "is serving again",
-      )
-    : button(
-        "Promote",
-        "promote",
-        "It makes these forecasts for the whole fleet from now on. You can roll back.",
-        "is serving",
-      );
+  if (in_rollback_path) {
+    const consequence = "It serves again, and the versions after it are withdrawn.";
+    return button("Roll back to this", "rollback", consequence, "is serving again");
+  }
+  const consequence =
+    "It makes these forecasts for the whole fleet from now on. You can roll back.";
+  return button("Promote", "promote", consequence, "is serving");
 }

@@ -11,7 +11,7 @@ import { loadPeriod, timelineCard } from "../parts/timeline-card.js";
 import { session } from "../session.js";
 import { h } from "../ui/dom.js";
 import { number, sentence } from "../ui/format.js";
-import { card, empty, facts, heading, when } from "../ui/widgets.js";
+import { card, empty, facts, heading, link, when } from "../ui/widgets.js";
 
 const MOST_PAST_ALARMS = 5;
 const NOT_SIGNALS = new Set(["timestamp", "step", "failed"]);
@@ -27,14 +27,8 @@ async function load({ id, query }, last) {
     isTrain(status) && status.clock && loadPeriod(status, query, last?.timeline),
   ]);
   alarms.sort((a, b) => b.raised_at.localeCompare(a.raised_at));
-  return {
-    status,
-    alarms,
-    forecasts,
-    actions,
-    timeline,
-    series: await loadSeries(status, forecasts),
-  };
+  const series = await loadSeries(status, forecasts);
+  return { status, alarms, forecasts, actions, timeline, series };
 }
 
 const isTrain = ({ readings, events, measurements }) => readings + events > 0 || !measurements;
@@ -42,22 +36,14 @@ const isTrain = ({ readings, events, measurements }) => readings + events > 0 ||
 function draw({ status, alarms, forecasts, actions, timeline, series }, { id, query }) {
   const open = session.openAlarms.filter((alarm) => alarm.train_id === id);
   const past = alarms.filter(({ state }) => state !== "open").slice(0, MOST_PAST_ALARMS);
-  const allAlarms = h(
-    "a",
-    { href: links.alarms({ train_id: id, state: "all" }) },
-    "All its alarms",
-  );
+  const allAlarms = link(links.alarms({ train_id: id, state: "all" }), "All its alarms");
+  const forecastCards = forecasts.map((forecast) => forecastCard(forecast, series));
   return [
     heading(id, isTrain(status) && depotButtons(status)),
     h("div.card", overview(status), notices(status)),
     open.length > 0 && card("Open alarms", alarmList(open, { named: false })),
     timeline && timelineCard(timeline, status, alarms, query),
-    forecasts.length > 0
-      ? h(
-          "div.columns",
-          forecasts.map((forecast) => forecastCard(forecast, series)),
-        )
-      : noForecasts(),
+    forecasts.length > 0 ? h("div.columns", forecastCards) : noForecasts(),
     series.measurements.length > 0 && measurementsCard(series.measurements),
     qualityCard(status),
     past.length > 0 && card("Past alarms", alarmList(past, { named: false }), allAlarms),
@@ -66,18 +52,14 @@ function draw({ status, alarms, forecasts, actions, timeline, series }, { id, qu
 }
 
 function overview(status) {
-  const ofTrain = () => [
-    ["Monitor", phase(status)],
-    ["Anomaly score", scoreOf(status)],
+  const pairs = [
+    ["Condition", conditionTag(status, !isTrain(status))],
+    isTrain(status) && ["Monitor", phase(status)],
+    isTrain(status) && ["Anomaly score", scoreOf(status)],
+    !isTrain(status) && ["Measurements", number(status.measurements)],
+    status.clock && ["Latest data", when(status.clock)],
   ];
-  return facts(
-    [
-      ["Condition", conditionTag(status, !isTrain(status))],
-      ...(isTrain(status) ? ofTrain() : [["Measurements", number(status.measurements)]]),
-      status.clock && ["Latest data", when(status.clock)],
-    ],
-    "large",
-  );
+  return facts(pairs, "large");
 }
 
 function notices({ status, warmup, fault, drift, notes }) {
@@ -91,14 +73,10 @@ function notices({ status, warmup, fault, drift, notes }) {
   return texts.filter(Boolean).map((text) => h("p.notice", sentence(text)));
 }
 
-const noForecasts = () =>
-  card(
-    "Forecasts",
-    empty(
-      "No model has a forecast for it yet. ",
-      h("a", { href: links.models() }, "See the models"),
-    ),
-  );
+function noForecasts() {
+  const models = link(links.models(), "See the models");
+  return card("Forecasts", empty("No model has a forecast for it yet. ", models));
+}
 
 function measurementsCard(rows) {
   const signals = Object.keys(rows[0]).filter((name) => !NOT_SIGNALS.has(name));
