@@ -45,7 +45,8 @@ def measure_fleet(trains: int) -> dict[str, float]:
             clone_trains(store, monitor, train_ids)
             add_resolved_alarms(store, train_ids, 100 * trains)
         with service:
-            empty, began = load.resident_megabytes(service), time.perf_counter()
+            empty = load.resident_megabytes(service)
+            began = time.perf_counter()
             leaks = set(train_ids[: LEAKS * 2 : 2])
             streams = {id_: leaking if id_ in leaks else healthy for id_ in train_ids}
             load.send_all(service, ((id_, files[0]) for id_, files in streams.items()))

@@ -28,7 +28,8 @@ class _Fleet:
     """Every train sends the same simulated readings, under its own id."""
 
     def __init__(self, cluster: Cluster, node: Service) -> None:
-        self.cluster, self.node = cluster, node
+        self.cluster = cluster
+        self.node = node
         self.train_ids = [f"train-{number:04}" for number in range(TRAINS)]
         self._simulator = ApuSimulator(_START, seed=1, night_stops=False)
         self.clock = _START
@@ -111,7 +112,8 @@ def _costs(fleet: _Fleet) -> dict[str, float | str]:
 
 
 def _failover(fleet: _Fleet) -> dict[str, float | str]:
-    victim, (fleet.node,) = fleet.node, fleet.cluster.add(1)
+    victim = fleet.node
+    (fleet.node,) = fleet.cluster.add(1)
     fleet.cluster.wait_until_shared_by(victim, fleet.node)
     fleet.send_messages(fleet.messages(60))
     messages = fleet.messages(1)

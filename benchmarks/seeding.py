@@ -10,7 +10,7 @@ from wheeltap import clock
 from wheeltap.domain.packing import pack
 from wheeltap.monitor.train import TrainMonitor
 from wheeltap.store import Store, tables
-from wheeltap.store.alarm_changes import reserve_changes
+from wheeltap.store.alarms import reserve_changes
 from wheeltap.store.trains import status_columns
 
 

@@ -24,11 +24,13 @@ def measure() -> dict[str, float | str]:
         wait_for_readings(service, TRAINS, WARMUP_ROWS)
         if service.metric("wheeltap_trains", phase="monitoring") != len(TRAINS):
             raise RuntimeError("the trains are not all past their warm-up")
-        began, cpu_before = time.perf_counter(), cpu_seconds(service)
+        began = time.perf_counter()
+        cpu_before = cpu_seconds(service)
         send_all(service, ((train_id, file) for file in files for train_id in TRAINS))
         acknowledged = time.perf_counter()
         wait_for_readings(service, TRAINS[-16:], WARMUP_ROWS + ROWS_PER_FILE * len(files))
-        judged, cpu = time.perf_counter(), cpu_seconds(service) - cpu_before
+        judged = time.perf_counter()
+        cpu = cpu_seconds(service) - cpu_before
         wait_for_readings(service, TRAINS, WARMUP_ROWS + ROWS_PER_FILE * len(files))
         late = service.metric("wheeltap_late_total")
     return {

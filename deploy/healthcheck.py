@@ -10,7 +10,8 @@ node = http.client.HTTPConnection("127.0.0.1", port, timeout=5)
 if os.environ.get("WHEELTAP_TLS_CERT"):
     # The certificate is for the node's public name, and this never leaves the container.
     unverified = ssl.create_default_context()
-    unverified.check_hostname, unverified.verify_mode = False, ssl.CERT_NONE
+    unverified.check_hostname = False
+    unverified.verify_mode = ssl.CERT_NONE
     node = http.client.HTTPSConnection("127.0.0.1", port, timeout=5, context=unverified)
 try:
     node.request("GET", "/readyz")

@@ -36,6 +36,7 @@ METRICS_INTRODUCTION = """\
 `/metrics` is in Prometheus's text format. Each node reports only the trains that it monitors now,
 so a sum over the nodes is the fleet's total. Gauges for single trains show the worst
 `max_train_metrics` of them. [Deployment](deployment.md) has alert rules and Grafana dashboards.
+The label `door` names the transport: `http`, `tcp` or `kafka`.
 """
 
 SECTION_FROM = {

@@ -61,7 +61,7 @@ groups:
         for: 15m
         labels: {severity: warning}
         annotations:
-          summary: The {{ $labels.door }} door rejects more than one row in twenty.
+          summary: The {{ $labels.door }} transport rejects more than one row in twenty.
 
       - alert: WheeltapDataLate
         expr: sum(rate(wheeltap_late_total[15m])) > 0.05 * sum(rate(wheeltap_readings_total[15m]))

@@ -97,7 +97,7 @@ tests:
             exp_annotations:
               summary: "No train has sent anything for six hours."
 
-  - name: a door that accepts nothing is reported, and one with a few bad rows is not
+  - name: a transport that accepts nothing is reported, and one with a few bad rows is not
     interval: 1m
     input_series:
       - {series: 'wheeltap_rows_rejected_total{door="kafka"}', values: 0+10x40}
@@ -109,7 +109,7 @@ tests:
         exp_alerts:
           - exp_labels: {severity: warning, door: kafka}
             exp_annotations:
-              summary: "The kafka door rejects more than one row in twenty."
+              summary: "The kafka transport rejects more than one row in twenty."
 
   - name: late data grows from a hundredth to a fifth
     interval: 1m

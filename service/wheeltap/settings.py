@@ -116,7 +116,7 @@ class Settings(BaseSettings):
 
     max_body_bytes: Count = _is(Limits().body_bytes, "One file as sent.")
     max_decompressed_bytes: Count = _is(Limits().decompressed_bytes, "One file, unpacked.")
-    max_line_bytes: Count = _is(Limits().line_bytes, "One line of a file or of the TCP door.")
+    max_line_bytes: Count = _is(Limits().line_bytes, "One line of a file or of a TCP connection.")
     max_signals: Count = _is(Limits().signals, "Signals in one file.")
     max_codes: Count = _is(Limits().codes, "Different codes in one file.")
     max_trains: Count = _is(200_000, "Trains and units in all.")
@@ -129,7 +129,7 @@ class Settings(BaseSettings):
     job_timeout: Duration = _is("2h", "Longest run of one job.")
     max_train_metrics: int = _is(1000, "Series of each per-train gauge, worst first.")
 
-    kafka: str | None = _is(None, "Brokers, as host:port. Turns on the Kafka door.")
+    kafka: str | None = _is(None, "Brokers, as host:port. Turns on the Kafka transport.")
     kafka_prefix: str = _is("wheeltap", "Start of every topic and group name.")
     kafka_partitions: Count = _is(12, "Of each topic created; bounds the engine nodes.")
     kafka_replication: Count | None = _is(None, "By default three, or the number of brokers.")

@@ -1,4 +1,4 @@
-"""The Kafka door in front of the embedded log, fed by kcat through a real broker."""
+"""The Kafka transport in front of the embedded log, fed by kcat through a real broker."""
 
 import asyncio
 import base64
@@ -18,7 +18,7 @@ from wheeltap.engine.model_cache import ModelCache
 from wheeltap.formats import ReadOptions
 from wheeltap.intake import kafka_feed
 from wheeltap.intake.intake import Intake
-from wheeltap.intake.kafka import KafkaDoor
+from wheeltap.intake.kafka import KafkaTransport
 from wheeltap.log.kafka_client import KafkaConfig, admin_client, ensure_topics
 from wheeltap.log.sqlite import SqliteLog
 from wheeltap.store import Store
@@ -37,9 +37,11 @@ def seconds_of(train_id, entries):
     return [time // SECOND - START for time in times_in(own)]
 
 
-class Doorway:
-    def __init__(self, config, log, shelf):
-        self.config, self.log, self.shelf = config, log, shelf
+class KafkaRig:
+    def __init__(self, config, log, model_cache):
+        self.config = config
+        self.log = log
+        self.model_cache = model_cache
 
     async def send(self, lines, *options, to="readings"):
         topic = self.config.topic(to)
@@ -47,8 +49,8 @@ class Doorway:
 
     @asynccontextmanager
     async def open(self, max_trains=100):
-        intake = Intake(self.log, self.shelf, ReadOptions(), HOUR, max_trains, set())
-        running = asyncio.create_task(KafkaDoor(self.config, intake).run())
+        intake = Intake(self.log, self.model_cache, ReadOptions(), HOUR, max_trains, set())
+        running = asyncio.create_task(KafkaTransport(self.config, intake).run())
         try:
             yield
         finally:
@@ -67,52 +69,53 @@ class Doorway:
 
 
 @pytest.fixture
-async def doorway(tmp_path):
+async def rig(tmp_path):
     config = KafkaConfig(kafka_servers(), fresh_prefix(), partitions=4)
     await ensure_topics(config, ["readings", "events", "dead-letters"])
-    store, log = Store(sqlite_url(tmp_path / "store")), SqliteLog(tmp_path / "log", max_backlog=3)
+    store = Store(sqlite_url(tmp_path / "store"))
+    log = SqliteLog(tmp_path / "log", max_backlog=3)
     await log.subscribe(NotingOwner())
-    yield Doorway(config, log, ModelCache(store.registry))
+    yield KafkaRig(config, log, ModelCache(store.registry))
     await log.close()
     store.close()
 
 
-async def test_every_codec_is_read_and_the_key_names_the_train(doorway):
+async def test_every_codec_is_read_and_the_key_names_the_train(rig):
     codecs = ["none", "gzip", "snappy", "lz4", "zstd"]
     for codec in codecs:
         lines = [codec.encode() + b"|" + message(second, train_id=None) for second in range(200)]
-        await doorway.send(lines, "-K|", "-X", f"compression.codec={codec}")
-    await doorway.send([b"ignored|" + message(0, "named", code="0642")], "-K|", to="events")
-    async with doorway.open():
-        entries = await doorway.rows(1001)
+        await rig.send(lines, "-K|", "-X", f"compression.codec={codec}")
+    await rig.send([b"ignored|" + message(0, "named", code="0642")], "-K|", to="events")
+    async with rig.open():
+        entries = await rig.rows(1001)
     for codec in codecs:
         assert seconds_of(codec, entries) == list(range(200))
     (events,) = [Record.decode(e.encoded).payload for e in entries if e.train_id == "named"]
     assert events.codes == ("0642",)
 
 
-async def test_a_backlog_without_keys_comes_out_in_order(doorway, monkeypatch):
+async def test_a_backlog_without_keys_comes_out_in_order(rig, monkeypatch):
     """One train's history follows another's, so the readings' own times cannot guide the merge."""
     monkeypatch.setattr(kafka_feed, "_BUDGET_BYTES", 2**20)
     for train_id in "ab":
         for turn, partition in enumerate([3, 0, 0, 2, 1, 3]):
             lines = [message(turn * 5000 + second, train_id) for second in range(5000)]
-            await doorway.send(lines, "-p", str(partition))
-    async with doorway.open():
-        entries = await doorway.rows(60_000)
+            await rig.send(lines, "-p", str(partition))
+    async with rig.open():
+        entries = await rig.rows(60_000)
     assert len(entries) > 4, "the backlog must take several rounds"
     assert seconds_of("a", entries) == seconds_of("b", entries) == list(range(30_000))
 
 
-async def test_unusable_messages_become_dead_letters_and_the_rest_go_on(doorway):
+async def test_unusable_messages_become_dead_letters_and_the_rest_go_on(rig):
     half_good = b"[%s,%s]" % (message(1), message(2, timestamp="teatime"))
     huge = b"\x01" * 900_000
     lines = [message(0), b"{oops", half_good, b"\xff\x00\x81", message(3, None), huge, message(4)]
-    await doorway.send(lines, "-p", "2")
-    async with doorway.open():
-        assert seconds_of("a", await doorway.rows(3)) == [0, 1, 4]
-        letters = await doorway.dead_letters(5)
-    origin = (doorway.config.topic("readings"), 2)
+    await rig.send(lines, "-p", "2")
+    async with rig.open():
+        assert seconds_of("a", await rig.rows(3)) == [0, 1, 4]
+        letters = await rig.dead_letters(5)
+    origin = (rig.config.topic("readings"), 2)
     assert {(letter["topic"], letter["partition"]) for letter in letters} == {origin}
     assert [letter["offset"] for letter in letters] == [1, 2, 3, 4, 5]
     assert all(letter["reason"] for letter in letters)
@@ -123,47 +126,50 @@ async def test_unusable_messages_become_dead_letters_and_the_rest_go_on(doorway)
     assert [letter["truncated"] for letter in letters] == [False] * 4 + [True]
 
 
-async def test_a_train_too_many_is_turned_away_alone(doorway):
-    await doorway.send([message(0, "a"), message(0, "b"), message(1, "a")], "-p", "0")
-    async with doorway.open(max_trains=1):
-        assert seconds_of("a", await doorway.rows(2)) == [0, 1]
-        (letter,) = await doorway.dead_letters(1)
+async def test_a_train_too_many_is_turned_away_alone(rig):
+    await rig.send([message(0, "a"), message(0, "b"), message(1, "a")], "-p", "0")
+    async with rig.open(max_trains=1):
+        assert seconds_of("a", await rig.rows(2)) == [0, 1]
+        (letter,) = await rig.dead_letters(1)
     assert letter["offset"] == 1
     assert "the fleet is full" in letter["reason"]
 
 
-async def test_a_message_that_the_log_refused_is_not_lost_when_the_door_stops(doorway):
-    async with doorway.open():
-        await doorway.send([message(0, train_id) for train_id in "abc"])
+@pytest.mark.slow
+async def test_a_message_that_the_log_refused_is_not_lost_when_the_transport_stops(rig):
+    async with rig.open():
+        await rig.send([message(0, train_id) for train_id in "abc"])
         async with asyncio.timeout(120):
-            while doorway.log.lag() < 3:
+            while rig.log.lag() < 3:
                 await asyncio.sleep(0.1)
-        await doorway.send([message(1)])
+        await rig.send([message(1)])
         await asyncio.sleep(5)
-        assert doorway.log.lag() == 3
-    await doorway.rows(3)
-    async with doorway.open():
-        assert seconds_of("a", await doorway.rows(1)) == [1]
+        assert rig.log.lag() == 3
+    await rig.rows(3)
+    async with rig.open():
+        assert seconds_of("a", await rig.rows(1)) == [1]
 
 
-async def test_a_transactional_producer_is_read_past_its_markers(doorway):
-    async with doorway.open():
+@pytest.mark.slow
+async def test_a_transactional_producer_is_read_past_its_markers(rig):
+    async with rig.open():
         for second in range(2):
-            in_transaction = f"transactional.id={doorway.config.prefix}"
-            await doorway.send([message(second)], "-p", "0", "-X", in_transaction)
-            assert seconds_of("a", await doorway.rows(1)) == [second]
+            in_transaction = f"transactional.id={rig.config.prefix}"
+            await rig.send([message(second)], "-p", "0", "-X", in_transaction)
+            assert seconds_of("a", await rig.rows(1)) == [second]
 
 
-async def test_messages_that_expire_unread_are_reported(doorway, caplog, monkeypatch):
+@pytest.mark.slow
+async def test_messages_that_expire_unread_are_reported(rig, caplog, monkeypatch):
     monkeypatch.setattr(kafka_feed, "_BUDGET_BYTES", 2**20)
-    async with doorway.open():
-        await doorway.send([message(0)], "-p", "0")
-        await doorway.rows(1)
-        await doorway.log.append([reading("filler", time) for time in range(3)])
-        await doorway.send([message(second) for second in range(1, 60_000)], "-p", "0")
-        async with admin_client(doorway.config) as admin:
-            place = TopicPartition(doorway.config.topic("readings"), 0)
+    async with rig.open():
+        await rig.send([message(0)], "-p", "0")
+        await rig.rows(1)
+        await rig.log.append([reading("filler", time) for time in range(3)])
+        await rig.send([message(second) for second in range(1, 60_000)], "-p", "0")
+        async with admin_client(rig.config) as admin:
+            place = TopicPartition(rig.config.topic("readings"), 0)
             await admin.delete_records({place: RecordsToDelete(before_offset=59_000)})
-        entries = await poll_until(lambda so_far: 59_999 in seconds_of("a", so_far), doorway.log)
+        entries = await poll_until(lambda so_far: 59_999 in seconds_of("a", so_far), rig.log)
     assert seconds_of("a", entries)[-1000:] == list(range(59_000, 60_000))
     assert "expired or were deleted unread; reading goes on from 59000" in caplog.text

@@ -3,7 +3,7 @@
 from hypothesis import given
 from hypothesis import strategies as st
 
-from wheeltap.intake.kafka_merge import Incoming, Merge
+from wheeltap.intake.kafka_merge import ConsumedMessage, PartitionMerge
 
 BUDGET = 20_000  # Some twenty messages for each of four partitions.
 
@@ -13,7 +13,7 @@ def topic_of(stamped_partitions):
     topic = {partition: [] for partition in range(4)}
     for number, (stamp, partition) in enumerate(stamped_partitions):
         held = topic[partition]
-        held.append(Incoming(partition, len(held), stamp, None, b"%d" % number))
+        held.append(ConsumedMessage(partition, len(held), stamp, None, b"%d" % number))
     return topic
 
 
@@ -21,7 +21,7 @@ def rounds(topic, random, start=None):
     """Yields each round's numbers, and the positions that would then be committed."""
     fetched = dict(start or dict.fromkeys(topic, 0))
     ends = {partition: len(messages) for partition, messages in topic.items()}
-    merge = Merge(fetched, grace=2, budget=BUDGET)
+    merge = PartitionMerge(fetched, grace=2, budget=BUDGET)
     for now in range(sum(ends.values()) + 4):
         merge.note_ends(ends, now)
         while wanted := merge.wanted():
@@ -67,8 +67,9 @@ def test_senseless_stamps_never_hold_a_message_for_ever(stamped_partitions, rand
 
 
 def test_a_message_waits_for_an_earlier_one_that_is_still_on_its_way():
-    earlier, later = Incoming(0, 0, 100, None, b"earlier"), Incoming(1, 0, 101, None, b"later")
-    merge = Merge({0: 0, 1: 0}, grace=2, budget=BUDGET)
+    earlier = ConsumedMessage(0, 0, 100, None, b"earlier")
+    later = ConsumedMessage(1, 0, 101, None, b"later")
+    merge = PartitionMerge({0: 0, 1: 0}, grace=2, budget=BUDGET)
 
     merge.note_ends({0: 0, 1: 1}, now=0)
     merge.add([later])
@@ -81,9 +82,9 @@ def test_a_message_waits_for_an_earlier_one_that_is_still_on_its_way():
 
 
 def test_transaction_markers_are_passed_over():
-    merge = Merge({0: 0}, grace=0, budget=BUDGET)
+    merge = PartitionMerge({0: 0}, grace=0, budget=BUDGET)
     merge.note_ends({0: 2}, now=0)
-    merge.add([Incoming(0, 0, 100, None, b"{}")])
+    merge.add([ConsumedMessage(0, 0, 100, None, b"{}")])
     merge.note_positions({0: 2})
     assert merge.wanted() == []
     assert len(merge.release()) == 1

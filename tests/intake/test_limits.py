@@ -67,6 +67,7 @@ def test_a_connection_too_many_is_told_so(strict):
     eventually(strict.is_ready)
 
 
+@pytest.mark.slow
 def test_an_engine_that_is_held_up_gives_429_and_then_catches_up(tmp_path):
     files = [leaking().take(slice(start, start + 10)) for start in range(0, 3000, 10)]
     with Service(tmp_path, max_backlog=5) as service:
@@ -85,6 +86,7 @@ def test_a_client_past_its_rate_is_429(tmp_path):
         assert service.is_ready()
 
 
+@pytest.mark.slow
 def test_a_full_disk_is_503_and_nothing_acknowledged_is_lost(tmp_path):
     files = [leaking().take(slice(start, start + 60)) for start in range(0, len(leaking()), 60)]
     with Service(tmp_path) as service:

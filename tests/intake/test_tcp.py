@@ -80,7 +80,9 @@ def test_a_record_is_an_event_only_if_its_code_is_the_point(fields, kind):
 
 
 def frames_of(chunks):
-    framer, frames, missing = Framer(64), [], 0
+    framer = Framer(64)
+    frames = []
+    missing = 0
     try:
         for chunk in chunks:
             framer.feed(chunk)

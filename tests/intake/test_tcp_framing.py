@@ -1,4 +1,4 @@
-"""The TCP door's framing, on sound streams and on garbled ones."""
+"""TCP framing, on sound streams and on garbled ones."""
 
 from hypothesis import given
 from hypothesis import strategies as st

@@ -70,6 +70,7 @@ def test_a_warning_model_is_promoted_only_on_evidence(service):
     assert "nonesuch" in unknown["message"]
 
 
+@pytest.mark.slow
 def test_a_disruption_job_serves_next_weeks_slots(service):
     fleet = recurring_disruptions(4, 300, start=START)
     load(service, fleet)
@@ -86,6 +87,7 @@ def test_a_degradation_job_serves_a_turnout(service):
     assert len(forecast_by(service, "turnout-01", job)["rows"]) == 20
 
 
+@pytest.mark.slow
 def test_a_life_job_serves_a_running_unit(service):
     failed = run_to_failure(25, usual_life=80)
     load(service, failed, "measurements")
@@ -102,6 +104,7 @@ def test_wrong_options_are_refused_before_a_job_exists(service):
     assert "critical" in response.json()["detail"]
 
 
+@pytest.mark.slow
 def test_jobs_are_cancelled_survive_a_kill_and_run_on_schedule(tmp_path):
     with Service(tmp_path) as service:
         load(service, planted_events(8, 300))

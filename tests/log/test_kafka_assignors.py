@@ -16,7 +16,8 @@ def test_each_partition_has_one_reader_and_shares_differ_by_at_most_one(count, m
 
 def test_a_joining_node_leaves_most_partitions_where_they_are():
     nodes = [f"node-{number}" for number in range(9)]
-    before, after = share_evenly(range(96), nodes[:-1]), share_evenly(range(96), nodes)
+    before = share_evenly(range(96), nodes[:-1])
+    after = share_evenly(range(96), nodes)
     kept = sum(len(set(before[node]) & set(after[node])) for node in before)
     assert kept >= 72  # At best 86; dealing them out in turn keeps 16.
 

@@ -36,7 +36,8 @@ async def open_log():
 
 
 async def test_a_joining_node_gets_half_and_the_rest_is_not_disturbed(open_log):
-    old, new = NotingOwner(), NotingOwner()
+    old = NotingOwner()
+    new = NotingOwner()
     first = await open_log(old, partitions=4)
     trains = [f"train-{number}" for number in range(16)]
     await first.append([reading(train, 1) for train in trains])
@@ -110,6 +111,7 @@ async def test_events_whose_codes_alone_exceed_a_message_are_split(open_log):
     assert [events.codes[index] for index in events.code_indexes] == codes
 
 
+@pytest.mark.slow
 async def test_a_consumer_that_hangs_is_replaced_and_loses_nothing(open_log, monkeypatch, caplog):
     monkeypatch.setattr(kafka_group, "_STUCK_SECONDS", 3)
     log = await open_log(NotingOwner())

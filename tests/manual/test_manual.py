@@ -21,16 +21,21 @@ from wheeltap_sim.lifetimes import run_to_failure, still_running
 from wheeltap_sim.turnouts import simulate_turnouts
 
 CHECKOUT = Path(__file__).resolve().parents[2]
-PAGES = [CHECKOUT / "README.md", *sorted((CHECKOUT / "docs").rglob("*.md"))]
+DOCS = sorted((CHECKOUT / "docs").rglob("*.md"))
+PAGES = [CHECKOUT / "README.md", *DOCS]
 
 
 def examples(page, language):
     return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.DOTALL | re.MULTILINE)
 
 
-def pages_with(*languages):
-    pages = [page for page in PAGES if any(examples(page, language) for language in languages)]
-    return pytest.mark.parametrize("page", pages, ids=lambda page: page.stem)
+def pages_with(*languages, slow=()):
+    pages = [
+        pytest.param(page, id=page.stem, marks=[pytest.mark.slow] if page in slow else [])
+        for page in PAGES
+        if any(examples(page, language) for language in languages)
+    ]
+    return pytest.mark.parametrize("page", pages)
 
 
 def as_csv(fleet):
@@ -41,7 +46,8 @@ def as_csv(fleet):
 @pytest.fixture(scope="session")
 def readers_files():
     """What the examples take a reader to have."""
-    planted, recurring = planted_events(6, 240), recurring_disruptions(6, 240, start=START)
+    planted = planted_events(6, 240)
+    recurring = recurring_disruptions(6, 240, start=START)
     both = zip(planted.values(), recurring.values(), strict=True)
     return {
         "readings.csv": encode(leaking()),
@@ -54,11 +60,12 @@ def readers_files():
     }
 
 
-@pages_with("sh", "python")
+@pages_with("sh", "python", slow=DOCS)
 def test_the_examples_run(page, readers_files, tmp_path):
     for name, content in readers_files.items():
         (tmp_path / name).write_bytes(content)
-    script, service = "\n".join(examples(page, "sh")), Service(tmp_path / "service", warmup=WARMUP)
+    script = "\n".join(examples(page, "sh"))
+    service = Service(tmp_path / "service", warmup=WARMUP)
     variables = environment(data_dir=service.data_dir)
     variables["PATH"] = f"{Path(sys.executable).parent}{os.pathsep}{variables['PATH']}"
 

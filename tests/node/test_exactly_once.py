@@ -23,13 +23,15 @@ def by_tcp(service, train_id, file):
 
 
 @pytest.mark.parametrize("leak", ["april", "june"])
+@pytest.mark.slow
 def test_a_real_leak_gives_the_alarms_of_replay_by_http_and_tcp(public_data, tmp_path, leak):
     path = public_data / "apu" / f"healthy-then-{leak}-leak.csv.gz"
     readings = read_readings(path.read_bytes(), default_id="T").batches["T"]
     random = np.random.default_rng(len(leak))
     with Service(tmp_path) as service:
         for send in (by_http, by_tcp):
-            train_id, files = send.__name__, disordered(cut(readings, 120, random), random)
+            train_id = send.__name__
+            files = disordered(cut(readings, 120, random), random)
             assert all(send(service, train_id, encode(file)) for file in files)
             repeats = sum(map(len, files)) - len(readings)
             service.settled(train_id, readings=len(readings), duplicates=repeats, late=0)
@@ -37,8 +39,10 @@ def test_a_real_leak_gives_the_alarms_of_replay_by_http_and_tcp(public_data, tmp
             assert essence(service.alarms(train_id=train_id)) == essence(replayed) != []
 
 
+@pytest.mark.slow
 def test_every_acknowledged_reading_counts_once_through_kills(tmp_path):
-    random, readings = np.random.default_rng(7), leaking(repaired=True)
+    random = np.random.default_rng(7)
+    readings = leaking(repaired=True)
     unsent = [
         (send, encode(file))
         for file in disordered(cut(readings, 150, random), random)

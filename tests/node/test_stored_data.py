@@ -6,7 +6,7 @@ import pytest
 
 from tests.support.service import Service, eventually, wheeltap
 from tests.support.streams import WARMUP, alarms_of, essence, leaking
-from wheeltap.log.sqlite_file import LogFile
+from wheeltap.log.sqlite import LogFile
 from wheeltap.store import Store
 from wheeltap.store.database import sqlite_url
 from wheeltap_sim.files import encode

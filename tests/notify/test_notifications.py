@@ -8,6 +8,7 @@ from contextlib import ExitStack, contextmanager
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import httpx
+import pytest
 
 from tests.support.cluster import Cluster, required_program
 from tests.support.service import Service, eventually, free_port
@@ -44,7 +45,9 @@ class Receiver(ThreadingHTTPServer):
     def __init__(self, working=True):
         super().__init__(("127.0.0.1", 0), self.Handler)
         self.url = f"http://127.0.0.1:{self.server_port}/hook?key=private"
-        self.working, self.refused, self.taken = working, 0, []
+        self.working = working
+        self.refused = 0
+        self.taken = []
         threading.Thread(target=self.serve_forever, daemon=True).start()
 
     def __exit__(self, *details):
@@ -56,10 +59,8 @@ class Receiver(ThreadingHTTPServer):
 
     class Handler(BaseHTTPRequestHandler):
         def do_POST(self):
-            body, working = (
-                self.rfile.read(int(self.headers["content-length"])),
-                self.server.working,
-            )
+            body = self.rfile.read(int(self.headers["content-length"]))
+            working = self.server.working
             if working:
                 self.server.taken.append((self.headers, body))
             self.server.refused += not working
@@ -121,11 +122,13 @@ def test_webhooks_are_signed_and_retried_in_order_through_a_kill(tmp_path):
         assert headers["webhook-signature"] == f"v1,{digest}"
 
 
+@pytest.mark.slow
 def test_one_node_of_a_cluster_sends_and_another_takes_over(tmp_path):
     with Receiver() as receiver, fresh_database() as database:
         settings = {"warmup": WARMUP, "webhooks": receiver.url, "webhook_secret": SECRET}
         with Cluster(tmp_path, kafka_servers(), database, fresh_prefix(), **settings) as cluster:
-            (sender,), (other,) = cluster.add(1), cluster.add(1)
+            (sender,) = cluster.add(1)
+            (other,) = cluster.add(1)
             other.post("/v1/trains/T/readings", DURING)
             eventually(receiver.changes)
             assert sender.stop() == 0

@@ -34,13 +34,15 @@ def test_a_poller_misses_nothing_while_several_write(store):
             own = f"T{partition}"
             publish(store, own, partition=partition, alarms=[alarm(f"{own}-{number}", own)])
 
-    seen, cursor = [], 0
+    seen = []
+    cursor = 0
     with ThreadPoolExecutor(3) as pool:
         writers = [pool.submit(write, partition) for partition in range(3)]
         while True:
             was_done = all(writer.done() for writer in writers)
             page = store.alarms.changed(ALL, cursor)
-            seen, cursor = seen + ids(page), page.cursor
+            seen = seen + ids(page)
+            cursor = page.cursor
             if was_done:
                 break
     assert len(seen) == len(set(seen)) == 120
@@ -58,7 +60,7 @@ def test_what_people_did_outlives_the_engines_updates(store):
     publish(store, alarms=[alarm("a")])
     store.alarms.acknowledge("a", "first")
     store.alarms.acknowledge("a", "second")
-    store.alarms.judge("a", Verdict.CONFIRMED, "second", "split hose")
+    store.alarms.record_verdict("a", Verdict.CONFIRMED, "second", "split hose")
     publish(store, alarms=[alarm("a", score=float("nan"), ended_at=START)])
     stored = store.alarms.get("a")
     assert (stored["acknowledged_by"], stored["verdict"]) == ("first", "confirmed")
@@ -70,7 +72,7 @@ def test_what_people_did_outlives_the_engines_updates(store):
 
 
 def test_only_a_new_state_or_severity_is_announced(store):
-    store.outbox.enrol("pager")
+    store.outbox.register("pager")
     critical = {"severity": Severity.CRITICAL}
     changes = [{}, {"score": 3.0}, critical, critical | {"ended_at": START}]
     publish(store, alarms=[alarm("a", **change) for change in changes])
@@ -85,7 +87,7 @@ def test_only_a_new_state_or_severity_is_announced(store):
 
 
 def test_one_node_at_a_time_delivers(store):
-    store.outbox.enrol("pager")
+    store.outbox.register("pager")
     assert store.outbox.lease("pager", "one", HOUR)
     assert not store.outbox.lease("pager", "two", HOUR)
     assert store.outbox.lease("pager", "one", 0)

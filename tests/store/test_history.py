@@ -48,7 +48,7 @@ def test_history_ages_by_the_trains_own_clock(store):
 
 
 def test_an_open_alarm_never_expires(store):
-    store.outbox.enrol("pager")
+    store.outbox.register("pager")
     publish(store, alarms=[alarm("open"), alarm("over", ended_at=START)])
     prune(store.database, TEN_DAYS, clock.now())
     assert len(store.alarms.changed(AlarmFilter()).items) == 2

@@ -25,9 +25,9 @@ def promoted(store, *seeds):
 
 
 def serving(store):
-    shelf = ModelCache(store.registry)
-    shelf.refresh()
-    return list(shelf.serving.values())
+    model_cache = ModelCache(store.registry)
+    model_cache.refresh()
+    return list(model_cache.serving.values())
 
 
 def let_runners_die(store):
@@ -102,7 +102,8 @@ def test_a_job_that_keeps_killing_its_runner_fails(store):
 
 def test_a_winner_over_a_version_that_no_longer_serves_is_not_promoted(store):
     job = store.jobs.submit(ModelKind.WARNING, {}, "test")
-    attempt, meanwhile = store.jobs.take(), promoted(store, 0)
+    attempt = store.jobs.take()
+    meanwhile = promoted(store, 0)
     store.jobs.succeed(attempt, warning_version(1), Decision(True, "won", None), "")
     assert serving(store) == meanwhile
     assert "serving version changed" in store.jobs.get(job["id"])["message"]
@@ -120,7 +121,7 @@ def test_a_slot_whose_only_version_is_damaged_is_not_withdrawn(store):
     (only,) = promoted(store, 0)
     with store.database.writing() as connection:
         connection.execute(sa.update(tables.models).values(packed=b"rubbish"))
-    shelf = ModelCache(store.registry)
-    shelf.refresh()
-    assert (list(shelf.serving.values()), shelf.versions([only])) == ([only], {})
-    assert "not in wheeltap's format" in shelf.refused[only]
+    model_cache = ModelCache(store.registry)
+    model_cache.refresh()
+    assert (list(model_cache.serving.values()), model_cache.versions([only])) == ([only], {})
+    assert "not in wheeltap's format" in model_cache.refused[only]

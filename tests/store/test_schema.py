@@ -49,7 +49,7 @@ def test_a_store_follows_one_log_until_told_to_forget_it(store):
     publish(store)
     store.partitions.forget_log(trains_move=True)
     assert store.partitions.claim(0, "other").published_before == 0
-    assert store.partitions.residents(0) == []
+    assert store.partitions.trains_in(0) == []
 
 
 def test_a_malformed_address_is_refused_without_its_password():

@@ -53,7 +53,8 @@ class Visitor:
     def __init__(self, browser, **options):
         self.context = browser.new_context(**{"timezone_id": "UTC"} | options)
         self.context.set_default_timeout(PATIENCE_MS)
-        self._heard, self._forgiven = [], []
+        self._heard = []
+        self._forgiven = []
         self.requested = []
         self.context.on("console", self._on_console)
         self.context.on("weberror", lambda error: self._heard.append(str(error.error)))

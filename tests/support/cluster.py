@@ -59,7 +59,9 @@ class Cluster(ExitStack):
 
     def __init__(self, folder, kafka, database_url, prefix, **settings):
         super().__init__()
-        self.kafka, self.database_url, self.prefix = kafka, database_url, prefix
+        self.kafka = kafka
+        self.database_url = database_url
+        self.prefix = prefix
         self.nodes = []
         self.client_options = {}
         self._folder = folder

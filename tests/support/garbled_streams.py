@@ -14,7 +14,9 @@ SEEDS = [
 
 def frames_of(stream, read_size):
     """All that the server would act on, when the stream arrives `read_size` bytes at a time."""
-    framer, frames, missing = Framer(LONGEST_LINE), [], 0
+    framer = Framer(LONGEST_LINE)
+    frames = []
+    missing = 0
     try:
         for start in range(0, len(stream), read_size):
             framer.feed(stream[start : start + read_size])

@@ -93,8 +93,9 @@ class Service:
                 preexec_fn=self.before_exec,
             )
         listening = eventually(lambda: self._announced(r"API at (\S+:(\d+))\n", seen), 120)
-        self.url, self.port = listening[1], int(listening[2])
-        if tcp := self._announced(r"TCP door at \S+:(\d+)", seen):
+        self.url = listening[1]
+        self.port = int(listening[2])
+        if tcp := self._announced(r"TCP \w+ at \S+:(\d+)", seen):
             self.tcp_port = int(tcp[1])
         self.http = httpx.Client(base_url=self.url, timeout=60, **self.client_options)
         if wait:

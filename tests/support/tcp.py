@@ -1,4 +1,4 @@
-"""A logger's end of the TCP door."""
+"""A logger's end of a TCP connection."""
 
 import socket
 

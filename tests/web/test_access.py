@@ -26,7 +26,8 @@ pytestmark = pytest.mark.xdist_group("access")
 @pytest.fixture(scope="module")
 def guarded(tmp_path_factory):
     """With TLS, and a token of each scope."""
-    folder, authority = tmp_path_factory.mktemp("guarded"), trustme.CA()
+    folder = tmp_path_factory.mktemp("guarded")
+    authority = trustme.CA()
     authority.issue_cert("127.0.0.1").private_key_and_cert_chain_pem.write_to_path(folder / "tls")
     service = Service(folder, tls_cert=folder / "tls", log_level="debug")
     service.tls = ssl.create_default_context()
@@ -87,13 +88,13 @@ def test_a_token_for_one_train_writes_to_no_other(guarded):
 
 
 @pytest.mark.parametrize(("scope", "status"), [(None, 401), ("read", 403)])
-def test_the_tcp_door_needs_an_ingest_token(guarded, scope, status):
+def test_tcp_needs_an_ingest_token(guarded, scope, status):
     with TcpClient(guarded, guarded.tls) as logger:
         logger.socket.sendall(f"AUTH {guarded.secrets[scope]}\n".encode() if scope else b"")
         assert logger.send_file("T", ROW).startswith(f"ERR {status}")
 
 
-def test_a_stranger_cannot_fill_the_tcp_doors_buffer(guarded):
+def test_a_stranger_cannot_fill_the_tcp_buffer(guarded):
     with TcpClient(guarded, guarded.tls) as stranger:
         assert stranger.say(b"x" * 5000).startswith("ERR 401")
 
@@ -164,6 +165,7 @@ def test_without_tokens_only_loopback_is_served(tmp_path):
     assert "tokens create" in done.stderr
 
 
+@pytest.mark.slow
 def test_schemathesis_finds_no_error_and_no_mismatch(tmp_path):
     checks = "not_a_server_error,status_code_conformance,content_type_conformance"
     with Service(tmp_path, warmup=WARMUP) as service:

@@ -61,7 +61,8 @@ def test_events_are_kept_as_history_and_a_resent_file_counts_once(service, train
 
 
 def test_query_parameters_settle_how_a_file_is_read(service, train):
-    file, path = "Wann;TP3\n03/04/2025 12:00:00;9,1\n", f"/v1/trains/{train}/readings"
+    file = "Wann;TP3\n03/04/2025 12:00:00;9,1\n"
+    path = f"/v1/trains/{train}/readings"
     undecided = service.http.post(path, content=file, params={"column": "Wann=timestamp"})
     assert "date_order" in undecided.json()["detail"]
     options = {"column": "Wann=timestamp", "date_order": "dmy", "timezone": "Europe/Berlin"}

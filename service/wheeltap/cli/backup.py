@@ -17,7 +17,7 @@ def backup(
     flags: StoreFlags,
 ) -> None:
     """Copy an embedded service's data, even while it runs. To restore, serve the copy."""
-    from wheeltap.node.backup import back_up
+    from wheeltap.node.data_dir import back_up
     from wheeltap.settings import load_settings
 
     copy = folder or out

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import Any
 
+from wheeltap.domain.state import Stateful
 from wheeltap.domain.times import Micros
 
 
@@ -15,7 +16,7 @@ class ModelKind(StrEnum):
 
 
 @dataclass(frozen=True, slots=True)
-class Forecast:
+class Forecast(Stateful):
     """The latest forecast of one kind and target. It replaces the one before."""
 
     kind: ModelKind

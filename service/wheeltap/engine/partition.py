@@ -26,7 +26,7 @@ class Partition:
         self._touched: dict[str, Results] = {}
         self._runtimes = {
             row[0]: TrainRuntime(*row)
-            for row in context.store.partitions.residents(claim.partition)
+            for row in context.store.partitions.trains_in(claim.partition)
         }
 
     def __len__(self) -> int:

@@ -1,1 +1,1 @@
-"""The shared intake, and the TCP and Kafka doors to it."""
+"""The shared intake, and the TCP and Kafka transports that feed it."""

@@ -1,4 +1,4 @@
-"""Who may do what, and how often. HTTP and TCP ask the same questions here."""
+"""Token checks and rate limits, shared by HTTP and TCP."""
 
 import asyncio
 import time
@@ -12,7 +12,7 @@ from wheeltap.domain.errors import (
     UnavailableError,
 )
 from wheeltap.store import Store
-from wheeltap.store.tokens import ANSWERS_LAST_SECONDS, Grant, Scope, digest_of
+from wheeltap.store.tokens import TOKEN_CACHE_SECONDS, Grant, Scope, digest_of
 
 ANYONE = Grant("anonymous", Scope.OPERATE, None)
 """The caller while no token exists."""
@@ -23,10 +23,10 @@ _OUTAGE_PAUSE_SECONDS = 1.0
 _Answer = TypeVar("_Answer")
 
 
-class Gatekeeper:
-    """Keeps the store's answers only for a moment, which whoever changes a token waits out.
+class Authorizer:
+    """Checks tokens against the store, and caches each answer for `TOKEN_CACHE_SECONDS`.
 
-    While the store is away its last answers stand, so that loggers can still deliver.
+    While the store is unavailable the cached answers stand, so that loggers can still deliver.
     """
 
     def __init__(self, store: Store) -> None:
@@ -40,7 +40,7 @@ class Gatekeeper:
             try:
                 if await self._ask(self._store.tokens.in_use):
                     self._tokens_in_use = True
-                self._open_until = now + ANSWERS_LAST_SECONDS
+                self._open_until = now + TOKEN_CACHE_SECONDS
             except UnavailableError:
                 self._open_until = time.monotonic() + _OUTAGE_PAUSE_SECONDS
         return self._tokens_in_use
@@ -64,7 +64,7 @@ class Gatekeeper:
             return grant
         try:
             grant = await self._ask(lambda: self._store.tokens.grant(digest))
-            good_until = now + ANSWERS_LAST_SECONDS
+            good_until = now + TOKEN_CACHE_SECONDS
         except UnavailableError:
             if grant is None:
                 raise
@@ -81,14 +81,15 @@ class Gatekeeper:
 
 
 class RateLimit:
-    """A token bucket for each client, two seconds deep."""
+    """A token bucket for each client, which holds two seconds of its allowance."""
 
     def __init__(self, per_second: float) -> None:
         self._per_second = per_second
         self._buckets: dict[str, tuple[float, float]] = {}
 
     def spend(self, client: str) -> None:
-        now, depth = time.monotonic(), max(2 * self._per_second, 1)
+        now = time.monotonic()
+        depth = max(2 * self._per_second, 1)
         level, then = self._buckets.pop(client, (depth, now))
         level = min(level + (now - then) * self._per_second, depth)
         self._buckets[client] = (level - 1 if level >= 1 else level, now)

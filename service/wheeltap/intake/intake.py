@@ -1,4 +1,4 @@
-"""What every door does with what it receives: decode, admit, and append to the log."""
+"""What every transport does with what it receives: decode, admit, and append to the log."""
 
 import asyncio
 from collections.abc import Callable, Iterator, Mapping
@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, Literal, TypeAlias
+from typing import Any, Literal, Protocol, TypeAlias
 
 from wheeltap import clock, metrics
 from wheeltap.domain.batches import Events, Readings, Series
@@ -19,7 +19,6 @@ from wheeltap.engine.scheduler import Scheduler
 from wheeltap.formats import Parsed, ReadOptions, read_events, read_readings, read_series
 from wheeltap.log.base import Log
 
-Door: TypeAlias = Literal["http", "tcp", "kafka"]
 DataKind: TypeAlias = Literal["readings", "events", "measurements"]
 Batch: TypeAlias = Readings | Events | Series
 
@@ -45,9 +44,10 @@ class UnusableFileError(BadInputError):
 
 @dataclass(frozen=True, slots=True)
 class Delivery:
-    """A file at a door."""
+    """One file, as a transport received it."""
 
-    door: Door
+    transport: str
+    """The value of the metrics' label `door`, such as "http"."""
     kind: DataKind
     data: bytes
     train_id: str | None = None
@@ -56,11 +56,23 @@ class Delivery:
     """The only train that the sender's token may write to, if it is tied to one."""
 
 
+class Transport(Protocol):
+    """A source of data that the node keeps running. It calls `Intake.deliver` or `submit`."""
+
+    async def run(self) -> None:
+        """Receive until cancelled. After an exception it is called again."""
+
+    def trouble(self) -> str | None:
+        """Why it is not receiving, for `/readyz`; None if it is."""
+
+
 class Intake:
+    """Checks each transport's data against the limits, and makes it durable."""
+
     def __init__(
         self,
         log: Log,
-        shelf: ModelCache,
+        model_cache: ModelCache,
         options: ReadOptions,
         future_tolerance: Micros,
         max_trains: int,
@@ -68,13 +80,13 @@ class Intake:
         scheduler: Scheduler | None = None,
     ) -> None:
         self._log = log
-        self._shelf = shelf
+        self._model_cache = model_cache
         self._options = options
         self._future_tolerance = future_tolerance
         self._max_trains = max_trains
         self.known_trains = known_trains
         self.max_body_bytes = options.limits.body_bytes
-        self._right_of_way = scheduler or Scheduler()
+        self._scheduler = scheduler or Scheduler()
         self._bytes_in_flight = 0
         self._readers = ThreadPoolExecutor(2, "file-reader")
 
@@ -87,7 +99,7 @@ class Intake:
 
     @contextmanager
     def receiving(self) -> Iterator[Callable[[int], None]]:
-        """Yields a function to be told of each chunk of one file, which refuses one too many."""
+        """Yields a function to call with each chunk's size, which raises past a memory limit."""
         size = 0
 
         def count(more: int) -> None:
@@ -122,18 +134,19 @@ class Intake:
         if len(delivery.data) > _QUICK_TO_READ_BYTES or delivery.data.startswith(_PACKED_FORMATS):
             parsed = await asyncio.wrap_future(self._readers.submit(read))
         else:
-            await self._right_of_way.wait_for_engine()
+            await self._scheduler.wait_for_engine()
             parsed = read()
         check_sender(delivery.sender_train_id, list(parsed.batches))
-        self.count_rejected(delivery.door, parsed.rejected)
+        self.count_rejected(delivery.transport, parsed.rejected)
         if not parsed.accepted:
             raise UnusableFileError(parsed)
-        await self.submit(parsed.batches, delivery.door)
+        await self.submit(parsed.batches, delivery.transport)
         return parsed
 
-    async def submit(self, batches: Mapping[str, Batch], door: Door) -> None:
+    async def submit(self, batches: Mapping[str, Batch], transport: str) -> None:
         self.admit(*batches)
-        now, serving = clock.now(), self._shelf.serving
+        now = clock.now()
+        serving = self._model_cache.serving
         await self._log.append(
             [
                 Record(train_id, batch.take(slice(start, start + _ROWS_PER_RECORD)), now, serving)
@@ -142,22 +155,22 @@ class Intake:
             ]
         )
         for batch in batches.values():
-            metrics.ACCEPTED.labels(door, _KINDS[type(batch)]).inc(len(batch))
+            metrics.ACCEPTED.labels(transport, _KINDS[type(batch)]).inc(len(batch))
 
     async def command(self, train_id: str, command: Command) -> None:
         self.admit(train_id)
-        await self._log.append([Record(train_id, command, clock.now(), self._shelf.serving)])
+        await self._log.append([Record(train_id, command, clock.now(), self._model_cache.serving)])
 
     def admit(self, *train_ids: str) -> None:
-        """All of the trains or none."""
+        """Register new trains, or none of them if that would pass `max_trains`."""
         new = set(train_ids) - self.known_trains
         if new and len(self.known_trains) + len(new) > self._max_trains:
             raise TooLargeError(f"the fleet is full: max_trains is {self._max_trains:,}")
         self.known_trains |= new
 
-    def count_rejected(self, door: Door, rows: int) -> None:
+    def count_rejected(self, transport: str, rows: int) -> None:
         if rows:
-            metrics.REJECTED.labels(door).inc(rows)
+            metrics.REJECTED.labels(transport).inc(rows)
 
 
 def check_sender(sender_train_id: str | None, train_ids: list[str]) -> None:

@@ -6,9 +6,11 @@ from collections.abc import AsyncIterator, Collection
 from contextlib import asynccontextmanager
 from typing import Self
 
-from wheeltap.intake.kafka_merge import Incoming, Merge
+from aiokafka import ConsumerRecord
+
+from wheeltap.intake.kafka_merge import ConsumedMessage, PartitionMerge
 from wheeltap.log.kafka_client import KafkaConfig, TopicName
-from wheeltap.log.kafka_group import Member
+from wheeltap.log.kafka_group import GroupMember
 
 logger = logging.getLogger(__name__)
 
@@ -20,19 +22,19 @@ _FETCH_SECONDS = 0.5
 _WRONG_CLOCK_SECONDS = 3600
 
 
-class Feed:
-    def __init__(self, member: Member, grace: float) -> None:
+class TopicFeed:
+    def __init__(self, member: GroupMember, grace: float) -> None:
         self._member = member
         self._grace = grace
         self._generation: int | None = None
         self._committed: dict[int, int] = {}
-        self._merge = Merge({}, grace=grace, budget=_BUDGET_BYTES)
+        self._merge = PartitionMerge({}, grace=grace, budget=_BUDGET_BYTES)
 
     @classmethod
     @asynccontextmanager
     async def open(cls, config: KafkaConfig, name: TopicName) -> AsyncIterator[Self]:
         # Only a node that sees every partition can put an unkeyed train back in order.
-        member = Member(config, name, sole_reader=not config.keyed)
+        member = GroupMember(config, name, sole_reader=not config.keyed)
         try:
             await member.join()
             yield cls(member, 0.0 if config.keyed else _GRACE_SECONDS)
@@ -47,7 +49,7 @@ class Feed:
     def behind(self) -> bool:
         return self._merge.behind
 
-    async def next_round(self) -> list[Incoming]:
+    async def next_round(self) -> list[ConsumedMessage]:
         if self._member.partitions is None:
             await self._member.fetch((), _FETCH_SECONDS, 1)
         if not self.is_member and self._member.partitions is not None:
@@ -60,18 +62,18 @@ class Feed:
         return self._merge.release() if self.is_member else []
 
     async def commit(self) -> None:
-        """All that was handed out has been dealt with. If this is refused, it is read again."""
+        """Commit all that `next_round` has returned. If Kafka refuses, it is read again."""
         positions = self._merge.positions()
         if self.is_member and positions != self._committed and await self._member.commit(positions):
             self._committed = positions
 
     async def wait(self, seconds: float) -> None:
-        """Let messages gather. All but the last moments' will have had their grace by then."""
+        """Let messages gather. Note the ends a grace period early, so that most can be released."""
         if seconds > self._grace > 0:
-            await self._member.rest(seconds - self._grace)
+            await self._member.sleep(seconds - self._grace)
             await self._note_ends()
             seconds = self._grace
-        await self._member.rest(seconds)
+        await self._member.sleep(seconds)
 
     async def _note_ends(self) -> None:
         if self.is_member:
@@ -91,27 +93,17 @@ class Feed:
                 self._report_loss(partition, committed, beginning)
         if self._member.generation == generation:
             self._member.seek(positions)
-            self._generation, self._committed = generation, positions
-            self._merge = Merge(positions, grace=self._grace, budget=_BUDGET_BYTES)
+            self._generation = generation
+            self._committed = positions
+            self._merge = PartitionMerge(positions, grace=self._grace, budget=_BUDGET_BYTES)
 
     async def _fetch(self, partitions: Collection[int], timeout: float, limit: int) -> None:
         before = self._merge.fetched()
         found = await self._member.fetch(partitions, timeout, limit)
         # A stamp from the far future would hold its partition back behind all the others.
         latest = int((time.time() + _WRONG_CLOCK_SECONDS) * 1000)
-        for partition, records in found.items():
-            self._merge.add(
-                [
-                    Incoming(
-                        partition,
-                        record.offset,
-                        record.timestamp if record.timestamp < latest else -1,
-                        record.key,
-                        record.value or b"",
-                    )
-                    for record in records
-                ]
-            )
+        for records in found.values():
+            self._merge.add([_consumed(record, latest) for record in records])
         positions = await self._member.positions(partitions) if self.is_member else {}
         self._merge.note_positions(positions)
         # Transactions and compaction leave holes too, so only the broker can say what one means.
@@ -126,3 +118,8 @@ class Feed:
             "reading goes on from %d",
             *(wanted, partition, self._member.topic, earliest),
         )
+
+
+def _consumed(record: ConsumerRecord, latest_stamp: int) -> ConsumedMessage:
+    stamp = record.timestamp if record.timestamp < latest_stamp else -1
+    return ConsumedMessage(record.partition, record.offset, stamp, record.key, record.value or b"")

@@ -16,7 +16,7 @@ _OVERHEAD_BYTES = 250
 """What Python needs for a message beside its value."""
 
 
-class Incoming(NamedTuple):
+class ConsumedMessage(NamedTuple):
     partition: int
     offset: int
     stamp: int
@@ -30,7 +30,7 @@ class _Queue:
     position: int
     """The offset after all that has been fetched."""
     end: int = 0
-    messages: list[Incoming] = field(default_factory=list)
+    messages: list[ConsumedMessage] = field(default_factory=list)
     ranks: list[int] = field(default_factory=list)
     """The highest stamp up to each message, since none can leave before those ahead of it."""
     size: int = 0
@@ -39,14 +39,14 @@ class _Queue:
     def behind(self) -> bool:
         return self.position < self.end
 
-    def pop(self, count: int) -> list[Incoming]:
+    def pop(self, count: int) -> list[ConsumedMessage]:
         taken = self.messages[:count]
         del self.messages[:count], self.ranks[:count]
         self.size -= _size(taken)
         return taken
 
 
-class Merge:
+class PartitionMerge:
     """Holds fetched messages. It has no clock: times are handed in."""
 
     def __init__(self, positions: Mapping[int, int], *, grace: float, budget: int) -> None:
@@ -54,22 +54,22 @@ class Merge:
         self._queues = {partition: _Queue(position) for partition, position in positions.items()}
         self._grace = grace
         self._budget = budget
-        self._sightings: deque[tuple[float, Mapping[int, int]]] = deque()
+        self._observed_ends: deque[tuple[float, Mapping[int, int]]] = deque()
         self._settled: Mapping[int, int] = {}
 
     def note_ends(self, ends: Mapping[int, int], now: float) -> None:
         for partition, end in ends.items():
             self._queues[partition].end = end
-        self._sightings.append((now, ends))
-        while self._sightings and self._sightings[0][0] <= now - self._grace:
-            self._settled = self._sightings.popleft()[1]
+        self._observed_ends.append((now, ends))
+        while self._observed_ends and self._observed_ends[0][0] <= now - self._grace:
+            self._settled = self._observed_ends.popleft()[1]
 
     def note_positions(self, positions: Mapping[int, int]) -> None:
         """A position passes transaction markers and aborted messages, which are never added."""
         for partition, position in positions.items():
             self._queues[partition].position = position
 
-    def add(self, messages: Sequence[Incoming]) -> None:
+    def add(self, messages: Sequence[ConsumedMessage]) -> None:
         """One partition's next messages."""
         queue = self._queues[messages[0].partition]
         rank = queue.ranks[-1] if queue.ranks else -1
@@ -89,7 +89,7 @@ class Merge:
     def behind(self) -> bool:
         return any(queue.behind for queue in self._queues.values())
 
-    def release(self) -> list[Incoming]:
+    def release(self) -> list[ConsumedMessage]:
         """The messages that are safe to pass on. Call it once nothing is `wanted`."""
         last_rank = min(self._last_settled_rank(), self._last_complete_rank())
         return [
@@ -126,5 +126,5 @@ class Merge:
         return min((max(ranks[-1] - 1, ranks[0]) for ranks in behind), default=float("inf"))
 
 
-def _size(messages: Sequence[Incoming]) -> int:
+def _size(messages: Sequence[ConsumedMessage]) -> int:
     return sum(len(message.value) for message in messages) + len(messages) * _OVERHEAD_BYTES

@@ -1,4 +1,4 @@
-"""The TCP door. Each file or record is answered in turn, once it is durable."""
+"""The TCP transport. Each file or record is answered in turn, once it is durable."""
 
 import asyncio
 import logging
@@ -16,7 +16,7 @@ from wheeltap.domain.errors import (
     WheeltapError,
 )
 from wheeltap.formats import read_messages
-from wheeltap.intake.access import Gatekeeper, RateLimit
+from wheeltap.intake.access import Authorizer, RateLimit
 from wheeltap.intake.intake import Delivery, Intake, check_sender
 from wheeltap.intake.tcp_framing import Auth, FileHeader, Framer, ProtocolError, Records
 from wheeltap.store.tokens import Grant, Scope
@@ -30,17 +30,17 @@ _BYTES_TO_AUTHENTICATE = 1024
 
 @dataclass(frozen=True, slots=True)
 class TcpPolicy:
-    gatekeeper: Gatekeeper
+    authorizer: Authorizer
     rate_limit: RateLimit
     idle_seconds: float
     max_connections: int
 
 
-class TcpDoor:
+class TcpTransport:
     def __init__(self, intake: Intake, policy: TcpPolicy) -> None:
         self._intake = intake
         self._policy = policy
-        self._conversations: set[asyncio.Task[None]] = set()
+        self._connections: set[asyncio.Task[None]] = set()
 
     @asynccontextmanager
     async def open(
@@ -52,18 +52,18 @@ class TcpDoor:
         finally:
             # A file left unanswered is sent again by its logger, and counts once.
             server.close()
-            for conversation in self._conversations:
-                conversation.cancel()
+            for connection in self._connections:
+                connection.cancel()
 
     def _accept(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
-        has_room = len(self._conversations) < self._policy.max_connections
-        conversation = _Conversation(self._intake, self._policy, reader, writer)
-        task = asyncio.create_task(conversation.hold(has_room))
-        self._conversations.add(task)
-        task.add_done_callback(self._conversations.discard)
+        has_room = len(self._connections) < self._policy.max_connections
+        connection = _Connection(self._intake, self._policy, reader, writer)
+        task = asyncio.create_task(connection.serve(has_room))
+        self._connections.add(task)
+        task.add_done_callback(self._connections.discard)
 
 
-class _Conversation:
+class _Connection:
     def __init__(
         self,
         intake: Intake,
@@ -80,14 +80,14 @@ class _Conversation:
         self._address = (writer.get_extra_info("peername") or ("",))[0]
         self._secret: str | None = None
 
-    async def hold(self, has_room: bool) -> None:
+    async def serve(self, has_room: bool) -> None:
         try:
             try:
                 if not has_room:
                     raise UnavailableError("there are too many connections (max_connections)")
                 await self._answer_frames()
             except WheeltapError as error:
-                await self._say([_refusal(error)])
+                await self._reply([_refusal(error)])
                 await self._linger()
         except OSError:
             pass  # The logger has gone, and will send again whatever was not answered.
@@ -104,9 +104,9 @@ class _Conversation:
                     self._secret = secret
                     await self._grant()
                 case FileHeader() as header:
-                    await self._say([await self._take_file(header)])
+                    await self._reply([await self._take_file(header)])
                 case Records() as records:
-                    await self._say(await self._take_records(records))
+                    await self._reply(await self._take_records(records))
                 case None if not await self._read_more():
                     if not len(self._framer):
                         return
@@ -116,7 +116,8 @@ class _Conversation:
         grant = await self._grant()
         self._intake.check_size(header.size)
         with self._intake.receiving() as count:
-            chunks, missing = [], header.size
+            chunks = []
+            missing = header.size
             while missing:
                 if not len(self._framer) and not await self._read_more():
                     raise ProtocolError(f"the file ended {missing:,} bytes short; none was kept")
@@ -143,7 +144,7 @@ class _Conversation:
         except WheeltapError as error:
             if len(records.lines) == 1 or isinstance(error, UnavailableError):
                 return [_refusal(error) for _ in records.lines]
-            # Only some lines are to blame, and the others must not suffer for them.
+            # Retry line by line, so that only the bad lines are refused.
             singles = (Records(records.kind, [line]) for line in records.lines)
             return [answer for single in singles for answer in await self._take_records(single)]
         self._intake.count_rejected("tcp", parsed.rejected)
@@ -153,26 +154,26 @@ class _Conversation:
 
     async def _grant(self) -> Grant:
         """Asked for each frame, so that a revocation also ends connections that are open."""
-        if self._secret is None and await self._policy.gatekeeper.tokens_in_use():
+        if self._secret is None and await self._policy.authorizer.tokens_in_use():
             raise UnauthenticatedError("send AUTH <token> first")
-        return await self._policy.gatekeeper.admit(self._secret, Scope.INGEST)
+        return await self._policy.authorizer.admit(self._secret, Scope.INGEST)
 
     async def _read_more(self) -> bool:
-        patience = self._policy.idle_seconds
-        if self._secret is None and await self._policy.gatekeeper.tokens_in_use():
-            # A stranger gets neither a logger's time nor its buffer.
-            patience = min(patience, _SECONDS_TO_AUTHENTICATE)
+        timeout = self._policy.idle_seconds
+        if self._secret is None and await self._policy.authorizer.tokens_in_use():
+            # Before AUTH, a client gets a shorter time-out and a smaller buffer.
+            timeout = min(timeout, _SECONDS_TO_AUTHENTICATE)
             if len(self._framer) > _BYTES_TO_AUTHENTICATE:
                 await self._grant()
         try:
-            async with asyncio.timeout(patience):
+            async with asyncio.timeout(timeout):
                 data = await self._reader.read(_READ_BYTES)
         except TimeoutError:
-            raise IdleError(f"nothing came for {patience:g} seconds") from None
+            raise IdleError(f"nothing came for {timeout:g} seconds") from None
         self._framer.feed(data)
         return bool(data)
 
-    async def _say(self, answers: list[str]) -> None:
+    async def _reply(self, answers: list[str]) -> None:
         self._writer.write("".join(f"{answer}\n" for answer in answers).encode(errors="replace"))
         async with asyncio.timeout(self._policy.idle_seconds):
             await self._writer.drain()

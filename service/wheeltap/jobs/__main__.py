@@ -1,4 +1,4 @@
-"""The process that a runner starts for one attempt. Its orders come on standard input."""
+"""The process that a runner starts for one attempt. Its arguments come on standard input."""
 
 import json
 import os
@@ -12,7 +12,7 @@ def _die_with_the_runner() -> None:
 
 
 def main() -> None:
-    orders = json.loads(sys.stdin.readline())
+    arguments = json.loads(sys.stdin.readline())
     threading.Thread(target=_die_with_the_runner, daemon=True).start()
     os.nice(5)
 
@@ -20,7 +20,8 @@ def main() -> None:
     from wheeltap.store import Store
     from wheeltap.store.jobs import Attempt
 
-    run_attempt(Store(orders["store_url"]), Attempt(**orders["attempt"]), orders["max_rows"])
+    attempt = Attempt(**arguments["attempt"])
+    run_attempt(Store(arguments["store_url"]), attempt, arguments["max_rows"])
 
 
 if __name__ == "__main__":

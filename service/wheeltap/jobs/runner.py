@@ -1,4 +1,4 @@
-"""Takes jobs from the store, one at a time, and watches over the process that runs each."""
+"""Takes jobs from the store, one at a time, and supervises the process that runs each."""
 
 import asyncio
 import json
@@ -8,10 +8,10 @@ import signal
 import sys
 import time
 from contextlib import suppress
+from dataclasses import asdict
 
 from wheeltap import metrics
 from wheeltap.domain.errors import UnavailableError
-from wheeltap.domain.packing import fields_of
 from wheeltap.domain.times import SECOND, Micros, format_duration
 from wheeltap.store.jobs import Attempt, Jobs
 
@@ -23,7 +23,7 @@ _HEARTBEAT_SECONDS = 1.0
 class JobRunner:
     def __init__(self, jobs: Jobs, store_url: str, max_rows: int, timeout: Micros) -> None:
         self._jobs = jobs
-        self._orders = {"store_url": store_url, "max_rows": max_rows}
+        self._arguments = {"store_url": store_url, "max_rows": max_rows}
         self._timeout = timeout
 
     async def run(self) -> None:
@@ -52,9 +52,9 @@ class JobRunner:
         )
         try:
             assert process.stdin is not None
-            # Not as arguments, where other users could read the database's password.
-            orders = self._orders | {"attempt": fields_of(attempt)}
-            process.stdin.write(json.dumps(orders).encode() + b"\n")
+            # Not on the command line, where other users could read the database's password.
+            arguments = self._arguments | {"attempt": asdict(attempt)}
+            process.stdin.write(json.dumps(arguments).encode() + b"\n")
             await self._watch(process, attempt)
         finally:
             if process.returncode is None:
@@ -65,10 +65,8 @@ class JobRunner:
         deadline = time.monotonic() + self._timeout / SECOND
         while process.returncode is None:
             if time.monotonic() > deadline:
-                limit = format_duration(self._timeout)
-                await asyncio.to_thread(
-                    self._jobs.fail, attempt, f"It passed job_timeout, {limit}."
-                )
+                reason = f"It passed job_timeout, {format_duration(self._timeout)}."
+                await asyncio.to_thread(self._jobs.fail, attempt, reason)
             with suppress(UnavailableError):
                 if not await asyncio.to_thread(self._jobs.keep_alive, attempt):
                     return

@@ -1,1 +1,1 @@
-"""The durable, ordered log that stands between the doors and the engine."""
+"""The durable, ordered log between the transports and the engine."""

@@ -34,6 +34,7 @@ class EvenAssignor(RoundRobinPartitionAssignor):  # type: ignore[misc]
 
     # Both rules go by one name, so that a rolling restart can switch from one to the other.
     name = "wheeltap"
+    share = staticmethod(share_evenly)
 
     @classmethod
     def assign(cls, cluster: Any, members: Mapping[str, Any]) -> dict[str, Any]:
@@ -45,10 +46,6 @@ class EvenAssignor(RoundRobinPartitionAssignor):  # type: ignore[misc]
             )
             for member in members
         }
-
-    @staticmethod
-    def share(partitions: Collection[int], members: Collection[str]) -> dict[str, list[int]]:
-        return share_evenly(partitions, members)
 
 
 class SoleReaderAssignor(EvenAssignor):

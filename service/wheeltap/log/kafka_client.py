@@ -17,7 +17,7 @@ from wheeltap.domain.times import DAY, HOUR, Micros
 
 TopicName: TypeAlias = Literal["log", "readings", "events", "dead-letters", "alarms"]
 
-PATIENCE_SECONDS = 10.0
+REQUEST_TIMEOUT_SECONDS = 10.0
 """How long Kafka may leave a request unanswered before it counts as unavailable."""
 
 _PROTOCOLS = ("PLAINTEXT", "SSL", "SASL_PLAINTEXT", "SASL_SSL")
@@ -27,7 +27,7 @@ _stopping: set[asyncio.Future[Any]] = set()
 
 
 class KafkaUnavailableError(UnavailableError):
-    """The client that met this is not to be trusted again."""
+    """A request failed. Close the client that made it, and make a new one."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -120,10 +120,10 @@ def unavailable_on_failure(doing: str) -> Iterator[None]:
 
 
 @asynccontextmanager
-async def in_time(doing: str) -> AsyncIterator[None]:
+async def kafka_request(doing: str) -> AsyncIterator[None]:
     """Bound a request: left alone, aiokafka retries many of them for ever."""
     with unavailable_on_failure(doing):
-        async with asyncio.timeout(PATIENCE_SECONDS):
+        async with asyncio.timeout(REQUEST_TIMEOUT_SECONDS):
             yield
 
 
@@ -142,7 +142,7 @@ async def admin_client(config: KafkaConfig) -> AsyncIterator[Any]:
 
     admin = AIOKafkaAdminClient(**config.client_options())
     try:
-        async with in_time(f"connecting to {config.servers} by {config.security_protocol}"):
+        async with kafka_request(f"connecting to {config.servers} by {config.security_protocol}"):
             try:
                 await admin.start()
             except KafkaConnectionError:
@@ -169,7 +169,8 @@ async def ensure_topics(config: KafkaConfig, names: Collection[TopicName]) -> No
     from aiokafka.errors import NoError, TopicAlreadyExistsError, for_code
 
     wanted = {config.topic(name) for name in names}
-    async with admin_client(config) as admin, in_time(f"creating {', '.join(sorted(wanted))}"):
+    doing = f"creating {', '.join(sorted(wanted))}"
+    async with admin_client(config) as admin, kafka_request(doing):
         if not (missing := wanted - set(await admin.list_topics())):
             return
         brokers = len((await admin.describe_cluster())["brokers"])

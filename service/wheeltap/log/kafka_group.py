@@ -1,7 +1,7 @@
 """One node's membership of a consumer group, from joining until it leaves or fails.
 
-The rebalance callbacks only take note. aiokafka swallows their exceptions and sends no heartbeat
-during one of them, so whoever reads watches `generation` and does the real work in its own task.
+The rebalance callbacks only set flags. aiokafka swallows their exceptions and sends no heartbeat
+during one of them, so the reader watches `generation` and does the real work in its own task.
 """
 
 import asyncio
@@ -17,7 +17,7 @@ from wheeltap.log.kafka_client import (
     KafkaConfig,
     KafkaUnavailableError,
     TopicName,
-    in_time,
+    kafka_request,
     stop_client,
     unavailable_on_failure,
 )
@@ -31,7 +31,7 @@ def group_name(config: KafkaConfig, name: TopicName) -> str:
     return f"{config.topic(name)}.readers"
 
 
-class Member(ConsumerRebalanceListener):  # type: ignore[misc]
+class GroupMember(ConsumerRebalanceListener):  # type: ignore[misc]
     """After any `KafkaUnavailableError`, call `leave` and make a new one."""
 
     def __init__(self, config: KafkaConfig, name: TopicName, *, sole_reader: bool = False) -> None:
@@ -43,7 +43,7 @@ class Member(ConsumerRebalanceListener):  # type: ignore[misc]
         self._assigned = asyncio.Event()
         self._revoked = asyncio.Event()
         self._ends: dict[int, int] = {}
-        self._fruitless_seconds = 0.0
+        self._stalled_seconds = 0.0
         self._consumer = AIOKafkaConsumer(
             **config.client_options(),
             group_id=group_name(config, name),
@@ -58,7 +58,7 @@ class Member(ConsumerRebalanceListener):  # type: ignore[misc]
         )
 
     async def join(self) -> None:
-        async with in_time(f"joining the readers of {self.topic}"):
+        async with kafka_request(f"joining the readers of {self.topic}"):
             await self._consumer.start()
         self._consumer.subscribe([self.topic], listener=self)
 
@@ -75,12 +75,12 @@ class Member(ConsumerRebalanceListener):  # type: ignore[misc]
         self.generation += 1
         self.partitions = frozenset(place.partition for place in assigned)
         self._ends = {}
-        self._fruitless_seconds = 0.0
+        self._stalled_seconds = 0.0
         self._revoked.clear()
         self._assigned.set()
 
-    async def rest(self, seconds: float) -> None:
-        """Sleep, but not through a rebalance."""
+    async def sleep(self, seconds: float) -> None:
+        """Returns early when a rebalance begins."""
         with suppress(TimeoutError):
             async with asyncio.timeout(seconds):
                 await self._revoked.wait()
@@ -93,7 +93,8 @@ class Member(ConsumerRebalanceListener):  # type: ignore[misc]
         self, partitions: Collection[int], timeout: float, limit: int
     ) -> dict[int, list[ConsumerRecord]]:
         """Raw messages; none if a rebalance is under way or comes between."""
-        generation, started = self.generation, time.monotonic()
+        generation = self.generation
+        started = time.monotonic()
         found = {}
         # During a rebalance `getmany` ignores its time-out, and it reports the group's errors.
         with unavailable_on_failure(f"reading {self.topic}"), suppress(TimeoutError):
@@ -103,62 +104,64 @@ class Member(ConsumerRebalanceListener):  # type: ignore[misc]
                     await self._assigned.wait()
                 else:
                     found = await self._consumer.getmany(
-                        *self._places(partitions), timeout_ms=timeout * 1000, max_records=limit
+                        *self._qualified(partitions),
+                        timeout_ms=timeout * 1000,
+                        max_records=limit,
                     )
         if generation != self.generation:
             return {}
-        await self._notice_hanging(partitions, bool(found), time.monotonic() - started)
+        await self._check_progress(partitions, bool(found), time.monotonic() - started)
         return {place.partition: messages for place, messages in found.items()}
 
     async def positions(self, partitions: Collection[int]) -> dict[int, int]:
-        async with in_time(f"finding its place in {self.topic}"):
+        async with kafka_request(f"finding its place in {self.topic}"):
             if self.partitions is None or not self.partitions.issuperset(partitions):
                 return {}
-            return {p.partition: await self._consumer.position(p) for p in self._places(partitions)}
+            wanted = self._qualified(partitions)
+            return {each.partition: await self._consumer.position(each) for each in wanted}
 
     async def beginnings(self, partitions: Collection[int]) -> dict[int, int]:
-        async with in_time(f"asking where {self.topic} begins"):
-            found = await self._consumer.beginning_offsets(self._places(partitions))
+        async with kafka_request(f"asking where {self.topic} begins"):
+            found = await self._consumer.beginning_offsets(self._qualified(partitions))
         return {place.partition: position for place, position in found.items()}
 
     async def ends(self, partitions: Collection[int]) -> dict[int, int]:
-        async with in_time(f"asking where {self.topic} ends"):
-            found = await self._consumer.end_offsets(self._places(partitions))
+        async with kafka_request(f"asking where {self.topic} ends"):
+            found = await self._consumer.end_offsets(self._qualified(partitions))
         ends = {place.partition: position for place, position in found.items()}
         self._ends |= ends
         return ends
 
     async def committed(self, partition: int) -> int | None:
-        async with in_time(f"asking how far {self.topic} has been read"):
-            position: int | None = await self._consumer.committed(*self._places([partition]))
+        async with kafka_request(f"asking how far {self.topic} has been read"):
+            position: int | None = await self._consumer.committed(*self._qualified([partition]))
         return position
 
     async def commit(self, positions: Mapping[int, int]) -> bool:
         """False if the group has moved on without this member, which is routine."""
         if self.partitions is None or not self.partitions.issuperset(positions):
             return False
-        async with in_time(f"recording how far {self.topic} has been read"):
+        offsets = {TopicPartition(self.topic, p): position for p, position in positions.items()}
+        async with kafka_request(f"recording how far {self.topic} has been read"):
             try:
-                await self._consumer.commit(
-                    {TopicPartition(self.topic, p): position for p, position in positions.items()}
-                )
+                await self._consumer.commit(offsets)
             except CommitFailedError:
                 return False
         return True
 
-    async def _notice_hanging(self, partitions: Collection[int], found: bool, took: float) -> None:
-        """Consumers have been known to hang in silence, in a rebalance or after a restart."""
+    async def _check_progress(self, partitions: Collection[int], found: bool, took: float) -> None:
+        """Raise if fetches stay empty while messages wait: aiokafka can hang with no error."""
         if found or (self.partitions is not None and not await self._is_behind(partitions)):
-            self._fruitless_seconds = 0.0
+            self._stalled_seconds = 0.0
             return
         # A pause of the whole process is not the consumer's fault.
-        self._fruitless_seconds += min(took, 2.0)
-        if self._fruitless_seconds > _STUCK_SECONDS:
+        self._stalled_seconds += min(took, 2.0)
+        if self._stalled_seconds > _STUCK_SECONDS:
             raise KafkaUnavailableError(f"the reader of {self.topic} has stopped making progress")
 
     async def _is_behind(self, partitions: Collection[int]) -> bool:
         positions = await self.positions(partitions)
         return any(position < self._ends.get(p, 0) for p, position in positions.items())
 
-    def _places(self, partitions: Collection[int]) -> list[TopicPartition]:
+    def _qualified(self, partitions: Collection[int]) -> list[TopicPartition]:
         return [TopicPartition(self.topic, partition) for partition in partitions]

@@ -10,7 +10,7 @@ from aiokafka import ConsumerRecord
 from wheeltap.domain.errors import UnavailableError
 from wheeltap.log.base import Entry, Owner
 from wheeltap.log.kafka_client import KafkaConfig, KafkaUnavailableError
-from wheeltap.log.kafka_group import Member
+from wheeltap.log.kafka_group import GroupMember
 
 logger = logging.getLogger(__name__)
 
@@ -27,7 +27,7 @@ class LogReader:
 
     def __init__(self, config: KafkaConfig) -> None:
         self._config = config
-        self._member: Member | None = None
+        self._member: GroupMember | None = None
         self._followed: int | None = None
         """The member's generation that `_positions` agrees with."""
         self._positions: dict[int, int] = {}
@@ -38,7 +38,8 @@ class LogReader:
         """Set when the store's checkpoints cannot belong to this topic."""
 
     def start_over(self) -> None:
-        self._positions, self._followed = {}, None
+        self._positions = {}
+        self._followed = None
 
     def lag(self) -> int:
         return sum(max(self._ends[p] - position, 0) for p, position in self._positions.items())
@@ -64,17 +65,19 @@ class LogReader:
         return [entry for p, messages in found.items() for entry in self._take(p, messages, owner)]
 
     async def leave(self) -> None:
-        member, self._member, self._followed = self._member, None, None
+        member = self._member
+        self._member = None
+        self._followed = None
         if member is not None:
             await member.leave()
 
-    async def _joined(self) -> Member:
+    async def _joined(self) -> GroupMember:
         if self._member is None:
-            self._member = Member(self._config, "log")
+            self._member = GroupMember(self._config, "log")
             await self._member.join()
         return self._member
 
-    async def _follow(self, member: Member, assigned: Collection[int], owner: Owner) -> None:
+    async def _follow(self, member: GroupMember, assigned: Collection[int], owner: Owner) -> None:
         generation = member.generation
         if lost := sorted(self._positions.keys() - set(assigned)):
             self._positions = {p: at for p, at in self._positions.items() if p in assigned}
@@ -85,7 +88,8 @@ class LogReader:
             if not await member.commit({gained[0]: await member.committed(gained[0]) or 0}):
                 return
             wanted = await owner.take_over(gained)
-            beginnings, ends = await member.beginnings(gained), await member.ends(gained)
+            beginnings = await member.beginnings(gained)
+            ends = await member.ends(gained)
             self.mismatch = _mismatch(member.topic, wanted, ends)
             if self.mismatch:
                 raise UnavailableError(self.mismatch)
@@ -96,10 +100,11 @@ class LogReader:
             self._ends |= ends
         if member.generation == generation:
             member.seek(self._positions)
-            self._followed, self.trouble = generation, None
+            self._followed = generation
+            self.trouble = None
 
-    async def _report(self, member: Member) -> None:
-        """Commits only tell doors and operators of the lag; the store says where to resume."""
+    async def _report(self, member: GroupMember) -> None:
+        """Commits only show the lag to other nodes; the store says where to resume."""
         self._reported_at = time.monotonic()
         if self._positions and await member.commit(self._positions):
             self._ends |= await member.ends(self._positions)

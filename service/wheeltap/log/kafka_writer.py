@@ -7,7 +7,13 @@ from typing import NamedTuple
 from aiokafka import AIOKafkaProducer
 
 from wheeltap.domain.errors import UnavailableError
-from wheeltap.log.kafka_client import KafkaConfig, TopicName, ensure_topics, in_time, stop_client
+from wheeltap.log.kafka_client import (
+    KafkaConfig,
+    TopicName,
+    ensure_topics,
+    kafka_request,
+    stop_client,
+)
 
 MAX_MESSAGE_BYTES = 900_000
 """Brokers refuse more than 1 MiB by default; the rest is room for the key and the framing."""
@@ -37,7 +43,7 @@ class TopicWriter:
         producer = await self._connected()
         receipts: list[asyncio.Future[object]] = []
         try:
-            async with in_time(f"writing to {topic}"):
+            async with kafka_request(f"writing to {topic}"):
                 for key, value, partition in messages:
                     receipts.append(await producer.send(topic, value, key, partition))
                 for receipt in receipts:
@@ -53,12 +59,13 @@ class TopicWriter:
                     receipt.exception()
 
     async def close(self) -> None:
-        producer, self._producer = self._producer, None
+        producer = self._producer
+        self._producer = None
         if producer is not None:
             await stop_client(producer.stop)
 
     async def _connected(self) -> AIOKafkaProducer:
-        async with in_time("connecting"), self._connecting:
+        async with kafka_request("connecting"), self._connecting:
             if self._producer is None:
                 await ensure_topics(self._config, [self._name])
                 producer = AIOKafkaProducer(

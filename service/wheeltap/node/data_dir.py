@@ -1,14 +1,18 @@
-"""The folder of the embedded service."""
+"""The embedded service's data directory: its lock, and its backup."""
 
 import fcntl
 import os
+import sqlite3
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 
-from wheeltap.domain.errors import ConflictError
+from wheeltap.domain.errors import BadInputError, ConflictError, UnavailableError
+from wheeltap.log.sqlite import earliest_position
+from wheeltap.store.database import STORE_FILE
 
 LOG_FILE = "log.db"
+_MOST_TRIES = 20
 
 
 def make_data_dir(folder: Path) -> None:
@@ -30,3 +34,38 @@ def sole_use_of(folder: Path) -> Iterator[None]:
         yield
     finally:
         os.close(descriptor)
+
+
+def back_up(data_dir: Path, copy: Path) -> int:
+    """Copy it consistently, even while it is served. Returns the size of the copy in bytes."""
+    if not ((data_dir / STORE_FILE).is_file() and (data_dir / LOG_FILE).is_file()):
+        raise BadInputError(f"{data_dir} holds no embedded store and log to back up")
+    if copy.exists() and (not copy.is_dir() or any(copy.iterdir())):
+        raise ConflictError(f"{copy} exists and is not an empty folder")
+    try:
+        with ExitStack() as stack:
+            snapshots = {
+                name: stack.enter_context(closing(sqlite3.connect(data_dir / name, timeout=30)))
+                for name in (STORE_FILE, LOG_FILE)
+            }
+            _freeze(snapshots[STORE_FILE], snapshots[LOG_FILE])
+            make_data_dir(copy)
+            for name, snapshot in snapshots.items():
+                with closing(sqlite3.connect(copy / f"{name}.partial")) as target:
+                    snapshot.backup(target)
+    except sqlite3.Error as error:
+        raise UnavailableError(f"the backup failed: {error}") from error
+    return sum((copy / f"{name}.partial").rename(copy / name).stat().st_size for name in snapshots)
+
+
+def _freeze(store: sqlite3.Connection, log: sqlite3.Connection) -> None:
+    """Open read snapshots, the store's first, until the log reaches back to its checkpoints."""
+    for _ in range(_MOST_TRIES):
+        store.execute("BEGIN")
+        (needed,) = store.execute("SELECT min(resume_from) FROM partitions").fetchone()
+        log.execute("BEGIN")
+        if needed is None or earliest_position(log) <= needed:
+            return
+        store.rollback()
+        log.rollback()
+    raise UnavailableError("the log does not reach back to the store's checkpoints")

@@ -12,16 +12,15 @@ from wheeltap.domain.errors import UnavailableError
 from wheeltap.engine.model_cache import ModelCache
 from wheeltap.engine.train_runtime import EngineContext
 from wheeltap.engine.worker import Worker
-from wheeltap.intake.access import Gatekeeper, RateLimit
+from wheeltap.intake.access import Authorizer, RateLimit
 from wheeltap.intake.intake import Intake
-from wheeltap.intake.kafka import KafkaDoor
 from wheeltap.jobs.runner import JobRunner
 from wheeltap.jobs.schedule import RepeatingJob
 from wheeltap.log.base import Log
 from wheeltap.log.kafka import KafkaLog
 from wheeltap.log.sqlite import SqliteLog
+from wheeltap.node.connectors import configured_destinations, configured_transports
 from wheeltap.node.data_dir import LOG_FILE, sole_use_of
-from wheeltap.node.destinations import configured_destinations
 from wheeltap.node.supervisor import Supervisor, watch_loop_lag
 from wheeltap.notify.relay import Relay
 from wheeltap.settings import Settings
@@ -35,28 +34,30 @@ _TRAINS_A_SECOND = 20
 
 
 class Node:
+    """One process of the service. Make it with `running`."""
+
     def __init__(self, settings: Settings, store: Store, log: Log, log_identity: str) -> None:
         self.settings = settings
         self.store = store
         self.log = log
         self.supervisor = Supervisor()
-        self.shelf = ModelCache(store.registry)
-        self.shelf.refresh()
-        self.gatekeeper = Gatekeeper(store)
+        self.model_cache = ModelCache(store.registry)
+        self.model_cache.refresh()
+        self.authorizer = Authorizer(store)
         self.rate_limit = RateLimit(settings.max_requests_per_second)
-        around = EngineContext(store, self.shelf, settings.monitor_config())
-        self.worker = Worker(log, log_identity, around, settings.checkpoint_interval)
+        context = EngineContext(store, self.model_cache, settings.monitor_config())
+        self.worker = Worker(log, log_identity, context, settings.checkpoint_interval)
         self.intake = Intake(
             log,
-            self.shelf,
+            self.model_cache,
             settings.read_options(),
             settings.future_tolerance,
             settings.max_trains,
             store.trains.ids(),
             self.worker.scheduler,
         )
-        kafka = settings.kafka_config() if settings.has_role("intake") else None
-        self._kafka_door = KafkaDoor(kafka, self.intake) if kafka else None
+        takes_data = settings.has_role("intake")
+        self._transports = configured_transports(settings, self.intake) if takes_data else []
         self._repeating = [RepeatingJob(s.kind, s.every, s.params) for s in settings.schedules]
         self._pruned_at = time.monotonic()
         # Alone on its folder, an embedded node may take back its own leases straight after a kill.
@@ -74,7 +75,8 @@ class Node:
             stack.callback(store.close)
             log: Log
             if kafka and settings.is_cluster:
-                log, identity = KafkaLog(kafka, settings.max_backlog), f"kafka:{kafka.topic('log')}"
+                log = KafkaLog(kafka, settings.max_backlog)
+                identity = f"kafka:{kafka.topic('log')}"
             else:
                 log = embedded = SqliteLog(settings.data_dir / LOG_FILE, settings.max_backlog)
                 identity = embedded.identity
@@ -100,7 +102,7 @@ class Node:
         troubles = [
             self.log.trouble(),
             self.worker.trouble if self.settings.has_role("engine") else None,
-            self._kafka_door.trouble() if self._kafka_door else None,
+            *(transport.trouble() for transport in self._transports),
             None if self.is_alive() else "the engine has stopped turning",
         ]
         try:
@@ -110,11 +112,12 @@ class Node:
         return [trouble for trouble in troubles if trouble]
 
     def _start_parts(self) -> None:
-        settings, supervisor = self.settings, self.supervisor
+        settings = self.settings
+        supervisor = self.supervisor
         supervisor.keep_running("the loop watch", watch_loop_lag)
-        supervisor.repeat("the model watch", 1.0, self.shelf.refresh)
-        if self._kafka_door:
-            supervisor.keep_running("the Kafka door", self._kafka_door.run)
+        supervisor.repeat("the model watch", 1.0, self.model_cache.refresh)
+        for transport in self._transports:
+            supervisor.keep_running(type(transport).__name__, transport.run)
         if settings.has_role("engine"):
             supervisor.keep_running("the engine", self.worker.run)
             supervisor.keep_running("the engine's chores", self.worker.do_chores)
@@ -132,7 +135,7 @@ class Node:
             job.submit_if_due(self.store.jobs, clock.now())
 
     def _prune_if_due(self) -> None:
-        """The work grows with the fleet, and so does the pause."""
+        """A larger fleet takes longer to prune, so it is pruned less often."""
         if time.monotonic() - self._pruned_at < len(self.intake.known_trains) / _TRAINS_A_SECOND:
             return
         self._pruned_at = time.monotonic()

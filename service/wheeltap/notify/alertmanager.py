@@ -18,7 +18,7 @@ _SHORTEST_LIFE = 15 * MINUTE
 class Alertmanager(Endpoint):
     def __init__(self, url: str, resend: Micros, public_url: str | None) -> None:
         super().__init__("alertmanager", url.rstrip("/").removesuffix(_API) + _API)
-        self.remind_every_seconds = resend / SECOND
+        self.resend_seconds = resend / SECOND
         self._life = max(4 * resend, _SHORTEST_LIFE)
         self._public_url = public_url
 

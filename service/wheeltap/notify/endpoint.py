@@ -5,9 +5,10 @@ import hashlib
 import httpx
 
 from wheeltap.domain.errors import BadInputError, UnavailableError
+from wheeltap.notify.relay import Destination
 
 
-class Endpoint:
+class Endpoint(Destination):
     def __init__(self, kind: str, url: str) -> None:
         try:
             self._url = httpx.URL(url)

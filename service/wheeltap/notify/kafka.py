@@ -7,9 +7,10 @@ import orjson
 
 from wheeltap.log.kafka_client import KafkaConfig
 from wheeltap.log.kafka_writer import Message, TopicWriter
+from wheeltap.notify.relay import Destination
 
 
-class AlarmTopic:
+class AlarmTopic(Destination):
     """Each message is the whole alarm, keyed by train, so one train's changes stay in order."""
 
     name = "kafka"

@@ -3,9 +3,10 @@
 import asyncio
 import logging
 import time
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from contextlib import suppress
-from typing import Any, Protocol, runtime_checkable
+from typing import Any
 
 from wheeltap import metrics
 from wheeltap.domain.alarms import AlarmState
@@ -25,20 +26,18 @@ _LONGEST_BACKOFF_SECONDS = 30
 _BATCH = 200
 
 
-class Destination(Protocol):
+class Destination(ABC):
     name: str
     """Stored with its place in the outbox and shown in metrics, so it holds no secret."""
+    batch_size = _BATCH
+    resend_seconds: float | None = None
+    """How often to send every open alarm again, if the destination lets them expire."""
 
+    @abstractmethod
     async def send(self, changes: Sequence[dict[str, Any]]) -> None: ...
 
+    @abstractmethod
     async def close(self) -> None: ...
-
-
-@runtime_checkable
-class Forgetful(Protocol):
-    """A destination that drops an open alarm unless it is reminded of it."""
-
-    remind_every_seconds: float
 
 
 class Relay:
@@ -46,11 +45,10 @@ class Relay:
         self._store = store
         self._destination = destination
         self._holder = holder
-        self._batch = getattr(destination, "batch_size", _BATCH)
-        self._renew_at = self._remind_at = 0.0
+        self._renew_at = self._resend_at = 0.0
         self.name = destination.name
         self.is_sender = False
-        store.outbox.enrol(self.name)
+        store.outbox.register(self.name)
 
     async def run(self) -> None:
         failures = 0
@@ -64,9 +62,8 @@ class Relay:
                     failures += 1
                     metrics.NOTIFICATIONS.labels(self.name, "failed").inc()
                     _logger.warning("%s is not reached: %s", self.name, str(error) or "timed out")
-                    await asyncio.sleep(
-                        min(0.5 * 1.5 ** min(failures, 20), _LONGEST_BACKOFF_SECONDS)
-                    )
+                    backoff = 0.5 * 1.5 ** min(failures, 20)
+                    await asyncio.sleep(min(backoff, _LONGEST_BACKOFF_SECONDS))
         except asyncio.CancelledError:
             await self._destination.close()
             with suppress(UnavailableError):
@@ -75,7 +72,8 @@ class Relay:
 
     async def _holds_lease(self) -> bool:
         if time.monotonic() >= self._renew_at:
-            asked_at, lease = time.monotonic(), self._store.outbox.lease
+            asked_at = time.monotonic()
+            lease = self._store.outbox.lease
             self.is_sender = False
             self.is_sender = await asyncio.to_thread(
                 lease, self.name, self._holder, _LEASE_SECONDS * SECOND
@@ -84,20 +82,23 @@ class Relay:
         return self.is_sender
 
     async def _deliver(self) -> bool:
-        changes = await asyncio.to_thread(self._store.outbox.pending, self.name, self._batch)
+        limit = self._destination.batch_size
+        changes = await asyncio.to_thread(self._store.outbox.pending, self.name, limit)
         if changes and await self._send(changes):
             await asyncio.to_thread(self._store.outbox.delivered, self.name, changes[-1]["change"])
-        if isinstance(self._destination, Forgetful) and time.monotonic() >= self._remind_at:
-            await self._remind()
-            self._remind_at = time.monotonic() + self._destination.remind_every_seconds
+        if self._destination.resend_seconds and time.monotonic() >= self._resend_at:
+            await self._resend_open_alarms()
+            self._resend_at = time.monotonic() + self._destination.resend_seconds
         return bool(changes)
 
-    async def _remind(self) -> None:
-        cursor, more = 0, True
+    async def _resend_open_alarms(self) -> None:
+        cursor = 0
+        more = True
         while more:
             wanted = AlarmFilter(state=AlarmState.OPEN)
             page = await asyncio.to_thread(self._store.alarms.changed, wanted, cursor, _BATCH)
-            cursor, more = page.cursor, page.more
+            cursor = page.cursor
+            more = page.more
             if page.items:
                 await self._send(page.items)
 

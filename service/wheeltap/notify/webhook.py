@@ -30,13 +30,12 @@ class Webhook(Endpoint):
     async def send(self, changes: Sequence[dict[str, Any]]) -> None:
         for alarm in changes:
             body = orjson.dumps(alarm)
-            message_id, sent_at = f"{alarm['id']}-{alarm['change']}", str(clock.now() // SECOND)
+            message_id = f"{alarm['id']}-{alarm['change']}"
+            sent_at = str(clock.now() // SECOND)
             digest = hmac.digest(self._key, f"{message_id}.{sent_at}.".encode() + body, "sha256")
-            await self.post(
-                body,
-                {
-                    "webhook-id": message_id,
-                    "webhook-timestamp": sent_at,
-                    "webhook-signature": f"v1,{base64.b64encode(digest).decode()}",
-                },
-            )
+            headers = {
+                "webhook-id": message_id,
+                "webhook-timestamp": sent_at,
+                "webhook-signature": f"v1,{base64.b64encode(digest).decode()}",
+            }
+            await self.post(body, headers)

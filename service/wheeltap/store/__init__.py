@@ -16,7 +16,7 @@ from wheeltap.store.trains import Trains
 
 
 class Store:
-    """Every method blocks, and raises `UnavailableError` while the database is away."""
+    """Every method blocks, and raises `UnavailableError` while the database is down."""
 
     def __init__(self, url: str) -> None:
         self.database = Database(url)
@@ -36,8 +36,7 @@ class Store:
         self.trains = Trains(self.database)
 
     def ping(self) -> None:
-        with self.database.reading() as connection:
-            connection.execute(sa.select(1))
+        self.database.rows(sa.select(1))
 
     def close(self) -> None:
         self.database.close()

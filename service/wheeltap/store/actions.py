@@ -8,7 +8,7 @@ import sqlalchemy as sa
 from wheeltap import clock
 from wheeltap.domain.times import rfc3339
 from wheeltap.store import tables
-from wheeltap.store.database import Database
+from wheeltap.store.database import Repository
 
 
 def record_action(
@@ -32,10 +32,7 @@ def record_action(
     )
 
 
-class Actions:
-    def __init__(self, database: Database) -> None:
-        self._database = database
-
+class Actions(Repository):
     def record(self, actor: str, action: str, train_id: str, note: str = "") -> None:
         with self._database.writing() as connection:
             record_action(connection, actor, action, train_id, train_id, note)
@@ -44,5 +41,4 @@ class Actions:
         query = sa.select(tables.actions).order_by(tables.actions.c.at.desc()).limit(limit)
         if train_id is not None:
             query = query.where(tables.actions.c.train_id == train_id)
-        with self._database.reading() as connection:
-            return [row._asdict() | {"at": rfc3339(row.at)} for row in connection.execute(query)]
+        return [row._asdict() | {"at": rfc3339(row.at)} for row in self._database.rows(query)]

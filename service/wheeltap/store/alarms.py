@@ -1,6 +1,6 @@
-"""Reading alarms, and what people do about them."""
+"""Alarms and what people do about them. Each change is numbered, and may enter the outbox."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,12 +9,23 @@ import sqlalchemy as sa
 from wheeltap import clock
 from wheeltap.domain.alarms import AlarmKind, AlarmState, Verdict
 from wheeltap.domain.errors import NotFoundError
+from wheeltap.domain.results import Results
+from wheeltap.domain.times import optional_rfc3339
 from wheeltap.store.actions import record_action
-from wheeltap.store.alarm_changes import announce, latest_change, public_alarm, reserve_changes
-from wheeltap.store.database import Database
-from wheeltap.store.tables import alarms, trains
+from wheeltap.store.database import Repository, upsert
+from wheeltap.store.tables import alarms, counters, outbox, trains
 
 IS_OPEN = alarms.c.state == AlarmState.OPEN.value
+_COUNTER = counters.c.name == "alarm_change"
+_OPERATOR_COLUMNS = (
+    "acknowledged_at",
+    "acknowledged_by",
+    "verdict",
+    "verdict_at",
+    "verdict_by",
+    "note",
+)
+_IDS_PER_QUERY = 1000
 
 
 @dataclass(frozen=True, slots=True)
@@ -46,10 +57,7 @@ class AlarmPage:
     more: bool
 
 
-class Alarms:
-    def __init__(self, database: Database) -> None:
-        self._database = database
-
+class Alarms(Repository):
     def changed(self, wanted: AlarmFilter, after: int = 0, limit: int = 1000) -> AlarmPage:
         """Alarms in the order in which they last changed."""
         items, head = self._select(wanted, alarms.c.change > after, alarms.c.change.asc(), limit)
@@ -63,7 +71,7 @@ class Alarms:
 
     def get(self, alarm_id: str) -> dict[str, Any]:
         with self._database.reading() as connection:
-            return public_alarm(_row(connection, alarm_id))
+            return _public_alarm(_row(connection, alarm_id))
 
     def acknowledge(self, alarm_id: str, actor: str, note: str = "") -> dict[str, Any]:
         """The first acknowledgement stands."""
@@ -73,7 +81,9 @@ class Alarms:
         }
         return self._amend(alarm_id, values, actor, "acknowledged", note)
 
-    def judge(self, alarm_id: str, verdict: Verdict, actor: str, note: str = "") -> dict[str, Any]:
+    def record_verdict(
+        self, alarm_id: str, verdict: Verdict, actor: str, note: str = ""
+    ) -> dict[str, Any]:
         values = {"verdict": verdict.value, "verdict_at": clock.now(), "verdict_by": actor}
         return self._amend(alarm_id, values, actor, verdict.value, note)
 
@@ -84,24 +94,10 @@ class Alarms:
             .where(alarms.c.verdict.in_([verdict.value for verdict in Verdict]))
             .group_by(alarms.c.verdict, alarms.c.kind)
         )
-        with self._database.reading() as connection:
-            counts = {(verdict, kind): n for verdict, kind, n in connection.execute(query)}
-        tallies = []
-        for kind in AlarmKind:
-            confirmed = counts.get((Verdict.CONFIRMED, kind), 0)
-            dismissed = counts.get((Verdict.DISMISSED, kind), 0)
-            share = confirmed / (confirmed + dismissed) if confirmed + dismissed else None
-            tallies.append(
-                {
-                    "kind": kind.value,
-                    "confirmed": confirmed,
-                    "dismissed": dismissed,
-                    "confirmed_share": share,
-                }
-            )
-        return tallies
+        counts = {(verdict, kind): n for verdict, kind, n in self._database.rows(query)}
+        return [_verdict_counts(kind.value, counts) for kind in AlarmKind]
 
-    def open_counts(self, partitions: Collection[int]) -> list[tuple[str, str, str, int]]:
+    def open_counts(self, partitions: Collection[int]) -> Sequence[tuple[str, str, str, int]]:
         """Train, kind, severity and count, for the trains of these partitions."""
         keys = (alarms.c.train_id, alarms.c.kind, alarms.c.severity)
         query = (
@@ -110,8 +106,7 @@ class Alarms:
             .where(IS_OPEN, trains.c.partition.in_(list(partitions)))
             .group_by(*keys)
         )
-        with self._database.reading() as connection:
-            return list(connection.execute(query))
+        return self._database.rows(query)
 
     def _select(
         self, wanted: AlarmFilter, bound: sa.ColumnElement[bool], order: Any, limit: int
@@ -122,20 +117,27 @@ class Alarms:
             head = latest_change(connection)
             rows = connection.execute(query.limit(limit + 1)).all()
         head = max([head, *(row.change for row in rows)])
-        return [public_alarm(row._asdict()) for row in rows], head
+        return [_public_alarm(row._asdict()) for row in rows], head
 
     def _amend(
         self, alarm_id: str, values: dict[str, Any], actor: str, action: str, note: str
     ) -> dict[str, Any]:
         with self._database.writing() as connection:
-            (change,) = reserve_changes(connection, 1)
+            (change,) = _reserve_changes(connection, 1)
             values = values | {"change": change, "changed_at": clock.now()}
             values |= {"note": note} if note else {}
             connection.execute(sa.update(alarms).where(alarms.c.id == alarm_id).values(values))
             row = _row(connection, alarm_id)
-            announce(connection, [row])
+            _announce(connection, [row])
             record_action(connection, actor, action, alarm_id, row["train_id"], note)
-        return public_alarm(row)
+        return _public_alarm(row)
+
+
+def _verdict_counts(kind: str, counts: dict[tuple[str, str], int]) -> dict[str, Any]:
+    confirmed = counts.get((Verdict.CONFIRMED, kind), 0)
+    dismissed = counts.get((Verdict.DISMISSED, kind), 0)
+    share = confirmed / (confirmed + dismissed) if confirmed + dismissed else None
+    return {"kind": kind, "confirmed": confirmed, "dismissed": dismissed, "confirmed_share": share}
 
 
 def _row(connection: sa.Connection, alarm_id: str) -> dict[str, Any]:
@@ -143,3 +145,77 @@ def _row(connection: sa.Connection, alarm_id: str) -> dict[str, Any]:
     if row is None:
         raise NotFoundError(f"there is no alarm {alarm_id!r}")
     return row._asdict()
+
+
+def latest_change(connection: sa.Connection) -> int:
+    latest: int = connection.execute(sa.select(counters.c.value).where(_COUNTER)).scalar_one()
+    return latest
+
+
+def _reserve_changes(connection: sa.Connection, count: int) -> range:
+    """The counter's row stays locked until commit, so numbers become visible in order.
+
+    With a sequence they would not, and a poller's cursor could pass one that is yet to commit.
+    """
+    bump = sa.update(counters).where(_COUNTER).values(value=counters.c.value + count)
+    last = connection.execute(bump.returning(counters.c.value)).scalar_one()
+    return range(last - count + 1, last + 1)
+
+
+def _public_alarm(row: dict[str, Any]) -> dict[str, Any]:
+    """The engine's part of an alarm, with what people have done about it."""
+    actions = {name: row.get(name) for name in _OPERATOR_COLUMNS}
+    actions["acknowledged"] = actions["acknowledged_at"] is not None
+    actions["acknowledged_at"] = optional_rfc3339(actions["acknowledged_at"])
+    actions["verdict_at"] = optional_rfc3339(actions["verdict_at"])
+    return dict(row["body"]) | actions | {"change": row["change"]}
+
+
+def _announce(connection: sa.Connection, rows: Sequence[dict[str, Any]]) -> None:
+    if rows:
+        queued = [
+            {
+                "change": row["change"],
+                "created_at": row["changed_at"],
+                "alarm": _public_alarm(row)
+                | {"previous_severity": row.get("previous_severity", row["severity"])},
+            }
+            for row in rows
+        ]
+        connection.execute(sa.insert(outbox), queued)
+
+
+def publish_alarms(connection: sa.Connection, results: dict[str, Results]) -> None:
+    """Store the engine's changes. Only a new state or severity is announced."""
+    changes = [alarm for new in results.values() for alarm in new.alarms]
+    if not changes:
+        return
+    numbers = _reserve_changes(connection, len(changes))
+    known = _stored(connection, list({alarm.id for alarm in changes}))
+    written: dict[str, dict[str, Any]] = {}
+    to_announce = []
+    for number, alarm in zip(numbers, changes, strict=True):
+        row = written[alarm.id] = {
+            "id": alarm.id,
+            "change": number,
+            "changed_at": clock.now(),
+            "train_id": alarm.train_id,
+            "kind": alarm.kind.value,
+            "severity": alarm.severity.value,
+            "state": alarm.state.value,
+            "body": alarm.to_json(),
+        }
+        before = known.get(alarm.id, {})
+        known[alarm.id] = before | row
+        if (before.get("state"), before.get("severity")) != (row["state"], row["severity"]):
+            to_announce.append(known[alarm.id] | {"previous_severity": before.get("severity")})
+    upsert(connection, alarms, list(written.values()))
+    _announce(connection, to_announce)
+
+
+def _stored(connection: sa.Connection, ids: list[str]) -> dict[str, dict[str, Any]]:
+    found: dict[str, dict[str, Any]] = {}
+    for start in range(0, len(ids), _IDS_PER_QUERY):
+        query = sa.select(alarms).where(alarms.c.id.in_(ids[start : start + _IDS_PER_QUERY]))
+        found |= {row.id: row._asdict() for row in connection.execute(query)}
+    return found

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar, TypeVarTuple
 
 import sqlalchemy as sa
 from sqlalchemy import Connection, Table
@@ -16,6 +16,8 @@ from wheeltap.domain.errors import BadInputError, UnavailableError
 
 STORE_FILE = "store.db"
 
+_Columns = TypeVarTuple("_Columns")
+_Value = TypeVar("_Value")
 _SQLITE = "sqlite:///"
 _POSTGRESQL_OPTIONS = {
     "connect_timeout": 5,
@@ -74,8 +76,26 @@ class Database:
                 connection.exec_driver_sql("BEGIN IMMEDIATE")
             yield connection
 
+    def rows(self, query: sa.Select[*_Columns]) -> Sequence[sa.Row[*_Columns]]:
+        with self.reading() as connection:
+            return connection.execute(query).all()
+
+    def first(self, query: sa.Select[*_Columns]) -> sa.Row[*_Columns] | None:
+        return next(iter(self.rows(query)), None)
+
+    def column(self, query: sa.Select[_Value]) -> list[_Value]:
+        with self.reading() as connection:
+            return list(connection.scalars(query))
+
     def close(self) -> None:
         self._engine.dispose()
+
+
+class Repository:
+    """The queries for one kind of stored thing."""
+
+    def __init__(self, database: Database) -> None:
+        self._database = database
 
 
 def upsert(connection: Connection, table: Table, rows: Sequence[dict[str, Any]]) -> None:
@@ -119,7 +139,7 @@ def _outages_explained() -> Iterator[None]:
     try:
         yield
     except (sa.exc.IntegrityError, sa.exc.DataError, sa.exc.ProgrammingError):
-        raise  # Faults of ours, which waiting would not mend.
+        raise  # Bugs, which a retry would not fix.
     except sa.exc.DBAPIError as error:
         cause = str(error.orig).strip().partition("\n")[0]
         raise UnavailableError(f"the store is not available: {cause}") from error

@@ -12,11 +12,11 @@ import sqlalchemy as sa
 from wheeltap import clock
 from wheeltap.domain.batches import MOST_SERIES_SIGNALS, Events, Series, Windows
 from wheeltap.domain.errors import TooLargeError
-from wheeltap.domain.packing import fields_of, from_fields, pack, unpack
+from wheeltap.domain.packing import pack, unpack
 from wheeltap.domain.results import Results
 from wheeltap.domain.times import Micros
 from wheeltap.store import tables
-from wheeltap.store.database import Database, insert_new, upsert
+from wheeltap.store.database import Repository, insert_new, upsert
 
 _WINDOWS_PER_ROW = 1440
 _EVENTS_PER_STATEMENT = 20_000
@@ -52,39 +52,27 @@ def _insert_events(connection: sa.Connection, rows: list[tuple[str, int, str]]) 
 
 def _series_row(unit_id: str, name: str, part: Series) -> dict[str, Any]:
     """Parts that begin at one step may differ, so the content is part of the key."""
-    packed = pack(fields_of(part))
+    packed = pack(part.to_state())
     key = {"name": name, "unit_id": unit_id, "first": int(part.steps[0])}
     return key | {"checksum": zlib.crc32(packed), "stored_at": clock.now(), "packed": packed}
 
 
-def _window_rows(train_id: str, parts: list[Windows]) -> list[dict[str, Any]]:
+def _window_rows(train_id: str, parts: list[Windows]) -> Iterator[dict[str, Any]]:
     windows = Windows.join(parts)
-    rows = []
     for start in range(0, len(windows), _WINDOWS_PER_ROW):
         part = windows.take(slice(start, start + _WINDOWS_PER_ROW))
-        rows.append(
-            {
-                "train_id": train_id,
-                "first": int(part.starts.min()),
-                "last": int(part.starts.max()),
-                "packed": pack(fields_of(part)),
-            }
-        )
-    return rows
+        period = {"first": int(part.starts.min()), "last": int(part.starts.max())}
+        yield period | {"train_id": train_id, "packed": pack(part.to_state())}
 
 
-class HistoryStore:
-    def __init__(self, database: Database) -> None:
-        self._database = database
-
+class HistoryStore(Repository):
     def windows(self, train_id: str, start: Micros, end: Micros) -> Windows:
         table = tables.windows
         query = sa.select(table.c.packed).where(
             table.c.train_id == train_id, table.c.last >= start, table.c.first <= end
         )
-        with self._database.reading() as connection:
-            rows = connection.scalars(query.order_by(table.c.first)).all()
-        windows = Windows.join([from_fields(Windows, unpack(row, "history")) for row in rows])
+        rows = self._database.column(query.order_by(table.c.first))
+        windows = Windows.join([Windows.from_state(unpack(row, "history")) for row in rows])
         starts, first_of_each = np.unique(windows.starts, return_index=True)
         return windows.take(first_of_each[(starts >= start) & (starts <= end)])
 
@@ -94,15 +82,13 @@ class HistoryStore:
         query = sa.select(table.c.time, table.c.code).where(
             table.c.train_id == train_id, table.c.time.between(start, end)
         )
-        with self._database.reading() as connection:
-            rows = connection.execute(query.order_by(table.c.time.desc()).limit(limit)).all()
+        rows = self._database.rows(query.order_by(table.c.time.desc()).limit(limit))
         return Events.of((row.time for row in rows), (row.code for row in rows)).in_order()
 
     def all_events(self, most: int) -> dict[str, Events]:
         times: dict[str, list[int]] = defaultdict(list)
         codes: dict[str, list[str]] = defaultdict(list)
-        with self._database.reading() as connection:
-            rows = connection.execute(sa.select(tables.events).limit(most + 1)).all()
+        rows = self._database.rows(sa.select(tables.events).limit(most + 1))
         if len(rows) > most:
             raise TooLargeError(f"more than {most:,} events are stored (max_job_rows)")
         for train_id, time, code in rows:
@@ -115,11 +101,10 @@ class HistoryStore:
         query = sa.select(table.c.unit_id, table.c.packed).where(table.c.name == name)
         if unit_id is not None:
             query = query.where(table.c.unit_id == unit_id)
-        with self._database.reading() as connection:
-            rows = connection.execute(query.order_by(table.c.stored_at).limit(most + 1)).all()
+        rows = self._database.rows(query.order_by(table.c.stored_at).limit(most + 1))
         parts: dict[str, list[Series]] = defaultdict(list)
         for id_, packed in rows:
-            parts[id_].append(from_fields(Series, unpack(packed, "history")))
+            parts[id_].append(Series.from_state(unpack(packed, "history")))
         if sum(len(part) for unit in parts.values() for part in unit) > most:
             raise TooLargeError(f"more than {most:,} rows of {name} are stored (max_job_rows)")
         return {id_: _joined(parts[id_]) for id_ in sorted(parts)}

@@ -13,7 +13,7 @@ from wheeltap.domain.errors import ConflictError, NotFoundError, OverloadedError
 from wheeltap.domain.forecasts import ModelFile, ModelKind
 from wheeltap.domain.times import SECOND, optional_rfc3339
 from wheeltap.store.actions import record_action
-from wheeltap.store.database import Database, insert_new
+from wheeltap.store.database import Repository, insert_new
 from wheeltap.store.registry import add_version, locked_slot, promote_version
 from wheeltap.store.tables import jobs
 
@@ -50,10 +50,7 @@ class Decision:
     serving: str | None
 
 
-class Jobs:
-    def __init__(self, database: Database) -> None:
-        self._database = database
-
+class Jobs(Repository):
     def submit(
         self, kind: ModelKind, params: dict[str, Any], actor: str, job_id: str | None = None
     ) -> dict[str, Any]:
@@ -88,10 +85,9 @@ class Jobs:
     def cancel(self, job_id: str, actor: str) -> dict[str, Any]:
         self.get(job_id)
         unfinished = (jobs.c.id == job_id) & (_is(JobState.QUEUED) | _is(JobState.RUNNING))
+        outcome = _failed(f"Cancelled by {actor}.")
         with self._database.writing() as connection:
-            if not _change(
-                connection, unfinished, _failed(f"Cancelled by {actor}."), cancelled=True
-            ):
+            if not _change(connection, unfinished, outcome, cancelled=True):
                 raise ConflictError(f"job {job_id} has already finished")
             record_action(connection, actor, "cancelled job", job_id)
         return self.get(job_id)
@@ -101,8 +97,7 @@ class Jobs:
         now = clock.now()
         abandoned = _is(JobState.RUNNING) & (jobs.c.alive_at < now - _PRESUMED_DEAD_AFTER)
         query = _SHOWN.where(_is(JobState.QUEUED) | abandoned).order_by(jobs.c.created_at)
-        with self._database.reading() as connection:
-            job = connection.execute(query.limit(1)).first()
+        job = self._database.first(query.limit(1))
         if job is None:
             return None
         unchanged = (jobs.c.id == job.id) & (jobs.c.attempts == job.attempts) & _is(job.state)
@@ -126,7 +121,7 @@ class Jobs:
         self._update(attempt, {"state": JobState.QUEUED, "progress": 0.0, "stage": "waiting"})
 
     def crashed(self, attempt: Attempt, message: str) -> None:
-        """The cause may pass, as when the store was away or memory was short, so try again."""
+        """The cause may pass, as when the store was down or memory was short, so try again."""
         if attempt.number < _MOST_ATTEMPTS:
             self.put_back(attempt)
         else:
@@ -159,8 +154,7 @@ class Jobs:
             return _change(connection, _runs(attempt), values)
 
     def _described(self, query: sa.Select[Any]) -> list[dict[str, Any]]:
-        with self._database.reading() as connection:
-            rows = [row._asdict() for row in connection.execute(query)]
+        rows = [row._asdict() for row in self._database.rows(query)]
         times = ("created_at", "started_at", "finished_at")
         return [row | {name: optional_rfc3339(row[name]) for name in times} for row in rows]
 

@@ -6,17 +6,14 @@ import sqlalchemy as sa
 
 from wheeltap import clock
 from wheeltap.domain.times import Micros
-from wheeltap.store.alarm_changes import latest_change
-from wheeltap.store.database import Database, insert_new
+from wheeltap.store.alarms import latest_change
+from wheeltap.store.database import Repository, insert_new
 from wheeltap.store.tables import deliveries, outbox
 
 
-class Outbox:
-    def __init__(self, database: Database) -> None:
-        self._database = database
-
-    def enrol(self, destination: str) -> None:
-        """A new destination hears of changes from now on."""
+class Outbox(Repository):
+    def register(self, destination: str) -> None:
+        """A new destination receives the changes from now on; a known one keeps its place."""
         with self._database.writing() as connection:
             place = {"destination": destination, "cursor": latest_change(connection)}
             insert_new(connection, deliveries, [place | {"holder": "", "held_until": 0}])
@@ -35,13 +32,11 @@ class Outbox:
 
     def pending(self, destination: str, limit: int) -> list[dict[str, Any]]:
         query = sa.select(outbox.c.alarm).where(_undelivered(destination))
-        with self._database.reading() as connection:
-            return list(connection.scalars(query.order_by(outbox.c.change).limit(limit)))
+        return self._database.column(query.order_by(outbox.c.change).limit(limit))
 
     def backlog(self, destination: str) -> int:
         query = sa.select(sa.func.count()).select_from(outbox).where(_undelivered(destination))
-        with self._database.reading() as connection:
-            return connection.execute(query).scalar_one()
+        return self._database.column(query)[0]
 
     def delivered(self, destination: str, change: int) -> None:
         behind = (deliveries.c.destination == destination) & (deliveries.c.cursor < change)

@@ -1,5 +1,6 @@
 """The engine's side of the store: who owns a partition, how far it is, and its checkpoints."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -8,8 +9,8 @@ import sqlalchemy as sa
 from wheeltap.domain.errors import ConflictError
 from wheeltap.domain.results import Results
 from wheeltap.domain.times import Micros
-from wheeltap.store.alarm_changes import publish_alarms
-from wheeltap.store.database import Database, insert_new, upsert
+from wheeltap.store.alarms import publish_alarms
+from wheeltap.store.database import Repository, insert_new, upsert
 from wheeltap.store.history import publish_history
 from wheeltap.store.tables import checkpoints, partitions, trains
 from wheeltap.store.trains import publish_forecasts
@@ -40,21 +41,18 @@ class Checkpoint:
 
 @dataclass(slots=True)
 class Publication:
-    """What one transaction makes known."""
+    """The results, train rows and checkpoints that one transaction stores."""
 
     results: dict[str, Results] = field(default_factory=dict)
     trains: list[dict[str, Any]] = field(default_factory=list)
     checkpoints: list[Checkpoint] = field(default_factory=list)
 
 
-class Partitions:
-    def __init__(self, database: Database) -> None:
-        self._database = database
-
+class Partitions(Repository):
     def attach(self, log: str) -> None:
-        """Positions mean something only in the log that they came from."""
+        """Tie the store to this log, whose positions it holds. Raises if it follows another."""
         with self._database.writing() as connection:
-            _enrol(connection, 0, log)
+            _register(connection, 0, log)
 
     def forget_log(self, *, trains_move: bool) -> None:
         """Trains that move to other partitions belong to none until they are next heard from."""
@@ -66,13 +64,13 @@ class Partitions:
     def claim(self, partition: int, log: str) -> Claim:
         take = sa.update(partitions).where(partitions.c.id == partition)
         with self._database.writing() as connection:
-            _enrol(connection, partition, log)
+            _register(connection, partition, log)
             take = take.values(epoch=partitions.c.epoch + 1)
             row = connection.execute(take.returning(partitions)).one()
         return Claim(partition, log, row.epoch, row.published_before, row.resume_from)
 
     def publish(
-        self, claim: Claim, published_before: int, resume_from: int, news: Publication
+        self, claim: Claim, published_before: int, resume_from: int, publication: Publication
     ) -> Claim:
         """All or nothing. Matching the old position also catches a commit whose answer was lost."""
         advance = (
@@ -85,21 +83,20 @@ class Partitions:
         with self._database.writing() as connection:
             if not connection.execute(advance).rowcount:
                 raise FencedError(f"partition {claim.partition} has moved on without this node")
-            upsert(connection, trains, news.trains)
-            for checkpoint in news.checkpoints:
+            upsert(connection, trains, publication.trains)
+            for checkpoint in publication.checkpoints:
                 row = {"train_id": checkpoint.train_id, "position": checkpoint.position}
                 upsert(connection, checkpoints, [row | {"state": checkpoint.state}])
-            publish_history(connection, news.results)
-            publish_forecasts(connection, news.results)
+            publish_history(connection, publication.results)
+            publish_forecasts(connection, publication.results)
             # Last, because numbering the changes holds up every other writer until commit.
-            publish_alarms(connection, [a for new in news.results.values() for a in new.alarms])
+            publish_alarms(connection, publication.results)
         return replace(claim, published_before=published_before, resume_from=resume_from)
 
-    def residents(self, partition: int) -> list[tuple[str, Micros | None, Any, str | None]]:
+    def trains_in(self, partition: int) -> Sequence[tuple[str, Micros | None, Any, str | None]]:
         """Id, wake time, models in use and fault of each train, without loading its state."""
         query = sa.select(trains.c.id, trains.c.wake_at, trains.c.models, trains.c.fault)
-        with self._database.reading() as connection:
-            return list(connection.execute(query.where(trains.c.partition == partition)))
+        return self._database.rows(query.where(trains.c.partition == partition))
 
     def checkpoint(self, train_id: str) -> Checkpoint | None:
         with self._database.reading() as connection:
@@ -110,7 +107,7 @@ class Partitions:
 _CHECKPOINT = sa.select(checkpoints).where(checkpoints.c.train_id == sa.bindparam("train_id"))
 
 
-def _enrol(connection: sa.Connection, partition: int, log: str) -> None:
+def _register(connection: sa.Connection, partition: int, log: str) -> None:
     fresh = {"id": partition, "log": log, "epoch": 0, "published_before": 0, "resume_from": 0}
     insert_new(connection, partitions, [fresh])
     if other := connection.scalar(sa.select(partitions.c.log).where(partitions.c.log != log)):

@@ -10,7 +10,7 @@ from wheeltap.domain.errors import ConflictError, DamagedDataError, NotFoundErro
 from wheeltap.domain.forecasts import ModelFile, slot_of
 from wheeltap.domain.times import rfc3339
 from wheeltap.store.actions import record_action
-from wheeltap.store.database import Database, insert_new
+from wheeltap.store.database import Repository, insert_new
 from wheeltap.store.tables import models, slots
 
 _ROLLBACK_DEPTH = 10
@@ -21,10 +21,7 @@ Decoder: TypeAlias = Callable[[bytes, str], _Loaded]
 """Checks and loads a file's bytes, given what to call them in an error."""
 
 
-class Registry:
-    def __init__(self, database: Database) -> None:
-        self._database = database
-
+class Registry(Repository):
     def add(self, version: ModelFile, actor: str) -> dict[str, Any]:
         with self._database.writing() as connection:
             add_version(connection, version, actor)
@@ -42,8 +39,7 @@ class Registry:
 
     def promoted(self) -> dict[str, list[str]]:
         """For each slot in use, the versions that a rollback passes through. The last serves."""
-        with self._database.reading() as connection:
-            return {slot: ids for slot, ids in connection.execute(sa.select(slots)) if ids}
+        return {slot: ids for slot, ids in self._database.rows(sa.select(slots)) if ids}
 
     def catalogue(self) -> list[dict[str, Any]]:
         """Newest first."""
@@ -86,8 +82,7 @@ class Registry:
 
     def _described(self, query: sa.Select[Any]) -> list[dict[str, Any]]:
         promoted = self.promoted()
-        with self._database.reading() as connection:
-            rows = connection.execute(query).all()
+        rows = self._database.rows(query)
         serving = {ids[-1] for ids in promoted.values()}
         return [
             row.card

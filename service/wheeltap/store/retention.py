@@ -30,11 +30,9 @@ class Retention:
 
 def prune(database: Database, retention: Retention, now: Micros) -> None:
     _prune_by_train_clock(database, retention)
-    with database.reading() as connection:
-        promoted = [
-            id_ for ids in connection.scalars(sa.select(tables.slots.c.promoted)) for id_ in ids
-        ]
-    alarms, models = tables.alarms, tables.models
+    promoted = [id_ for ids in database.column(sa.select(tables.slots.c.promoted)) for id_ in ids]
+    alarms = tables.alarms
+    models = tables.models
     resolved = alarms.c.state == AlarmState.RESOLVED.value
     for table, expired in (
         (alarms, resolved & (alarms.c.changed_at < now - retention.alarms)),
@@ -49,9 +47,9 @@ def prune(database: Database, retention: Retention, now: Micros) -> None:
 
 def _prune_by_train_clock(database: Database, retention: Retention) -> None:
     """Each kind of history has a clock of its own, so a live event cannot expire old readings."""
-    with database.reading() as connection:
-        trains = [{"train": id_} for id_ in connection.scalars(sa.select(tables.trains.c.id))]
-    train, series = sa.bindparam("train", type_=sa.Text), tables.series.c
+    trains = [{"train": id_} for id_ in database.column(sa.select(tables.trains.c.id))]
+    train = sa.bindparam("train", type_=sa.Text)
+    series = tables.series.c
     deletions = []
     for time, own, kept in (
         (tables.windows.c.last, tables.windows.c.train_id == train, retention.windows),
@@ -71,12 +69,6 @@ def _delete_in_runs(database: Database, table: sa.Table, expired: sa.ColumnEleme
     key = list(table.primary_key)
     same_row = [column == sa.bindparam(f"key_{column.name}") for column in key]
     search = sa.select(*(column.label(f"key_{column.name}") for column in key)).where(expired)
-    while True:
-        with database.reading() as connection:
-            keys = [
-                row._asdict() for row in connection.execute(search.limit(_ROWS_PER_TRANSACTION))
-            ]
-        if not keys:
-            return
+    while keys := [row._asdict() for row in database.rows(search.limit(_ROWS_PER_TRANSACTION))]:
         with database.writing() as connection:
             connection.execute(sa.delete(table).where(*same_row), keys)

@@ -14,11 +14,11 @@ from wheeltap.domain.errors import BadInputError, ConflictError, NotFoundError
 from wheeltap.domain.names import checked_name
 from wheeltap.domain.times import optional_rfc3339
 from wheeltap.store.actions import record_action
-from wheeltap.store.database import Database, insert_new
+from wheeltap.store.database import Repository, insert_new
 from wheeltap.store.tables import tokens
 
-ANSWERS_LAST_SECONDS = 0.1
-"""How long a node may rely on what it read here. A change returns only after that."""
+TOKEN_CACHE_SECONDS = 0.1
+"""How long a node may cache a token. Creating or revoking one waits this long to return."""
 
 _SHORTEST_SECRET = 24
 _SHOWN = sa.select(*(column for column in tokens.c if column.name != "digest"))
@@ -43,10 +43,7 @@ def new_secret() -> str:
     return "wt_" + secrets.token_urlsafe(32)
 
 
-class Tokens:
-    def __init__(self, database: Database) -> None:
-        self._database = database
-
+class Tokens(Repository):
     def create(
         self, secret: str, scope: Scope, actor: str, name: str | None, train_id: str | None
     ) -> dict[str, Any]:
@@ -71,7 +68,7 @@ class Tokens:
                 record_action(connection, actor, "created token", token_id, note=stored.name)
         if stored.revoked_at or (stored.scope, stored.train_id) != (scope, row["train_id"]):
             raise ConflictError(f"that secret is token {stored.id}: revoked, or for another use")
-        time.sleep(ANSWERS_LAST_SECONDS)
+        time.sleep(TOKEN_CACHE_SECONDS)
         return _described(stored)
 
     def revoke(self, token_id: str, actor: str) -> dict[str, Any]:
@@ -83,17 +80,15 @@ class Tokens:
             if row is None:
                 raise NotFoundError("no token has that id; `wheeltap tokens list` shows them")
             record_action(connection, actor, "revoked token", token_id, note=row.name)
-        time.sleep(ANSWERS_LAST_SECONDS)
+        time.sleep(TOKEN_CACHE_SECONDS)
         return _described(row)
 
     def catalogue(self) -> list[dict[str, Any]]:
-        with self._database.reading() as connection:
-            return list(map(_described, connection.execute(_SHOWN.order_by(tokens.c.created_at))))
+        return list(map(_described, self._database.rows(_SHOWN.order_by(tokens.c.created_at))))
 
     def in_use(self) -> bool:
-        """Revoked tokens count: revoking the last one must not throw the doors open."""
-        with self._database.reading() as connection:
-            return connection.execute(_ANY).first() is not None
+        """Revoked tokens count: revoking the last one must not open the service to everyone."""
+        return bool(self._database.rows(_ANY))
 
     def grant(self, digest: str) -> Grant | None:
         with self._database.reading() as connection:

@@ -1,6 +1,6 @@
 """What the engine has published about each train and unit, for any node to read."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from typing import Any
 
 import sqlalchemy as sa
@@ -8,11 +8,10 @@ import sqlalchemy as sa
 from wheeltap.domain.alarms import Severity, json_safe
 from wheeltap.domain.errors import NotFoundError
 from wheeltap.domain.forecasts import slot_of
-from wheeltap.domain.packing import fields_of
 from wheeltap.domain.results import Results
 from wheeltap.domain.times import optional_rfc3339, rfc3339
 from wheeltap.store.alarms import IS_OPEN
-from wheeltap.store.database import Database, upsert
+from wheeltap.store.database import Repository, upsert
 from wheeltap.store.tables import alarms, forecasts, trains
 
 _COUNTS = ("readings", "events", "duplicates", "late")
@@ -45,30 +44,26 @@ def publish_forecasts(connection: sa.Connection, results: dict[str, Results]) ->
             "train_id": train_id,
             "slot": slot,
             "headline": json_safe(forecast.headline),
-            "body": json_safe(fields_of(forecast)) | {"as_of": rfc3339(forecast.as_of)},
+            "body": json_safe(forecast.to_state()) | {"as_of": rfc3339(forecast.as_of)},
         }
         for (train_id, slot), forecast in latest.items()
     ]
     upsert(connection, forecasts, rows)
 
 
-class Trains:
-    def __init__(self, database: Database) -> None:
-        self._database = database
-
+class Trains(Repository):
     def ids(self) -> set[str]:
-        with self._database.reading() as connection:
-            return set(connection.scalars(sa.select(trains.c.id)))
+        return set(self._database.column(sa.select(trains.c.id)))
 
     def get(self, train_id: str) -> dict[str, Any]:
         query = sa.select(trains.c.status, trains.c.fault).where(trains.c.id == train_id)
         own = _OPEN_BY_TRAIN.where(
             alarms.c.train_id == train_id, alarms.c.state.concat("") == "open"
         )
-        with self._database.reading() as connection:
-            row, opened = connection.execute(query).first(), connection.execute(own).first()
+        row = self._database.first(query)
         if row is None:
             raise NotFoundError(f"nothing has been received for {train_id!r}")
+        opened = self._database.first(own)
         return dict(row.status) | {
             "id": train_id,
             "train_id": train_id,
@@ -97,30 +92,26 @@ class Trains:
                 critical.desc(), open_alarms.desc(), trains.c.score.desc().nulls_last(), trains.c.id
             )
         )
-        with self._database.reading() as connection:
-            rows = connection.execute(query.offset(offset).limit(limit)).all()
-            count = sa.select(sa.func.count()).select_from(trains).where(*wanted)
-            total = connection.execute(count).scalar_one()
+        rows = self._database.rows(query.offset(offset).limit(limit))
+        (total,) = self._database.column(sa.select(sa.func.count(trains.c.id)).where(*wanted))
         return [_summary(row._asdict()) for row in rows], total
 
     def forecasts(self, train_id: str, slots: Collection[str]) -> list[dict[str, Any]]:
         query = sa.select(forecasts.c.body).where(
             forecasts.c.train_id == train_id, forecasts.c.slot.in_(list(slots))
         )
-        with self._database.reading() as connection:
-            return list(connection.scalars(query.order_by(forecasts.c.slot)))
+        return self._database.column(query.order_by(forecasts.c.slot))
 
-    def scores(self, partitions: Collection[int]) -> list[tuple[str, str, float | None]]:
+    def scores(self, partitions: Collection[int]) -> Sequence[tuple[str, str, float | None]]:
         """Id, phase and score of each train in these partitions."""
         query = sa.select(trains.c.id, trains.c.phase, trains.c.score).where(
             trains.c.is_train, trains.c.partition.in_(list(partitions))
         )
-        with self._database.reading() as connection:
-            return list(connection.execute(query))
+        return self._database.rows(query)
 
     def headlines(
         self, partitions: Collection[int], slot: str, limit: int, *, lowest: bool
-    ) -> list[tuple[str, float]]:
+    ) -> Sequence[tuple[str, float]]:
         """The most worrying forecasts of one slot in these partitions."""
         headline = forecasts.c.headline
         query = (
@@ -130,8 +121,7 @@ class Trains:
             .where(trains.c.partition.in_(list(partitions)))
             .order_by(headline.asc() if lowest else headline.desc())
         )
-        with self._database.reading() as connection:
-            return list(connection.execute(query.limit(limit)))
+        return self._database.rows(query.limit(limit))
 
 
 def _summary(row: dict[str, Any]) -> dict[str, Any]:

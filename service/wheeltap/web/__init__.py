@@ -1,1 +1,1 @@
-"""The HTTP door, the REST API, the metrics and the dashboard."""
+"""The HTTP transport, the REST API, the metrics and the dashboard."""

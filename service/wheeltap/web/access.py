@@ -15,7 +15,7 @@ from wheeltap.store.tokens import Grant, Scope
 TOKEN_COOKIE = "wheeltap_token"
 
 _OPEN = {"/healthz", "/readyz", "/", "/sign-in", "/sign-out"}
-"""`/` shows the sign-in page to a stranger."""
+"""`/` shows the sign-in page to anyone without a token."""
 _INGEST = re.compile(r"/v1/(trains/[^/]+/)?(readings|events)|/v1/(units/[^/]+/)?measurements")
 
 
@@ -37,7 +37,7 @@ def is_loopback(host: str) -> bool:
 async def authorize(node: Node, request: HTTPConnection) -> Grant | None:
     """None for a page that is open to all."""
     bearer = _bearer(request)
-    tokens_in_use = await node.gatekeeper.tokens_in_use()
+    tokens_in_use = await node.authorizer.tokens_in_use()
     allowed = node.settings.allowed_hosts
     if not (tokens_in_use or node.settings.allow_open):
         _check_host(request, allowed)
@@ -46,7 +46,7 @@ async def authorize(node: Node, request: HTTPConnection) -> Grant | None:
     needed = scope_needed(request.scope["method"], request.scope["path"])
     if needed is None:
         return None
-    return await node.gatekeeper.admit(presented_token(request), needed)
+    return await node.authorizer.admit(presented_token(request), needed)
 
 
 def presented_token(request: HTTPConnection) -> str | None:

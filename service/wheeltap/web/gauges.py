@@ -1,6 +1,6 @@
 """Gauges built on each scrape from the trains that this node owns now.
 
-No series outlives its train's stay here, and a sum over the nodes is the fleet's total.
+A train that moves away takes its series along, so a sum over the nodes is the fleet's total.
 """
 
 from collections import Counter
@@ -14,11 +14,13 @@ from prometheus_client.core import GaugeMetricFamily
 from wheeltap import clock, metrics
 from wheeltap.domain.alarms import AlarmKind, Severity
 from wheeltap.domain.errors import UnavailableError
-from wheeltap.domain.forecasts import ModelKind
 from wheeltap.domain.times import SECOND
+from wheeltap.methods.table import METHODS
 from wheeltap.node import Node
 
 _PHASES = ("waiting", "warming_up", "monitoring", "maintenance")
+_COUNTING_DOWN = {kind for kind, method in METHODS.items() if method.source == "series"}
+"""The headline of a series' forecast is the steps left; that of an event's is a probability."""
 
 prometheus_client.disable_created_metrics()  # type: ignore[no-untyped-call]
 
@@ -36,11 +38,13 @@ class _Gauges:
             yield from self._of_trains()
             yield from self._of_alarms()
             yield from self._of_forecasts()
-            outbox, senders = self._node.store.outbox, [r for r in self._node.relays if r.is_sender]
+            outbox = self._node.store.outbox
+            senders = [r for r in self._node.relays if r.is_sender]
             yield _family(metrics.OUTBOX, [((r.name,), outbox.backlog(r.name)) for r in senders])
 
     def _of_the_node(self) -> Iterator[GaugeMetricFamily]:
-        now, node = clock.now(), self._node
+        now = clock.now()
+        node = self._node
         for metric, value in (
             (metrics.READY, self._is_ready),
             (metrics.LOG_LAG, node.log.lag()),
@@ -48,7 +52,8 @@ class _Gauges:
             (metrics.CHECKPOINT_AGE, (now - (node.worker.unsaved_since or now)) / SECOND),
         ):
             yield _family(metric, [((), value)])
-        serving = [(s, v) for s, v in node.shelf.serving.items() if v not in node.shelf.refused]
+        cache = node.model_cache
+        serving = [(slot, id_) for slot, id_ in cache.serving.items() if id_ not in cache.refused]
         yield _family(metrics.MODEL_SERVING, [((*s.split(":", 1), v), 1) for s, v in serving])
 
     def _of_trains(self) -> Iterator[GaugeMetricFamily]:
@@ -61,9 +66,8 @@ class _Gauges:
     def _of_alarms(self) -> Iterator[GaugeMetricFamily]:
         by_kind: Counter[tuple[str, ...]] = Counter(dict.fromkeys(product(AlarmKind, Severity), 0))
         by_train: Counter[tuple[str, ...]] = Counter()
-        for train_id, kind, severity, count in self._node.store.alarms.open_counts(
-            self._partitions
-        ):
+        counts = self._node.store.alarms.open_counts(self._partitions)
+        for train_id, kind, severity, count in counts:
             by_kind[kind, severity] += count
             by_train[train_id,] += count
         yield _family(metrics.ALARMS_OPEN, by_kind.items())
@@ -72,9 +76,9 @@ class _Gauges:
     def _of_forecasts(self) -> Iterator[GaugeMetricFamily]:
         probabilities: list[tuple[tuple[str, ...], float]] = []
         steps_left: list[tuple[tuple[str, ...], float]] = []
-        for slot in self._node.shelf.serving:
+        for slot in self._node.model_cache.serving:
             kind, target = slot.split(":", 1)
-            counts_down = kind in (ModelKind.DEGRADATION, ModelKind.LIFE)
+            counts_down = kind in _COUNTING_DOWN
             worst = self._node.store.trains.headlines(
                 self._partitions, slot, self._most, lowest=counts_down
             )
@@ -85,9 +89,8 @@ class _Gauges:
 
 
 def exposition(node: Node, is_ready: bool) -> bytes:
-    return prometheus_client.generate_latest() + prometheus_client.generate_latest(
-        _Gauges(node, is_ready)
-    )
+    counters = prometheus_client.generate_latest()
+    return counters + prometheus_client.generate_latest(_Gauges(node, is_ready))
 
 
 def _family(

@@ -61,14 +61,16 @@ class Guard:
     async def _read_body(
         self, receive: Receive, count: Callable[[int], None], check_size: Callable[[int], None]
     ) -> bytes:
-        chunks, size, more = [], 0, True
-        patience = self._node.settings.request_timeout / SECOND
+        chunks = []
+        size = 0
+        more = True
+        timeout = self._node.settings.request_timeout / SECOND
         while more:
             try:
-                async with asyncio.timeout(patience):
+                async with asyncio.timeout(timeout):
                     message = await receive()
             except TimeoutError:
-                raise IdleError(f"the body stopped for {patience:g} seconds") from None
+                raise IdleError(f"the body stopped for {timeout:g} seconds") from None
             if message["type"] == "http.disconnect":
                 raise ClientDisconnect
             chunks.append(message.get("body", b""))

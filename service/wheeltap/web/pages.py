@@ -41,7 +41,7 @@ def _hash_of_inline(tag: str) -> str:
 
 
 _DASHBOARD_HEADERS = _page_headers("'self'", "'self'") | {"wheeltap-signed-in": "true"}
-# A stranger may fetch no file, so the sign-in page carries its own script and style.
+# Files need a token, so the sign-in page carries its own script and style.
 _SIGN_IN_HEADERS = _page_headers(_hash_of_inline("script"), _hash_of_inline("style"))
 
 
@@ -49,7 +49,7 @@ _SIGN_IN_HEADERS = _page_headers(_hash_of_inline("script"), _hash_of_inline("sty
 async def show_dashboard(request: Request) -> Response:
     token = presented_token(request)
     try:
-        await node_of(request).gatekeeper.admit(token, Scope.READ)
+        await node_of(request).authorizer.admit(token, Scope.READ)
     except (UnauthenticatedError, ForbiddenError) as refusal:
         return _sign_in_page(refusal if token else None)
     return HTMLResponse(_DASHBOARD, headers=_DASHBOARD_HEADERS)
@@ -76,15 +76,16 @@ async def sign_in(request: Request) -> Response:
     token = form.get("token", [""])[0].strip()
     try:
         node.rate_limit.spend(f"{request.client and request.client.host} signing in")
-        await node.gatekeeper.admit(token, Scope.READ)
+        await node.authorizer.admit(token, Scope.READ)
     except WheeltapError as refusal:
-        page, problem = _sign_in_page(refusal), problem_of(refusal)
+        page = _sign_in_page(refusal)
+        problem = problem_of(refusal)
         page.status_code = problem.status_code
         for name in {"retry-after", "www-authenticate"}.intersection(problem.headers):
             page.headers[name] = problem.headers[name]
         return page
     response = await return_to_dashboard()
-    if await node.gatekeeper.tokens_in_use():
+    if await node.authorizer.tokens_in_use():
         secure = request.url.scheme == "https"
         response.set_cookie(TOKEN_COOKIE, token, secure=secure, httponly=True, samesite="strict")
     return response

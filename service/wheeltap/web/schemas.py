@@ -13,30 +13,38 @@ Time = Annotated[str, Field(json_schema_extra={"format": "date-time"})]
 Item = TypeVar("Item")
 
 
-class Items(BaseModel, Generic[Item]):
+class ApiSchema(BaseModel):
+    """`AlarmSchema` is published as the component `Alarm`. Generated clients use those names."""
+
+    def __init_subclass__(cls, **config: Any) -> None:
+        super().__init_subclass__(**config)
+        cls.__name__ = cls.__qualname__ = cls.__name__.removesuffix("Schema")
+
+
+class Items(ApiSchema, Generic[Item]):
     items: list[Item]
 
 
-class RowError(BaseModel):
+class RowErrorSchema(ApiSchema):
     line: int
     reason: str
 
 
-class Receipt(BaseModel):
+class ReceiptSchema(ApiSchema):
     accepted: int
     rejected: int
-    errors: list[RowError] = Field(description="The first 100 rejected rows.")
+    errors: list[RowErrorSchema] = Field(description="The first 100 rejected rows.")
     notes: list[str] = Field(description="How the file was understood.")
 
 
-class Evidence(BaseModel):
+class EvidenceSchema(ApiSchema):
     name: str
     observed: float | None
     expected: float | None
     unit: str
 
 
-class Alarm(BaseModel):
+class AlarmSchema(ApiSchema):
     id: str
     train_id: str
     kind: AlarmKind
@@ -47,7 +55,7 @@ class Alarm(BaseModel):
     ended_at: Time | None
     score: float | None
     summary: str
-    signals: list[Evidence]
+    signals: list[EvidenceSchema]
     model_version: str
     details: dict[str, Any]
     change: int = Field(description="Rises with every change of any alarm.")
@@ -60,19 +68,19 @@ class Alarm(BaseModel):
     note: str | None
 
 
-class AlarmPage(Items[Alarm]):
+class AlarmPageSchema(Items[AlarmSchema]):
     cursor: str = Field(description="Pass it as `after` to get what has changed since.")
     more: bool
 
 
-class Tally(BaseModel):
+class TallySchema(ApiSchema):
     kind: AlarmKind
     confirmed: int
     dismissed: int
     confirmed_share: float | None
 
 
-class TrainSummary(BaseModel):
+class TrainSummarySchema(ApiSchema):
     id: str
     train_id: str
     status: str = Field(description="waiting, warming_up, monitoring or maintenance.")
@@ -88,33 +96,33 @@ class TrainSummary(BaseModel):
     fault: str | None = Field(description="The last thing that went wrong in its monitor.")
 
 
-class Fleet(Items[TrainSummary]):
+class FleetSchema(Items[TrainSummarySchema]):
     total: int
 
 
-class Visit(BaseModel):
+class VisitSchema(ApiSchema):
     start: Time
     end: Time | None
 
 
-class Train(TrainSummary):
+class TrainSchema(TrainSummarySchema):
     measurements: int
     held: int = Field(description="Readings that wait behind a gap.")
     signals: list[str]
     normal_bands: dict[str, dict[str, Any]]
-    maintenance: list[Visit]
+    maintenance: list[VisitSchema]
     drift: str | None
     notes: list[str]
 
 
-class Signal(BaseModel):
+class SignalSchema(ApiSchema):
     name: str
     meaning: str
     unit: str
     digital: bool
 
 
-class WindowRow(BaseModel, extra="allow"):
+class WindowRowSchema(ApiSchema, extra="allow"):
     """With one further key for each signal: its mean."""
 
     timestamp: Time
@@ -122,17 +130,17 @@ class WindowRow(BaseModel, extra="allow"):
     load_share: float | None
 
 
-class History(Items[WindowRow]):
+class HistorySchema(Items[WindowRowSchema]):
     signals: list[str]
     step_seconds: float = Field(description="The time that one row stands for.")
 
 
-class Event(BaseModel):
+class EventSchema(ApiSchema):
     timestamp: Time
     code: str
 
 
-class Forecast(BaseModel):
+class ForecastSchema(ApiSchema):
     kind: ModelKind
     target: str
     model_version: str
@@ -143,12 +151,12 @@ class Forecast(BaseModel):
     details: dict[str, Any]
 
 
-class Accepted(BaseModel):
+class AcceptedSchema(ApiSchema):
     train_id: str
     action: str
 
 
-class Action(BaseModel):
+class ActionSchema(ApiSchema):
     id: str
     at: Time
     actor: str
@@ -158,7 +166,7 @@ class Action(BaseModel):
     note: str
 
 
-class Model(BaseModel):
+class ModelSchema(ApiSchema):
     id: str
     kind: ModelKind
     target: str
@@ -172,16 +180,16 @@ class Model(BaseModel):
     notes: list[str]
 
 
-class Rollback(BaseModel):
-    serving: Model | None
+class RollbackSchema(ApiSchema):
+    serving: ModelSchema | None
 
 
-class Method(BaseModel):
+class MethodSchema(ApiSchema):
     kind: ModelKind
     params: dict[str, Any] = Field(description="The JSON Schema of a job's `params`.")
 
 
-class Job(BaseModel):
+class JobSchema(ApiSchema):
     id: str
     kind: ModelKind
     params: dict[str, Any]
@@ -200,11 +208,11 @@ class Job(BaseModel):
     finished_at: Time | None
 
 
-class Caller(BaseModel):
+class CallerSchema(ApiSchema):
     name: str
     scope: Scope
     tokens_in_use: bool
 
 
-class Health(BaseModel):
+class HealthSchema(ApiSchema):
     status: str

@@ -1,4 +1,4 @@
-"""Runs a node behind its HTTP and TCP doors."""
+"""Runs a node behind its HTTP and TCP listeners."""
 
 import asyncio
 import logging
@@ -9,20 +9,72 @@ import ssl
 from collections.abc import AsyncIterator, Iterator
 from contextlib import AsyncExitStack, asynccontextmanager, contextmanager, suppress
 from dataclasses import dataclass
+from typing import ClassVar
 
 import uvicorn
+from uvicorn.protocols.http.httptools_impl import HttpToolsProtocol
 
-from wheeltap.domain.errors import BadInputError, ConflictError
+from wheeltap.domain.errors import BadInputError, ConflictError, UnavailableError
 from wheeltap.domain.times import SECOND
-from wheeltap.intake.tcp import TcpDoor, TcpPolicy
+from wheeltap.intake.tcp import TcpPolicy, TcpTransport
 from wheeltap.node import Node
 from wheeltap.settings import Settings
 from wheeltap.web.access import is_loopback
 from wheeltap.web.app import create_app
-from wheeltap.web.http_protocol import LimitedHttp
+from wheeltap.web.problems import problem_of
 
 _logger = logging.getLogger(__name__)
 _LAST_REQUESTS_SECONDS = 5
+_LARGEST_HEAD = 64 << 10
+
+
+class LimitedHttp(HttpToolsProtocol):
+    """uvicorn's protocol, with the limits that it lacks before a request's head is complete."""
+
+    max_connections: ClassVar[int]
+
+    _head_timer: asyncio.TimerHandle | None = None
+    _head_bytes = 0
+
+    def connection_made(self, transport: asyncio.Transport) -> None:  # type: ignore[override]
+        super().connection_made(transport)
+        self._await_head()
+        if len(self.connections) > self.max_connections:
+            error = UnavailableError("there are too many connections (max_connections)")
+            refusal = problem_of(error)
+            headers = b"".join(b"%s: %s\r\n" % header for header in refusal.raw_headers)
+            head = b"HTTP/1.1 503 Service Unavailable\r\nconnection: close\r\n%s\r\n" % headers
+            transport.write(head + refusal.body)
+            transport.close()
+
+    def connection_lost(self, exc: Exception | None) -> None:
+        self._stop_waiting()
+        super().connection_lost(exc)
+
+    def data_received(self, data: bytes) -> None:
+        super().data_received(data)
+        if self._head_timer is not None:
+            self._head_bytes += len(data)
+            if self._head_bytes > _LARGEST_HEAD + len(data):
+                self.send_400_response("The request's headers are too large.")
+
+    def on_message_begin(self) -> None:
+        super().on_message_begin()
+        self._await_head()
+
+    def on_headers_complete(self) -> None:
+        self._stop_waiting()
+        super().on_headers_complete()
+
+    def _await_head(self) -> None:
+        if self._head_timer is None:
+            self._head_bytes = 0
+            self._head_timer = self.loop.call_later(self.timeout_keep_alive, self.transport.close)
+
+    def _stop_waiting(self) -> None:
+        if self._head_timer is not None:
+            self._head_timer.cancel()
+            self._head_timer = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -34,7 +86,7 @@ class Service:
 class _Server(uvicorn.Server):
     @contextmanager
     def capture_signals(self) -> Iterator[None]:
-        """Signals are the caller's, who has a node to stop as well."""
+        """Leave signals to the caller, which must stop the node too."""
         yield
 
 
@@ -44,13 +96,13 @@ async def serving(settings: Settings, *, forget_log: bool = False) -> AsyncItera
     _allow_many_files()
     async with Node.running(settings, forget_log=forget_log) as node:
         await _check_exposure(node)
-        async with AsyncExitStack() as doors:
-            http = doors.enter_context(_listen(settings.host, settings.port, "--port"))
+        async with AsyncExitStack() as stack:
+            http = stack.enter_context(_listen(settings.host, settings.port, "--port"))
             url = f"{'https' if tls else 'http'}://{_address(http)}"
             if settings.has_role("intake"):
-                tcp = doors.enter_context(_listen(settings.host, settings.tcp_port, "--tcp-port"))
-                _logger.info("TCP door at %s", _address(tcp))
-                await doors.enter_async_context(_tcp_door(node).open(tcp, tls))
+                tcp = stack.enter_context(_listen(settings.host, settings.tcp_port, "--tcp-port"))
+                _logger.info("TCP listener at %s", _address(tcp))
+                await stack.enter_async_context(_tcp_transport(node).open(tcp, tls))
             server = _http_server(node, tls)
             running = asyncio.create_task(server.serve([http]))
             _logger.info("dashboard and API at %s", url)
@@ -63,7 +115,7 @@ async def serving(settings: Settings, *, forget_log: bool = False) -> AsyncItera
 
 async def _check_exposure(node: Node) -> None:
     settings = node.settings
-    if is_loopback(settings.host) or await node.gatekeeper.tokens_in_use():
+    if is_loopback(settings.host) or await node.authorizer.tokens_in_use():
         return
     if not settings.allow_open:
         raise BadInputError(
@@ -73,9 +125,9 @@ async def _check_exposure(node: Node) -> None:
     _logger.warning("no token exists: anyone who reaches this address can use the service")
 
 
-def _tcp_door(node: Node) -> TcpDoor:
+def _tcp_transport(node: Node) -> TcpTransport:
     limits = (node.settings.idle_timeout / SECOND, node.settings.max_connections)
-    return TcpDoor(node.intake, TcpPolicy(node.gatekeeper, node.rate_limit, *limits))
+    return TcpTransport(node.intake, TcpPolicy(node.authorizer, node.rate_limit, *limits))
 
 
 def _http_server(node: Node, tls: ssl.SSLContext | None) -> uvicorn.Server:

@@ -1,4 +1,4 @@
-"""Other ways to put the Kafka door to work give the alarms of `replay` too."""
+"""Other ways to put the Kafka transport to work give the alarms of `replay` too."""
 
 import pytest
 
@@ -20,8 +20,10 @@ def expected(fleet, tmp_path_factory):
     return fleet.replayed_alarms(tmp_path_factory.mktemp("replay"))
 
 
+@pytest.mark.slow
 def test_in_front_of_the_embedded_log(fleet, expected, tmp_path):
-    kafka, prefix = kafka_servers(), fresh_prefix()
+    kafka = kafka_servers()
+    prefix = fresh_prefix()
     with Service(tmp_path, kafka=kafka, kafka_prefix=prefix, warmup=WARMUP) as service:
         produce(kafka, f"{prefix}.readings", fleet.messages())
         fleet.wait_until_counted(service)

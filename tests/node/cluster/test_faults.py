@@ -16,7 +16,7 @@ from tests.support.cluster import Cluster, own_servers
 from tests.support.leaking_fleet import WARMUP, LeakingFleet
 from tests.support.service import eventually
 
-pytestmark = [pytest.mark.xdist_group("cluster"), pytest.mark.timeout(600)]
+pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("cluster"), pytest.mark.timeout(600)]
 
 ROW = "timestamp,TP2\n2025-01-06T06:00:00Z,8.5\n"
 
@@ -43,7 +43,8 @@ def while_sending(cluster, request, tmp_path):
 
     @contextmanager
     def while_sending(*, keyed=False):
-        fleet, nodes = LeakingFleet(request.node.name[5:40]), cluster.nodes[:2]
+        fleet = LeakingFleet(request.node.name[5:40])
+        nodes = cluster.nodes[:2]
         options = ["-K|"] if keyed else []
         cluster.wait_until_shared_by(*nodes)
         with polling(nodes) as polled, ThreadPoolExecutor(1) as sender:
@@ -86,7 +87,8 @@ def latest(changes):
 @contextmanager
 def polling(nodes):
     """A client that follows the cursor, asking each node in turn."""
-    seen, done = {}, threading.Event()
+    seen = {}
+    done = threading.Event()
 
     def poll():
         cursor = "0"

@@ -12,7 +12,7 @@ from tests.support.leaking_fleet import WARMUP, LeakingFleet
 from tests.support.service import eventually, free_port, wheeltap
 from tests.support.services import fresh_database, fresh_prefix, kafka_servers
 
-pytestmark = [pytest.mark.xdist_group("cluster"), pytest.mark.timeout(600)]
+pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("cluster"), pytest.mark.timeout(600)]
 
 DEPLOY = CHECKOUT / "deploy"
 MINUTES_SENT = 160
@@ -25,8 +25,9 @@ def token_file(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def cluster(tmp_path_factory, token_file):
-    """Two nodes, and a third with doors only. All four trains have an open alarm."""
-    folder, fleet = tmp_path_factory.mktemp("nodes"), LeakingFleet("watched")
+    """Two nodes, and a third with the intake role only. All four trains have an open alarm."""
+    folder = tmp_path_factory.mktemp("nodes")
+    fleet = LeakingFleet("watched")
     with (
         fresh_database() as database,
         Cluster(folder, kafka_servers(), database, fresh_prefix(), warmup=WARMUP) as cluster,
@@ -36,16 +37,17 @@ def cluster(tmp_path_factory, token_file):
         )
         cluster.client_options["headers"] = {"Authorization": f"Bearer {token_file.read_text()}"}
         engines = cluster.add(2, role="engine")
-        (doors,) = cluster.add(1, role="intake")
+        (intake_node,) = cluster.add(1, role="intake")
         cluster.wait_until_shared_by(*engines)
         cluster.produce([b"poison", *fleet.messages(0, MINUTES_SENT)])
-        fleet.wait_until_counted(doors, MINUTES_SENT)
+        fleet.wait_until_counted(intake_node, MINUTES_SENT)
         yield cluster
 
 
 @pytest.fixture(scope="module")
 def query(cluster, token_file, tmp_path_factory):
-    folder, address = tmp_path_factory.mktemp("prometheus"), f"127.0.0.1:{free_port()}"
+    folder = tmp_path_factory.mktemp("prometheus")
+    address = f"127.0.0.1:{free_port()}"
     config = yaml.safe_load((DEPLOY / "prometheus" / "prometheus.yml").read_text())
     del config["alerting"]
     config["global"] = {"scrape_interval": "2s", "evaluation_interval": "2s"}

@@ -13,7 +13,7 @@ from wheeltap.domain.errors import UnavailableError
 from wheeltap.log.kafka import KafkaLog
 from wheeltap.log.kafka_client import KafkaConfig
 
-pytestmark = pytest.mark.xdist_group("cluster")
+pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("cluster")]
 
 SECURED = """
 listeners={listeners},SASL_SSL://127.0.0.1:{port}

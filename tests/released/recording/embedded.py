@@ -15,7 +15,7 @@ from wheeltap.domain import records
 from wheeltap.domain.forecasts import slot_of
 from wheeltap.domain.times import HOUR, MINUTE, SECOND, rfc3339
 from wheeltap.formats import read_events, read_series
-from wheeltap.log.sqlite_file import LogFile
+from wheeltap.log.sqlite import LogFile
 from wheeltap.node.data_dir import LOG_FILE
 from wheeltap.store.database import STORE_FILE
 from wheeltap_sim.apu import simulate_apu

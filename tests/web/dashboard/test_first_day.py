@@ -65,6 +65,7 @@ def test_files_are_chosen_and_dropped(service, visitor):
     visitor.forgive("status of 422")
 
 
+@pytest.mark.slow
 def test_an_outage_is_shown_and_passes(service, visitor):
     service.post("/v1/trains/7/readings", READINGS)
     page = visitor.open(service)

@@ -17,7 +17,7 @@ from wheeltap_sim.files import encode
 from wheeltap_sim.lifetimes import run_to_failure, still_running
 from wheeltap_sim.turnouts import simulate_turnouts
 
-pytestmark = pytest.mark.xdist_group("browser")
+pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("browser")]
 
 MARKUP = "=<b>bold</b>/<img src=x onerror=alert(1)>%{y}&amp;#?"
 TRAIN, TURNOUT, MOTOR = (f"{MARKUP}{name}" for name in ("T1", "turnout-01", "running-001"))
@@ -129,7 +129,8 @@ def test_job_reports_draw_their_charts_and_keep_markup_as_text(service, visitor)
 
 
 def test_the_replay_report_draws_its_charts_and_keeps_markup_as_text(visitor, tmp_path):
-    readings, report = tmp_path / "leak.csv", tmp_path / "report.html"
+    readings = tmp_path / "leak.csv"
+    report = tmp_path / "report.html"
     readings.write_bytes(leak())
     wheeltap("replay", readings, "--warmup", 240, "--report", report)
     visitor.page.goto(report.as_uri())
@@ -142,8 +143,8 @@ def test_a_version_shows_its_backtest_and_is_rolled_back_and_promoted(service, v
     (model,) = (m for m in service.get("/v1/models")["items"] if m["kind"] == "warning")
     page = visitor.open(service, "#/models")
     row = page.get_by_role("row").filter(has_text=model["id"])
-    contest = model["backtest"]["baseline"]
-    scores = [f"{contest[side]:#.4g}" for side in ("score", "opponent_score")]
+    comparison = model["backtest"]["baseline"]
+    scores = [f"{comparison[side]:#.4g}" for side in ("score", "opponent_score")]
     expect(row.locator(".sides strong")).to_have_text(scores)
     for verb, state in [("Roll back", "Not serving"), ("Promote", "Serving")]:
         button(row, verb).click()

@@ -91,7 +91,8 @@ def test_pages_forbid_framing_and_files_stay_in_their_folder(service):
 
 
 def test_under_tls_the_cookie_is_secure_and_guessing_is_slowed(tmp_path):
-    authority, pem = trustme.CA(), tmp_path / "server.pem"
+    authority = trustme.CA()
+    pem = tmp_path / "server.pem"
     authority.issue_cert("127.0.0.1").private_key_and_cert_chain_pem.write_to_path(pem)
     trusting = ssl.create_default_context()
     authority.configure_trust(trusting)

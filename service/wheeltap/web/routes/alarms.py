@@ -19,7 +19,7 @@ router = APIRouter(prefix="/v1", tags=["alarms"])
 Cursor = Annotated[str | None, Query(pattern=r"^[0-9]{1,18}$")]
 
 
-@router.get("/alarms", response_model=schemas.AlarmPage)
+@router.get("/alarms", response_model=schemas.AlarmPageSchema)
 def list_alarms(
     request: Request,
     state: AlarmState | None = None,
@@ -34,7 +34,8 @@ def list_alarms(
 
     To browse, ask for `order=newest`, and page on with the last item's `change` as `before`.
     """
-    alarms, wanted = node_of(request).store.alarms, AlarmFilter(state, kind, train_id)
+    alarms = node_of(request).store.alarms
+    wanted = AlarmFilter(state, kind, train_id)
     if order == "newest":
         page = alarms.newest(wanted, int(before) if before else None, limit)
     else:
@@ -54,36 +55,38 @@ def export_alarms(
     return StreamingResponse(rows, media_type="text/csv", headers=headers)
 
 
-@router.get("/alarms/{id}", response_model=schemas.Alarm)
+@router.get("/alarms/{id}", response_model=schemas.AlarmSchema)
 def show_alarm(request: Request, id: Id) -> Response:
     return answer(node_of(request).store.alarms.get(id))
 
 
-@router.post("/alarms/{id}/ack", response_model=schemas.Alarm)
+@router.post("/alarms/{id}/ack", response_model=schemas.AlarmSchema)
 def acknowledge_alarm(request: Request, id: Id, remark: Remark | None = None) -> Response:
     remark = remark or Remark()
     alarms = node_of(request).store.alarms
     return answer(alarms.acknowledge(id, actor_of(request, remark.by), remark.note))
 
 
-@router.post("/alarms/{id}/feedback", response_model=schemas.Alarm)
+@router.post("/alarms/{id}/feedback", response_model=schemas.AlarmSchema)
 async def judge_alarm(request: Request, id: Id, judgement: Judgement) -> Response:
     """Confirm or dismiss. The verdict on an `apu_anomaly` also teaches that train's monitor."""
-    node, verdict, note = node_of(request), judgement.verdict, judgement.note
-    alarm = await asyncio.to_thread(node.store.alarms.get, id)
+    node = node_of(request)
+    alarms = node.store.alarms
+    verdict = judgement.verdict
+    alarm = await asyncio.to_thread(alarms.get, id)
     if alarm["kind"] == AlarmKind.APU_ANOMALY:
-        await node.intake.command(alarm["train_id"], Feedback(id, verdict.value, note))
-    actor = actor_of(request, judgement.by)
-    return answer(await asyncio.to_thread(node.store.alarms.judge, id, verdict, actor, note))
+        await node.intake.command(alarm["train_id"], Feedback(id, verdict.value, judgement.note))
+    who = actor_of(request, judgement.by)
+    return answer(await asyncio.to_thread(alarms.record_verdict, id, verdict, who, judgement.note))
 
 
-@router.get("/feedback", response_model=schemas.Items[schemas.Tally])
+@router.get("/feedback", response_model=schemas.Items[schemas.TallySchema])
 def tally_feedback(request: Request) -> Response:
     """The share of judged alarms that were confirmed, by kind."""
     return answer({"items": node_of(request).store.alarms.verdicts()})
 
 
-@router.get("/actions", response_model=schemas.Items[schemas.Action])
+@router.get("/actions", response_model=schemas.Items[schemas.ActionSchema])
 def list_actions(
     request: Request,
     train_id: Name | None = None,

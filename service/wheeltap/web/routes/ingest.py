@@ -1,4 +1,4 @@
-"""The HTTP door."""
+"""The HTTP transport: the routes that take files."""
 
 from collections.abc import Callable, Coroutine
 from functools import partial
@@ -11,7 +11,7 @@ from wheeltap.intake.intake import DataKind, Delivery, receipt
 from wheeltap.intake.overrides import overridden
 from wheeltap.web.context import FILE_BODY, answer, file_of, grant_of, node_of
 from wheeltap.web.guard import SLASH_IN_A_NAME
-from wheeltap.web.schemas import Receipt
+from wheeltap.web.schemas import ReceiptSchema
 
 _OWNERS: dict[DataKind, str] = {"readings": "train", "events": "train", "measurements": "unit"}
 _READING_OPTIONS = {
@@ -53,7 +53,7 @@ def add_routes(app: FastAPI) -> None:
                 description="CSV, JSON, JSON Lines, Parquet or xlsx, gzipped or not. "
                 "202 means that the accepted rows are durable.",
                 status_code=202,
-                response_model=Receipt,
+                response_model=ReceiptSchema,
                 openapi_extra=FILE_BODY | {"parameters": parameters},
                 route_class_override=_DirectRoute,
             )
@@ -64,15 +64,8 @@ async def _take(kind: DataKind, request: Request) -> Response:
     options = intake.read_options()
     if request.scope["query_string"]:
         query = request.query_params
-        options = overridden(
-            options,
-            query.get("timezone"),
-            query.get("date_order"),
-            query.getlist("column"),
-            query.get("encoding"),
-            query.get("decimal"),
-            query.get("sheet"),
-        )
+        given = {name: query.get(name) for name in _READING_OPTIONS if name != "column"}
+        options = overridden(options, columns=query.getlist("column"), **given)
     owner_id = request.path_params.get("id")
     owner_id = owner_id and owner_id.replace(SLASH_IN_A_NAME, "/")
     delivery = Delivery("http", kind, await file_of(request), owner_id, grant_of(request).train_id)

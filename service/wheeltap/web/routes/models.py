@@ -6,7 +6,6 @@ from typing import Annotated, Any
 from fastapi import APIRouter, Query, Request, Response
 from fastapi.responses import HTMLResponse
 
-from wheeltap.domain.forecasts import ModelKind
 from wheeltap.methods.table import METHODS, checked_params
 from wheeltap.methods.versions import ModelVersion
 from wheeltap.node import Node
@@ -20,14 +19,16 @@ router = APIRouter(prefix="/v1", tags=["models"])
 _REPORT_HEADERS = {"content-security-policy": "sandbox allow-scripts allow-downloads"}
 
 
-@router.get("/models", response_model=schemas.Items[schemas.Model])
+@router.get("/models", response_model=schemas.Items[schemas.ModelSchema])
 def list_models(request: Request) -> Response:
     node = node_of(request)
-    node.shelf.refresh()
+    node.model_cache.refresh()
     return answer({"items": [_as_served(node, card) for card in node.store.registry.catalogue()]})
 
 
-@router.post("/models", status_code=201, response_model=schemas.Model, openapi_extra=FILE_BODY)
+@router.post(
+    "/models", status_code=201, response_model=schemas.ModelSchema, openapi_extra=FILE_BODY
+)
 async def import_model(request: Request) -> Response:
     """Add a file made by `wheeltap fit`. It serves only once it is promoted."""
     version = await asyncio.to_thread(ModelVersion.from_bytes, await file_of(request), "the file")
@@ -35,58 +36,58 @@ async def import_model(request: Request) -> Response:
     return answer(await asyncio.to_thread(registry.add, version, actor_of(request)), 201)
 
 
-@router.get("/models/{id}", response_model=schemas.Model)
+@router.get("/models/{id}", response_model=schemas.ModelSchema)
 def show_model(request: Request, id: Id) -> Response:
     node = node_of(request)
-    node.shelf.refresh()
+    node.model_cache.refresh()
     return answer(_as_served(node, node.store.registry.describe(id)))
 
 
-@router.post("/models/{id}/promote", response_model=schemas.Model)
+@router.post("/models/{id}/promote", response_model=schemas.ModelSchema)
 def promote_model(request: Request, id: Id) -> Response:
     node = node_of(request)
     promoted = node.store.registry.promote(id, actor_of(request), ModelVersion.from_bytes)
-    node.shelf.refresh()
+    node.model_cache.refresh()
     return answer(promoted)
 
 
-@router.post("/models/{id}/rollback", response_model=schemas.Rollback)
+@router.post("/models/{id}/rollback", response_model=schemas.RollbackSchema)
 def roll_back_model(request: Request, id: Id) -> Response:
     """Withdraw the serving version, or return to one that served before it."""
     node = node_of(request)
     serving = node.store.registry.roll_back(id, actor_of(request), ModelVersion.from_bytes)
-    node.shelf.refresh()
+    node.model_cache.refresh()
     return answer({"serving": serving})
 
 
-@router.get("/methods", response_model=schemas.Items[schemas.Method])
+@router.get("/methods", response_model=schemas.Items[schemas.MethodSchema])
 def list_methods() -> Response:
     """The kinds of job, and the options that each takes."""
     methods = [
-        {"kind": kind, "params": METHODS[kind].params_type.model_json_schema()}
-        for kind in ModelKind
+        {"kind": kind, "params": method.params_type.model_json_schema()}
+        for kind, method in METHODS.items()
     ]
     return answer({"items": methods})
 
 
-@router.get("/jobs", response_model=schemas.Items[schemas.Job])
+@router.get("/jobs", response_model=schemas.Items[schemas.JobSchema])
 def list_jobs(request: Request, limit: Annotated[int, Query(ge=1, le=1000)] = 100) -> Response:
     return answer({"items": node_of(request).store.jobs.latest(limit)})
 
 
-@router.post("/jobs", status_code=202, response_model=schemas.Job)
+@router.post("/jobs", status_code=202, response_model=schemas.JobSchema)
 def submit_job(request: Request, order: JobOrder) -> Response:
     """Fit on the stored history, and promote the result if it beats what serves."""
     params = checked_params(order.kind, order.params).model_dump(mode="json")
     return answer(node_of(request).store.jobs.submit(order.kind, params, actor_of(request)), 202)
 
 
-@router.get("/jobs/{id}", response_model=schemas.Job)
+@router.get("/jobs/{id}", response_model=schemas.JobSchema)
 def show_job(request: Request, id: Id) -> Response:
     return answer(node_of(request).store.jobs.get(id))
 
 
-@router.post("/jobs/{id}/cancel", response_model=schemas.Job)
+@router.post("/jobs/{id}/cancel", response_model=schemas.JobSchema)
 def cancel_job(request: Request, id: Id) -> Response:
     return answer(node_of(request).store.jobs.cancel(id, actor_of(request)))
 
@@ -97,7 +98,7 @@ def show_job_report(request: Request, id: Id) -> Response:
 
 
 def _as_served(node: Node, card: dict[str, Any]) -> dict[str, Any]:
-    """The registry knows what was promoted; only the shelf knows what would load."""
-    if reason := node.shelf.refused.get(card["id"]):
+    """The registry knows what was promoted; only the cache knows what would load."""
+    if reason := node.model_cache.refused.get(card["id"]):
         return card | {"serving": False, "notes": [f"Refused: {reason}.", *card["notes"]]}
-    return card | {"serving": card["id"] in node.shelf.serving.values()}
+    return card | {"serving": card["id"] in node.model_cache.serving.values()}

@@ -16,7 +16,7 @@ from wheeltap.web.gauges import exposition
 router = APIRouter(tags=["service"])
 
 
-@router.get("/healthz", response_model=schemas.Health)
+@router.get("/healthz", response_model=schemas.HealthSchema)
 async def check_health(request: Request) -> Response:
     """Fails only if a restart would help."""
     if not node_of(request).is_alive():
@@ -24,14 +24,14 @@ async def check_health(request: Request) -> Response:
     return answer({"status": "ok"})
 
 
-@router.get("/readyz", response_model=schemas.Health)
+@router.get("/readyz", response_model=schemas.HealthSchema)
 async def check_readiness(request: Request) -> Response:
-    """Succeeds while the log, the store, the engine and the Kafka door all work."""
+    """Succeeds while the log, the store, the engine and the transports all work."""
     node = node_of(request)
     if troubles := await node.troubles():
         try:
-            await node.gatekeeper.admit(presented_token(request), Scope.READ)
-        except WheeltapError:  # The reasons name servers, which is not for strangers.
+            await node.authorizer.admit(presented_token(request), Scope.READ)
+        except WheeltapError:  # The reasons name servers, so they need a token.
             raise UnavailableError("not ready; a read token shows why") from None
         raise UnavailableError("; ".join(troubles))
     return answer({"status": "ready"})
@@ -45,7 +45,8 @@ async def scrape_metrics(request: Request) -> Response:
     return Response(text, media_type=CONTENT_TYPE_PLAIN_0_0_4)
 
 
-@router.get("/v1/me", response_model=schemas.Caller)
+@router.get("/v1/me", response_model=schemas.CallerSchema)
 async def show_caller(request: Request) -> Response:
-    grant, tokens_in_use = grant_of(request), await node_of(request).gatekeeper.tokens_in_use()
+    grant = grant_of(request)
+    tokens_in_use = await node_of(request).authorizer.tokens_in_use()
     return answer({"name": grant.name, "scope": grant.scope, "tokens_in_use": tokens_in_use})

@@ -1,16 +1,20 @@
-"""Trains and units: their status, history and forecasts. Any node answers for any of them."""
+"""Trains and units: status, history, forecasts and commands. Any node answers for any train."""
 
+import asyncio
 from typing import Annotated, Any
 from zoneinfo import ZoneInfo
 
 from fastapi import APIRouter, Query, Request, Response
 
 from wheeltap.domain.batches import COMPRESSOR_LOAD, MEASUREMENTS, Series
+from wheeltap.domain.errors import BadInputError
+from wheeltap.domain.records import Command, Maintenance, MaintenanceOver, Rebaseline
 from wheeltap.domain.signals import APU_SIGNALS
 from wheeltap.domain.times import DAY, Micros, parse_instant, rfc3339
 from wheeltap.web import schemas
+from wheeltap.web.bodies import DepotVisit, NewNormal, Remark
 from wheeltap.web.chart_rows import series_rows, window_rows
-from wheeltap.web.context import Id, Name, answer, node_of
+from wheeltap.web.context import Id, Name, actor_of, answer, node_of
 
 router = APIRouter(prefix="/v1", tags=["trains"])
 
@@ -21,7 +25,7 @@ Start = Annotated[str | None, Query(description="By default a week before `end`.
 End = Annotated[str | None, Query(description="By default the train's clock.")]
 
 
-@router.get("/trains", response_model=schemas.Fleet)
+@router.get("/trains", response_model=schemas.FleetSchema)
 def list_trains(
     request: Request, q: Search = None, offset: Offset = 0, limit: Limit = 1000
 ) -> Response:
@@ -30,7 +34,7 @@ def list_trains(
     return answer({"items": items, "total": total})
 
 
-@router.get("/units", response_model=schemas.Fleet)
+@router.get("/units", response_model=schemas.FleetSchema)
 def list_units(
     request: Request, q: Search = None, offset: Offset = 0, limit: Limit = 1000
 ) -> Response:
@@ -38,13 +42,13 @@ def list_units(
     return answer({"items": items, "total": total})
 
 
-@router.get("/trains/{id}", response_model=schemas.Train)
-@router.get("/units/{id}", response_model=schemas.Train)
+@router.get("/trains/{id}", response_model=schemas.TrainSchema)
+@router.get("/units/{id}", response_model=schemas.TrainSchema)
 def show_status(request: Request, id: Id) -> Response:
     return answer(node_of(request).store.trains.get(id))
 
 
-@router.get("/trains/{id}/history", response_model=schemas.History)
+@router.get("/trains/{id}/history", response_model=schemas.HistorySchema)
 def show_history(
     request: Request, id: Id, start: Start = None, end: End = None, points: Limit = 2000
 ) -> Response:
@@ -54,7 +58,7 @@ def show_history(
     return answer(window_rows(windows, node.settings.window, points))
 
 
-@router.get("/trains/{id}/events", response_model=schemas.Items[schemas.Event])
+@router.get("/trains/{id}/events", response_model=schemas.Items[schemas.EventSchema])
 def show_events(
     request: Request, id: Id, start: Start = None, end: End = None, limit: Limit = 2000
 ) -> Response:
@@ -77,20 +81,20 @@ def show_measurements(request: Request, id: Id, limit: Limit = 2000) -> Response
     return _latest_of_series(request, id, MEASUREMENTS, limit)
 
 
-@router.get("/trains/{id}/forecasts", response_model=schemas.Items[schemas.Forecast])
-@router.get("/units/{id}/forecasts", response_model=schemas.Items[schemas.Forecast])
+@router.get("/trains/{id}/forecasts", response_model=schemas.Items[schemas.ForecastSchema])
+@router.get("/units/{id}/forecasts", response_model=schemas.Items[schemas.ForecastSchema])
 def show_forecasts(request: Request, id: Id) -> Response:
     """The latest forecast of each model that serves it."""
     node = node_of(request)
     node.store.trains.get(id)
-    return answer({"items": node.store.trains.forecasts(id, node.shelf.serving)})
+    return answer({"items": node.store.trains.forecasts(id, node.model_cache.serving)})
 
 
-@router.get("/signals", response_model=schemas.Items[schemas.Signal])
+@router.get("/signals", response_model=schemas.Items[schemas.SignalSchema])
 def list_signals() -> Response:
     """The APU signals that are known by name."""
     items = [
-        {name: getattr(signal, name) for name in schemas.Signal.model_fields}
+        {name: getattr(signal, name) for name in schemas.SignalSchema.model_fields}
         for signal in APU_SIGNALS.values()
     ]
     return answer({"items": items})
@@ -109,3 +113,37 @@ def _latest_of_series(request: Request, id: str, name: str, limit: int) -> Respo
     node.store.trains.get(id)
     stored = node.store.history.series(name, node.settings.max_job_rows, id)
     return answer({"items": series_rows(stored.get(id, Series.empty()).take(slice(-limit, None)))})
+
+
+@router.post("/trains/{id}/maintenance", status_code=202, response_model=schemas.AcceptedSchema)
+async def mark_maintenance(request: Request, id: Id, visit: DepotVisit | None = None) -> Response:
+    """Readings of a depot visit that have yet to be judged raise nothing and teach nothing."""
+    visit = visit or DepotVisit()
+    zone = ZoneInfo(node_of(request).settings.timezone)
+    start, end = (None if t is None else parse_instant(t, zone) for t in (visit.start, visit.end))
+    if start is not None and end is not None and end <= start:
+        raise BadInputError("a visit's end must come after its start")
+    if visit.ends_a_visit:
+        return await _issue(request, id, MaintenanceOver(end), "ended maintenance", visit)
+    return await _issue(request, id, Maintenance(start, end), "marked maintenance", visit)
+
+
+@router.post("/trains/{id}/rebaseline", status_code=202, response_model=schemas.AcceptedSchema)
+async def rebaseline(request: Request, id: Id, order: NewNormal | None = None) -> Response:
+    """What the train does from now on is its new normal."""
+    node = node_of(request)
+    if id not in node.intake.known_trains:
+        await asyncio.to_thread(node.store.trains.get, id)
+    order = order or NewNormal()
+    return await _issue(request, id, Rebaseline(order.rewind), "re-baselined", order)
+
+
+async def _issue(
+    request: Request, train_id: str, command: Command, action: str, remark: Remark
+) -> Response:
+    """Each command is a record in the train's log."""
+    node = node_of(request)
+    actor = actor_of(request, remark.by)
+    await node.intake.command(train_id, command)
+    await asyncio.to_thread(node.store.actions.record, actor, action, train_id, remark.note)
+    return answer({"train_id": train_id, "action": action}, 202)

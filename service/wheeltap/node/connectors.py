@@ -1,6 +1,8 @@
-"""Where alarm changes go. Only the configuration can name a destination; no request can."""
+"""The transports and the notification destinations that the settings turn on."""
 
 from wheeltap.domain.errors import BadInputError
+from wheeltap.intake.intake import Intake, Transport
+from wheeltap.intake.kafka import KafkaTransport
 from wheeltap.notify.alertmanager import Alertmanager
 from wheeltap.notify.kafka import AlarmTopic
 from wheeltap.notify.relay import Destination
@@ -8,7 +10,16 @@ from wheeltap.notify.webhook import Webhook
 from wheeltap.settings import Settings
 
 
+def configured_transports(settings: Settings, intake: Intake) -> list[Transport]:
+    """Those beside HTTP and TCP, which are always on and listen in `web.server`."""
+    transports: list[Transport] = []
+    if kafka := settings.kafka_config():
+        transports.append(KafkaTransport(kafka, intake))
+    return transports
+
+
 def configured_destinations(settings: Settings) -> list[Destination]:
+    """Only the settings can name a destination; no request can."""
     destinations: list[Destination] = [
         Alertmanager(url.get_secret_value(), settings.alertmanager_resend, settings.public_url)
         for url in settings.alertmanagers
