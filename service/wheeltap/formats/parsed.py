@@ -50,6 +50,11 @@ class Failure:
         In microseconds since 1970, UTC.
     train_id
         None if the list names no train.
+
+    Examples
+    --------
+    >>> Failure(start=0, end=3_600_000_000).train_id is None
+    True
     """
 
     start: Micros

@@ -1,7 +1,5 @@
 """The model on its own, without the method around it."""
 
-import doctest
-
 import numpy as np
 import pytest
 from hypothesis import given
@@ -10,7 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from tests.support.disruption import cyclic_fit
 from wheeltap.domain.times import DAY, HOUR
-from wheeltap.models.esn_crbm import MEMORY, SLOT, ChainSettings, EsnCrbm, Occurrences, model
+from wheeltap.models.esn_crbm import MEMORY, SLOT, ChainSettings, EsnCrbm, Occurrences
 from wheeltap.models.esn_crbm.slots import Weeks
 
 logs = st.lists(st.integers(0, 500 * 24), max_size=80).map(
@@ -21,12 +19,6 @@ logs = st.lists(st.integers(0, 500 * 24), max_size=80).map(
 @pytest.fixture(scope="module")
 def network():
     return cyclic_fit().model.network
-
-
-def test_the_example_in_the_docstring_runs():
-    outcome = doctest.testmod(model)
-    assert outcome.attempted
-    assert not outcome.failed
 
 
 @given(logs, st.integers(-DAY, 500 * DAY))

@@ -1,6 +1,5 @@
 """The model on its own, on simulated units of several kinds."""
 
-import doctest
 from dataclasses import replace
 
 import numpy as np
@@ -10,7 +9,7 @@ from hypothesis import strategies as st
 
 from wheeltap.domain.batches import Series
 from wheeltap.domain.errors import CannotModelError
-from wheeltap.models.evipro import EviproKnn, evipro_knn, library, reasoner
+from wheeltap.models.evipro import EviproKnn, library
 from wheeltap.models.evipro.conditions import Conditions
 from wheeltap_sim.lifetimes import still_running
 
@@ -138,10 +137,3 @@ def test_any_damage_gives_ordered_numbers_or_a_refusal(
     except CannotModelError:
         pass
     assert np.array_equal(series.values, before)
-
-
-@pytest.mark.parametrize("module", [evipro_knn, reasoner])
-def test_the_docstrings_examples_run(module):
-    outcome = doctest.testmod(module)
-    assert outcome.attempted
-    assert not outcome.failed

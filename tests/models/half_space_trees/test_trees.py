@@ -1,5 +1,3 @@
-import doctest
-
 import numpy as np
 import pytest
 from hypothesis import given
@@ -9,8 +7,6 @@ from river.tree.padded import PaddedBranch, PaddedLeaf
 
 from wheeltap.domain.packing import pack, unpack
 from wheeltap.models import HalfSpaceTrees
-from wheeltap.models.apu import detector
-from wheeltap.models.half_space_trees import estimator
 
 NAMES = ["a", "b", "c"]
 
@@ -133,10 +129,3 @@ def test_restored_trees_go_on_with_identical_scores(cut):
 def test_an_impossible_shape_is_refused():
     with pytest.raises(ValueError, match="height"):
         HalfSpaceTrees(height=16)
-
-
-@pytest.mark.parametrize("module", [estimator, detector])
-def test_the_examples_in_the_docstrings_run(module):
-    outcome = doctest.testmod(module)
-    assert outcome.attempted > 0
-    assert outcome.failed == 0

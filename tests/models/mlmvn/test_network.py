@@ -1,5 +1,4 @@
 import cmath
-import doctest
 
 import numpy as np
 import pytest
@@ -7,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from wheeltap.domain.packing import pack, unpack
-from wheeltap.models.mlmvn import MLMVN, Circle, MLMVNEnsemble, ensemble, network
+from wheeltap.models.mlmvn import MLMVN, Circle, MLMVNEnsemble
 
 
 def weighted_sum(neuron, inputs):
@@ -119,10 +118,3 @@ def test_an_ensemble_is_seeded_restorable_and_blind_to_units_of_measure(drift):
 def test_misuse_is_named(misuse, message):
     with pytest.raises(ValueError, match=message):
         misuse()
-
-
-@pytest.mark.parametrize("module", [network, ensemble])
-def test_the_docstrings_examples_run(module):
-    failed, attempted = doctest.testmod(module)
-    assert attempted
-    assert not failed

@@ -37,7 +37,7 @@ _FOLD_SLOTS = 8 * HORIZON  # A train changes fold this often, so that one train 
 _DIRECT_SLOTS = 128  # The readout also sees the latest slots themselves, as in equation 4.
 _STATE_GAIN = 0.1  # Keeps hundreds of neurons from drowning those slots under one penalty.
 _CALIBRATION_PENALTY = 5.0
-_CLEAR_EVIDENCE = np.log(1e6)  # Among so many combs, one always fits a little by chance.
+_CLEAR_EVIDENCE = np.log(1e6)  # Among so many periods, one always fits a little by chance.
 _PAPER = ChainSettings()
 
 
@@ -99,7 +99,11 @@ class EsnCrbm(Stateful):
         seed: int = 0,
         progress: Progress = no_progress,
     ) -> Self:
-        """Fit on what happened before `end`. Raises `CannotModelError` if that is too little."""
+        """Fit on what happened before `end`. Raises `CannotModelError` if that is too little.
+
+        `gaps` are periods with no log, which are left out. `seed` draws the networks, and
+        `progress` is told the share done.
+        """
         random = np.random.default_rng(seed)
         every_week = [whole_weeks(train, end, gaps) for train in fleet]
         fleet_rate, slots = _checked_rate(every_week)

@@ -140,7 +140,10 @@ class EviproKnn(Stateful):
         settings: LifeSettings | None = None,
         progress: Progress = no_progress,
     ) -> Self:
-        """Fit and back-test on series that each end at a failure. Raises `CannotModelError`."""
+        """Fit and back-test on series that each end at a failure. Raises `CannotModelError`.
+
+        `settings` are `LifeSettings()` by default, and `progress` is told the share done.
+        """
         settings = settings or LifeSettings()
         progress(0.0, "finding conditions and signals")
         usable, left_out = usable_lives(lives)

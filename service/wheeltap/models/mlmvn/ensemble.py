@@ -69,7 +69,7 @@ class MLMVNEnsemble(Stateful):
         members: int = 7,
         seed: int = 0,
     ) -> Self:
-        """Fit `members` networks to predict the value after `lags`. Series must have no gaps."""
+        """Fit `members` networks from `seed` to predict the value after `lags`; allow no gaps."""
         series = [values for values in series if len(values) > lags]
         if not series:
             raise ValueError(f"no series is longer than the {lags} lags")

@@ -94,9 +94,10 @@ class MLMVN:
     def fit(
         self, inputs: Points, targets: Points, corrections: int = 8000, final_rate: float = 0.1
     ) -> Self:
-        """Learn from rows drawn at random, at a rate that falls from 1 to `final_rate`.
+        """Make `corrections` towards `targets`, each for a row of `inputs` drawn at random.
 
-        The paper keeps the rate at 1, which leaves a network chasing the noise of its last rows.
+        The rate falls from 1 to `final_rate`. The paper keeps it at 1, which leaves a network
+        chasing the noise of its last rows.
         """
         order = self._random.integers(len(targets), size=corrections)
         self._correct(inputs, targets, order, np.geomspace(1.0, final_rate, corrections))
