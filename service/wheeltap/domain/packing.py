@@ -8,12 +8,11 @@ A state is a tree of JSON values and numeric arrays. Its bytes are
 in little-endian order. Unpacking runs no code from the data.
 """
 
-import dataclasses
 import json
 import math
 import struct
 import zlib
-from typing import Any, TypeAlias, TypeVar
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -28,8 +27,6 @@ _PREFIX = struct.Struct("<4sHI")
 _HEADER_LENGTH = struct.Struct("<I")
 _ARRAY = "\0"  # No user's name can hold a control character, so this key cannot clash.
 _NUMERIC_KINDS = "biufc"
-
-_Plain = TypeVar("_Plain")
 
 
 def pack(state: State) -> bytes:
@@ -74,16 +71,6 @@ def unpack(packed: bytes, what: str = "the data") -> State:
     if not isinstance(state, dict):
         raise DamagedDataError(f"{what} is damaged: its header is not an object")
     return state
-
-
-def fields_of(plain: Any) -> State:
-    """The state of a flat dataclass, such as a batch."""
-    return {field.name: getattr(plain, field.name) for field in dataclasses.fields(plain)}
-
-
-def from_fields(kind: type[_Plain], state: State) -> _Plain:
-    """The inverse of `fields_of`, for dataclasses whose sequences are tuples."""
-    return kind(**{k: tuple(v) if isinstance(v, list) else v for k, v in state.items()})
 
 
 def _verified_body(packed: bytes, what: str) -> memoryview:
