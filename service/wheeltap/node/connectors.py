@@ -5,7 +5,7 @@ from wheeltap.intake.intake import Intake, Transport
 from wheeltap.intake.kafka import KafkaTransport
 from wheeltap.notify.alertmanager import Alertmanager
 from wheeltap.notify.kafka import AlarmTopic
-from wheeltap.notify.relay import Destination
+from wheeltap.notify.relay import AlarmDestination
 from wheeltap.notify.webhook import Webhook
 from wheeltap.settings import Settings
 
@@ -18,9 +18,9 @@ def configured_transports(settings: Settings, intake: Intake) -> list[Transport]
     return transports
 
 
-def configured_destinations(settings: Settings) -> list[Destination]:
+def configured_destinations(settings: Settings) -> list[AlarmDestination]:
     """Only the settings can name a destination; no request can."""
-    destinations: list[Destination] = [
+    destinations: list[AlarmDestination] = [
         Alertmanager(url.get_secret_value(), settings.alertmanager_resend, settings.public_url)
         for url in settings.alertmanagers
     ]

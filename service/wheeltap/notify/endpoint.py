@@ -5,10 +5,10 @@ import hashlib
 import httpx
 
 from wheeltap.domain.errors import BadInputError, UnavailableError
-from wheeltap.notify.relay import Destination
+from wheeltap.notify.relay import AlarmDestination
 
 
-class Endpoint(Destination):
+class Endpoint(AlarmDestination):
     def __init__(self, kind: str, url: str) -> None:
         try:
             self._url = httpx.URL(url)

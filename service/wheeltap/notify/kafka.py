@@ -7,10 +7,10 @@ import orjson
 
 from wheeltap.log.kafka_client import KafkaConfig
 from wheeltap.log.kafka_writer import Message, TopicWriter
-from wheeltap.notify.relay import Destination
+from wheeltap.notify.relay import AlarmDestination
 
 
-class AlarmTopic(Destination):
+class AlarmTopic(AlarmDestination):
     """Each message is the whole alarm, keyed by train, so one train's changes stay in order."""
 
     name = "kafka"

@@ -26,7 +26,7 @@ _LONGEST_BACKOFF_SECONDS = 30
 _BATCH = 200
 
 
-class Destination(ABC):
+class AlarmDestination(ABC):
     name: str
     """Stored with its place in the outbox and shown in metrics, so it holds no secret."""
     batch_size = _BATCH
@@ -41,7 +41,7 @@ class Destination(ABC):
 
 
 class Relay:
-    def __init__(self, store: Store, destination: Destination, holder: str) -> None:
+    def __init__(self, store: Store, destination: AlarmDestination, holder: str) -> None:
         self._store = store
         self._destination = destination
         self._holder = holder
