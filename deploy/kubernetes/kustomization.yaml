@@ -5,7 +5,7 @@ resources: [deployment.yaml, service.yaml, disruption-budget.yaml]
 images:
   - name: wheeltap
     newName: registry.example/wheeltap
-    newTag: 0.1.0
+    newTag: 0.2.0
 configMapGenerator:
   - name: wheeltap
     literals:

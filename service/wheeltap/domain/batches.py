@@ -1,7 +1,7 @@
 """Columnar batches of one train's or one unit's data. There is no object for a single reading."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -32,6 +32,9 @@ class Readings(Stateful):
         The names, and a row of values for each, with NaN where one is missing.
     maintenance
         True for readings taken while the train was being worked on.
+    components, component_indexes
+        Where the rows name the part of the train that they come from, row `i` is from
+        `components[component_indexes[i]]`. An empty name stands for none.
 
     Examples
     --------
@@ -43,6 +46,8 @@ class Readings(Stateful):
     signals: tuple[str, ...]
     values: Floats
     maintenance: Flags
+    components: tuple[str, ...] = ()
+    component_indexes: Ints | None = None
 
     @classmethod
     def of(cls, times: Ints, columns: dict[str, Floats]) -> Self:
@@ -60,7 +65,12 @@ class Readings(Stateful):
             return parts[0] if parts else cls.empty()
         signals, values = join_columns([(part.signals, part.values) for part in parts])
         times = np.concatenate([part.times for part in parts])
-        return cls(times, signals, values, np.concatenate([part.maintenance for part in parts]))
+        joined = cls(times, signals, values, np.concatenate([part.maintenance for part in parts]))
+        if not any(part.components for part in parts):
+            return joined
+        names = tuple(sorted({name for part in parts for name in part.components or [""]}))
+        indexes = np.concatenate([part._indexes_in(names) for part in parts])
+        return replace(joined, components=names, component_indexes=indexes)
 
     def __len__(self) -> int:
         return len(self.times)
@@ -71,12 +81,52 @@ class Readings(Stateful):
 
     def take(self, rows: Rows) -> Self:
         return type(self)(
-            self.times[rows], self.signals, self.values[:, rows], self.maintenance[rows]
+            self.times[rows],
+            self.signals,
+            self.values[:, rows],
+            self.maintenance[rows],
+            self.components,
+            None if self.component_indexes is None else self.component_indexes[rows],
         )
+
+    def of_component(self, name: str) -> Self:
+        """The same readings, with every row said to come from this component."""
+        return replace(self, components=(name,), component_indexes=np.zeros(len(self), np.int64))
+
+    def rows_by_component(self) -> dict[str, Rows]:
+        """Rows that name no component are under the empty name."""
+        if len(self.components) <= 1 or self.component_indexes is None:
+            return {next(iter(self.components), ""): slice(None)}
+        used = np.unique(self.component_indexes).tolist()
+        return {self.components[i]: np.flatnonzero(self.component_indexes == i) for i in used}
+
+    def with_signals(self, signals: tuple[str, ...]) -> Self:
+        """Exactly these signals, in this order, with NaN for those that it lacks."""
+        if signals == self.signals:
+            return self
+        values = np.full((len(signals), len(self)), np.nan)
+        for row, name in enumerate(signals):
+            if name in self.signals:
+                values[row] = self.column(name)
+        return replace(self, signals=signals, values=values)
 
     def in_order(self) -> Self:
         """Sorted by time, keeping the first reading of each instant."""
         return self if _ascends(self.times) else self.take(_first_of_each(self.times))
+
+    def _indexes_in(self, components: tuple[str, ...]) -> Ints:
+        places = np.array([components.index(name) for name in self.components or [""]])
+        own = self.component_indexes
+        indexes: Ints = places[np.zeros(len(self), np.int64) if own is None else own]
+        return indexes
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class AlignedReadings(Readings):
+    """Whole rows, in which a signal's last value stands in where it sent none."""
+
+    carried: Flags | None = None
+    """True where `values` has such a stand-in."""
 
 
 @dataclass(frozen=True, slots=True, eq=False)

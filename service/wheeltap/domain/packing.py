@@ -21,7 +21,7 @@ from wheeltap.domain.errors import DamagedDataError, NewerFormatError
 State: TypeAlias = dict[str, Any]
 """Text keys; values are JSON values, numeric arrays or further states. Tuples return as lists."""
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _MAGIC = b"WTAP"
 _PREFIX = struct.Struct("<4sHI")
 _HEADER_LENGTH = struct.Struct("<I")
