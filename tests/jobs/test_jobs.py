@@ -64,7 +64,7 @@ def test_a_warning_model_is_promoted_only_on_evidence(service):
 
     again = finished(service, submit(service, "warning", QUICK_WARNING | {"seed": 1}))
     assert (again["state"], again["promoted"]) == ("succeeded", False)
-    assert again["message"].startswith("Not promoted. ")
+    assert "Not promoted. " in again["message"]
     unknown = finished(service, submit(service, "warning", {"critical": "nonesuch"}))
     assert unknown["state"] == "failed"
     assert "nonesuch" in unknown["message"]

@@ -8,7 +8,7 @@ from typer import Argument, Option
 from wheeltap.cli.flags import Commands
 from wheeltap.cli.output import print_json, say
 from wheeltap.cli.stored import Id, StoreFlags, local_actor
-from wheeltap.domain.forecasts import ModelFile
+from wheeltap.domain.forecasts import ModelFile, headline_of
 
 app = Commands(help="The registry: list, import, export, promote, roll back.")
 
@@ -25,7 +25,10 @@ def list_models(flags: StoreFlags) -> None:
 def show(model_id: Id, flags: StoreFlags) -> None:
     """Show a version's data range, options and back-test."""
     with flags.open_store() as store:
-        flags.show_one(store.registry.describe(model_id))
+        card = store.registry.describe(model_id)
+    if not flags.as_json and (headline := headline_of(card)):
+        say(headline)
+    flags.show_one(card)
 
 
 @app.command("import")

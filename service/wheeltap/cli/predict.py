@@ -1,5 +1,6 @@
 """`wheeltap predict`."""
 
+import sys
 from pathlib import Path
 from typing import Annotated, Any
 from zoneinfo import ZoneInfo
@@ -13,9 +14,11 @@ from wheeltap.cli.flags import (
     ReportFile,
     check_outputs,
 )
-from wheeltap.cli.output import print_json, print_table, progress_bar, warn
+from wheeltap.cli.output import print_json, print_table, progress_bar, say, warn
 from wheeltap.domain.times import parse_instant
 
+_AT_RISK = "At risk now"
+_NONE_AT_RISK = "No train or unit is at risk now."
 _ROWS_SHOWN = 300
 _ROWS_REPORTED = 2000
 
@@ -46,6 +49,7 @@ def predict(
         progress(0.0, "predicting")
         prediction = method.predict(version.model, history, until)
     rows = prediction.rows
+    at_risk = prediction.at_risk
     for note in prediction.notes:
         warn(note)
     if report:
@@ -54,9 +58,19 @@ def predict(
             *prediction.report(),
             Section(_title(rows, _ROWS_REPORTED), [Table(*_table(rows[-_ROWS_REPORTED:]))]),
         ]
+        if at_risk:
+            sections.insert(0, Section(_AT_RISK, [at_risk if at_risk.rows else _NONE_AT_RISK]))
         report.write_text(render_page(f"Predictions for {file.name}", sections), encoding="utf-8")
     if as_json:
         print_json(rows)
+        return
+    if at_risk and at_risk.rows:
+        print_table(at_risk.header, at_risk.rows, title=_AT_RISK)
+    elif at_risk:
+        say(_NONE_AT_RISK)
+    if at_risk and sys.stdout.isatty():
+        # The rows would scroll the answer off the screen.
+        say(f"--json gives all {len(rows):,} rows, and --report draws them.")
     elif rows:
         print_table(*_table(rows[-_ROWS_SHOWN:]), title=_title(rows, _ROWS_SHOWN))
 

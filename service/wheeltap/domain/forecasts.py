@@ -1,5 +1,6 @@
 """Fitted models, and what they say of one train or unit."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import Any
@@ -53,3 +54,8 @@ class ModelFile:
 def slot_of(kind: str, target: str) -> str:
     """The place that one model version serves at a time."""
     return f"{kind}:{target}"
+
+
+def headline_of(card: Mapping[str, Any]) -> str:
+    """What a version would have caught. The cards of release 0.1.0 do not say."""
+    return str(card["backtest"].get("headline", ""))

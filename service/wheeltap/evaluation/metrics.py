@@ -1,4 +1,9 @@
-"""Average precision, and whether a lead in it could be luck."""
+"""The scores by which models are compared. Each knows which direction is better."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -8,6 +13,61 @@ from wheeltap.domain.arrays import Flags, Floats, Ints
 _RESAMPLES = 400
 _CONFIDENCE = 0.975
 _FEWEST_BLOCKS = 5
+
+
+class Metric(ABC):
+    """Turns one side's values, one for each held-out case, into a score."""
+
+    name: str
+    higher_is_better: ClassVar[bool] = False
+    needs: ClassVar[str] = "to test on"
+    """What makes a block `telling`, in words."""
+
+    @abstractmethod
+    def scorer(self, values: Floats) -> Callable[[Flags], float]:
+        """A function that scores any subset of the cases."""
+
+    def telling(self, blocks: Ints) -> Ints:
+        """The blocks of those cases that can tell two models apart."""
+        return blocks
+
+
+@dataclass(frozen=True)
+class MeanLoss(Metric):
+    """The values are losses, such as the squared errors behind a Brier score."""
+
+    name: str
+
+    def scorer(self, values: Floats) -> Callable[[Flags], float]:
+        return lambda kept: float(values[kept].mean())
+
+
+@dataclass(frozen=True)
+class RootMeanSquare(Metric):
+    """The values are errors."""
+
+    name: str
+
+    def scorer(self, values: Floats) -> Callable[[Flags], float]:
+        squares = np.square(values)
+        return lambda kept: float(np.sqrt(squares[kept].mean()))
+
+
+@dataclass(frozen=True, eq=False)
+class AveragePrecision(Metric):
+    """The values rank the cases, and those that an event `followed` should come first."""
+
+    followed: Flags
+    name: str = "average precision"
+    higher_is_better = True
+    needs = "with an event"
+
+    def scorer(self, values: Floats) -> Callable[[Flags], float]:
+        cells = _cells(values, self.followed)
+        return lambda kept: _average_precision(cells, kept.astype(float))
+
+    def telling(self, blocks: Ints) -> Ints:
+        return blocks[self.followed]
 
 
 def average_precision(scores: Floats, followed: Flags) -> float:

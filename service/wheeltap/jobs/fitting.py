@@ -8,7 +8,7 @@ from wheeltap.domain.batches import SENSOR_MEANS
 from wheeltap.domain.errors import BadInputError, CannotModelError, UnavailableError
 from wheeltap.domain.forecasts import ModelKind, slot_of
 from wheeltap.domain.progress import Progress
-from wheeltap.evaluation.comparison import Comparison, describe_comparison
+from wheeltap.evaluation.comparison import describe_comparison, is_win
 from wheeltap.methods.base import Fitted, History, Params, sensor_readings
 from wheeltap.methods.summary import fit_report
 from wheeltap.methods.table import METHODS, checked_params
@@ -41,8 +41,8 @@ def run_attempt(store: Store, attempt: Attempt, max_rows: int) -> None:
 def _verdict(fitted: Fitted[Any], serving: ModelVersion | None) -> tuple[bool, str]:
     """A version must beat the one that serves, or the baseline if none does."""
     comparison = fitted.against_serving if serving else fitted.against_baseline
-    won = isinstance(comparison, Comparison) and comparison.won
-    reason = describe_comparison(comparison or "It was not compared with the serving version.")
+    won = is_win(comparison)
+    reason = describe_comparison(comparison or "the serving version was not tried")
     return won, f"{'Promoted' if won else 'Not promoted'}. {reason}"
 
 

@@ -13,8 +13,8 @@ from wheeltap.domain.batches import Events, Readings, Series
 from wheeltap.domain.names import checked_name
 from wheeltap.domain.progress import Progress
 from wheeltap.domain.times import HOUR, Micros, parse_duration, rfc3339
-from wheeltap.evaluation.comparison import Comparison
-from wheeltap.evaluation.page import Section
+from wheeltap.evaluation.comparison import Comparison, Stage
+from wheeltap.evaluation.page import Section, Table
 from wheeltap.methods.forecaster import Forecaster
 
 
@@ -70,6 +70,10 @@ class Fitted(Generic[Model]):
     notes: Sequence[str]
     report: Callable[[], Sequence[Section]]
     """The method's own sections. The options, comparisons and notes are added for it."""
+    headline: str = ""
+    """What its alarms would have done in the back-test, as `evaluation.headline` words it."""
+    stages: Sequence[Stage] = ()
+    """The costly stages of the published method, and which of them serve."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -78,6 +82,11 @@ class Prediction:
     notes: Sequence[str] = ()
     """Why a train or unit has no number, or a doubtful one."""
     report: Callable[[], Sequence[Section]] = tuple
+    at_risk: Table | None = None
+    """A row for each train or unit that is at risk now, the most urgent first.
+
+    None if the model has no notion of risk, as a forecast without a limit has not.
+    """
 
 
 def data_range(

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from wheeltap.evaluation.comparison import describe_comparison
+from wheeltap.evaluation.comparison import describe_comparison, describe_stage
 from wheeltap.evaluation.page import Section, Table, render_page
 from wheeltap.methods.base import Fitted
 from wheeltap.methods.versions import ModelVersion
@@ -10,7 +10,12 @@ from wheeltap.methods.versions import ModelVersion
 
 def findings(fitted: Fitted[Any]) -> list[str]:
     comparisons = filter(None, [fitted.against_baseline, fitted.against_serving])
-    return [*map(describe_comparison, comparisons), *fitted.notes]
+    return [
+        *filter(None, [fitted.headline]),
+        *map(describe_comparison, comparisons),
+        *map(describe_stage, fitted.stages),
+        *fitted.notes,
+    ]
 
 
 def fit_report(version: ModelVersion, fitted: Fitted[Any]) -> str:
@@ -21,7 +26,7 @@ def fit_report(version: ModelVersion, fitted: Fitted[Any]) -> str:
     return render_page(
         f"{version.kind.title()} model for {version.target}",
         [
-            Section("Result", [f"Version {version.id}.", *findings(fitted)]),
+            Section("Result", [*findings(fitted), f"Version {version.id}."]),
             *fitted.report(),
             Section("Inputs", [table("option", card["params"]), table("data", card["data_range"])]),
         ],

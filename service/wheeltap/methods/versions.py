@@ -9,7 +9,7 @@ from wheeltap.domain.errors import DamagedDataError, NewerFormatError
 from wheeltap.domain.forecasts import ModelFile, ModelKind
 from wheeltap.domain.names import checked_name
 from wheeltap.domain.packing import pack, unpack
-from wheeltap.evaluation.comparison import Comparison
+from wheeltap.evaluation.comparison import Comparison, Stage, describe_stage
 from wheeltap.methods.base import Fitted, Method, Params
 from wheeltap.methods.table import METHODS
 
@@ -34,8 +34,10 @@ class ModelVersion(ModelFile):
             "seed": params.seed,
             "data_range": dict(fitted.data_range),
             "backtest": {
+                "headline": fitted.headline,
                 "baseline": _comparison(fitted.against_baseline),
                 "serving": _comparison(fitted.against_serving),
+                "stages": [_stage(stage) for stage in fitted.stages],
                 "figures": dict(fitted.figures),
             },
             "notes": list(fitted.notes),
@@ -75,3 +77,12 @@ def _comparison(comparison: Comparison | str | None) -> dict[str, Any] | None:
     if isinstance(comparison, str):
         return {"won": False, "not_held": comparison}
     return None if comparison is None else asdict(comparison)
+
+
+def _stage(stage: Stage) -> dict[str, Any]:
+    return {
+        "name": stage.name,
+        "serves": stage.serves,
+        "summary": describe_stage(stage),
+        "comparison": _comparison(stage.evidence),
+    }

@@ -10,7 +10,7 @@ import sqlalchemy as sa
 
 from wheeltap import clock
 from wheeltap.domain.errors import ConflictError, NotFoundError, OverloadedError
-from wheeltap.domain.forecasts import ModelFile, ModelKind
+from wheeltap.domain.forecasts import ModelFile, ModelKind, headline_of
 from wheeltap.domain.times import SECOND, optional_rfc3339
 from wheeltap.store.actions import record_action
 from wheeltap.store.database import Repository, insert_new
@@ -145,7 +145,8 @@ class Jobs(Repository):
                 decision = Decision(False, "Not promoted: the serving version changed.", serving)
             if decision.promote:
                 promote_version(connection, version, actor)
-            outcome = {"promoted": decision.promote, "message": decision.reason}
+            message = f"{headline_of(version.card)} {decision.reason}".lstrip()
+            outcome = {"promoted": decision.promote, "message": message}
             this_job = jobs.c.id == attempt.job_id
             _change(connection, this_job, outcome, model_id=version.id, report=packed_report)
 

@@ -83,23 +83,29 @@ function versionName(version) {
   return [h("p.name", modelName(version)), h("code", version.id), added];
 }
 
-function backtest({ backtest: { baseline, serving }, params, data_range, notes }) {
+function backtest({ backtest, params, data_range, notes }) {
+  const { headline, baseline, serving, stages = [] } = backtest;
   const given = Object.entries({ ...params, ...data_range }).filter(([, value]) =>
     String(value ?? ""),
   );
   return [
+    headline && h("p.name", headline),
     [baseline, serving].filter(Boolean).map(comparison),
     h(
       "details",
-      h("summary", "Options, data and notes"),
+      h("summary", "Stages, options, data and notes"),
+      stages.map((stage) => h("p", stage.summary)),
       facts(given.map(([name, value]) => [plainName(name), sentence(String(value))])),
       notes.map((note) => h("p", note)),
     ),
   ];
 }
 
-function comparison({ not_held, won, metric, score, opponent, opponent_score, held_out }) {
-  if (not_held) return h("p", not_held);
+function comparison({ not_held, won, higher_is_better, ...result }) {
+  if (not_held) return h("p", `No comparison was held: ${not_held}.`);
+  const { metric, score, opponent, opponent_score, held_out } = result;
+  // The cards of release 0.1.0 do not say which direction is better.
+  const direction = { true: " (higher is better)", false: " (lower is better)" }[higher_is_better];
   const longest = Math.max(Math.abs(score), Math.abs(opponent_score)) || 1;
   const side = (name, value) => [
     h("span", name),
@@ -109,7 +115,7 @@ function comparison({ not_held, won, metric, score, opponent, opponent_score, he
   const verdict = won ? tag("good", "Wins") : tag("warning", "Does not win");
   return h(
     "div.comparison",
-    h("p", verdict, ` by ${metric}, on ${sentence(held_out)}`),
+    h("p", verdict, ` by ${metric}${direction ?? ""}, on ${sentence(held_out)}`),
     h("div.sides", side("This version", score), side(capitalised(opponent), opponent_score)),
   );
 }
