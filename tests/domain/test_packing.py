@@ -9,7 +9,7 @@ from hypothesis.extra import numpy as arrays
 from wheeltap.domain import records
 from wheeltap.domain.batches import Events, Readings, Series
 from wheeltap.domain.errors import DamagedDataError, NewerFormatError
-from wheeltap.domain.packing import pack, unpack
+from wheeltap.domain.packing import FORMAT_VERSION, pack, unpack
 from wheeltap.domain.records import Record
 
 NUMERIC = arrays.arrays(
@@ -42,7 +42,7 @@ def test_any_cut_or_changed_byte_is_noticed(data):
 def test_a_later_format_is_refused_as_such():
     packed = pack({})
     with pytest.raises(NewerFormatError, match="upgrade"):
-        unpack(packed[:4] + struct.pack("<H", 2) + packed[6:])
+        unpack(packed[:4] + struct.pack("<H", FORMAT_VERSION + 1) + packed[6:])
 
 
 def test_objects_cannot_be_packed():
