@@ -22,6 +22,9 @@ ConfigFile = Annotated[Path | None, Option(envvar="WHEELTAP_CONFIG", help="A TOM
 DataDir = Annotated[Path | None, Option(help="Where the service keeps data.")]
 ReportFile = Annotated[Path | None, Option(help="Also write an HTML report.")]
 ReadingsFile = Annotated[Path | None, Option(help="Readings, for a warning model with --sensors.")]
+ComponentFlag = Annotated[
+    str | None, Option(help="The part of the train, such as air-b, for readings that name none.")
+]
 Zone = Annotated[str | None, _reading(help="Zone of times that name none.")]
 DateOrder = Annotated[str | None, _reading(help="dmy or mdy, for 03/04/2026.")]
 

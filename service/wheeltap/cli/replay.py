@@ -9,6 +9,7 @@ from typer import Argument, Option
 
 from wheeltap import clock
 from wheeltap.cli.flags import (
+    ComponentFlag,
     JsonFlag,
     ReadingFlags,
     check_outputs,
@@ -38,6 +39,7 @@ def replay(
         str | None, Option(help="default, or paper for the method as published.")
     ] = None,
     train_id: Annotated[str, Option(help="The train of rows that name none.")] = "train",
+    component: ComponentFlag = None,
     report: Annotated[Path | None, Option(help="Write an HTML report here.")] = None,
     failures: Annotated[Path | None, _scoring("Known failures: start, end.", "FILE")] = None,
     score_from: Annotated[str | None, _scoring("By default, the end of warm-up.", "TIME")] = None,
@@ -47,12 +49,14 @@ def replay(
     as_json: JsonFlag = False,
 ) -> None:
     """Run the compressor monitor over files, and list the alarms that it raises."""
+    from wheeltap.intake.overrides import overridden
     from wheeltap.replay.run import replay as run
 
     if failures is None and (score_from or score_to):
         raise BadInputError("--score-from and --score-to need --failures")
     check_outputs([report], [*files, failures])
     settings, options = reading.load(window=window, warmup=warmup, preset=preset)
+    options = overridden(options, component=component)
     options = replace(options, latest=clock.now() + settings.future_tolerance)
     zone = ZoneInfo(options.zone)
     listed = None if failures is None else _read_failures(failures, options)

@@ -76,6 +76,8 @@ class ReadOptions:
         Rows stamped later, in microseconds since 1970, are rejected as being in the future.
     limits
         Bounds on the file's size. By default 64 MiB and four million rows.
+    component
+        The part of the train that readings come from, such as `air-b`, where a row names none.
 
     Examples
     --------
@@ -94,6 +96,7 @@ class ReadOptions:
     sheet: str | None = None
     latest: Micros | None = None
     limits: Limits = Limits()
+    component: str | None = None
 
 
 DEFAULT_OPTIONS = ReadOptions()

@@ -12,7 +12,7 @@ import numpy as np
 from wheeltap.domain.arrays import Flags, Floats, Ints
 from wheeltap.domain.batches import Events, Readings, Series
 from wheeltap.formats.cells.clock import TimeParser
-from wheeltap.formats.cells.identifiers import Identifiers, identifiers
+from wheeltap.formats.cells.identifiers import Identifiers, identifier, identifiers
 from wheeltap.formats.cells.numbers import Notation, numbers, why_unreadable
 from wheeltap.formats.columns.layout import ColumnLayout, signal_order
 from wheeltap.formats.columns.vocabulary import MAINTENANCE_MODES, SAME, Role, folded
@@ -48,6 +48,7 @@ class Rows:
     values: Floats
     maintenance: Flags
     codes: Identifiers | None
+    components: Identifiers | None
 
 
 @dataclass
@@ -105,6 +106,7 @@ class RowReader:
             self._values(table, rejections),
             self._maintenance(table, rejections),
             None if codes is None else identifiers(codes, "code", rejections),
+            self._components(table, rejections),
         )
 
     def owners(self, table: RawTable, rejections: Rejections) -> Identifiers:
@@ -127,6 +129,14 @@ class RowReader:
                 ),
             )
         return owners
+
+    def _components(self, table: RawTable, rejections: Rejections) -> Identifiers | None:
+        stated = self.options.component
+        default = "" if stated is None else identifier(stated, "component id")
+        cells = self._cells(table, Role.COMPONENT)
+        if cells is None:
+            return Identifiers.all(default, len(table.lines)) if default else None
+        return identifiers(cells, "component id", rejections, if_empty=default)
 
     def _cells(self, table: RawTable, role: Role) -> Cells | None:
         position = self.layout.positions.get(role)
@@ -221,9 +231,8 @@ def batches_of(kind: Kind, rows: Rows) -> dict[str, Any]:
     order, slices = rows_by_owner(rows)
     keys = rows.keys[order]
     if rows.codes is not None:
-        codes = rows.codes.names
-        indexes = rows.codes.indexes[order]
-        return {name: _events(keys[own], codes, indexes[own]) for name, own in slices.items()}
+        codes = rows.codes.take(order)
+        return {name: Events(keys[own], *codes.used_by(own)) for name, own in slices.items()}
     values = rows.values[:, order] if isinstance(order, slice) else rows.values.take(order, axis=1)
     if kind == "series":
         return {
@@ -231,10 +240,17 @@ def batches_of(kind: Kind, rows: Rows) -> dict[str, Any]:
             for name, own in slices.items()
         }
     maintenance = rows.maintenance[order]
-    return {
+    batches = {
         name: Readings(keys[own], rows.signals, values[:, own], maintenance[own])
         for name, own in slices.items()
     }
+    if rows.components is not None:
+        components = rows.components.take(order)
+        for name, own in slices.items():
+            names, indexes = components.used_by(own)
+            if any(names):
+                batches[name] = replace(batches[name], components=names, component_indexes=indexes)
+    return batches
 
 
 def joined(parts: Sequence[AnyBatch], ties: Ints | None = None) -> AnyBatch:
@@ -249,15 +265,6 @@ def joined(parts: Sequence[AnyBatch], ties: Ints | None = None) -> AnyBatch:
     if ties is not None:
         return batch.take(np.lexsort((ties, keys)))
     return batch if _ascends(keys) else batch.take(np.argsort(keys, kind="stable"))
-
-
-def _events(times: Ints, codes: tuple[str, ...], indexes: Ints) -> Events:
-    """With the train's own codes alone, in order, whatever else the file held."""
-    own = indexes.tolist()
-    used = sorted(set(own), key=codes.__getitem__)
-    renumbered = dict(zip(used, range(len(used)), strict=True))
-    new_indexes = np.array([renumbered[index] for index in own], np.int64)
-    return Events(times, tuple(codes[index] for index in used), new_indexes)
 
 
 def _ascends(keys: Ints) -> bool:

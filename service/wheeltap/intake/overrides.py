@@ -7,6 +7,7 @@ from typing import Any
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from wheeltap.domain.errors import BadInputError
+from wheeltap.domain.names import checked_name
 from wheeltap.formats import ReadOptions
 
 
@@ -25,6 +26,7 @@ def overridden(
     encoding: str | None = None,
     decimal: str | None = None,
     sheet: str | None = None,
+    component: str | None = None,
 ) -> ReadOptions:
     changes: dict[str, Any] = {}
     if timezone:
@@ -39,6 +41,8 @@ def overridden(
         changes["decimal"] = _one_of(decimal, (".", ","), "the decimal mark")
     if sheet:
         changes["sheet"] = sheet
+    if component:
+        changes["component"] = checked_name(component, "component id")
     return replace(options, **changes) if changes else options
 
 

@@ -9,7 +9,7 @@ from typing import Any, Self
 import numpy as np
 import polars as pl
 
-from wheeltap.domain.arrays import Flags, Ints
+from wheeltap.domain.arrays import Flags, Ints, Rows
 from wheeltap.domain.errors import BadInputError
 from wheeltap.domain.names import MAX_NAME_LENGTH, checked_name
 from wheeltap.formats.options import option
@@ -33,6 +33,17 @@ class Identifiers:
     def other_than(self, name: str) -> Flags:
         return np.array([own != name for own in self.names], bool)[self.indexes]
 
+    def take(self, rows: Rows) -> Self:
+        return type(self)(self.names, self.indexes[rows])
+
+    def used_by(self, rows: Rows) -> tuple[tuple[str, ...], Ints]:
+        """These rows' own names in order, whatever else the file held, and each row's index."""
+        own = self.indexes[rows].tolist()
+        used = sorted(set(own), key=self.names.__getitem__)
+        renumbered = dict(zip(used, range(len(used)), strict=True))
+        indexes = np.array([renumbered[index] for index in own], np.int64)
+        return tuple(self.names[index] for index in used), indexes
+
     def used(self, rows: Flags) -> list[str]:
         if len(self.names) == 1:
             return list(self.names) if rows.any() else []
@@ -47,8 +58,9 @@ def identifiers(
     problems: dict[int, str] = {}
     position_of_spelling = []
     for index, spelling in enumerate(spellings):
+        is_empty = spelling is not None and is_blank(spelling)
         try:
-            name = if_empty if if_empty and is_blank(spelling) else identifier(spelling, what)
+            name = if_empty if is_empty and if_empty is not None else identifier(spelling, what)
         except BadInputError as error:
             name = ""
             problems[index] = str(error)

@@ -22,6 +22,7 @@ _BY_THE_USER = -1
 
 class Role(Enum):
     OWNER = auto()
+    COMPONENT = auto()
     TIME = auto()
     DATE = auto()
     STEP = auto()
@@ -55,6 +56,12 @@ def _numbered(*things: str) -> list[str]:
 _TRAINS = _numbered("train", "trainset", "vehicle")
 _MACHINES = _numbered("machine", "asset", "equipment", "device")
 _UNITS = _numbered("unit", "turnout", "engine", "battery", "component")
+PARTS = words(
+    "compressor apu subsystem part bogie axle wheelset wheel bearing door motor pump fan hvac "
+    "inverter converter gearbox pantograph car coach"
+)
+"""What a train has several of. Alone, such a name may also head a measurement or a state."""
+_COMPONENTS = _numbered("component") + [name for name in _numbered(*PARTS) if name not in PARTS]
 _TIMES = words(
     "timestamp datetime timestamps eventtime ts recordedat measuredat occurredat zeitstempel "
     "datahora fechahora horodatage epoch unixtime unixtimestamp epochtime time t zeit uhrzeit "
@@ -72,6 +79,7 @@ _ENDS = words("end endtime endedat enddate failureend stop finish to until fim")
 _NAMES: dict[Kind, dict[Role, list[str]]] = {
     "readings": {
         Role.OWNER: _TRAINS + _numbered("unit")[:-1] + _MACHINES,
+        Role.COMPONENT: [*_COMPONENTS, "compressor"],
         Role.TIME: _TIMES,
         Role.DATE: DATES,
         Role.MODE: ["mode", "operatingmode", "operationmode"],

@@ -22,10 +22,12 @@ _READING_OPTIONS = {
     "decimal": "The decimal mark.",
     "sheet": "The sheet of a workbook.",
 }
-_QUERY = [
-    {"name": name, "in": "query", "description": meaning, "schema": {"type": "string"}}
-    for name, meaning in _READING_OPTIONS.items()
-]
+_COMPONENT = {"component": "The part of the train, such as air-b, for rows that name none."}
+_OPTIONS: dict[DataKind, dict[str, str]] = {
+    "readings": _READING_OPTIONS | _COMPONENT,
+    "events": _READING_OPTIONS,
+    "measurements": _READING_OPTIONS,
+}
 _ID = {"name": "id", "in": "path", "required": True, "schema": {"type": "string"}}
 
 
@@ -39,9 +41,13 @@ class _DirectRoute(APIRoute):
 def add_routes(app: FastAPI) -> None:
     """Straight onto the app and before the others, since nearly every request is one of these."""
     for kind, owner in _OWNERS.items():
+        query = [
+            {"name": name, "in": "query", "description": meaning, "schema": {"type": "string"}}
+            for name, meaning in _OPTIONS[kind].items()
+        ]
         for path, summary, parameters in (
-            (f"/v1/{owner}s/{{id}}/{kind}", f"Send one {owner}'s {kind}", [_ID, *_QUERY]),
-            (f"/v1/{kind}", f"Send {kind} with a {owner}_id column", _QUERY),
+            (f"/v1/{owner}s/{{id}}/{kind}", f"Send one {owner}'s {kind}", [_ID, *query]),
+            (f"/v1/{kind}", f"Send {kind} with a {owner}_id column", query),
         ):
             app.router.add_api_route(
                 path,
@@ -64,7 +70,7 @@ async def _take(kind: DataKind, request: Request) -> Response:
     options = intake.read_options()
     if request.scope["query_string"]:
         query = request.query_params
-        given = {name: query.get(name) for name in _READING_OPTIONS if name != "column"}
+        given = {name: query.get(name) for name in _OPTIONS[kind] if name != "column"}
         options = overridden(options, columns=query.getlist("column"), **given)
     owner_id = request.path_params.get("id")
     owner_id = owner_id and owner_id.replace(SLASH_IN_A_NAME, "/")
