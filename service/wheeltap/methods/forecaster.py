@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import ClassVar, Generic, TypeVar
 
 from wheeltap.domain.alarms import Alarm, AlarmKind
@@ -32,6 +32,8 @@ class Recent:
     """The latest measurements of each series, in order."""
     received_at: Micros
     """When the newest record arrived: the only time that a series in steps has."""
+    fresh_from: Mapping[str, int] = field(default_factory=dict)
+    """For each series that the newest record added to, the first step that it brought."""
 
 
 class Forecaster(Stateful, ABC, Generic[Model]):

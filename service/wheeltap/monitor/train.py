@@ -101,7 +101,7 @@ class TrainMonitor(Stateful):
         self._move_event_clock(record)
         self.faults = []
         if record.models or self._forecasters.active_slots():
-            results += self._forecast(record, models)
+            results += self._forecast(record, models, results)
         self._events.trim()
         self._series.trim(results)
         return results
@@ -235,7 +235,7 @@ class TrainMonitor(Stateful):
             clock = max(clock, record.received_at - self._config.reorder_hold)
         self._event_clock = clock
 
-    def _forecast(self, record: Record, models: _Models) -> Results:
+    def _forecast(self, record: Record, models: _Models, taken: Results) -> Results:
         recent = Recent(
             events=self._events.events,
             events_since=self._events.complete_since,
@@ -243,6 +243,7 @@ class TrainMonitor(Stateful):
             sensors=self._series.sensors(),
             series=self._series.by_name,
             received_at=self._received_at,
+            fresh_from={name: int(rows.steps[0]) for name, rows in taken.series if len(rows)},
         )
         results = Results(
             self._forecasters.withdraw_unserved(record, self.clock or record.received_at)
