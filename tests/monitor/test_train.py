@@ -152,4 +152,4 @@ def test_a_trains_memory_of_events_is_bounded():
 
 def test_a_state_from_a_later_release_is_refused():
     with pytest.raises(NewerFormatError):
-        TrainMonitor.from_state(TrainMonitor("T", CONFIG).to_state() | {"format": 2}, "T", CONFIG)
+        TrainMonitor.from_state(TrainMonitor("T", CONFIG).to_state() | {"format": 99}, "T", CONFIG)

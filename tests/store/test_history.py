@@ -4,7 +4,7 @@ import pytest
 from tests.support.stored import alarm, publish
 from tests.support.streams import START
 from wheeltap import clock
-from wheeltap.domain.batches import Events, Series, Windows
+from wheeltap.domain.batches import SENSOR_MEANS, Events, Series, Windows
 from wheeltap.domain.errors import TooLargeError
 from wheeltap.domain.times import DAY
 from wheeltap.store.alarms import AlarmFilter
@@ -45,6 +45,21 @@ def test_history_ages_by_the_trains_own_clock(store):
     prune(store.database, TEN_DAYS, clock.now())
     assert len(store.history.windows("T", 0, now)) == len(store.history.all_events(99)["T"]) == 11
     assert len(store.history.windows("old", 0, now)) == 1
+
+
+@pytest.mark.parametrize("stray_days", [[3650], [-3650], [40], [400, 3650, 3650.01, 3650.02]])
+def test_stray_dates_expire_nothing(store, stray_days):
+    real = [START + day * DAY for day in range(15)]
+    for time in real + [START + round(day * DAY) for day in stray_days]:
+        means = (SENSOR_MEANS, Series.of(np.array([time]), {"TP2": np.ones(1)}, timed=True))
+        publish(store, windows=[window(time)], events=[Events.of([time], ["A"])], series=[means])
+    prune(store.database, TEN_DAYS, clock.now())
+    for times in (
+        store.history.windows("T", 0, real[-1]).starts,
+        store.history.all_events(99)["T"].times,
+        store.history.series(SENSOR_MEANS, 99)["T"].steps,
+    ):
+        assert [time for time in times if time <= real[-1]] == real[-11:]
 
 
 def test_an_open_alarm_never_expires(store):

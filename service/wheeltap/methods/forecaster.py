@@ -21,11 +21,11 @@ class Recent:
     """The bounded past that a train's monitor keeps, including all of the newest record."""
 
     events: Events
-    """The latest few thousand, in order."""
+    """The latest few thousand, in order. Any with a stray date lie beyond `clock`."""
     events_since: Micros | None
     """From when `events` is complete: the train's first event until old ones are let go."""
     clock: Micros | None
-    """Events before this instant are taken to be complete. It never goes back."""
+    """The present, for forecasts from events. It goes back only when `redated`."""
     sensors: Readings
     """Hourly means of the latest days, each stamped with the end of its hour."""
     series: Mapping[str, Series]
@@ -34,6 +34,10 @@ class Recent:
     """When the newest record arrived: the only time that a series in steps has."""
     fresh_from: Mapping[str, int] = field(default_factory=dict)
     """For each series that the newest record added to, the first step that it brought."""
+    arrived: Events = field(default_factory=Events.empty)
+    """The events that the newest record added, in order. They may be long before `clock`."""
+    redated: bool = False
+    """Whether they changed which event is the first, or showed the last to be a stray."""
 
 
 class Forecaster(Stateful, ABC, Generic[Model]):
@@ -67,6 +71,11 @@ class Forecaster(Stateful, ABC, Generic[Model]):
         self._withdrawals += 1
         self.episode.topic = self._topic()
         return resolved
+
+    def _undo_after(self, clock: Micros) -> list[Alarm]:
+        """The clock has gone back from a stray date, so an alarm from that date never applied."""
+        alarm = self.episode.alarm
+        return self.episode.resolve(clock) if alarm and alarm.started_at > clock else []
 
     def _restore(self, state: State) -> None:
         super()._restore(state)

@@ -26,7 +26,7 @@ from wheeltap.monitor.sequencer import Sequencer
 if TYPE_CHECKING:
     from wheeltap.methods.versions import ModelVersion
 
-STATE_FORMAT = 1
+STATE_FORMAT = 2
 LIVE_WITHIN = DAY
 """The wall clock counts for a train only while its newest data is this close to it."""
 
@@ -65,7 +65,6 @@ class TrainMonitor(Stateful):
     _events: RecentEvents
     _series: RecentSeries
     _forecasters: Annotated[ForecasterSet, StoredAs("panel")]
-    _event_clock: Micros | None = None
     _received_at: Micros = 0
 
     def __init__(self, train_id: str, config: MonitorConfig) -> None:
@@ -98,7 +97,8 @@ class TrainMonitor(Stateful):
         """`models` holds, by id, the versions that the record names."""
         self._received_at = max(self._received_at, record.received_at)
         results = self._take(record)
-        self._move_event_clock(record)
+        is_live = self._is_live(record.received_at)
+        self._events.move_clock(record.received_at - self._config.reorder_hold if is_live else None)
         self.faults = []
         if record.models or self._forecasters.active_slots():
             results += self._forecast(record, models, results)
@@ -160,6 +160,8 @@ class TrainMonitor(Stateful):
         if state["format"] > STATE_FORMAT:
             raise NewerFormatError(f"the state of {self.train_id!r} was saved by a later release")
         self._apu = ApuMonitor.from_state(state["apu"], self.train_id, self._config.apu)
+        if "event_clock" in state:  # Format 1.
+            state = state | {"events": state["events"] | {"clock": state["event_clock"]}}
         super()._restore(state)
 
     def _take(self, record: Record) -> Results:
@@ -170,7 +172,7 @@ class TrainMonitor(Stateful):
                     self._start_readings_over()
                 return self._observe(release.readings)
             case Events() as events:
-                return self._events.add(events)
+                return self._events.add(events, record.received_at)
             case Series() as series:
                 return self._series.measure(series)
             case records.Tick():
@@ -223,27 +225,17 @@ class TrainMonitor(Stateful):
             results += self._apu.advance(now, self._visits.excusing_silence())
         return results
 
-    def _move_event_clock(self, record: Record) -> None:
-        """Events are sparse, so for a live train the passing of time also closes their steps.
-
-        Readings do not: years of them may be loaded before the events of the same years.
-        """
-        if self._events.newest is None:
-            return
-        clock = max(self._event_clock or 0, self._events.newest)
-        if not isinstance(record.payload, Events) and self._is_live(record.received_at):
-            clock = max(clock, record.received_at - self._config.reorder_hold)
-        self._event_clock = clock
-
     def _forecast(self, record: Record, models: _Models, taken: Results) -> Results:
         recent = Recent(
-            events=self._events.events,
+            events=self._events.believable,
             events_since=self._events.complete_since,
-            clock=self._event_clock,
+            clock=self._events.clock,
             sensors=self._series.sensors(),
             series=self._series.by_name,
             received_at=self._received_at,
             fresh_from={name: int(rows.steps[0]) for name, rows in taken.series if len(rows)},
+            arrived=self._events.arrived,
+            redated=self._events.redated,
         )
         results = Results(
             self._forecasters.withdraw_unserved(record, self.clock or record.received_at)

@@ -1,5 +1,6 @@
 """Deletes what has outlived its retention setting, a little at a time."""
 
+import sys
 from dataclasses import dataclass
 from typing import Any
 
@@ -7,11 +8,13 @@ import sqlalchemy as sa
 
 from wheeltap.domain.alarms import AlarmState
 from wheeltap.domain.batches import SENSOR_MEANS
-from wheeltap.domain.times import Micros
+from wheeltap.domain.times import DAY, Micros
 from wheeltap.store import tables
 from wheeltap.store.database import Database
 
 _TRAINS_PER_TRANSACTION = 200
+_LONGEST_PAUSE = 30 * DAY
+_MOST_STRAYS = 20
 _ROWS_PER_TRANSACTION = 5000
 
 
@@ -47,21 +50,46 @@ def prune(database: Database, retention: Retention, now: Micros) -> None:
 
 def _prune_by_train_clock(database: Database, retention: Retention) -> None:
     """Each kind of history has a clock of its own, so a live event cannot expire old readings."""
-    trains = [{"train": id_} for id_ in database.column(sa.select(tables.trains.c.id))]
+    trains = database.column(sa.select(tables.trains.c.id))
     train = sa.bindparam("train", type_=sa.Text)
     series = tables.series.c
-    deletions = []
     for time, own, kept in (
         (tables.windows.c.last, tables.windows.c.train_id == train, retention.windows),
         (tables.events.c.time, tables.events.c.train_id == train, retention.events),
         (series.first, (series.name == SENSOR_MEANS) & (series.unit_id == train), retention.events),
     ):
-        newest = sa.select(sa.func.max(time)).where(own).correlate(None).scalar_subquery()
-        deletions.append(sa.delete(time.table).where(own, time < newest - kept))
-    for start in range(0, len(trains), _TRAINS_PER_TRANSACTION):
-        with database.writing() as connection:
-            for deletion in deletions:
-                connection.execute(deletion, trains[start : start + _TRAINS_PER_TRANSACTION])
+        is_before = time < sa.bindparam("before", type_=sa.BigInteger)
+        newest_before = sa.select(sa.func.max(time)).where(own, is_before)
+        for start in range(0, len(trains), _TRAINS_PER_TRANSACTION):
+            with database.reading() as connection:
+                limits = [
+                    {"train": id_, "before": clock - kept}
+                    for id_ in trains[start : start + _TRAINS_PER_TRANSACTION]
+                    if (clock := _clock(connection, newest_before, id_, kept)) is not None
+                ]
+            if limits:
+                with database.writing() as connection:
+                    connection.execute(sa.delete(time.table).where(own, is_before), limits)
+
+
+def _clock(
+    connection: sa.Connection, newest_before: sa.Select[Micros], train_id: str, kept: Micros
+) -> Micros | None:
+    """The newest time that follows on from the data of a day or more before it.
+
+    A stray date does not, however many rows bear it, and so expires nothing.
+    """
+    lead = min(DAY, kept // 4)
+    longest_pause = min(_LONGEST_PAUSE, kept // 2)
+    newest = connection.scalar(newest_before, {"train": train_id, "before": sys.maxsize})
+    for _ in range(_MOST_STRAYS):
+        if newest is None:
+            break
+        earlier = connection.scalar(newest_before, {"train": train_id, "before": newest - lead})
+        if earlier is not None and newest - earlier <= longest_pause:
+            return newest
+        newest = earlier
+    return None
 
 
 def _delete_in_runs(database: Database, table: sa.Table, expired: sa.ColumnElement[Any]) -> None:

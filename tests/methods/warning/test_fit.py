@@ -108,10 +108,10 @@ def test_a_log_that_supports_no_model_is_explained(days, options, explanation):
         fit(until(LOG, START + days * DAY), **options)
 
 
-def test_a_stray_date_is_named_instead_of_filling_the_memory():
-    stray = Events.of([parse_instant("0001-01-02")], ["7500"])
+def test_days_of_wrong_dates_are_named_instead_of_filling_the_memory():
+    wrong = Events.of(parse_instant("0001-01-02") + np.arange(5) * DAY, ["7500"] * 5)
     with pytest.raises(TooLargeError, match="0001-01-02"):
-        fit(LOG | {"T009": stray}, steps=["1h"])
+        fit(LOG | {"T009": wrong}, steps=["1h"])
 
 
 def test_trains_and_subsystems_can_be_chosen():

@@ -13,6 +13,7 @@ from wheeltap.domain.results import Results
 from wheeltap.domain.state import StoredAs
 from wheeltap.domain.times import HOUR, Micros, format_duration, rfc3339, to_datetime
 from wheeltap.methods.disruption.model import DisruptionModel, week_rows
+from wheeltap.methods.event_logs import respelled_codes, respelling_note
 from wheeltap.methods.forecaster import Forecaster, Recent
 from wheeltap.models.esn_crbm import HORIZON, MEMORY, SLOT, Occurrences
 
@@ -34,6 +35,7 @@ class DisruptionForecaster(Forecaster[DisruptionModel]):
     _events_seen = (0, 0)
 
     def update(self, model: DisruptionModel, version: str, recent: Recent) -> Results:
+        results = Results(self._start_again(recent.clock or 0) if recent.redated else [])
         revised = self._remember(recent)
         swapped = version != self.version
         self.version = version
@@ -47,14 +49,16 @@ class DisruptionForecaster(Forecaster[DisruptionModel]):
         # The first version does not go back to raise alarms about the data it was fitted on.
         unjudged = model.fitted_until if self._origin is None else self._origin + SLOT
         first = min(max(unjudged, origin - (BACKLOG - 1) * SLOT), origin)
-        results = Results()
         if first > unjudged:  # Nothing says that the risk lasted through the slots passed over.
             results.alarms += self.episode.resolve(self._risky_at + SLOT)
         for at in range(first, origin + 1, SLOT):
             week = model.week(train, at)
             if at - train.since >= HORIZON * SLOT:
-                results.alarms += self._alarms(model, version, train, at, week)
+                is_late = at == self._origin and not swapped
+                results.alarms += self._alarms(model, version, train, at, week, is_late)
         doubt = model.doubt(train, recent.events.times, origin)
+        if respelled := respelled_codes(recent.events, [self.target]):
+            doubt = respelling_note(respelled)
         results.forecasts.append(self._forecast(model, version, origin, week, doubt))
         self._origin = origin
         self._slots = self._slots[self._slots >= origin // SLOT - MEMORY]
@@ -66,14 +70,23 @@ class DisruptionForecaster(Forecaster[DisruptionModel]):
     def _restore(self, state: State) -> None:
         super()._restore(state | {"slots": state["slots"].astype(np.int64)})
 
+    def _start_again(self, clock: Micros) -> list[Alarm]:
+        """Forget what rested on the dates of the first and last events."""
+        self._since = None
+        if self._origin is None or self._origin <= clock:
+            return []
+        self._origin = None
+        self._risky_at = min(self._risky_at, clock // SLOT * SLOT)
+        return self._undo_after(clock)
+
     def _remember(self, recent: Recent) -> bool:
         """Take in new events, and say whether they came late for the present forecast."""
         events = recent.events
         fingerprint = (len(events), int(events.times.sum()))
-        if fingerprint == self._events_seen:
+        if fingerprint == self._events_seen and not len(recent.arrived):
             return False
         self._events_seen = fingerprint
-        since = int(events.times[0] if recent.events_since is None else recent.events_since)
+        since = int(events.times[0])
         watched_longer = self._since is None or since < self._since
         if watched_longer:
             self._since = since
@@ -84,7 +97,13 @@ class DisruptionForecaster(Forecaster[DisruptionModel]):
         return watched_longer or self._origin is None or bool((slots * SLOT < self._origin).any())
 
     def _alarms(
-        self, model: DisruptionModel, version: str, train: Occurrences, at: Micros, week: Floats
+        self,
+        model: DisruptionModel,
+        version: str,
+        train: Occurrences,
+        at: Micros,
+        week: Floats,
+        is_late: bool,
     ) -> list[Alarm]:
         rule = model.rule
         if not rule.is_calm(week):
@@ -100,6 +119,8 @@ class DisruptionForecaster(Forecaster[DisruptionModel]):
             summary += f" It has been coming every {format_duration(cycle * HOUR)}."
         evidence = Evidence(f"chance of {self.target}", risk, model.network.fleet_rate)
         details = {"code": self.target, "slot": rfc3339(slot), "cycle_hours": cycle}
+        if "late" in self.episode.alarm.details if self.episode.alarm else is_late:
+            details["late"] = True
         finding = Finding(Severity.WARNING, risk, summary, (evidence,), version, details)
         return self.episode.report(finding, started_at=at, raised_at=at)
 

@@ -13,6 +13,7 @@ from wheeltap.methods.disruption.fit import FleetOccurrences, fit_model, occurre
 from wheeltap.methods.disruption.live import DisruptionForecaster
 from wheeltap.methods.disruption.model import DisruptionModel, week_rows
 from wheeltap.methods.disruption.options import DisruptionParams
+from wheeltap.methods.event_logs import respelling_notes, without_strays
 
 _LATEST_ORIGIN = parse_instant("9999-12-24T00:00:00Z")  # A later week cannot be written down.
 _FEW_WEEKS = 56 * DAY
@@ -35,7 +36,8 @@ class DisruptionMethod(Method[DisruptionParams, DisruptionModel]):
         progress: Progress,
         serving: DisruptionModel | None = None,
     ) -> Fitted[DisruptionModel]:
-        fleet = FleetOccurrences.of(history.events, params.critical)
+        logs, strays = without_strays(history.events)
+        fleet = FleetOccurrences.of(logs, params.critical)
         model = fit_model(fleet, params, part_of(progress, 0, 0.3))
 
         compared = 0.75 if serving else 1.0
@@ -56,18 +58,18 @@ class DisruptionMethod(Method[DisruptionParams, DisruptionModel]):
         figures = {"fleet_rate": model.network.fleet_rate, "alarm_at": model.rule.alarm_at}
         return Fitted(
             model,
-            events_range(history.events),
+            events_range(logs),
             against_baseline,
             against_serving,
             figures | (scores.figures() if scores else {}),
-            _notes(fleet, scores),
+            [*strays, *respelling_notes(logs, [params.critical]), *_notes(fleet, scores)],
             lambda: report.fit_sections(model, fleet, scores),
         )
 
     def predict(
         self, model: DisruptionModel, history: History, at: Micros | None = None
     ) -> Prediction:
-        logs = {name: events for name, events in sorted(history.events.items()) if len(events)}
+        logs, notes = without_strays(history.events, at)
         if not logs:
             return Prediction([], ["There are no events to forecast from."])
         origin = max(int(events.times[-1]) for events in logs.values()) if at is None else at
@@ -81,9 +83,11 @@ class DisruptionMethod(Method[DisruptionParams, DisruptionModel]):
             weeks[name] = model.week(train, origin)
             if doubt := model.doubt(train, events.times, origin):
                 doubted[doubt].append(name)
+        notes += respelling_notes(logs, [model.critical])
+        notes += [f"{', '.join(names)}: {doubt}" for doubt, names in doubted.items()]
         return Prediction(
             [row for name, week in weeks.items() for row in week_rows(name, origin, week)],
-            [f"{', '.join(names)}: {doubt}" for doubt, names in doubted.items()],
+            notes,
             lambda: report.prediction_sections(model, origin, weeks),
         )
 

@@ -1,11 +1,13 @@
 """Similarity sampling as an offline method."""
 
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 from wheeltap.domain.progress import Progress
 from wheeltap.domain.times import Micros, format_duration, rfc3339
 from wheeltap.methods.base import Fitted, History, Method, Prediction, events_range
+from wheeltap.methods.event_logs import respelling_notes, without_strays
 from wheeltap.methods.warning.fit import WarningFit
 from wheeltap.methods.warning.live import WarningForecaster
 from wheeltap.methods.warning.options import WarningParams
@@ -33,7 +35,8 @@ class WarningMethod(Method[WarningParams, WarningModel]):
         progress: Progress,
         serving: WarningModel | None = None,
     ) -> Fitted[WarningModel]:
-        fitting = WarningFit(history, params, progress)
+        logs, strays = without_strays(history.events)
+        fitting = WarningFit(replace(history, events=logs), params, progress)
         fleet = fitting.fleet
         fitted = Fitted(
             model=fitting.model,
@@ -41,7 +44,7 @@ class WarningMethod(Method[WarningParams, WarningModel]):
             against_baseline=fitting.against_baseline(),
             against_serving=fitting.against_serving(serving) if serving else None,
             figures=_figures(fitting),
-            notes=_fit_notes(fitting),
+            notes=[*strays, *_fit_notes(fitting)],
             report=partial(fit_report, fitting),
         )
         progress(1, "fitted")
@@ -50,7 +53,7 @@ class WarningMethod(Method[WarningParams, WarningModel]):
     def predict(
         self, model: WarningModel, history: History, at: Micros | None = None
     ) -> Prediction:
-        trains = {name: events for name, events in sorted(history.events.items()) if len(events)}
+        trains, strays = without_strays(history.events, at)
         if not trains:
             return Prediction([], ["There are no diagnostic events to predict from."])
         fleet = FleetEvents(trains, history.sensors)
@@ -65,7 +68,7 @@ class WarningMethod(Method[WarningParams, WarningModel]):
             traces[train_id] = (scored.times, scored.probabilities)
             rows += warning_rows(train_id, *traces[train_id], model.threshold)
         unscored = [train_id for train_id, (times, _) in traces.items() if not len(times)]
-        notes = _prediction_notes(model, fleet, unscored)
+        notes = [*strays, *_prediction_notes(model, fleet, unscored)]
         return Prediction(rows, notes, partial(prediction_report, model, fleet, traces))
 
 
@@ -96,7 +99,7 @@ def _figures(fitting: WarningFit) -> dict[str, Any]:
 
 def _fit_notes(fitting: WarningFit) -> list[str]:
     kept = fitting.kept
-    notes = []
+    notes = respelling_notes(fitting.fleet.events, fitting.layout.codes)
     critical, *predecessors = fitting.layout.codes
     if not predecessors:
         notes.append(f"No other code is counted: the model has no predecessors of {critical}.")
@@ -111,7 +114,7 @@ def _fit_notes(fitting: WarningFit) -> list[str]:
 
 def _prediction_notes(model: WarningModel, fleet: FleetEvents, unscored: list[str]) -> list[str]:
     layout = model.layout
-    notes = []
+    notes = respelling_notes(fleet.events, layout.codes)
     held = [events for train_id, events in fleet.events.items() if train_id in model.trains]
     if any(events.times[0] <= model.data_end for events in held):
         notes.append(

@@ -64,6 +64,13 @@ class ScoredSteps:
     values: Floats
     """Each step's counts and sensor means."""
 
+    def then(self, later: Self) -> Self:
+        return type(self)(
+            np.concatenate([self.times, later.times]),
+            np.concatenate([self.probabilities, later.probabilities]),
+            np.concatenate([self.values, later.values]),
+        )
+
 
 @dataclass(slots=True, eq=False)
 class Tracker(Stateful):
@@ -131,16 +138,21 @@ class Tracker(Stateful):
         self, model: WarningModel, events: Events, hourly: Readings | None, before: Micros
     ) -> ScoredSteps:
         """Score the steps that lie before the given instant and have not been scored yet."""
-        layout = model.layout
-        first = self.next_step
-        stop = layout.step_of(before)
-        if stop <= first:
+        stop = max(self.next_step, model.layout.step_of(before))
+        return self.score(model, model.layout.tally(events, hourly, self.next_step, stop))
+
+    def score(self, model: WarningModel, steps: Tallies) -> ScoredSteps:
+        """Score the next steps, given a row of `PatternLayout.tally` for each."""
+        if not len(steps):
             return ScoredSteps(
                 np.empty(0, np.int64), np.empty(0), np.empty((0, len(model.weights)))
             )
+        layout = model.layout
         horizon = layout.horizon_steps
-        count = stop - first
-        tallies = np.concatenate([self.tallies, layout.tally(events, hourly, first, stop)])
+        count = len(steps)
+        first = self.next_step
+        stop = first + count
+        tallies = np.concatenate([self.tallies, steps])
         values = layout.window_values(tallies)[-count:]
         patterns = np.concatenate([self.pending, layout.patterns(values)])
         fleet = np.concatenate([self.pending_estimates, model.probabilities(patterns[-count:])])
