@@ -107,13 +107,14 @@ def test_ids_and_codes_are_text():
     ]
 
 
-def test_a_lone_measurement_is_the_value():
+def test_a_lone_measurement_keeps_its_name_and_answers_to_value():
     data = (
         b"Battery,Cycle,Capacity (Ah),state,failed\nB5,2,1.8,,true\nB5,1,1.9,3,false\nB5,1.5,1,,\n"
     )
     parsed = read_series(data)
     series = parsed.batches["B5"]
-    assert (series.signals, series.timed) == (("value", "failed", "state"), False)
+    assert (series.signals, series.timed) == (("capacity", "failed", "state"), False)
+    assert (series.column("value").tolist(), series.units) == ([1.9, 1.8], {"capacity": "Ah"})
     np.testing.assert_array_equal(series.values, [[1.9, 1.8], [0, 1], [3, np.nan]])
     assert "'1.5' is not a whole number" in parsed.errors[0].reason
 

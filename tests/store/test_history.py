@@ -6,6 +6,7 @@ from tests.support.streams import START
 from wheeltap import clock
 from wheeltap.domain.batches import SENSOR_MEANS, Events, Series, Windows
 from wheeltap.domain.errors import TooLargeError
+from wheeltap.domain.records import RemoveMeasurement
 from wheeltap.domain.times import DAY
 from wheeltap.store.alarms import AlarmFilter
 from wheeltap.store.retention import Retention, prune
@@ -84,3 +85,22 @@ def test_a_recent_event_does_not_expire_old_readings(store):
     publish(store, clock=now, windows=[window(START)], events=[Events.of([now], ["A"])])
     prune(store.database, TEN_DAYS, now)
     assert len(store.history.windows("T", 0, now)) == 1
+
+
+def test_measurements_are_corrected_removed_and_restored_and_take_room_once(store):
+    history = Series.of(np.arange(1, 7), {"force": np.arange(6.0), "oil": np.ones(6)})
+
+    def stored_after(*changes):
+        publish(store, measurements=[(1, change) for change in changes])
+        return store.history.measurements_of("T", 1, most=6)
+
+    growing = [history.take(slice(end)) for end in range(1, 7)]
+    corrected = stored_after(*growing, Series.of([2], {"force": [9.0]}))
+    assert corrected.values[:, 1].tolist() == [9, 1]
+    removed = stored_after(RemoveMeasurement(3), RemoveMeasurement(4, "oil"))
+    np.testing.assert_array_equal(removed.column("oil"), [1, 1, np.nan, 1, 1])
+    prune(store.database, TEN_DAYS, clock.now() + 11 * DAY)
+    assert not len(stored_after())
+    np.testing.assert_array_equal(stored_after(history).values, history.values)
+    publish(store, measurements=[(2, growing[0])])
+    assert list(store.history.all_measurements(10)) == ["T (part 1)", "T"]

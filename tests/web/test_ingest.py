@@ -78,3 +78,25 @@ def test_a_units_measurements_are_kept_apart_from_the_fleet(service, train):
         {"step": 2, "value": 5.5},
     ]
     assert [service.get(f"/v1/{kind}", q=train)["total"] for kind in ("units", "trains")] == [1, 0]
+
+
+def test_measurements_are_corrected_removed_and_begun_again(service, train):
+    path = f"/v1/units/{train}/measurements"
+    service.post(path, "step,Force (kN)\n1,4\n2,50\n3,6\n4,7\n")
+    service.post(path, "step,Force (kN)\n2,5\n")
+    service.settled(train, measurements=4, corrections=1)
+    assert service.http.delete(f"{path}/9").status_code == 404
+    assert service.http.delete(f"{path}/soon").status_code == 422
+    assert service.http.delete(f"{path}/4").status_code == 202
+    service.settled(train, measurements=3, removed=1)
+    (action,) = service.get("/v1/actions", train_id=train)["items"]
+    assert action["action"] == "removed the measurement at step 4"
+
+    service.post(path, "step,Force (kN)\n5,8\n1,1\n2,2\n3,3\n")
+    service.settled(train, measurements=7, part=2)
+    assert [row["force"] for row in service.get(path, part=1)["items"]] == [4, 5, 6, 8]
+    assert service.get(path, limit=1) == {
+        "items": [{"step": 3, "force": 3, "value": 3}],
+        "signals": ["force"],
+        "units": {"force": "kN"},
+    }

@@ -50,7 +50,7 @@ def _command(kind: ModelKind) -> Any:
         joined = {k: ",".join(v) if isinstance(v, list | tuple) else v for k, v in given.items()}
         params = checked_params(kind, {name: value for name, value in joined.items() if value})
         _, options = reading.load()
-        history = read_history(method, file, readings, options)
+        history = read_history(method, file, readings, options, with_replaced_parts=True)
         with progress_bar() as progress:
             fitted = method.fit(history, params, progress)
         version = ModelVersion.from_fit(kind, params, fitted)

@@ -1,30 +1,70 @@
 """Reads the files that `fit` and `predict` are given."""
 
+from collections import defaultdict
 from pathlib import Path
 from typing import Any
 
 from wheeltap.cli.output import warn
 from wheeltap.domain.batches import Readings, Series
 from wheeltap.domain.errors import BadInputError
+from wheeltap.domain.measurements import by_part_id, merged, split_where_recounted
 from wheeltap.domain.times import HOUR
-from wheeltap.formats import Parsed, ReadOptions, read_events, read_readings, read_series
+from wheeltap.formats import Parsed, ReadOptions, read_events, read_readings
+from wheeltap.formats.readers import read_measurements
 from wheeltap.methods.base import History, Method, sensor_readings
+from wheeltap.monitor.measurements import Measurements
 from wheeltap.monitor.period_means import PeriodMeans
 
 _REJECTIONS_SHOWN = 5
 
 
 def read_history(
-    method: Method[Any, Any], file: Path, readings: Path | None, options: ReadOptions
+    method: Method[Any, Any],
+    file: Path,
+    readings: Path | None,
+    options: ReadOptions,
+    *,
+    with_replaced_parts: bool = False,
 ) -> History:
     if method.source == "series":
-        return History(series=_read(read_series, file, options, "unit"))
+        units: dict[str, Series] = {}
+        for unit_id, rows in _parsed(read_measurements, file, options, "unit").items():
+            parts = by_part_id(unit_id, _parts(file, unit_id, rows))
+            units |= parts if with_replaced_parts else {unit_id: parts[unit_id]}
+        return History(series=units)
     raw = _read(read_readings, readings, options, "train") if readings else {}
     sensors = {train_id: _hourly(batch) for train_id, batch in raw.items()}
     return History(_read(read_events, file, options, "train"), sensors)
 
 
+def _parts(path: Path, unit_id: str, rows: Series) -> dict[int, Series]:
+    """Corrections, new parts and stray steps are taken as the service takes them."""
+    measurements = Measurements()
+    parts: dict[int, list[Series]] = defaultdict(list)
+    for run in split_where_recounted(rows):
+        for part, change in measurements.add(run).measurements:
+            if isinstance(change, Series):
+                parts[part].append(change)
+    status = measurements.status()
+    notes = status["notes"]
+    if status["part"] > 1:
+        notes.append(f"its steps start again, so it is taken to have had {status['part']} parts")
+    if repeats := status["duplicates"] + status["corrections"]:
+        notes.append(f"{repeats:,} rows repeat a step; the later value stands")
+    for note in notes:
+        warn(f"{path}: {unit_id}: {note}")
+    return {part: merged(batches) for part, batches in parts.items()}
+
+
 def _read(reader: Any, path: Path, options: ReadOptions, default_id: str) -> dict[str, Any]:
+    given = _parsed(reader, path, options, default_id)
+    batches = {id_: batch.in_order() for id_, batch in given.items()}
+    if repeats := sum(map(len, given.values())) - sum(map(len, batches.values())):
+        warn(f"{path}: left out {repeats:,} repeated rows")
+    return batches
+
+
+def _parsed(reader: Any, path: Path, options: ReadOptions, default_id: str) -> dict[str, Any]:
     try:
         parsed: Parsed[Any] = reader(path.read_bytes(), options, default_id=default_id)
     except BadInputError as error:
@@ -35,11 +75,9 @@ def _read(reader: Any, path: Path, options: ReadOptions, default_id: str) -> dic
         warn(f"{path}, line {rejected.line}: {rejected.reason}")
     if not parsed.accepted:
         raise BadInputError(f"{path}: no row is usable")
-    batches = {id_: parsed.batches[id_].in_order() for id_ in sorted(parsed.batches)}
-    repeats = parsed.accepted - sum(map(len, batches.values()))
-    if parsed.rejected or repeats:
-        warn(f"{path}: left out {parsed.rejected:,} rejected and {repeats:,} repeated rows")
-    return batches
+    if parsed.rejected:
+        warn(f"{path}: left out {parsed.rejected:,} rejected rows")
+    return dict(sorted(parsed.batches.items()))
 
 
 def _hourly(readings: Readings) -> Readings:

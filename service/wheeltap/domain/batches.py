@@ -1,7 +1,7 @@
 """Columnar batches of one train's or one unit's data. There is no object for a single reading."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Self
 
 import numpy as np
@@ -15,6 +15,11 @@ COMPRESSOR_LOAD = "compressor_load"
 """The series that the service derives: each day's share of time under load, signal `value`."""
 SENSOR_MEANS = "sensor_means"
 """The hourly means of a train's signals, which the service also derives."""
+
+VALUE = "value"
+"""The name of a measurement that has no other, and the alias of a unit's lone measurement."""
+FAILED = "failed"
+"""Not a measurement: 1 at a unit's failure."""
 
 MOST_SERIES_SIGNALS = 256
 """A unit whose files name more than this in all is taken to have begun a new series."""
@@ -207,6 +212,10 @@ class Series(Stateful):
         Step numbers, or microseconds since 1970 in UTC if `timed`.
     signals, values
         The names, and a row of values for each, with NaN where one is missing.
+    alias
+        The signal that also answers to the name `value`, if any: a file's lone measurement.
+    units
+        The unit of measure of each signal that has one, such as `kN`.
 
     Examples
     --------
@@ -218,6 +227,8 @@ class Series(Stateful):
     signals: tuple[str, ...]
     values: Floats
     timed: bool = False
+    alias: str = ""
+    units: dict[str, str] = field(default_factory=dict)
 
     @classmethod
     def of(cls, steps: Ints, columns: dict[str, Floats], *, timed: bool = False) -> Self:
@@ -234,17 +245,27 @@ class Series(Stateful):
         if not parts:
             return cls.empty()
         signals, values = join_columns([(part.signals, part.values) for part in parts])
-        return cls(np.concatenate([part.steps for part in parts]), signals, values, parts[0].timed)
+        steps = np.concatenate([part.steps for part in parts])
+        units = {name: unit for part in parts for name, unit in part.units.items()}
+        return cls(steps, signals, values, parts[0].timed, parts[0].alias, units)
 
     def __len__(self) -> int:
         return len(self.steps)
 
+    def own_name(self, signal: str) -> str:
+        """The name itself, or the signal that `value` stands for."""
+        is_alias = signal == VALUE and VALUE not in self.signals
+        return self.alias if is_alias else signal
+
+    def has(self, signal: str) -> bool:
+        return self.own_name(signal) in self.signals
+
     def column(self, signal: str) -> Floats:
-        column: Floats = self.values[self.signals.index(signal)]
+        column: Floats = self.values[self.signals.index(self.own_name(signal))]
         return column
 
     def take(self, rows: Rows) -> Self:
-        return type(self)(self.steps[rows], self.signals, self.values[:, rows], self.timed)
+        return replace(self, steps=self.steps[rows], values=self.values[:, rows])
 
     def in_order(self) -> Self:
         """Sorted by step, keeping the first measurement of each."""

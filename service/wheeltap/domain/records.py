@@ -51,7 +51,17 @@ class Feedback(Stateful):
     note: str = ""
 
 
-Command: TypeAlias = Tick | Refresh | Maintenance | MaintenanceOver | Rebaseline | Feedback
+@dataclass(frozen=True, slots=True)
+class RemoveMeasurement(Stateful):
+    """Removes one signal's value, or all values, at one step of the part that is fitted now."""
+
+    step: int
+    signal: str | None = None
+
+
+Command: TypeAlias = (
+    Tick | Refresh | Maintenance | MaintenanceOver | Rebaseline | Feedback | RemoveMeasurement
+)
 Payload: TypeAlias = Readings | Events | Series | Command
 
 # These tags are stored in users' logs: add to them, never rename one.
@@ -65,6 +75,7 @@ _PAYLOADS: dict[str, type[Payload]] = {
     "maintenance_over": MaintenanceOver,
     "rebaseline": Rebaseline,
     "feedback": Feedback,
+    "remove_measurement": RemoveMeasurement,
 }
 _TAGS = {kind: tag for tag, kind in _PAYLOADS.items()}
 

@@ -6,6 +6,7 @@ from typing import Self
 from wheeltap.domain.alarms import Alarm
 from wheeltap.domain.batches import Events, Series, Windows
 from wheeltap.domain.forecasts import Forecast
+from wheeltap.domain.records import RemoveMeasurement
 
 
 @dataclass(slots=True)
@@ -16,7 +17,9 @@ class Results:
     forecasts: list[Forecast] = field(default_factory=list)
     events: list[Events] = field(default_factory=list)
     series: list[tuple[str, Series]] = field(default_factory=list)
-    """New measurements, under the name of their series."""
+    """New rows of the derived series, by name."""
+    measurements: list[tuple[int, Series | RemoveMeasurement]] = field(default_factory=list)
+    """Changes to a unit's measurements, oldest first, each with the number of its part."""
 
     def __iadd__(self, later: Self) -> Self:
         self.alarms += later.alarms
@@ -24,4 +27,5 @@ class Results:
         self.forecasts += later.forecasts
         self.events += later.events
         self.series += later.series
+        self.measurements += later.measurements
         return self

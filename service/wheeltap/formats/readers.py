@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -92,7 +93,8 @@ def read_series(
 ) -> Parsed[Series]:
     """Read units' measurements: a step or a timestamp, and one signal or more, in each row.
 
-    Signals are named in lower case, and a lone one is called `value`. Units are not converted.
+    Signals are named in lower case, and a lone one also answers to `value`. Units are not
+    converted.
 
     Parameters
     ----------
@@ -101,9 +103,25 @@ def read_series(
 
     Examples
     --------
-    >>> read_series(b"unit,cycle,Force (kN)\\nA,1,4.5\\nA,2,4.75\\n").batches["A"].column("value")
+    >>> read_series(b"unit,cycle,Force (kN)\\nA,1,4.5\\nA,2,4.75\\n").batches["A"].column("force")
     array([4.5 , 4.75])
     """
+    parsed = read_measurements(data, options, owner_id=owner_id, default_id=default_id)
+    batches = {
+        unit_id: series.take(np.argsort(series.steps, kind="stable"))
+        for unit_id, series in parsed.batches.items()
+    }
+    return replace(parsed, batches=batches)
+
+
+def read_measurements(
+    data: bytes,
+    options: ReadOptions = DEFAULT_OPTIONS,
+    *,
+    owner_id: str | None = None,
+    default_id: str | None = None,
+) -> Parsed[Series]:
+    """As `read_series`, but each unit's rows stay in the file's order."""
     return _whole(_parts("series", data, options, owner_id, default_id))
 
 
@@ -159,7 +177,11 @@ def _parts(
         notes = [note for note in reader.notes if note not in told]
         told += notes
         progress(table.done, "reading")
-        yield Parsed(batches_of(kind, rows), int(kept.sum()), len(rows.rejections), errors, notes)
+        batches = batches_of(kind, rows)
+        if kind == "series":
+            for name, series in batches.items():
+                batches[name] = replace(series, alias=layout.alias, units=layout.units)
+        yield Parsed(batches, int(kept.sum()), len(rows.rejections), errors, notes)
 
 
 def _whole(stream: Iterator[Parsed[Any]]) -> Parsed[Any]:

@@ -228,7 +228,9 @@ def rows_by_owner(rows: Rows) -> tuple[Ints | slice, dict[str, slice]]:
 
 
 def batches_of(kind: Kind, rows: Rows) -> dict[str, Any]:
-    order, slices = rows_by_owner(rows)
+    """A series keeps the file's order, which shows where a new part begins."""
+    by_line = replace(rows, keys=np.arange(len(rows.keys))) if kind == "series" else rows
+    order, slices = rows_by_owner(by_line)
     keys = rows.keys[order]
     if rows.codes is not None:
         codes = rows.codes.take(order)
@@ -254,14 +256,19 @@ def batches_of(kind: Kind, rows: Rows) -> dict[str, Any]:
 
 
 def joined(parts: Sequence[AnyBatch], ties: Ints | None = None) -> AnyBatch:
-    """One sorted batch. Rows of one instant keep the order of `ties`, or else of `parts`."""
+    """One batch, sorted unless it is a series.
+
+    Rows of one instant keep the order of `ties`, or else of `parts`.
+    """
     if len(parts) == 1:
         return parts[0]
     batch = type(parts[0]).join(parts)
     if isinstance(batch, Readings) and batch.signals != parts[-1].signals:
         signals = tuple(sorted(batch.signals, key=signal_order))
         batch = replace(batch, signals=signals, values=np.array(list(map(batch.column, signals))))
-    keys = batch.steps if isinstance(batch, Series) else batch.times
+    if isinstance(batch, Series):
+        return batch
+    keys = batch.times
     if ties is not None:
         return batch.take(np.lexsort((ties, keys)))
     return batch if _ascends(keys) else batch.take(np.argsort(keys, kind="stable"))

@@ -1,7 +1,7 @@
 """What every transport does with what it receives: decode, admit, and append to the log."""
 
 import asyncio
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -11,12 +11,14 @@ from typing import Any, Literal, Protocol, TypeAlias
 from wheeltap import clock, metrics
 from wheeltap.domain.batches import Events, Readings, Series
 from wheeltap.domain.errors import BadInputError, ForbiddenError, OverloadedError, TooLargeError
+from wheeltap.domain.measurements import split_where_recounted
 from wheeltap.domain.names import checked_name
 from wheeltap.domain.records import Command, Record
 from wheeltap.domain.times import Micros
 from wheeltap.engine.model_cache import ModelCache
 from wheeltap.engine.scheduler import Scheduler
-from wheeltap.formats import Parsed, ReadOptions, read_events, read_readings, read_series
+from wheeltap.formats import Parsed, ReadOptions, read_events, read_readings
+from wheeltap.formats.readers import read_measurements
 from wheeltap.log.base import Log
 
 DataKind: TypeAlias = Literal["readings", "events", "measurements"]
@@ -25,7 +27,7 @@ Batch: TypeAlias = Readings | Events | Series
 _READERS: dict[DataKind, Callable[..., Parsed[Any]]] = {
     "readings": read_readings,
     "events": read_events,
-    "measurements": read_series,
+    "measurements": read_measurements,
 }
 _KINDS: dict[type, DataKind] = {Readings: "readings", Events: "events", Series: "measurements"}
 _ROWS_PER_RECORD = 100_000
@@ -149,9 +151,9 @@ class Intake:
         serving = self._model_cache.serving
         await self._log.append(
             [
-                Record(train_id, batch.take(slice(start, start + _ROWS_PER_RECORD)), now, serving)
+                Record(train_id, piece, now, serving)
                 for train_id, batch in batches.items()
-                for start in range(0, len(batch), _ROWS_PER_RECORD)
+                for piece in _pieces(batch)
             ]
         )
         for batch in batches.values():
@@ -171,6 +173,14 @@ class Intake:
     def count_rejected(self, transport: str, rows: int) -> None:
         if rows:
             metrics.REJECTED.labels(transport).inc(rows)
+
+
+def _pieces(batch: Batch) -> Iterator[Batch]:
+    """What goes into one log record: not too many rows, and those of one part of a unit."""
+    runs: Sequence[Batch] = split_where_recounted(batch) if isinstance(batch, Series) else [batch]
+    for run in runs:
+        for start in range(0, len(run), _ROWS_PER_RECORD):
+            yield run.take(slice(start, start + _ROWS_PER_RECORD))
 
 
 def check_sender(sender_train_id: str | None, train_ids: list[str]) -> None:

@@ -4,7 +4,7 @@ import time
 from contextlib import suppress
 from typing import Any
 
-from wheeltap.domain.batches import SENSOR_MEANS
+from wheeltap.domain.batches import MEASUREMENTS, SENSOR_MEANS
 from wheeltap.domain.errors import BadInputError, CannotModelError, UnavailableError
 from wheeltap.domain.forecasts import ModelKind, slot_of
 from wheeltap.domain.progress import Progress
@@ -57,7 +57,13 @@ def _stored_history(store: Store, kind: ModelKind, params: Params, max_rows: int
     method = METHODS[kind]
     if method.source == "series":
         name = method.target(params)
-        if series := store.history.series(name, max_rows):
+        stored = store.history
+        series = (
+            stored.all_measurements(max_rows)
+            if name == MEASUREMENTS
+            else stored.series(name, max_rows)
+        )
+        if series:
             return History(series=series)
         raise CannotModelError(f"no {name} are stored yet, so there is nothing to fit")
     events = store.history.all_events(max_rows)

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import ClassVar, Generic, TypeVar
+from typing import ClassVar, Generic, Self, TypeVar
 
 from wheeltap.domain.alarms import Alarm, AlarmKind
 from wheeltap.domain.batches import Events, Readings, Series
@@ -29,7 +29,8 @@ class Recent:
     sensors: Readings
     """Hourly means of the latest days, each stamped with the end of its hour."""
     series: Mapping[str, Series]
-    """The latest measurements of each series, in order."""
+    """The latest rows of each series, in order. A unit's are those of the part fitted now,
+    less any stray steps. After a correction, `update` finds the version changed."""
     received_at: Micros
     """When the newest record arrived: the only time that a series in steps has."""
     fresh_from: Mapping[str, int] = field(default_factory=dict)
@@ -76,6 +77,13 @@ class Forecaster(Stateful, ABC, Generic[Model]):
         """The clock has gone back from a stray date, so an alarm from that date never applied."""
         alarm = self.episode.alarm
         return self.episode.resolve(clock) if alarm and alarm.started_at > clock else []
+
+    def successor(self) -> Self:
+        """For a new part. Its alarms get ids of their own, though its steps repeat."""
+        fresh = type(self)(self.train_id, self.target)
+        fresh._withdrawals = self._withdrawals
+        fresh.episode.topic = self._topic()
+        return fresh
 
     def _restore(self, state: State) -> None:
         super()._restore(state)

@@ -3,6 +3,7 @@
 from typing import TYPE_CHECKING, Any
 
 from wheeltap.domain.alarms import Alarm
+from wheeltap.domain.batches import MEASUREMENTS
 from wheeltap.domain.forecasts import ModelKind
 from wheeltap.domain.packing import State
 from wheeltap.domain.records import Record
@@ -16,6 +17,8 @@ if TYPE_CHECKING:
 
 _WITHDRAWN_AFTER = 2 * SECOND
 """Nodes learn of a promotion a moment apart, so one record without a slot proves nothing."""
+_REVISED = "revised"
+"""Stands for a version until the next update, and equals none."""
 
 
 class ForecasterSet(Stateful):
@@ -42,6 +45,25 @@ class ForecasterSet(Stateful):
             if record.received_at - since >= _WITHDRAWN_AFTER
             for alarm in self._forecasters[slot].withdraw(at)
         ]
+
+    def start_over(self, at: Micros) -> list[Alarm]:
+        """The unit has a new part, so the old part's alarms resolve and its past is forgotten."""
+        resolved = []
+        for slot, forecaster in self._on_measurements().items():
+            resolved += forecaster.withdraw(at)
+            self._forecasters[slot] = forecaster.successor()
+        return resolved
+
+    def revise(self) -> None:
+        """A measurement was corrected or removed, so each forecast is made anew, as on a swap."""
+        for forecaster in self._on_measurements().values():
+            if forecaster.version:
+                forecaster.version = _REVISED
+
+    def _on_measurements(self) -> dict[str, Forecaster[Any]]:
+        return {
+            slot: each for slot, each in self._forecasters.items() if each.target == MEASUREMENTS
+        }
 
     def update(self, version: "ModelVersion", recent: Recent) -> Results:
         if version.slot not in self._forecasters:

@@ -1,4 +1,4 @@
-"""A unit's latest measurements, and the slow series that are derived from a train's readings."""
+"""The slow series that are derived from a train's readings."""
 
 from dataclasses import replace
 from typing import Annotated
@@ -29,10 +29,6 @@ _LOAD = "\tload"  # No signal's name can hold a tab.
 
 
 class RecentSeries(Stateful):
-    measurements: int = 0
-    duplicates: int = 0
-    late: int = 0
-    _let_go_before: int | None = None
     by_name: Annotated[dict[str, Series], StoredAs("series")]
     _hours: PeriodMeans
     _days: PeriodMeans
@@ -44,25 +40,6 @@ class RecentSeries(Stateful):
     def sensors(self) -> Readings:
         means = self.by_name.get(SENSOR_MEANS)
         return Readings.empty() if means is None else sensor_readings(means)
-
-    def measure(self, series: Series) -> Results:
-        """Rows older than those in memory are late. The store still keeps each of them once."""
-        known = self.by_name.get(MEASUREMENTS)
-        fresh = series.in_order()
-        late = Series.empty()
-        if known is not None and _continues(known, series):
-            if self._let_go_before is not None:
-                late = fresh.take(fresh.steps < self._let_go_before)
-                fresh = fresh.take(slice(len(late), None))
-            fresh = fresh.take(~np.isin(fresh.steps, known.steps))
-        else:
-            self._let_go_before = None
-        self.measurements += len(fresh)
-        self.late += len(late)
-        self.duplicates += len(series) - len(fresh) - len(late)
-        results = self._extend(MEASUREMENTS, fresh)
-        results.series += [(MEASUREMENTS, late)] if len(late) else []
-        return results
 
     def derive(self, windows: Windows) -> Results:
         values = np.concatenate([windows.load_shares[None], windows.means])
@@ -86,16 +63,17 @@ class RecentSeries(Stateful):
         """Let go of the oldest rows of each series that has just grown."""
         for name, _ in results.series:
             series = self.by_name[name]
-            affordable = max(_MOST_VALUES // max(len(series.signals), 1), _ROWS_ALWAYS_KEPT)
-            kept = min(_MOST_ROWS[name], affordable)
+            kept = rows_kept(name, series)
             if len(series) > kept:
                 self.by_name[name] = series.take(np.arange(len(series) - kept, len(series)))
-                if name == MEASUREMENTS:
-                    self._let_go_before = int(series.steps[-kept])
 
     def to_state(self) -> State:
         state = super().to_state()
         return state | {"series": list(state["series"].items())}
+
+    def _restore(self, state: State) -> None:
+        super()._restore(state)
+        self.by_name.pop(MEASUREMENTS, None)  # Release 0.1.0 kept them here.
 
     def _extend(self, name: str, fresh: Series) -> Results:
         if not len(fresh):
@@ -106,6 +84,12 @@ class RecentSeries(Stateful):
         return Results(series=[(name, fresh)])
 
 
+def rows_kept(name: str, series: Series) -> int:
+    """How many of a series' latest rows a monitor holds."""
+    affordable = max(_MOST_VALUES // max(len(series.signals), 1), _ROWS_ALWAYS_KEPT)
+    return min(_MOST_ROWS[name], affordable)
+
+
 def _continues(known: Series, new: Series) -> bool:
-    """Steps and timestamps cannot be put in one order, and signals must not pile up for ever."""
-    return known.timed == new.timed and len({*known.signals, *new.signals}) <= MOST_SERIES_SIGNALS
+    """Signals must not pile up for ever."""
+    return len({*known.signals, *new.signals}) <= MOST_SERIES_SIGNALS

@@ -19,6 +19,7 @@ from wheeltap.methods.forecaster import Recent
 from wheeltap.monitor.apu import ApuMonitor
 from wheeltap.monitor.depot_visits import DepotVisits
 from wheeltap.monitor.forecasters import ForecasterSet
+from wheeltap.monitor.measurements import Measurements
 from wheeltap.monitor.recent_events import RecentEvents
 from wheeltap.monitor.recent_series import RecentSeries
 from wheeltap.monitor.sequencer import Sequencer
@@ -64,6 +65,7 @@ class TrainMonitor(Stateful):
     _visits: DepotVisits
     _events: RecentEvents
     _series: RecentSeries
+    _measurements: Measurements
     _forecasters: Annotated[ForecasterSet, StoredAs("panel")]
     _received_at: Micros = 0
 
@@ -75,6 +77,7 @@ class TrainMonitor(Stateful):
         self._apu = ApuMonitor(train_id, config.apu)
         self._events = RecentEvents()
         self._series = RecentSeries()
+        self._measurements = Measurements()
         self._forecasters = ForecasterSet(train_id)
         self.faults: list[str] = []
         """What went wrong in the forecasters during the last `apply`."""
@@ -86,7 +89,7 @@ class TrainMonitor(Stateful):
 
     def models_in_use(self, named: Mapping[str, str]) -> Mapping[str, str] | None:
         """Given those that the last record named; None if no model could concern this train."""
-        if not (len(self._events.events) or self._series.by_name):
+        if not (len(self._events.events) or self._series.by_name or self._measurements.by_name()):
             return None
         return dict.fromkeys(self._forecasters.active_slots(), "") | dict(named)
 
@@ -104,6 +107,7 @@ class TrainMonitor(Stateful):
             results += self._forecast(record, models, results)
         self._events.trim()
         self._series.trim(results)
+        self._measurements.trim()
         return results
 
     def finish(self) -> Results:
@@ -126,14 +130,14 @@ class TrainMonitor(Stateful):
     def status(self) -> dict[str, Any]:
         sequencer = self._sequencer
         events = self._events
-        series = self._series
-        status = self._apu.status() | {
+        measured = self._measurements.status()
+        status: dict[str, Any] = self._apu.status() | {
             "clock": optional_rfc3339(self.clock),
             "readings": sequencer.distinct,
             "events": events.distinct,
-            "measurements": series.measurements,
-            "duplicates": sequencer.duplicates + events.duplicates + series.duplicates,
-            "late": sequencer.late + events.late + series.late,
+            **{name: measured[name] for name in ("measurements", "corrections", "removed", "part")},
+            "duplicates": sequencer.duplicates + events.duplicates + measured["duplicates"],
+            "late": sequencer.late + events.late + measured["late"],
             "held": sequencer.held,
             "maintenance": [
                 {"start": rfc3339(start), "end": optional_rfc3339(end)}
@@ -141,6 +145,7 @@ class TrainMonitor(Stateful):
             ],
             "normal_bands": self._apu.normal_bands(),
         }
+        status["notes"] = [*status["notes"], *measured["notes"]]
         if self._visits.includes(self._next_instant()):
             status["phase"] = "maintenance"
         return status
@@ -151,7 +156,8 @@ class TrainMonitor(Stateful):
         self._sequencer.duplicates = status["duplicates"]
         self._sequencer.late = status["late"]
         self._events.distinct = status["events"]
-        self._series.measurements = status["measurements"]
+        self._measurements = Measurements(status.get("part", 1))
+        self._measurements.counts["measurements"] = status["measurements"]
 
     def to_state(self) -> State:
         return {"format": STATE_FORMAT, "apu": self._apu.to_state()} | super().to_state()
@@ -162,6 +168,8 @@ class TrainMonitor(Stateful):
         self._apu = ApuMonitor.from_state(state["apu"], self.train_id, self._config.apu)
         if "event_clock" in state:  # Format 1.
             state = state | {"events": state["events"] | {"clock": state["event_clock"]}}
+        if "measurements" not in state:
+            state = state | {"measurements": Measurements.converted(state["series"])}
         super()._restore(state)
 
     def _take(self, record: Record) -> Results:
@@ -173,8 +181,8 @@ class TrainMonitor(Stateful):
                 return self._observe(release.readings)
             case Events() as events:
                 return self._events.add(events, record.received_at)
-            case Series() as series:
-                return self._series.measure(series)
+            case Series() | records.RemoveMeasurement() as change:
+                return self._measure(change)
             case records.Tick():
                 return self._tick(record.received_at)
             case records.Rebaseline(rewind):
@@ -189,6 +197,19 @@ class TrainMonitor(Stateful):
             case records.MaintenanceOver(end):
                 self._visits.end(self._next_instant() if end is None else end, record.received_at)
         return Results()
+
+    def _measure(self, change: Series | records.RemoveMeasurement) -> Results:
+        measurements = self._measurements
+        part = measurements.part
+        revisions = measurements.revisions
+        results = (
+            measurements.add(change) if isinstance(change, Series) else measurements.remove(change)
+        )
+        if measurements.part != part:
+            results.alarms += self._forecasters.start_over(self._received_at)
+        elif measurements.revisions != revisions:
+            self._forecasters.revise()
+        return results
 
     def _rewind(self) -> Results:
         """Forget how far the readings had got, as after one with a wrong date."""
@@ -226,14 +247,15 @@ class TrainMonitor(Stateful):
         return results
 
     def _forecast(self, record: Record, models: _Models, taken: Results) -> Results:
+        derived_from = {name: int(rows.steps[0]) for name, rows in taken.series if len(rows)}
         recent = Recent(
             events=self._events.believable,
             events_since=self._events.complete_since,
             clock=self._events.clock,
             sensors=self._series.sensors(),
-            series=self._series.by_name,
+            series=self._series.by_name | self._measurements.by_name(),
             received_at=self._received_at,
-            fresh_from={name: int(rows.steps[0]) for name, rows in taken.series if len(rows)},
+            fresh_from=derived_from | self._measurements.fresh_from,
             arrived=self._events.arrived,
             redated=self._events.redated,
         )

@@ -10,9 +10,11 @@ import numpy as np
 import sqlalchemy as sa
 
 from wheeltap import clock
-from wheeltap.domain.batches import MOST_SERIES_SIGNALS, Events, Series, Windows
+from wheeltap.domain.batches import MEASUREMENTS, MOST_SERIES_SIGNALS, Events, Series, Windows
 from wheeltap.domain.errors import TooLargeError
+from wheeltap.domain.measurements import by_part_id, merged, without
 from wheeltap.domain.packing import pack, unpack
+from wheeltap.domain.records import RemoveMeasurement
 from wheeltap.domain.results import Results
 from wheeltap.domain.times import Micros
 from wheeltap.store import tables
@@ -20,6 +22,7 @@ from wheeltap.store.database import Repository, insert_new, upsert
 
 _WINDOWS_PER_ROW = 1440
 _EVENTS_PER_STATEMENT = 20_000
+_MEASUREMENTS_PER_ROW = 2000
 
 
 def publish_history(connection: sa.Connection, results: dict[str, Results]) -> None:
@@ -27,6 +30,9 @@ def publish_history(connection: sa.Connection, results: dict[str, Results]) -> N
     series = [_series_row(id_, *part) for id_, new in results.items() for part in new.series]
     upsert(connection, tables.windows, windows)
     insert_new(connection, tables.series, series)
+    for unit_id, new in results.items():
+        for part, change in new.measurements:
+            _change_measurements(connection, unit_id, _name_of_part(part), change)
     events = (row for id_, new in results.items() for row in _event_rows(id_, new.events))
     while rows := list(islice(events, _EVENTS_PER_STATEMENT)):
         _insert_events(connection, rows)
@@ -48,6 +54,42 @@ def _insert_events(connection: sa.Connection, rows: list[tuple[str, int, str]]) 
             "ON CONFLICT DO NOTHING",
             tuple(map(list, zip(*rows, strict=True))),
         )
+
+
+def _name_of_part(number: int) -> str:
+    return MEASUREMENTS if number == 1 else f"{MEASUREMENTS} {number}"
+
+
+def _change_measurements(
+    connection: sa.Connection, unit_id: str, name: str, change: Series | RemoveMeasurement
+) -> None:
+    """Rewrite the rows that the change overlaps, so that what is sent again takes no more room."""
+    table = tables.series
+    own = (table.c.name == name) & (table.c.unit_id == unit_id)
+    query = sa.select(table).where(own).order_by(table.c.stored_at)
+    if isinstance(change, Series):
+        first, last = change.steps[[0, -1]].tolist()
+        before = sa.select(sa.func.max(table.c.first)).where(own, table.c.first <= first)
+        reach = sa.func.coalesce(before.correlate(None).scalar_subquery(), first)
+        query = query.where(table.c.first.between(reach, last))
+    else:
+        first = last = change.step  # The rows of release 0.1.0 overlap, so any may hold it.
+    rows = [(row, _unpacked_series(row.packed)) for row in connection.execute(query)]
+    touched = [(row, old) for row, old in rows if old.steps[0] <= last and old.steps[-1] >= first]
+    known = [old for _, old in touched]
+    series = (
+        merged([*known, change]) if isinstance(change, Series) else without(merged(known), change)
+    )
+    for row, _ in touched:
+        same = (table.c.first == row.first) & (table.c.checksum == row.checksum)
+        connection.execute(sa.delete(table).where(own, same))
+    starts = range(0, len(series), _MEASUREMENTS_PER_ROW)
+    pieces = (series.take(slice(start, start + _MEASUREMENTS_PER_ROW)) for start in starts)
+    insert_new(connection, table, [_series_row(unit_id, name, piece) for piece in pieces])
+
+
+def _unpacked_series(packed: bytes) -> Series:
+    return Series.from_state(unpack(packed, "history"))
 
 
 def _series_row(unit_id: str, name: str, part: Series) -> dict[str, Any]:
@@ -104,10 +146,31 @@ class HistoryStore(Repository):
         rows = self._database.rows(query.order_by(table.c.stored_at).limit(most + 1))
         parts: dict[str, list[Series]] = defaultdict(list)
         for id_, packed in rows:
-            parts[id_].append(Series.from_state(unpack(packed, "history")))
+            parts[id_].append(_unpacked_series(packed))
         if sum(len(part) for unit in parts.values() for part in unit) > most:
             raise TooLargeError(f"more than {most:,} rows of {name} are stored (max_job_rows)")
         return {id_: _joined(parts[id_]) for id_ in sorted(parts)}
+
+    def measurements_of(self, unit_id: str, part: int, most: int) -> Series:
+        return self.series(_name_of_part(part), most, unit_id).get(unit_id, Series.empty())
+
+    def all_measurements(self, most: int) -> dict[str, Series]:
+        """For a fit: every part of every unit, under the ids that `by_part_id` gives."""
+        name = tables.series.c.name
+        names = self._database.column(
+            sa.select(name).where(name.startswith(MEASUREMENTS)).distinct()
+        )
+        units: dict[str, dict[int, Series]] = defaultdict(dict)
+        for each in names:
+            for unit_id, series in self.series(each, most).items():
+                units[unit_id][int(each.removeprefix(MEASUREMENTS) or 1)] = series
+        if sum(len(series) for parts in units.values() for series in parts.values()) > most:
+            raise TooLargeError(f"more than {most:,} measurements are stored (max_job_rows)")
+        return {
+            part_id: series
+            for unit_id in sorted(units)
+            for part_id, series in by_part_id(unit_id, units[unit_id]).items()
+        }
 
 
 def _joined(parts: list[Series]) -> Series:
@@ -120,4 +183,4 @@ def _joined(parts: list[Series]) -> Series:
             break
         if part.timed == parts[-1].timed:
             fitting.append(part)
-    return Series.join(fitting[::-1]).in_order()
+    return merged(fitting[::-1])

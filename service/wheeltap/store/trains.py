@@ -15,6 +15,7 @@ from wheeltap.store.database import Repository, upsert
 from wheeltap.store.tables import alarms, forecasts, trains
 
 _COUNTS = ("readings", "events", "duplicates", "late")
+_ADDED_SINCE_0_1 = {"corrections": 0, "removed": 0, "part": 1}
 _OPEN_BY_TRAIN = sa.select(
     alarms.c.train_id,
     sa.func.count().label("open_alarms"),
@@ -24,9 +25,10 @@ _OPEN_BY_TRAIN = sa.select(
 
 def status_columns(status: dict[str, Any]) -> dict[str, Any]:
     """A monitor's status, with the parts that lists sort and show in columns of their own."""
+    is_unit = bool(status["measurements"] or status["removed"])
     return {name: status[name] for name in ("phase", *_COUNTS)} | {
-        "is_train": bool(status["readings"] or status["events"] or not status["measurements"]),
-        "is_unit": bool(status["measurements"]),
+        "is_train": bool(status["readings"] or status["events"] or not is_unit),
+        "is_unit": is_unit,
         "warmup": status["warmup"]["progress"],
         "score": json_safe(status["score"]),
         "status": status,
@@ -64,14 +66,18 @@ class Trains(Repository):
         if row is None:
             raise NotFoundError(f"nothing has been received for {train_id!r}")
         opened = self._database.first(own)
-        return dict(row.status) | {
-            "id": train_id,
-            "train_id": train_id,
-            "status": row.status["phase"],
-            "fault": row.fault,
-            "open_alarms": opened.open_alarms if opened else 0,
-            "critical_alarms": opened.critical_alarms if opened else 0,
-        }
+        return (
+            _ADDED_SINCE_0_1
+            | dict(row.status)
+            | {
+                "id": train_id,
+                "train_id": train_id,
+                "status": row.status["phase"],
+                "fault": row.fault,
+                "open_alarms": opened.open_alarms if opened else 0,
+                "critical_alarms": opened.critical_alarms if opened else 0,
+            }
+        )
 
     def worst_first(
         self, search: str = "", offset: int = 0, limit: int = 1000, *, units: bool = False

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from wheeltap.domain.arrays import Floats, Ints
-from wheeltap.domain.batches import Series, Windows
+from wheeltap.domain.batches import VALUE, Series, Windows
 from wheeltap.domain.times import SECOND, Micros, rfc3339
 
 
@@ -30,6 +30,8 @@ def window_rows(windows: Windows, window: Micros, most: int) -> dict[str, Any]:
 def series_rows(series: Series) -> list[dict[str, Any]]:
     names = _apart_from(series.signals, ("timestamp", "step"))
     columns = dict(zip(names, series.values, strict=True))
+    if series.has(VALUE):
+        columns[VALUE] = series.column(VALUE)
     if series.timed:
         return _rows("timestamp", [rfc3339(time) for time in series.steps], columns)
     return _rows("step", series.steps.tolist(), columns)

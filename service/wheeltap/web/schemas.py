@@ -107,12 +107,20 @@ class VisitSchema(ApiSchema):
 
 class TrainSchema(TrainSummarySchema):
     measurements: int
+    corrections: int = Field(description="Measurements that replaced an earlier value.")
+    removed: int = Field(description="Measurements that an operator removed.")
+    part: int = Field(description="Counts up from 1 each time that a unit's steps start again.")
     held: int = Field(description="Readings that wait behind a gap.")
     signals: list[str]
     normal_bands: dict[str, dict[str, Any]]
     maintenance: list[VisitSchema]
     drift: str | None
     notes: list[str]
+
+
+class MeasurementsSchema(Items[dict[str, Any]]):
+    signals: list[str]
+    units: dict[str, str] = Field(description="Of the signals whose header gave one.")
 
 
 class SignalSchema(ApiSchema):

@@ -8,6 +8,7 @@ from functools import lru_cache
 from itertools import islice
 from typing import Any
 
+from wheeltap.domain.batches import VALUE
 from wheeltap.domain.errors import BadInputError
 from wheeltap.domain.signals import APU_SIGNALS
 from wheeltap.domain.times import parse_instant
@@ -33,6 +34,8 @@ from wheeltap.formats.table import TableSource, as_list, listed, quoted
 _ABOUT_THE_UNIT = ("failed", "state")
 """Optional columns of a series, which describe the unit and are not measurements of it."""
 
+_NO_MEASUREMENT = re.compile("|failed|state|notes?|comments?|remarks?")
+
 _SAMPLE = 25
 _MOST_STEPS = 10_000_000
 _NO_ROW_NUMBER_REACHES = parse_instant("2001-01-01T00:00Z")
@@ -57,6 +60,14 @@ class ColumnLayout:
     candidates: tuple[int, ...] = ()
     """Columns that are signals if they hold numbers, which the header cannot tell."""
     notes: tuple[str, ...] = ()
+    alias: str = ""
+    """Of a series: the signal that also answers to `value`."""
+
+    @property
+    def units(self) -> dict[str, str]:
+        """As the header gives them."""
+        given = {each.name: self.meanings[each.position].unit.strip() for each in self.signals}
+        return {name: unit for name, unit in given.items() if unit}
 
     @property
     def has_clock(self) -> bool:
@@ -120,6 +131,17 @@ def with_numeric_columns(layout: ColumnLayout, numeric: tuple[int, ...]) -> Colu
     return replace(settled, notes=(f"{note} {used}", *settled.notes))
 
 
+def _alias(layout: ColumnLayout, blank: Iterable[int]) -> str:
+    """The signal that `value` stands for: a lone one, unless a blank column has the first claim."""
+    measured = [signal for signal in layout.signals if signal.name not in _ABOUT_THE_UNIT]
+    if any(signal.name == VALUE for signal in measured):
+        return VALUE
+    if len(measured) != 1:
+        return ""
+    earlier = (folded(layout.headers[at]) for at in blank if at < measured[0].position)
+    return measured[0].name if all(map(_NO_MEASUREMENT.fullmatch, earlier)) else ""
+
+
 def signal_order(name: str) -> tuple[int, bool, list[str], str]:
     """The APU's signals as published, then the others with `s2` before `s10`."""
     published = list(APU_SIGNALS).index(name) if name in APU_SIGNALS else len(APU_SIGNALS)
@@ -131,7 +153,7 @@ def signal_order(name: str) -> tuple[int, bool, list[str], str]:
 def _series_names(layout: ColumnLayout, numeric: tuple[int, ...]) -> dict[int, str]:
     every = {at: "_".join(words(layout.meanings[at].name)) for at in layout.candidates}
     measured = [at for at in numeric if every[at] not in _ABOUT_THE_UNIT]
-    names = {at: "value" if len(measured) == 1 else every[at] for at in measured}
+    names = {at: every[at] or VALUE for at in measured}
     return names | {at: name for at, name in every.items() if name in _ABOUT_THE_UNIT}
 
 
@@ -213,7 +235,11 @@ def infer_layout(source: TableSource, naming: Naming) -> ColumnLayout:
     samples = _first_values(source, layout.candidates)
     numeric = [at for at, sample in samples.items() if _mostly(map(looks_numeric, sample))]
     # A file without rows is empty, not wrong.
-    return with_numeric_columns(layout, tuple(numeric if any(samples.values()) else samples))
+    layout = with_numeric_columns(layout, tuple(numeric if any(samples.values()) else samples))
+    if naming.kind != "series":
+        return layout
+    blank = [at for at, sample in samples.items() if not sample]
+    return replace(layout, alias=_alias(layout, blank))
 
 
 def check_roles(layout: ColumnLayout) -> None:

@@ -49,7 +49,7 @@ class EvenSeries:
 
 
 def has_signal(series: Series) -> bool:
-    return SIGNAL in series.signals and bool(np.isfinite(series.column(SIGNAL)).any())
+    return series.has(SIGNAL) and bool(np.isfinite(series.column(SIGNAL)).any())
 
 
 def resample(series: Series, most: int) -> EvenSeries:

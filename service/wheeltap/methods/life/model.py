@@ -6,14 +6,14 @@ from typing import Any, Self
 import numpy as np
 
 from wheeltap.domain.arrays import Ints
-from wheeltap.domain.batches import Series
+from wheeltap.domain.batches import FAILED, Series
 from wheeltap.domain.errors import CannotModelError
 from wheeltap.domain.packing import State
 from wheeltap.domain.state import Stateful
 from wheeltap.domain.times import DAY, SECOND, rfc3339
 from wheeltap.methods.life.wording import caveats
 from wheeltap.models.evipro import EviproKnn, Prognosis
-from wheeltap.models.evipro.sensors import FAILED, MEMORY, sensor_names
+from wheeltap.models.evipro.sensors import MEMORY, sensor_names
 
 _LAST_DATE = 8000 * 365 * DAY
 
@@ -39,7 +39,8 @@ class LifeModel(Stateful):
 
     def concerns(self, series: Series) -> bool:
         """Whether the unit has any signal that the model knows."""
-        return not set(self.evipro.reasoner.sensors.names).isdisjoint(sensor_names(series))
+        known = map(series.own_name, self.evipro.reasoner.sensors.names)
+        return not set(known).isdisjoint(sensor_names(series))
 
     def outlook(self, unit_id: str, series: Series) -> LifeOutlook:
         series = series.take(slice(-MEMORY, None))

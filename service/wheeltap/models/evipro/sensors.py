@@ -8,7 +8,7 @@ from typing import Annotated, Self
 import numpy as np
 
 from wheeltap.domain.arrays import Flags, Floats, Ints
-from wheeltap.domain.batches import Series
+from wheeltap.domain.batches import FAILED, Series
 from wheeltap.domain.errors import CannotModelError
 from wheeltap.domain.state import Stateful, StoredAs
 from wheeltap.models.evipro.conditions import Conditions
@@ -17,8 +17,6 @@ MEMORY = 1000
 """A prediction reads this many of a unit's latest measurements: what the service always keeps."""
 STATE = "state"
 """Not a sensor: a user's label of the unit's state, NaN where unknown."""
-FAILED = "failed"
-"""Not a sensor: 1 at a unit's failure."""
 
 _CELLS_IN_A_LIFE = 300
 _ENOUGH_CELLS = 15
@@ -104,7 +102,7 @@ def columns_of(series: Series, names: Sequence[str]) -> Floats:
     """A row for each measurement and a column for each name, NaN where there is no value."""
     rows = np.full((len(series), len(names)), np.nan)
     for index, name in enumerate(names):
-        if name in series.signals:
+        if series.has(name):
             rows[:, index] = series.column(name)
     return np.where(np.abs(rows) < _LARGEST_VALUE, rows, np.nan)
 

@@ -1,14 +1,22 @@
 """Trains and units: status, history, forecasts and commands. Any node answers for any train."""
 
 import asyncio
+import re
 from typing import Annotated, Any
 from zoneinfo import ZoneInfo
 
-from fastapi import APIRouter, Query, Request, Response
+import numpy as np
+from fastapi import APIRouter, Path, Query, Request, Response
 
-from wheeltap.domain.batches import COMPRESSOR_LOAD, MEASUREMENTS, Series
-from wheeltap.domain.errors import BadInputError
-from wheeltap.domain.records import Command, Maintenance, MaintenanceOver, Rebaseline
+from wheeltap.domain.batches import COMPRESSOR_LOAD, Series
+from wheeltap.domain.errors import BadInputError, NotFoundError
+from wheeltap.domain.records import (
+    Command,
+    Maintenance,
+    MaintenanceOver,
+    Rebaseline,
+    RemoveMeasurement,
+)
 from wheeltap.domain.signals import APU_SIGNALS
 from wheeltap.domain.times import DAY, Micros, parse_instant, rfc3339
 from wheeltap.web import schemas
@@ -21,6 +29,7 @@ router = APIRouter(prefix="/v1", tags=["trains"])
 Limit = Annotated[int, Query(ge=1, le=20_000)]
 Offset = Annotated[int, Query(ge=0, le=10**9)]
 Search = Annotated[Name | None, Query(description="Part of an id, in any case.")]
+Part = Annotated[int | None, Query(ge=1, description="By default the part that is fitted now.")]
 Start = Annotated[str | None, Query(description="By default a week before `end`.")]
 End = Annotated[str | None, Query(description="By default the train's clock.")]
 
@@ -73,12 +82,44 @@ def show_events(
 @router.get("/trains/{id}/compressor-load", response_model=schemas.Items[dict[str, Any]])
 def show_compressor_load(request: Request, id: Id, limit: Limit = 2000) -> Response:
     """Each day's share of time under load."""
-    return _latest_of_series(request, id, COMPRESSOR_LOAD, limit)
+    node = node_of(request)
+    node.store.trains.get(id)
+    stored = node.store.history.series(COMPRESSOR_LOAD, node.settings.max_job_rows, id)
+    return answer({"items": series_rows(stored.get(id, Series.empty()).take(slice(-limit, None)))})
 
 
-@router.get("/units/{id}/measurements", response_model=schemas.Items[dict[str, Any]])
-def show_measurements(request: Request, id: Id, limit: Limit = 2000) -> Response:
-    return _latest_of_series(request, id, MEASUREMENTS, limit)
+@router.get("/units/{id}/measurements", response_model=schemas.MeasurementsSchema)
+def show_measurements(request: Request, id: Id, limit: Limit = 2000, part: Part = None) -> Response:
+    """Each signal under its own name. A lone one is also given as `value`."""
+    series = _measurements(request, id, part)
+    items = series_rows(series.take(slice(-limit, None)))
+    return answer({"items": items, "signals": series.signals, "units": series.units})
+
+
+@router.delete(
+    "/units/{id}/measurements/{at}", status_code=202, response_model=schemas.AcceptedSchema
+)
+async def remove_measurement(
+    request: Request,
+    id: Id,
+    at: Annotated[Name, Path(description="Its step, or its timestamp.")],
+    signal: Annotated[Name | None, Query(description="By default every signal.")] = None,
+    remark: Remark | None = None,
+) -> Response:
+    """Remove a measurement of the part that is fitted now. To correct one, send it again."""
+    series = await asyncio.to_thread(_measurements, request, id, None)
+    if series.timed:
+        step = parse_instant(at, ZoneInfo(node_of(request).settings.timezone))
+    elif re.fullmatch(r"-?[0-9]{1,16}", at):
+        step = int(at)
+    else:
+        raise BadInputError(f"{id!r} is numbered by step, and {at!r} is not a whole number")
+    row = series.take(series.steps == step)
+    what = f"the {signal or 'measurement'} at {at if series.timed else f'step {step}'}"
+    if not len(row) or (signal and not (row.has(signal) and np.isfinite(row.column(signal)[0]))):
+        raise NotFoundError(f"{id!r} lacks {what}")
+    removal = RemoveMeasurement(step, signal)
+    return await _issue(request, id, removal, f"removed {what}", remark or Remark())
 
 
 @router.get("/trains/{id}/forecasts", response_model=schemas.Items[schemas.ForecastSchema])
@@ -108,11 +149,12 @@ def _period(request: Request, id: str, start: str | None, end: str | None) -> tu
     return parse_instant(start, zone) if start else last - 7 * DAY, last
 
 
-def _latest_of_series(request: Request, id: str, name: str, limit: int) -> Response:
+def _measurements(request: Request, id: str, part: int | None) -> Series:
     node = node_of(request)
-    node.store.trains.get(id)
-    stored = node.store.history.series(name, node.settings.max_job_rows, id)
-    return answer({"items": series_rows(stored.get(id, Series.empty()).take(slice(-limit, None)))})
+    latest = node.store.trains.get(id)["part"]
+    if part is not None and part > latest:
+        raise NotFoundError(f"{id!r} has no part {part}; its latest is part {latest}")
+    return node.store.history.measurements_of(id, part or latest, node.settings.max_job_rows)
 
 
 @router.post("/trains/{id}/maintenance", status_code=202, response_model=schemas.AcceptedSchema)

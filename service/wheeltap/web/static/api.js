@@ -32,6 +32,9 @@ export const list = async (address, query) => (await get(address, query)).items;
 export const post = (address, body = {}) =>
   request(address, { method: "POST", body: body instanceof Blob ? body : JSON.stringify(body) });
 
+export const remove = (address, body = {}) =>
+  request(address, { method: "DELETE", body: JSON.stringify(body) });
+
 const constants = new Map();
 
 /** A list that only an upgrade changes. */

@@ -1,6 +1,6 @@
 // A card for each forecast: the service's sentence, and a chart of the rows behind it.
 
-import { list, path } from "../api.js";
+import { get, list, path } from "../api.js";
 import { h } from "../ui/dom.js";
 import { dateTime, HOUR, number, percent, sentence } from "../ui/format.js";
 import { modelName } from "../ui/kinds.js";
@@ -14,13 +14,16 @@ const MOST_CASES = 6;
 /** By kind of model. A kind without a chart shows its sentence alone. */
 const CHARTS = { warning, disruption, degradation, life };
 
-/** The measured rows of a train or unit, by the name that a forecast gives as its target. */
+/** The measured rows of a train or unit, by series, with the measurements' names and units. */
 export async function loadSeries({ id, measurements }, forecasts) {
   const needsLoad = forecasts.some(({ target }) => target === "compressor_load");
+  const { items, signals, units } = measurements
+    ? await get(path`v1/units/${id}/measurements`, { limit: 1000 })
+    : { items: [] };
   return {
-    measurements: measurements
-      ? await list(path`v1/units/${id}/measurements`, { limit: 1000 })
-      : [],
+    measurements: items,
+    signals,
+    units,
     compressor_load: needsLoad ? await list(path`v1/trains/${id}/compressor-load`) : [],
   };
 }
@@ -35,7 +38,8 @@ export function forecastCard(forecast, series) {
 }
 
 /** One signal of a unit, as it was measured. */
-export function seriesChart(rows, name) {
+export function seriesChart(allRows, name) {
+  const rows = allRows.filter((row) => row[name] !== null);
   const y = linearScale(column(rows, name), { margin: 0.06 });
   const options = { label: `${name} as measured`, x: scaleOf(rows), y, height: 80 };
   return plot(options, line(points(rows, name), "measured"));

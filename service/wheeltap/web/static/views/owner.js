@@ -3,6 +3,7 @@
 import { get, list, path } from "../api.js";
 import { forecastCard, loadSeries, seriesChart } from "../charts/forecasts.js";
 import { depotButtons } from "../dialogs/depot.js";
+import { removeButton } from "../dialogs/measurements.js";
 import { links } from "../links.js";
 import { actionsCard } from "../parts/action-log.js";
 import { alarmList } from "../parts/alarms.js";
@@ -14,7 +15,6 @@ import { number, sentence } from "../ui/format.js";
 import { card, empty, facts, heading, link, when } from "../ui/widgets.js";
 
 const MOST_PAST_ALARMS = 5;
-const NOT_SIGNALS = new Set(["timestamp", "step", "failed"]);
 
 export const owner = { title: ({ id }) => id, load, draw };
 
@@ -44,7 +44,7 @@ function draw({ status, alarms, forecasts, actions, timeline, series }, { id, qu
     open.length > 0 && card("Open alarms", alarmList(open, { named: false })),
     timeline && timelineCard(timeline, status, alarms, query),
     forecasts.length > 0 ? h("div.columns", forecastCards) : noForecasts(),
-    series.measurements.length > 0 && measurementsCard(series.measurements),
+    series.measurements.length > 0 && measurementsCard(status, series),
     qualityCard(status),
     past.length > 0 && card("Past alarms", alarmList(past, { named: false }), allAlarms),
     actions.length > 0 && actionsCard(actions),
@@ -78,10 +78,14 @@ function noForecasts() {
   return card("Forecasts", empty("No model has a forecast for it yet. ", models));
 }
 
-function measurementsCard(rows) {
-  const signals = Object.keys(rows[0]).filter((name) => !NOT_SIGNALS.has(name));
-  const charts = signals.map((name) => h("figure", h("figcaption", name), seriesChart(rows, name)));
-  return card("Measurements", h("div.columns", charts));
+function measurementsCard({ id, part }, { measurements: rows, signals, units }) {
+  const isCharted = (name) => name !== "failed" && rows.some((row) => Number.isFinite(row[name]));
+  const label = (name) => (Object.hasOwn(units, name) ? `${name} (${units[name]})` : name);
+  const charts = signals
+    .filter(isCharted)
+    .map((name) => h("figure", h("figcaption", label(name)), seriesChart(rows, name)));
+  const title = part > 1 ? `Measurements of part ${part}` : "Measurements";
+  return card(title, h("div.columns", charts), removeButton(id, rows, signals));
 }
 
 function qualityCard(status) {
@@ -92,6 +96,7 @@ function qualityCard(status) {
       isTrain(status) && ["Readings", number(status.readings)],
       isTrain(status) && ["Events", number(status.events)],
       status.measurements > 0 && ["Measurements", number(status.measurements)],
+      status.corrections > 0 && ["Corrections", explained(status.corrections, "Replaced a value")],
       ["Duplicates", explained(status.duplicates, "Sent again, and dropped")],
       isTrain(status) && ["Late", explained(status.late, "Too late to be judged")],
       isTrain(status) && ["Held", explained(status.held, "Waiting behind a gap")],
