@@ -9,6 +9,7 @@ import polars as pl
 from benchmarks.support import public_data
 from wheeltap.domain.batches import Series
 from wheeltap.domain.progress import no_progress
+from wheeltap.evaluation.comparison import describe_stage
 from wheeltap.formats import read_series
 from wheeltap.methods.base import History
 from wheeltap.methods.life import LifeMethod, LifeParams
@@ -22,7 +23,7 @@ def measure() -> dict[str, float | str]:
     return figures
 
 
-def measure_set(folder: Path, name: str, params: LifeParams) -> dict[str, float]:
+def measure_set(folder: Path, name: str, params: LifeParams) -> dict[str, float | str]:
     past, running = (
         read_series((folder / f"{name.lower()}-{part}.csv.gz").read_bytes()).batches
         for part in ("history", "running")
@@ -47,6 +48,8 @@ def measure_set(folder: Path, name: str, params: LifeParams) -> dict[str, float]
     horizon = model.evipro.reasoner.horizon
     timely = fitted.figures["timely_at_three_quarters"]
     return {
+        "back-test": fitted.headline,
+        "stages": " ".join(map(describe_stage, fitted.stages)),
         "RMSE, steps": _rmse(rul - truth),
         "RMSE without the horizon, steps": _rmse(expected - truth),
         "RMSE by age alone, same horizon, steps": _rmse(np.minimum(by_age, horizon) - truth),

@@ -53,6 +53,20 @@ def test_a_fitted_model_predicts_and_both_commands_report(kind, tmp_path):
 
 
 def test_without_json_the_commands_speak_to_people(run, life_model):
-    assert re.search(r"Wrote life-\w+ to new.model", run("fit life fit.csv --out new.model").stdout)
+    said = run("fit life fit.csv --out new.model").stdout
+    assert said.startswith("Would have caught ")
+    assert re.search(r"Wrote life-\w+ to new.model", said)
     assert life_model.with_name("new.model").read_bytes() == life_model.read_bytes()
     assert re.search(r"running-003 +\d", run("predict new.model predict.csv").stdout)
+
+
+def test_in_a_terminal_predict_shows_only_who_is_at_risk(run, run_json, life_model, monkeypatch):
+    left = {row["unit_id"]: row["rul"] for row in run_json("predict life.model predict.csv")}
+    notice = int(max(left.values())) - 1
+    due = [unit for unit in sorted(left, key=left.get) if left[unit] <= notice]
+    assert due
+    run_json(f"fit life fit.csv --out life.model --notice {notice}")
+    monkeypatch.setattr("sys.stdout.isatty", lambda: True)
+    shown = run("predict life.model predict.csv").stdout
+    assert "At risk now" in shown
+    assert re.findall(r"running-\d+", shown) == due

@@ -96,6 +96,7 @@ def test_a_life_job_serves_a_running_unit(service):
     load(service, {"running": running}, "measurements")
     assert forecast_by(service, "running", job)["rows"][0]["rul"] < 20
     eventually(lambda: service.alarms(train_id="running", kind="end_of_life"))
+    assert job["message"].startswith("Would have caught ")
 
 
 def test_wrong_options_are_refused_before_a_job_exists(service):

@@ -53,6 +53,12 @@ def test_a_checkpoint_goes_on_as_it_did(case):
 
     assert_still(expected["restored"], monitor.standing(), "restored")
     results = [monitor.apply(files[name]) for name in sorted(files) if name.endswith(".record")]
+    if case == "0.1.0/default/motor":
+        # Release 0.1.0 judged a batch by its last row alone. This one ends with the failure, and
+        # the rows before that now turn the alarm critical, as they do when sent one by one.
+        (released,) = expected["results"][-1].pop("alarms")
+        lasting = {key: released[key] for key in ("id", "state", "started_at", "ended_at")}
+        assert_still(lasting | {"severity": "critical"}, results[-1]["alarms"][-1], "resolved")
     assert_still(expected["results"], results, "results")
     assert_still(expected["finally"], monitor.standing(), "finally")
 

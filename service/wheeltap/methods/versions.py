@@ -13,7 +13,7 @@ from wheeltap.evaluation.comparison import Comparison, Stage, describe_stage
 from wheeltap.methods.base import Fitted, Method, Params
 from wheeltap.methods.table import METHODS
 
-MODEL_FORMAT = 1
+MODEL_FORMAT = 2
 
 
 @dataclass(frozen=True, slots=True)

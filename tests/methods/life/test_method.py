@@ -1,6 +1,7 @@
 """`fit life` and `predict`, as the command line and the jobs call them."""
 
 import json
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -14,6 +15,7 @@ from wheeltap.domain.times import DAY, parse_instant
 from wheeltap.evaluation.page import render_page
 from wheeltap.methods.base import History
 from wheeltap.methods.life import LifeMethod, LifeParams
+from wheeltap.methods.summary import findings
 from wheeltap_sim.lifetimes import run_to_failure, still_running
 
 METHOD = LifeMethod()
@@ -47,6 +49,26 @@ def test_fit_finds_the_duties_and_the_wearing_signals_and_beats_the_baseline(fit
     assert fitted.against_baseline.score < 0.6 * fitted.against_baseline.opponent_score
     assert fitted.against_serving is None
     json.dumps([fitted.figures, fitted.data_range], allow_nan=False)
+
+
+def test_the_fit_begins_with_what_its_alarms_would_have_caught(fitted):
+    pattern = r"Would have caught (\d+) of 30, a median of (\d+) steps ahead, with .* false alarm.*"
+    caught, lead = map(int, re.fullmatch(pattern, findings(fitted)[0]).groups())
+    assert caught >= 28
+    assert lead == pytest.approx(fitted.model.notice, abs=6)
+
+
+def test_alarms_that_open_far_too_early_count_as_false():
+    # Until wear shows, `rul` is the horizon, and this one lies within the notice.
+    assert fit(FEW, horizon=5, notice=5).headline.startswith(
+        "Would have caught 0 of 6, with 6 false alarms in "
+    )
+
+
+def test_those_at_risk_are_listed_with_the_least_life_first(model, whole_life):
+    units = {name: whole_life.take(slice(-left)) for name, left in [("a", 15), ("b", 90), ("c", 4)]}
+    prediction = METHOD.predict(model, History(series=units | {"failed": whole_life}))
+    assert [row[0] for row in prediction.at_risk.rows] == ["c", "a"]
 
 
 def test_failed_units_are_those_named_or_else_those_marked_or_else_all():

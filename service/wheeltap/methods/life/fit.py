@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,12 +11,14 @@ from wheeltap.domain.alarms import json_safe
 from wheeltap.domain.batches import Series
 from wheeltap.domain.errors import CannotModelError
 from wheeltap.domain.progress import Progress, part_of
+from wheeltap.evaluation.comparison import Stage
 from wheeltap.methods.base import Fitted, data_range
 from wheeltap.methods.life import backtest, report
+from wheeltap.methods.life.fitted_lives import FittedLife
 from wheeltap.methods.life.model import LifeModel, failures_of
 from wheeltap.methods.life.options import LifeParams
 from wheeltap.methods.life.wording import fit_notes, some_of
-from wheeltap.models.evipro import EviproKnn
+from wheeltap.models.evipro import EviproKnn, LifeSettings
 from wheeltap.models.evipro.sensors import sensor_names
 
 MAX_UNITS = 500
@@ -28,11 +31,16 @@ _NOTICE = 0.15
 def fit_model(
     units: Mapping[str, Series], params: LifeParams, progress: Progress, serving: LifeModel | None
 ) -> Fitted[LifeModel]:
-    lives, notes = _select_lives(units, params.units, params.seed)
-    evipro = EviproKnn.fit(lives, params.settings(), part_of(progress, 0.0, 0.9))
+    failed, notes = _select_lives(units, params.units)
+    lives = _sample(failed, params.seed, notes)
+    evipro, beliefs = _fit_evipro(lives, params.settings(), part_of(progress, 0.0, 0.6))
+    sensors = evipro.reasoner.sensors
+    grid = sensors.grid
+    # Also those that were left out: they are taken as failed all the same.
+    taken = {unit: FittedLife.of(life, sensors.names) for unit, life in failed.items()}
+    model = LifeModel(evipro, params.notice or grid.cells(_NOTICE) * grid.steps_per_cell, taken)
     lives = {unit: lives[unit] for unit in evipro.reasoner.library.unit_ids}
-    grid = evipro.reasoner.sensors.grid
-    model = LifeModel(evipro, params.notice or grid.cells(_NOTICE) * grid.steps_per_cell)
+    headline = backtest.replay_alarms(model, lives, part_of(progress, 0.6, 0.9))
     progress(0.9, "comparing")
     against_serving = backtest.against_serving(evipro, serving.evipro, lives) if serving else None
     figures = json_safe(backtest.figures(evipro) | _findings(model))
@@ -45,9 +53,25 @@ def fit_model(
         figures=figures,
         notes=[*notes, *fit_notes(evipro, lives)],
         report=lambda: report.of_fit(evipro, figures),
+        headline=headline,
+        stages=[beliefs],
     )
     progress(1.0, "done")
     return fitted
+
+
+def _fit_evipro(
+    lives: Mapping[str, Series], settings: LifeSettings, progress: Progress
+) -> tuple[EviproKnn, Stage]:
+    """The belief functions give the life left only if the back-test shows that they do better."""
+    evipro = EviproKnn.fit(lives, settings, part_of(progress, 0.0, 0.7))
+    if settings.life_from != "cases":
+        return evipro, Stage(backtest.BELIEFS, serves=True, evidence="the preset asks for them")
+    beliefs = backtest.belief_stage(evipro)
+    if beliefs.serves:
+        with_beliefs = replace(settings, life_from="both")
+        evipro = EviproKnn.fit(lives, with_beliefs, part_of(progress, 0.7, 1.0))
+    return evipro, beliefs
 
 
 def _findings(model: LifeModel) -> dict[str, Any]:
@@ -65,18 +89,21 @@ def _findings(model: LifeModel) -> dict[str, Any]:
 
 
 def _select_lives(
-    series: Mapping[str, Series], named: Sequence[str] | None, seed: int
+    series: Mapping[str, Series], named: Sequence[str] | None
 ) -> tuple[dict[str, Series], list[str]]:
     """Each life ends at its unit's failure. The notes say what was chosen."""
     notes: list[str] = []
     # In order of id, so that a file and the store give the same model.
     units = {unit: series[unit] for unit in sorted(series) if len(series[unit])}
-    lives = _largest_group(_ran_to_failure(units, named, notes), notes)
+    return _largest_group(_ran_to_failure(units, named, notes), notes), notes
+
+
+def _sample(lives: dict[str, Series], seed: int, notes: list[str]) -> dict[str, Series]:
     if len(lives) > MAX_UNITS:
         notes.append(f"A random {MAX_UNITS} of the {len(lives)} units are used.")
         kept = np.random.default_rng(seed).permutation(len(lives)) < MAX_UNITS
         lives = {unit: lives[unit] for unit, keep in zip(lives, kept, strict=True) if keep}
-    return lives, notes
+    return lives
 
 
 def _ran_to_failure(

@@ -35,7 +35,8 @@ class LifeMethod(Method[LifeParams, LifeModel]):
         outlooks = [model.outlook(unit, _up_to(s, at)) for unit, s in history.series.items()]
         rows = [outlook.row for outlook in outlooks]
         notes = [f"Unit {row['unit_id']}: {row['note']}" for row in rows if "note" in row]
-        return Prediction(rows, notes, lambda: report.of_prediction(outlooks))
+        at_risk = report.at_risk(outlooks, model.notice)
+        return Prediction(rows, notes, lambda: report.of_prediction(outlooks), at_risk)
 
 
 def _up_to(series: Series, at: Micros | None) -> Series:

@@ -7,6 +7,7 @@ import numpy as np
 
 from wheeltap.evaluation.page import Chart, Section, Table, chart_text
 from wheeltap.methods.life.model import LifeOutlook
+from wheeltap.methods.life.wording import life_left
 from wheeltap.models.evipro import EviproKnn, Prognosis
 
 _ESTIMATES = {
@@ -48,6 +49,22 @@ def of_fit(model: EviproKnn, figures: Mapping[str, Any]) -> list[Section]:
             [Table(["Estimate", "Share at most 10 steps late or 13 early", "RMSE, steps"], scores)],
         ),
     ]
+
+
+def at_risk(outlooks: Sequence[LifeOutlook], notice: float) -> Table:
+    """The running units whose life left is within the alarm's notice."""
+    due = [each.row for each in outlooks if each.prognosis and each.prognosis.rul <= notice]
+    rows = [
+        (
+            row["unit_id"],
+            life_left(row),
+            f"{row['low']:.0f} to {row['high']:.0f} steps",
+            row["state"],
+            ", ".join(row["cases"]),
+        )
+        for row in sorted(due, key=lambda row: row["rul"])
+    ]
+    return Table(["Unit", "Life left", "80% interval", "State", "Like past units"], rows)
 
 
 def of_prediction(outlooks: Sequence[LifeOutlook]) -> list[Section]:

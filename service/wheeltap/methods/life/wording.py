@@ -5,7 +5,8 @@ from math import isfinite
 from typing import Any
 
 from wheeltap.domain.batches import Series
-from wheeltap.domain.times import format_duration
+from wheeltap.domain.times import SECOND, format_duration
+from wheeltap.evaluation.headline import rough_duration
 from wheeltap.models.evipro import EviproKnn, Prognosis
 from wheeltap.models.evipro.library import DERIVED_STATES, MAX_STATES, label_values
 
@@ -15,14 +16,24 @@ _FEW_UNITS = 20
 def summary(row: Mapping[str, Any], prognosis: Prognosis | None) -> str:
     if prognosis is None:
         return str(row["note"])
-    amount = f"{prognosis.rul:.0f}"
-    amount = f"Probably over {amount}" if prognosis.expected > prognosis.rul else f"About {amount}"
+    about = "Probably over" if prognosis.expected > prognosis.rul else "About"
     until = f", until {row['fails_at'][:10]}" if "fails_at" in row else ""
+    leading = prognosis.shifts[0]
     doubts = f" {row['note']}" if "note" in row else ""
     return (
-        f"{amount} steps of life left{until} (80% interval {prognosis.low:.0f} to "
-        f"{prognosis.high:.0f}), judging by past units such as {', '.join(row['cases'])}.{doubts}"
+        f"{about} {life_left(row)} of life left{until} (80% interval {prognosis.low:.0f} to "
+        f"{prognosis.high:.0f} steps), judging by past units such as {', '.join(row['cases'])}. "
+        f"The signal that has moved most is {leading.signal}: {leading.now:.5g} now, against "
+        f"{leading.new:.5g} when new.{doubts}"
     )
+
+
+def life_left(row: Mapping[str, Any]) -> str:
+    """In steps, and also as a time if the unit has timestamps."""
+    steps = f"{row['rul']:.0f} step{'' if round(row['rul']) == 1 else 's'}"
+    if "step_seconds" not in row:
+        return steps
+    return f"{steps} ({rough_duration(row['rul'] * row['step_seconds'] * SECOND)})"
 
 
 def caveats(prognosis: Prognosis) -> Iterator[str]:

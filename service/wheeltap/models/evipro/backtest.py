@@ -43,20 +43,36 @@ class LifeTrial:
     """`expected`, held to the horizon."""
     by_age: float
     """The baseline: the mean life left in the past units that reached this age."""
+    by_beliefs: float | None
+    """`rul` as `life_from="both"` gives it; only in the second half of life."""
     by_states: Mapping[str, float]
     """By each of the paper's state strategies; only at `PAPER_SHARE`."""
     strangeness: Floats
 
 
+@dataclass(frozen=True, slots=True, eq=False)
+class Fold:
+    """A model fitted without some units."""
+
+    reasoner: Reasoner
+    held_out: Sequence[str]
+
+
+def in_second_half(share: float) -> bool:
+    """The part of life in which an estimate is acted on, and on which models are compared."""
+    return 0.5 <= share < 1
+
+
 def cross_validate(
     lives: Mapping[str, Series], settings: LifeSettings, grid: CellGrid, progress: Progress
-) -> list[LifeTrial]:
+) -> tuple[list[LifeTrial], list[Fold]]:
     random = np.random.default_rng(settings.seed)
     units = list(lives)
     order = [units[index] for index in random.permutation(len(units))]
     folds = min(FOLDS, len(units))
     cuts = int(np.clip(_TRIALS // settings.origins // len(units), 1, 20))
     trials: list[LifeTrial] = []
+    fitted: list[Fold] = []
     for fold in range(folds):
         progress(fold / folds, "back-testing")
         held_out = order[fold::folds]
@@ -65,6 +81,7 @@ def cross_validate(
             reasoner = fit_reasoner(others, settings)
         except CannotModelError:
             continue
+        fitted.append(Fold(reasoner, held_out))
         spans = np.array([life.steps[-1] - life.steps[0] for life in others.values()]) / grid.step
         for unit in held_out:
             shares = [PAPER_SHARE, 1.0, *((np.arange(cuts) + random.random(cuts)) / cuts)]
@@ -73,7 +90,7 @@ def cross_validate(
         raise CannotModelError(
             "the wear in these units is too faint to back-test; more units may show it"
         )
-    return trials
+    return trials, fitted
 
 
 def _try_unit(
@@ -88,8 +105,11 @@ def _try_unit(
         neighbours = reasoner.neighbours(cells)
         expected = reasoner.life(cells, neighbours)
         by_states = {}
-        if share == PAPER_SHARE:
+        by_beliefs = None
+        if in_second_half(share):
             future = reasoner.future(cells, neighbours)
+            by_beliefs = min(reasoner.life_by_both(neighbours, future), reasoner.horizon)
+        if share == PAPER_SHARE:
             for strategy in STRATEGIES:
                 entries = reasoner.entries_into_fault(getattr(future, strategy))
                 by_states[strategy] = reasoner.life_by_states(entries)
@@ -102,6 +122,7 @@ def _try_unit(
             expected=expected,
             rul=min(expected, reasoner.horizon),
             by_age=float((spans[spans >= age] - age).mean()) if spans.max() >= age else 0.0,
+            by_beliefs=by_beliefs,
             by_states=by_states,
             strangeness=reasoner.strangeness(clipped(cells), neighbours),
         )

@@ -115,6 +115,8 @@ class Neighbours:
     """How many cells each unit went on for."""
     distances: Floats
     weights: Floats
+    without: int | None
+    """The past unit that was passed over, because it is the one being predicted."""
 
 
 class BlockIndex:
@@ -128,19 +130,24 @@ class BlockIndex:
         for start, unit in zip(self._bounds, blocks, strict=False):
             self._norms[start : start + min(width, len(unit)) - 1] = np.inf
 
-    def nearest(self, block: Floats, count: int, *, relative: bool) -> Neighbours:
+    def nearest(
+        self, block: Floats, count: int, *, relative: bool, without: int | None = None
+    ) -> Neighbours:
         """Weights are the softmax of equation 2. If `relative`, it is taken of each distance
         over the mean one, so that how sharp it is does not depend on the signals' scale.
+        The unit numbered `without` is passed over.
         """
         scores = self._norms - 2 * (self._blocks @ block.astype(np.float32))
         starts = self._bounds[:-1]
         ends = self._bounds[1:]
-        units = np.argsort(np.minimum.reduceat(scores, starts), kind="stable")[:count]
+        ranked = np.argsort(np.minimum.reduceat(scores, starts), kind="stable")
+        units = (ranked if without is None else ranked[ranked != without])[:count]
         rows = np.array([starts[u] + scores[starts[u] : ends[u]].argmin() for u in units])
         distances = np.linalg.norm(self._blocks[rows] - block, axis=1)
         exponents = distances / (distances.mean() + 1e-12) if relative else distances
         weights = np.exp(exponents.min() - exponents)
-        return Neighbours(units, rows, ends[units] - 1 - rows, distances, weights / weights.sum())
+        left = ends[units] - 1 - rows
+        return Neighbours(units, rows, left, distances, weights / weights.sum(), without)
 
 
 class LeftTruncation:
@@ -169,10 +176,11 @@ class LeftTruncation:
             return True
         return bool(self._start_of(indices) @ self._wear > self._limit)
 
-    def neighbours(self, indices: Floats, count: int) -> Neighbours:
+    def neighbours(self, indices: Floats, count: int, without: int | None) -> Neighbours:
         part = max(1, min(len(indices), self._grid.cells(_LONGEST_BLOCK)) // _PARTS)
         index = BlockIndex([_part_means(sums, part) for sums in self._sums], part * _PARTS)
-        return index.nearest(_part_means(_running_sums(indices), part)[-1], count, relative=True)
+        block = _part_means(_running_sums(indices), part)[-1]
+        return index.nearest(block, count, relative=True, without=without)
 
     def _start_of(self, indices: Floats) -> Floats:
         start: Floats = indices[: self._grid.fewest_cells].mean(axis=0)

@@ -13,7 +13,7 @@ from wheeltap.domain.packing import State
 from wheeltap.domain.progress import Progress, no_progress, part_of
 from wheeltap.domain.state import Stateful
 from wheeltap.models.evipro import belief
-from wheeltap.models.evipro.backtest import LifeCalibration, LifeTrial, cross_validate
+from wheeltap.models.evipro.backtest import Fold, LifeCalibration, LifeTrial, cross_validate
 from wheeltap.models.evipro.blocks import Neighbours
 from wheeltap.models.evipro.library import MAX_STATES
 from wheeltap.models.evipro.reasoner import LifeSettings, Reasoner, fit_reasoner, usable_lives
@@ -37,6 +37,21 @@ class SignalShift:
     signal: str
     now: float
     new: float
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class LifeEstimate:
+    """The numbers of a `Prognosis`, with the search that they rest on."""
+
+    rul: float
+    low: float
+    high: float
+    expected: float
+    begins_late: bool
+    observed: Floats
+    cells: Floats
+    """`observed`, with absent signals imputed."""
+    neighbours: Neighbours
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -105,8 +120,8 @@ class EviproKnn(Stateful):
     ----------
     reasoner, calibration
         The fitted model, and its intervals from the back-test.
-    trials, left_out
-        The back-test's predictions, and the reason for each unit that could not be used.
+    trials, folds, left_out
+        The back-test's predictions and models, and the reason for each unit that could not be used.
 
     Examples
     --------
@@ -132,6 +147,7 @@ class EviproKnn(Stateful):
     calibration: LifeCalibration
     trials: Sequence[LifeTrial] = ()
     left_out: Mapping[str, str] = field(default_factory=dict)
+    folds: Sequence[Fold] = ()
 
     @classmethod
     def fit(
@@ -148,57 +164,74 @@ class EviproKnn(Stateful):
         progress(0.0, "finding conditions and signals")
         usable, left_out = usable_lives(lives)
         reasoner = fit_reasoner(usable, settings)
-        trials = cross_validate(usable, settings, reasoner.sensors.grid, part_of(progress, 0.2, 1))
-        return cls(reasoner, LifeCalibration.fit(trials), trials, left_out)
+        grid = reasoner.sensors.grid
+        trials, folds = cross_validate(usable, settings, grid, part_of(progress, 0.2, 1))
+        return cls(reasoner, LifeCalibration.fit(trials), trials, left_out, folds)
 
-    def predict(self, series: Series, *, from_new: bool = False) -> Prognosis:
+    def predict(
+        self, series: Series, *, from_new: bool = False, unit_id: str | None = None
+    ) -> Prognosis:
         """The prognosis at the series' last step. Raises `CannotModelError` if there is none.
 
-        `from_new` vouches that the record begins with a new unit, whatever its first step.
+        `from_new` vouches that the record begins with a new unit, whatever its first step. Given
+        its `unit_id`, a unit that was in the fit is not its own precedent.
         """
         reasoner = self.reasoner
         sensors = reasoner.sensors
         health = reasoner.health
+        estimate = self.estimate(series, from_new=from_new, unit_id=unit_id)
+        neighbours = estimate.neighbours
+        future = reasoner.future(estimate.cells, neighbours)
+        transitions = reasoner.transitions(estimate.cells, future, neighbours.without)
+        first, median, third = np.percentile(transitions, [25, 50, 75])
+        scale = sensors.grid.steps_per_cell
+        signals = sensors.physical(future.cells)
+        chances = belief.pignistic(future.fused)
+        imputed = np.flatnonzero(np.isnan(estimate.observed[-1]) & health.used)
+        return Prognosis(
+            rul=estimate.rul,
+            low=estimate.low,
+            high=estimate.high,
+            expected=estimate.expected,
+            cases=self._cases(neighbours),
+            shifts=self._shifts(estimate.observed),
+            ahead=np.arange(len(signals), dtype=np.float64) * scale,
+            signals={sensors.names[i]: signals[:, i] for i in np.flatnonzero(health.wearing)},
+            states=dict(zip(reasoner.library.states, chances.T, strict=True)),
+            faulty_in=max(0.0, float(median)) * scale,
+            faulty_spread=float(third - first) * scale,
+            begins_late=estimate.begins_late,
+            imputed=tuple(sensors.names[i] for i in imputed),
+        )
+
+    def estimate(
+        self, series: Series, *, from_new: bool = False, unit_id: str | None = None
+    ) -> LifeEstimate:
+        """As `predict`, but quicker, for it leaves out the predicted signals and states."""
+        reasoner = self.reasoner
+        sensors = reasoner.sensors
         observed = sensors.latest(series)
-        cells = health.complete(observed, sensors.names)
+        cells = reasoner.health.complete(observed, sensors.names)
         self._check_levels(cells)
         late = not from_new and reasoner.begins_late(series, cells)
-        neighbours = reasoner.neighbours(cells, late=late)
+        past_units = reasoner.library.unit_ids
+        itself = past_units.index(unit_id) if unit_id in past_units else None
+        neighbours = reasoner.neighbours(cells, late=late, without=itself)
         if not late and neighbours.distances[0] > self.calibration.strangest[1]:
             raise CannotModelError("it is unlike any past unit in how its signals have changed")
 
         expected = reasoner.life(cells, neighbours)
         rul = min(expected, reasoner.horizon)
         low, high = self.calibration.interval(expected)
-        scale = sensors.grid.steps_per_cell
         if late:
             # The back-test saw whole records only; the cases' own spread says how little is known.
-            shortest, longest = np.percentile(neighbours.left, [5, 95]) * scale
-            low = min(low, float(shortest))
-            high = max(high, float(longest))
-        future = reasoner.future(cells, neighbours)
-        first, median, third = np.percentile(reasoner.transitions(cells, future), [25, 50, 75])
-        signals = sensors.physical(future.cells)
-        chances = belief.pignistic(future.fused)
-        imputed = np.flatnonzero(np.isnan(observed[-1]) & health.used)
-        return Prognosis(
-            rul=rul,
-            low=min(low, rul),
-            high=high,
-            expected=expected,
-            cases=self._cases(neighbours),
-            shifts=self._shifts(observed),
-            ahead=np.arange(len(signals), dtype=np.float64) * scale,
-            signals={sensors.names[i]: signals[:, i] for i in np.flatnonzero(health.wearing)},
-            states=dict(zip(reasoner.library.states, chances.T, strict=True)),
-            faulty_in=max(0.0, float(median)) * scale,
-            faulty_spread=float(third - first) * scale,
-            begins_late=late,
-            imputed=tuple(sensors.names[i] for i in imputed),
-        )
+            spread = np.percentile(neighbours.left, [5, 95]) * sensors.grid.steps_per_cell
+            low = min(low, float(spread[0]))
+            high = max(high, float(spread[1]))
+        return LifeEstimate(rul, min(low, rul), high, expected, late, observed, cells, neighbours)
 
     def to_state(self) -> State:
-        """Plain values and arrays, without `trials` and `left_out`."""
+        """Plain values and arrays, without `trials`, `folds` and `left_out`."""
         state = self.reasoner.to_state()
         sensors: State = state.pop("sensors")
         return state | sensors | {"calibration": self.calibration.to_state()}

@@ -7,7 +7,7 @@ from typing import Literal
 
 import numpy as np
 
-from wheeltap.domain.arrays import Floats, Ints
+from wheeltap.domain.arrays import Flags, Floats, Ints
 from wheeltap.domain.batches import Series
 from wheeltap.domain.errors import CannotModelError
 from wheeltap.domain.state import Stateful
@@ -23,12 +23,15 @@ from wheeltap.models.evipro.blocks import (
 from wheeltap.models.evipro.evidential_knn import EvidentialKnn
 from wheeltap.models.evipro.health import HealthModel, clipped
 from wheeltap.models.evipro.library import Library, wear_borders
-from wheeltap.models.evipro.sensors import Sensors
+from wheeltap.models.evipro.sensors import Sensors, columns_of
 
 _MAX_EXAMPLES = 1000
 _CLASSIFIED_WIDTH = 5
 FEWEST_UNITS = 3
 _FEWEST_MEASUREMENTS = 10
+_JUMP = 5.0
+"""In deviations of a health index's noise."""
+_ROWS_BEFORE_A_JUMP = 20
 
 
 @dataclass(frozen=True, slots=True)
@@ -44,7 +47,8 @@ class LifeSettings(Stateful):
     projection
         Which neighbour ends the predicted trajectory. Those that fail earlier stay failed.
     life_from
-        The neighbours' own time to failure, or the predicted transition to the faulty state.
+        The neighbours' own time to failure, or the predicted transition to the faulty state. The
+        states cannot count down once a unit is faulty, so "both" then lets the cases shorten it.
     origins
         How many of the latest steps each contribute a predicted sequence of states.
     horizon
@@ -65,7 +69,7 @@ class LifeSettings(Stateful):
     neighbours: int = 12
     window: int | None = None
     projection: Literal["longest", "shortest"] = "longest"
-    life_from: Literal["cases", "states"] = "cases"
+    life_from: Literal["cases", "states", "both"] = "cases"
     origins: int = 1
     horizon: float | None = None
     seed: int = 0
@@ -117,12 +121,15 @@ class Reasoner(Stateful):
         indices = self.health.indices(cells)
         return self.settings.window is None and self._left_truncation.includes(series, indices)
 
-    def neighbours(self, cells: Floats, *, late: bool = False) -> Neighbours:
+    def neighbours(
+        self, cells: Floats, *, late: bool = False, without: int | None = None
+    ) -> Neighbours:
         count = min(self.settings.neighbours, max(3, len(self.library.unit_ids) // 3))
         if late:
-            return self._left_truncation.neighbours(self.health.indices(cells), count)
+            return self._left_truncation.neighbours(self.health.indices(cells), count, without)
         block = self._blocks(cells, np.array([len(cells) - 1]))[0]
-        return self._index.nearest(block, count, relative=self.settings.window is None)
+        relative = self.settings.window is None
+        return self._index.nearest(block, count, relative=relative, without=without)
 
     def future(self, cells: Floats, neighbours: Neighbours) -> Future:
         longest = self.settings.projection == "longest"
@@ -134,11 +141,12 @@ class Reasoner(Stateful):
         projected = self.library.projected_states(neighbours, length)
         return Future(predicted, classified, projected, belief.cautious(classified, projected))
 
-    def transitions(self, cells: Floats, future: Future) -> Floats:
+    def transitions(self, cells: Floats, future: Future, without: int | None) -> Floats:
         """When the unit turns faulty, in cells from now, by this and by earlier predictions."""
         found = [self.entries_into_fault(future.fused)]
         for back in range(1, min(self.settings.origins, len(cells))):
-            earlier = self.future(cells[:-back], self.neighbours(cells[:-back]))
+            past = cells[:-back]
+            earlier = self.future(past, self.neighbours(past, without=without))
             found.append(self.entries_into_fault(earlier.fused) - back)
         return np.concatenate(found)
 
@@ -157,16 +165,42 @@ class Reasoner(Stateful):
 
     def life(self, cells: Floats, neighbours: Neighbours) -> float:
         """In steps, and not yet held to the horizon."""
-        if self.settings.life_from == "states":
-            return self.life_by_states(self.transitions(cells, self.future(cells, neighbours)))
+        if self.settings.life_from == "cases":
+            return self.life_by_cases(neighbours)
+        future = self.future(cells, neighbours)
+        if self.settings.life_from == "both":
+            return self.life_by_both(neighbours, future)
+        return self.life_by_states(self.transitions(cells, future, neighbours.without))
+
+    def life_by_cases(self, neighbours: Neighbours) -> float:
         offset = life_offset(self.sensors.grid)
         mean = np.exp(neighbours.weights @ np.log(neighbours.left + offset)) - offset
         return max(0.0, float(mean)) * self.sensors.grid.steps_per_cell
+
+    def life_by_both(self, neighbours: Neighbours, future: Future) -> float:
+        entries = self.entries_into_fault(future.fused)
+        life = self.life_by_states(entries)
+        return life if entries[0] > 0 else min(life, self.life_by_cases(neighbours))
 
     def levels(self, cells: Floats) -> Floats:
         """Each signal's present level, without its noise and spikes."""
         levels: Floats = np.median(cells[-max(3, self.sensors.grid.cells(0.035)) :], axis=0)
         return levels
+
+    def jumps(self, series: Series, start: int) -> Flags:
+        """For each row from `start` on, whether its health is far from that of the rows before."""
+        first = max(0, start - _ROWS_BEFORE_A_JUMP)
+        indices = self._indices_by_row(series.take(slice(first, None)))
+        before = raw_blocks(indices, _ROWS_BEFORE_A_JUMP).reshape(*indices.shape, -1).mean(axis=2)
+        return np.asarray(np.abs(indices - before).max(axis=1) > _JUMP)[start - first :]
+
+    def is_renewed(self, worn: Series, later: Series) -> bool:
+        """Whether `later` begins nearer to a new unit than to the end of `worn`."""
+        few = self.sensors.grid.fewest_cells
+        end = np.median(self._indices_by_row(worn.take(slice(-few, None))), axis=0)
+        start = np.median(self._indices_by_row(later.take(slice(few))), axis=0)
+        new = self.health.indices(self.health.new)
+        return bool(np.linalg.norm(start - new) < np.linalg.norm(start - end))
 
     def strangeness(self, cells: Floats, neighbours: Neighbours) -> Floats:
         """How far the unit is from all past units: in its signals' levels, and in its course."""
@@ -193,6 +227,11 @@ class Reasoner(Stateful):
             for start, life in zip(starts, self.library.lives(), strict=False)
         ]
         return EvidentialKnn.fit(np.concatenate(examples), labels[rows])
+
+    def _indices_by_row(self, series: Series) -> Floats:
+        """Rough, but each from its own row alone. A missing value counts as the history's mean."""
+        rows = self.sensors.conditions.normalise(columns_of(series, self.sensors.names))
+        return self.health.indices(np.nan_to_num(rows))
 
     def _blocks(self, cells: Floats, at: Ints) -> Floats:
         if self.settings.window is None:
