@@ -11,7 +11,7 @@ from wheeltap.domain.packing import pack, unpack
 from wheeltap.domain.times import DAY
 from wheeltap.engine.model_cache import ModelCache
 from wheeltap.jobs.schedule import RepeatingJob
-from wheeltap.methods.versions import ModelVersion
+from wheeltap.methods.versions import MODEL_FORMAT, ModelVersion
 from wheeltap.store import tables
 from wheeltap.store.jobs import Decision
 from wheeltap.store.retention import Retention, prune
@@ -59,7 +59,7 @@ def test_a_damaged_version_is_refused_and_the_old_one_serves(store):
 
 @pytest.mark.parametrize(
     ("change", "error"),
-    [({"model_format": 2}, NewerFormatError), ({"kind": "life"}, DamagedDataError)],
+    [({"model_format": MODEL_FORMAT + 1}, NewerFormatError), ({"kind": "life"}, DamagedDataError)],
 )
 def test_an_incompatible_model_is_refused(change, error):
     with pytest.raises(error):
