@@ -85,7 +85,9 @@ class Settings(BaseSettings):
     )
 
     timezone: Annotated[str, AfterValidator(checked_zone)] = _is("UTC", "Zone of bare timestamps.")
-    date_order: Annotated[Literal["dmy", "mdy"] | None, _AnyCase] = _is(None, "dmy or mdy.")
+    date_order: Annotated[Literal["dmy", "mdy", "ymd"] | None, _AnyCase] = _is(
+        None, "dmy, mdy or ymd."
+    )
     columns: dict[str, str] = _is({}, "Your column names, mapped to wheeltap's.")
     encoding: str | None = _is(None, "Of text files, where it cannot be told.")
     decimal: Literal[".", ","] | None = _is(None, "The decimal mark, where it cannot be told.")

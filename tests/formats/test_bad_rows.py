@@ -24,10 +24,11 @@ NOON = "2024-01-31 12:00:00"
 @pytest.mark.parametrize(
     ("row", "reason"),
     [
-        (f"{NOON},high,60,1", "'high' in 'TP2' is not a number"),
-        (f"{NOON},9,inf,1", "'Oil_temperature' is infinite"),
-        (f"{NOON},1e999,60,1", "'TP2' is infinite"),
+        (f"{NOON},high,,", "'high' in 'TP2' is not a number"),
+        (f"{NOON},,inf,", "'Oil_temperature' is infinite"),
+        (f"{NOON},1e999,,", "'TP2' is infinite"),
         (f"{NOON},true,60,1", "'true' in 'TP2' is not a number"),
+        (f"{NOON},9.1x,60,1", "'9.1x' in 'TP2' is not a number"),
         (f"{NOON},1_0,60,1", "not a number"),
         (f"{NOON},10²,60,1", "not a number"),
         (f"{NOON},,null,NaN", "no value for any signal"),
@@ -85,7 +86,7 @@ def test_two_stray_quotes_do_not_swallow_the_rows_between():
 
 
 def test_all_are_counted_and_the_first_hundred_described():
-    parsed = read(CSV + f"ragged\n{NOON},x,1,1\n" * 80)
+    parsed = read(CSV + f"ragged\n{NOON},1x,1,1\n" * 80)
     assert (parsed.accepted, parsed.rejected) == (8, 160)
     assert list(rejections(parsed)) == list(range(10, 110))
 
@@ -96,7 +97,7 @@ def test_bad_records_are_numbered_in_json_and_lines_in_json_lines_and_sheets():
     lines = ['{"timest', *map(json.dumps, records), "", json.dumps(RECORDS[3])[:-3]]
     parsed = read("\n".join(lines))
     assert (parsed.accepted, list(rejections(parsed))) == (2, [1, 3, 4, 6, 8])
-    sheet = [[], ["Report"], HEADER, ROWS[0], [], [NOON, "high", 1, 1]]
+    sheet = [[], ["Report"], HEADER, ROWS[0], [], [NOON, "9 1x", 1, 1]]
     assert list(rejections(read(workbook(Data=sheet)))) == [6]
 
 

@@ -61,10 +61,15 @@ def test_columns_can_be_mapped_by_name_or_number_or_left_out():
     assert_is_the_table(read(delimited(ROWS), columns=dict(zip("1234", ours, strict=False))))
 
 
-def test_with_an_apu_signal_other_columns_are_ignored_and_named():
-    parsed = read(f"timestamp,speed,TP2_mean,LPS,TP3\n{DAY},fast,1,0,9\n")
-    assert parsed.batches["T1"].signals == ("TP3", "LPS")
-    assert parsed.notes == ["ignored columns: 'speed', 'TP2_mean'"]
+def test_beside_an_apu_signal_other_numbers_keep_their_names_and_values():
+    header = "timestamp,speed,MR_PRESS (kPa),LPS,TP3,Axle 1,level1,RECORD,lat,anomaly,spare,own"
+    parsed = read(f"{header}\n{DAY},fast,910,0,9,61,4,1,41.2,0,,5\n", columns={"own": "ignore"})
+    assert parsed.batches["T1"].signals == ("TP3", "LPS", "Axle 1", "level1", "MR_PRESS")
+    assert parsed.batches["T1"].values[:, 0].tolist() == [9, 0, 61, 4, 910]
+    assert parsed.notes[-1] == (
+        "ignored columns: 'speed' (not numbers); 'RECORD' (an index); 'lat' (a position); "
+        "'anomaly' (a label); 'spare' (no values); 'own' (left out)"
+    )
 
 
 def test_without_one_the_numeric_columns_are_monitored():

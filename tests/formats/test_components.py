@@ -47,3 +47,15 @@ def test_messages():
     values = [json.dumps({"timestamp": NOON} | own).encode() for own in fields]
     parsed = read_messages("readings", values, [b"T1"] * 3, ReadOptions())
     assert components(parsed) == ["B", "", "A"]
+
+
+def test_numbers_name_components_only_where_they_tell_one_instants_rows_apart():
+    twins = read(f"timestamp,compressor,TP3\n{NOON},1,9\n{NOON},2,8\n")
+    assert components(twins) == ["1", "2"]
+    flag = read("timestamp,compressor,TP3\n1706702400,1,9\n1706702401,0,8\n")
+    assert flag.batches["T1"].signals == ("TP3", "compressor")
+
+
+def test_the_state_of_a_part_is_not_its_name():
+    parsed = read(f"timestamp,door,TP3\n{NOON},open,9\n1706702401,closed,8\n")
+    assert parsed.batches["T1"].components == ()

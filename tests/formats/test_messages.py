@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from tests.support.saved_files import plain, rejections
 from wheeltap.formats import Limits, ReadOptions, read_messages
-from wheeltap.formats.rows import joined
+from wheeltap.formats.batching import joined
 
 NOON = "2024-01-31T12:00:00Z"
 

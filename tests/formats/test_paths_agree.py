@@ -77,7 +77,7 @@ def test_a_clean_file_takes_a_quick_path(monkeypatch, text, small_bytes):
 
 
 RECORDS = [
-    {"timestamp": 1706706300 + n, "TP2": "x" if n % 7 == 0 else str(n), "remark": "São\nJoão"}
+    {"timestamp": 1706706300 + n, "TP2": "1x" if n % 7 == 0 else str(n), "remark": "São\nJoão"}
     | ({"LPS": 1} if n > 50 else {})
     for n in range(60)
 ]

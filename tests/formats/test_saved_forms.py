@@ -138,7 +138,6 @@ def test_every_form_gives_the_same_readings(form, packing):
         ("TP2,TP3\n1,2\n", "no timestamp among the columns 'TP2', 'TP3'.*--column"),
         ("timestamp,remark\n2024-01-31,fine\n", "no column of numbers"),
         ("timestamp,TP2,tp2\n", "'TP2' and 'tp2' mean the same"),
-        ("timestamp,sensor,value\n2024-01-31,TP2,1\n", "a column of its own"),
         (CSV + delimited([HEADER[::-1]]), "line 10 is a second header"),
         (json.dumps(RECORDS)[:-9], "cut off"),
         (gzip.compress(CSV.encode())[:-12], "gzip data is damaged"),

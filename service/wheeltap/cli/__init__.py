@@ -14,6 +14,7 @@ from wheeltap.cli.flags import Commands
 from wheeltap.cli.output import say, warn
 from wheeltap.cli.predict import predict
 from wheeltap.cli.replay import replay
+from wheeltap.cli.send import send
 from wheeltap.cli.serve import serve
 from wheeltap.cli.simulate import simulate
 from wheeltap.domain.errors import WheeltapError
@@ -38,7 +39,7 @@ def _build(arguments: list[str]) -> typer.Typer:
         add_completion=False,
         pretty_exceptions_enable=False,
     )
-    for command in (demo, serve, replay, simulate, predict, backup):
+    for command in (demo, serve, send, replay, simulate, predict, backup):
         app.command()(command)
     # The flags of `fit` come from the methods, which are slow to import.
     app.add_typer(fit_app(with_methods="fit" in arguments), name="fit", no_args_is_help=True)

@@ -26,7 +26,7 @@ ComponentFlag = Annotated[
     str | None, Option(help="The part of the train, such as air-b, for readings that name none.")
 ]
 Zone = Annotated[str | None, _reading(help="Zone of times that name none.")]
-DateOrder = Annotated[str | None, _reading(help="dmy or mdy, for 03/04/2026.")]
+DateOrder = Annotated[str | None, _reading(help="dmy, mdy or ymd, for 03/04/26.")]
 
 
 class Commands(Typer):

@@ -7,6 +7,7 @@ a message gives the same result whatever its neighbours are.
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import Any, Literal
 
 import numpy as np
@@ -14,18 +15,19 @@ import orjson
 
 from wheeltap.domain.arrays import Ints
 from wheeltap.domain.errors import BadInputError
-from wheeltap.formats.cells.numbers import looks_numeric
+from wheeltap.formats.batching import batches_of, joined, lines_of
+from wheeltap.formats.columns.contents import Content
 from wheeltap.formats.columns.layout import (
     ColumnLayout,
     check_roles,
     layout_of,
-    with_numeric_columns,
+    settled,
 )
 from wheeltap.formats.columns.vocabulary import Naming, Role, check_headers
-from wheeltap.formats.options import DEFAULT_OPTIONS, Limits, ReadOptions
+from wheeltap.formats.options import DEFAULT_OPTIONS, Kind, Limits, ReadOptions
 from wheeltap.formats.parsed import Parsed, RowError
-from wheeltap.formats.rows import RowReader, Rows, batches_of, joined, rows_by_owner
-from wheeltap.formats.sources.json_records import NOT_A_RECORD, flat_records
+from wheeltap.formats.rows import RowReader, Rows
+from wheeltap.formats.sources.json_records import flat_records, flattened, why_no_record
 from wheeltap.formats.sources.text import decode_text
 from wheeltap.formats.table import Cells, RawTable, is_blank
 
@@ -44,7 +46,10 @@ def kind_of_record(value: bytes, options: ReadOptions) -> Literal["readings", "e
     """For a transport that carries both. Invalid JSON is left for the reader to reject."""
     try:
         record = orjson.loads(value)
-    except orjson.JSONDecodeError:
+        record = flattened(record) if value.rfind(b"{") > 0 else record
+    except (orjson.JSONDecodeError, RecursionError):
+        return "readings"
+    if not isinstance(record, dict):
         return "readings"
     as_event = Naming.of("events", options)
     as_reading = Naming.of("readings", options)
@@ -75,12 +80,12 @@ def read_messages(
     groups = _grouped(values, naming, options, errors)
     for layout, table in _tables(groups, keys, naming, options.limits, errors):
         rows = RowReader(layout, options).read(table)
-        if len(groups) > 1:
+        if len(groups) > 1 or read or rows.signal_names:
             _limit_signals(rows, signals_of, options.limits)
         errors += rows.rejections.errors()
         read.append((rows, table.lines))
-    batches = batches_of(kind, read[0][0]) if len(read) == 1 else _across_tables(naming, read)
-    accepted = sum(len(lines) - len(rows.rejections) for rows, lines in read)
+    batches = _across_tables(kind, read, options.limits)
+    accepted = sum(int(np.count_nonzero(~rows.rejections.rows)) for rows, _ in read)
     return Parsed(batches, accepted, len(errors), sorted(errors, key=lambda error: error.line))
 
 
@@ -103,7 +108,7 @@ def _grouped(
                 continue
         for record in records:
             if type(record) is not dict:
-                errors.append(RowError(index, NOT_A_RECORD))
+                errors.append(RowError(index, why_no_record(record)))
                 continue
             if (own := tuple(record)) != names:
                 names = own
@@ -140,30 +145,39 @@ def _tables(
         except BadInputError as error:
             errors += [RowError(index, str(error)) for index in group.messages]
             continue
-        for numeric, part in _by_numeric_columns(layout, group, len(names)):
+        for contents, part in _by_contents(layout, group, len(names)):
             try:
-                settled = layout if numeric is None else with_numeric_columns(layout, numeric)
-                limits.check("signals", len(settled.signals), "signals")
+                own = layout if naming.kind == "events" else settled(layout, contents)
+                limits.check("signals", len(own.signals), "signals")
             except BadInputError as error:
                 errors += [RowError(index, str(error)) for index in part.messages]
                 continue
-            yield settled, _table(part, len(names), layout.positions[Role.OWNER], keys)
+            yield own, _table(part, len(names), layout.positions[Role.OWNER], keys)
 
 
-def _by_numeric_columns(
+def _by_contents(
     layout: ColumnLayout, group: _Group, width: int
-) -> Iterator[tuple[tuple[int, ...] | None, _Group]]:
-    """With no APU signal, each record's own values say which of its keys are signals."""
-    if layout.signals or layout.naming.kind == "events":
-        yield None, group
+) -> Iterator[tuple[tuple[Content, ...], _Group]]:
+    """Each record's own values say what its unknown keys are, such as signals."""
+    if not layout.candidates or layout.naming.kind == "events":
+        yield (), group
         return
-    parts: dict[tuple[int, ...], _Group] = defaultdict(_Group)
-    for row, message in enumerate(group.messages):
-        cells = group.cells[row * width : (row + 1) * width]
-        part = parts[tuple(at for at in layout.candidates if looks_numeric(cells[at]))]
-        part.cells += cells
-        part.messages.append(message)
+    columns = [_contents(layout, at, group.cells[at::width]) for at in layout.candidates]
+    if all(column.count(column[0]) == len(column) for column in columns):
+        yield tuple(column[0] for column in columns), group
+        return
+    parts: dict[tuple[Content, ...], _Group] = defaultdict(_Group)
+    for row, contents in enumerate(zip(*columns, strict=True)):
+        parts[contents].cells += group.cells[row * width : (row + 1) * width]
+        parts[contents].messages.append(group.messages[row])
     yield from parts.items()
+
+
+def _contents(layout: ColumnLayout, position: int, cells: list[Any]) -> list[Content]:
+    if set(map(type, cells)) <= {int, float} and not layout.may_rate(position):
+        return [Content.NUMBERS] * len(cells)
+    content = lru_cache(None, typed=True)(lambda cell: layout.content(position, [cell]))
+    return [Content.TEXT if isinstance(cell, list | dict) else content(cell) for cell in cells]
 
 
 def _table(group: _Group, width: int, owner: int, keys: Sequence[bytes | None]) -> RawTable:
@@ -179,8 +193,11 @@ def _table(group: _Group, width: int, owner: int, keys: Sequence[bytes | None]) 
 
 def _limit_signals(rows: Rows, signals_of: dict[str, set[str]], limits: Limits) -> None:
     """One train's messages are joined into one batch, which must not grow without bound."""
-    for name in rows.owners.used(~rows.rejections.rows):
-        signals = signals_of[name].union(rows.signals)
+    kept = ~rows.rejections.rows
+    is_long = rows.signal_names is not None
+    for name in rows.owners.used(kept):
+        own = rows.signals_in(kept & ~rows.owners.other_than(name)) if is_long else rows.signals
+        signals = signals_of[name].union(own)
         if len(signals) <= limits.signals:
             signals_of[name] = signals
         else:
@@ -190,15 +207,16 @@ def _limit_signals(rows: Rows, signals_of: dict[str, set[str]], limits: Limits) 
             )
 
 
-def _across_tables(naming: Naming, read: list[tuple[Rows, Ints]]) -> dict[str, Any]:
+def _across_tables(kind: Kind, read: list[tuple[Rows, Ints]], limits: Limits) -> dict[str, Any]:
+    if len(read) == 1:
+        return batches_of(kind, read[0][0], limits)
     parts: dict[str, list[Any]] = defaultdict(list)
     messages: dict[str, list[Ints]] = defaultdict(list)
     for rows, lines in read:
-        order, slices = rows_by_owner(rows)
-        ordered = lines[order]
-        for name, batch in batches_of(naming.kind, rows).items():
-            parts[name].append(batch)
-            messages[name].append(ordered[slices[name]])
+        batches = batches_of(kind, rows, limits)
+        for name, own in lines_of(rows, lines, batches).items():
+            parts[name].append(batches[name])
+            messages[name].append(own)
     return {
         name: some[0] if len(some) == 1 else joined(some, np.concatenate(messages[name]))
         for name, some in parts.items()

@@ -9,7 +9,7 @@ from wheeltap.domain.errors import TooLargeError
 from wheeltap.domain.times import Micros
 
 Kind: TypeAlias = Literal["readings", "events", "series", "failures"]
-DateOrder: TypeAlias = Literal["dmy", "mdy"]
+DateOrder: TypeAlias = Literal["dmy", "mdy", "ymd"]
 DecimalMark: TypeAlias = Literal[".", ","]
 
 MEBIBYTE = 1 << 20
@@ -67,7 +67,7 @@ class ReadOptions:
     zone
         The time zone of timestamps that name none, such as `Europe/Lisbon`.
     date_order
-        `dmy` or `mdy`, for dates like 01/02/2026.
+        `dmy` or `mdy`, for dates like 01/02/2026; `ymd` where 26/02/01 begins with the year.
     columns
         From the file's name for a column to wheeltap's, or to `ignore`.
     encoding, decimal, sheet

@@ -31,6 +31,8 @@ class Parsed(Generic[Batch]):
         The `line` and `reason` of the first hundred rejected rows.
     notes
         What the reader assumed or left out, such as ignored columns.
+    skipped
+        The count of sound rows that were left out, such as those in which a fault is cleared.
     """
 
     batches: dict[str, Batch]
@@ -38,6 +40,7 @@ class Parsed(Generic[Batch]):
     rejected: int
     errors: list[RowError] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    skipped: int = 0
 
 
 @dataclass(frozen=True, slots=True)

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
+from datetime import date
 from pathlib import Path
 from typing import Any
 
@@ -11,15 +12,18 @@ import numpy as np
 from wheeltap.domain.batches import Events, Readings, Series
 from wheeltap.domain.errors import BadInputError
 from wheeltap.domain.progress import Progress, no_progress
+from wheeltap.formats.batching import batches_of, joined
 from wheeltap.formats.cells.clock import TimeParser
 from wheeltap.formats.cells.identifiers import Identifiers, identifier, identifiers
-from wheeltap.formats.columns.layout import infer_layout
+from wheeltap.formats.cells.timestamps import is_date_alone
+from wheeltap.formats.columns.inference import infer_layout
 from wheeltap.formats.columns.vocabulary import Naming, Role
 from wheeltap.formats.options import DEFAULT_OPTIONS, Kind, ReadOptions
 from wheeltap.formats.parsed import MOST_ERRORS, Failure, Parsed
-from wheeltap.formats.rows import RowReader, batches_of, joined
+from wheeltap.formats.rows import RowReader
 from wheeltap.formats.sources.sniff import open_source
 from wheeltap.formats.table import BrokenRows, RawTable, Rejections, as_list
+from wheeltap.formats.wrong_clocks import SecondPasses, reject_unset_clock
 
 _ANY_TRAIN = "\0"
 
@@ -56,8 +60,8 @@ def read_readings(
 
     Limitations
     -----------
-    If the file has any of the APU's signals, other signals are ignored. Each signal needs a column
-    of its own: rows of name, time and value are refused.
+    A number such as -9999 or 65535 is read as missing unless the signal's other values come near
+    it, so a counter loses that one value if it is alone in its file.
     """
     return _whole(_parts("readings", data, options, owner_id, default_id))
 
@@ -163,25 +167,40 @@ def _parts(
     owners: set[str] = set()
     codes: set[str] = set()
     told: list[str] = []
-    error_count = 0
+    signals: set[str] = set()
+    error_count = wide_rows = 0
+    second_passes = SecondPasses(reader.remarks)
     for table in reader.tables():
         rows = reader.read(table)
+        if kind != "series":
+            reject_unset_clock(rows)
+        if kind == "readings":
+            second_passes.check(rows, table.lines)
         kept = ~rows.rejections.rows
         owners.update(rows.owners.used(kept))
         limits.check("trains", len(owners), f"{owner}s")
         if rows.codes is not None:
             codes.update(rows.codes.used(kept))
             limits.check("codes", len(codes), "codes")
+        batches = batches_of(kind, rows, limits)
+        if kind == "series":
+            for name, series in batches.items():
+                batches[name] = replace(series, alias=layout.alias, units=layout.units)
+        if rows.signal_names is not None:
+            signals.update(rows.signals_in(kept))
+            wide_rows += sum(map(len, batches.values()))
+            limits.check("signals", len(signals), "signals")
+            limits.check("cells", wide_rows * len(signals), "cells (instants times signals)")
         errors = rows.rejections.errors(MOST_ERRORS - error_count)
         error_count += len(errors)
         notes = [note for note in reader.notes if note not in told]
         told += notes
         progress(table.done, "reading")
-        batches = batches_of(kind, rows)
-        if kind == "series":
-            for name, series in batches.items():
-                batches[name] = replace(series, alias=layout.alias, units=layout.units)
-        yield Parsed(batches, int(kept.sum()), len(rows.rejections), errors, notes)
+        accepted = int(np.count_nonzero(kept))
+        skipped = 0 if rows.rejections.skipped is None else int(rows.rejections.skipped.sum())
+        yield Parsed(batches, accepted, len(rows.rejections), errors, notes, skipped)
+    if remarks := reader.remarks.notes():
+        yield Parsed({}, 0, 0, [], remarks)
 
 
 def _whole(stream: Iterator[Parsed[Any]]) -> Parsed[Any]:
@@ -198,13 +217,15 @@ def _whole(stream: Iterator[Parsed[Any]]) -> Parsed[Any]:
         sum(part.rejected for part in parts),
         [error for part in parts for error in part.errors],
         [note for part in parts for note in part.notes],
+        sum(part.skipped for part in parts),
     )
 
 
 def read_failures(data: bytes, options: ReadOptions = DEFAULT_OPTIONS) -> list[Failure]:
     """Read a list of known failures, with `start`, `end` and optionally `train_id`, by start.
 
-    One bad row raises `BadInputError`, since a score on the rest would mislead.
+    An end that is a date alone stands for the end of that day. One bad row raises `BadInputError`,
+    since a score on the rest would mislead.
 
     Parameters
     ----------
@@ -225,7 +246,8 @@ def read_failures(data: bytes, options: ReadOptions = DEFAULT_OPTIONS) -> list[F
         for role, position in layout.positions.items()
     }
     # Starts and ends go in one column, so that each is evidence of the other's date order.
-    stamps = [cell for pair in zip(cells[Role.TIME], cells[Role.END], strict=True) for cell in pair]
+    pairs = zip(cells[Role.TIME], cells[Role.END], strict=True)
+    stamps = [str(cell) if isinstance(cell, date) else cell for pair in pairs for cell in pair]
     lines = np.array([line for table in tables for line in table.lines], np.int64).repeat(2)
     broken = next((table.broken for table in tables if table.broken.count), BrokenRows())
     rejections = Rejections(RawTable({}, lines, broken))
@@ -237,6 +259,11 @@ def read_failures(data: bytes, options: ReadOptions = DEFAULT_OPTIONS) -> list[F
     parser = TimeParser(options, lambda: iter([(stamps, lines, one_list)]), zone=layout.zone)
     starts, ends = parser.instants(stamps, lines, rejections).reshape(-1, 2).T
     both_read = ~rejections.rows.reshape(-1, 2).any(axis=1)
+    for row in np.flatnonzero(both_read):
+        # A spreadsheet stores a date as its midnight.
+        is_instant = starts[row] == ends[row] and str(stamps[2 * row]).endswith(" 00:00:00")
+        if is_instant or is_date_alone(stamps[2 * row + 1]):
+            ends[row] = parser.day_after(ends[row])
     rejections.add((both_read & (ends < starts)).repeat(2), lambda row: "it ends before it starts")
     for error in rejections.errors(most=1):
         raise BadInputError(f"line {error.line} of the failure list: {error.reason}")

@@ -1,38 +1,38 @@
-"""Applies a layout to a table, and sorts the usable rows into a batch for each train or unit."""
+"""Applies a layout to a table: each row gets its train, time and values, or is rejected."""
 
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import datetime
 from functools import cache, cached_property
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
 from wheeltap.domain.arrays import Flags, Floats, Ints
-from wheeltap.domain.batches import Events, Readings, Series
 from wheeltap.formats.cells.clock import TimeParser
 from wheeltap.formats.cells.identifiers import Identifiers, identifier, identifiers
-from wheeltap.formats.cells.numbers import Notation, numbers, why_unreadable
-from wheeltap.formats.columns.layout import ColumnLayout, signal_order
-from wheeltap.formats.columns.vocabulary import MAINTENANCE_MODES, SAME, Role, folded
-from wheeltap.formats.options import Kind, ReadOptions, option
+from wheeltap.formats.cells.numbers import Notation, numbers
+from wheeltap.formats.columns.layout import ColumnLayout
+from wheeltap.formats.columns.vocabulary import MAINTENANCE_MODES, Role, folded
+from wheeltap.formats.options import DateOrder, ReadOptions, option
 from wheeltap.formats.table import (
     Cells,
     RawTable,
     Rejections,
+    Remarks,
     TableSource,
     as_list,
     is_blank,
     quoted,
 )
+from wheeltap.formats.transitions import not_occurrences
+from wheeltap.formats.values import ValueReader
 
 _LARGEST_STEP = 2**53
 _TOTALS = {"Total", "TOTAL", "total", "Grand Total", "Sum"}
 _TIME_OF_DAY = re.compile(r"\s*(?:1899-12-3[01] )?(\d\d?:\d\d.*)")
 """A spreadsheet gives a time without a date on its day zero."""
-
-AnyBatch = TypeVar("AnyBatch", Readings, Events, Series)
 
 
 @dataclass(frozen=True, slots=True)
@@ -43,12 +43,22 @@ class Rows:
     owners: Identifiers
     keys: Ints
     """Instants, or step numbers."""
+    ascends: bool
     timed: bool
     signals: tuple[str, ...]
     values: Floats
     maintenance: Flags
     codes: Identifiers | None
     components: Identifiers | None
+    signal_names: Identifiers | None
+    """Where each row is one value, the signal that it is of."""
+
+    @property
+    def labels(self) -> list[Identifiers]:
+        return [each for each in (self.owners, self.components, self.signal_names) if each]
+
+    def signals_in(self, rows: Flags) -> Sequence[str]:
+        return self.signals if self.signal_names is None else self.signal_names.used(rows)
 
 
 @dataclass
@@ -63,6 +73,7 @@ class RowReader:
     default_id: str | None = None
 
     def __post_init__(self) -> None:
+        self.remarks = Remarks()
         seen = self.source.decimal if self.source else None
         self._notation = Notation(
             self.options.decimal or seen or ".", self.options.decimal is not None
@@ -78,15 +89,19 @@ class RowReader:
         )
 
     @property
+    def date_order(self) -> DateOrder | None:
+        """As stated, or as the rows read so far have needed it found."""
+        return self._time_parser.date_order
+
+    @property
     def notes(self) -> list[str]:
         of_source = self.source.notes if self.source else []
         of_times = self._time_parser.notes if Role.TIME in self.layout.positions else []
         return [*self.layout.notes, *of_source, *of_times]
 
     def tables(self) -> Iterator[RawTable]:
-        texts = list(self.layout.positions.values())
         signals = [signal.position for signal in self.layout.signals]
-        return self.source.tables(texts, signals) if self.source else iter(())
+        return self.source.tables(self.layout.texts, signals) if self.source else iter(())
 
     def read(self, table: RawTable) -> Rows:
         rejections = Rejections(table)
@@ -96,17 +111,29 @@ class RowReader:
         else:
             keys = self._steps(table, rejections)
         owners = self.owners(table, rejections)
-        codes = self._cells(table, Role.CODE)
+        components = self._components(table, rejections)
+        maintenance = self._maintenance(table, rejections)
+        self._skip_clears(table, rejections)
+        if (cells := self._cells(table, Role.CODE)) is not None:
+            codes = identifiers(cells, "code", rejections)
+            values, names = np.empty((0, len(keys))), None
+        else:
+            codes = None
+            reader = ValueReader(self.layout, self._notation, self.source, table, rejections)
+            values, names = reader.read(self.remarks)
+        signals = tuple(signal.name for signal in self.layout.signals)
         return Rows(
             rejections,
             owners,
             keys,
+            ascends(keys),
             timed,
-            tuple(signal.name for signal in self.layout.signals),
-            self._values(table, rejections),
-            self._maintenance(table, rejections),
-            None if codes is None else identifiers(codes, "code", rejections),
-            self._components(table, rejections),
+            signals,
+            values,
+            maintenance,
+            codes,
+            components,
+            names,
         )
 
     def owners(self, table: RawTable, rejections: Rejections) -> Identifiers:
@@ -162,29 +189,18 @@ class RowReader:
         rejections.add(~whole, lambda row: f"the step {quoted(cells[row])} is not a whole number")
         return np.where(whole, steps, 0).astype(np.int64)
 
-    def _values(self, table: RawTable, rejections: Rejections) -> Floats:
-        signals = self.layout.signals
-        values = np.empty((len(signals), len(table.lines)))
-        for row, signal in zip(values, signals, strict=True):
-            row[:] = numbers(
-                table.columns[signal.position], self._notation, flags=signal.takes_flags
-            )
-            if signal.conversion is not SAME:
-                with np.errstate(over="ignore"):
-                    row[:] = row * signal.conversion.scale + signal.conversion.offset
-        if np.isfinite(values).all():
-            return values
-
-        def reason(row: int) -> str:
-            position = signals[int(np.isinf(values[:, row]).argmax())].position
-            return why_unreadable(table.columns[position][row], self.layout.headers[position])
-
-        rejections.add(np.logical_or.reduce(np.isinf(values)), reason)
-        rejections.add(
-            np.logical_and.reduce(np.isnan(values)),
-            lambda row: "the row has no value for any signal",
-        )
-        return values
+    def _skip_clears(self, table: RawTable, rejections: Rejections) -> None:
+        for position in self.layout.states:
+            cells = table.columns[position]
+            rows = not_occurrences(self.layout, position, cells, compare=self.source is not None)
+            if rows.any():
+                rejections.skip(rows)
+                header = self.layout.headers[position]
+                remark = (
+                    f"left out, as {quoted(cells[int(rows.argmax())])} in {quoted(header)} does "
+                    f"not set a fault; {option('column', f'{header}=ignore')} counts every row"
+                )
+                self.remarks.add(header, remark, table.lines[rows])
 
     def _maintenance(self, table: RawTable, rejections: Rejections) -> Flags:
         maintenance = np.zeros(len(table.lines), bool)
@@ -213,66 +229,5 @@ def _on_date(date: Any, time: Any) -> Any:
     return f"{str(date).strip().removesuffix(' 00:00:00')} {of_day[1]}"
 
 
-def rows_by_owner(rows: Rows) -> tuple[Ints | slice, dict[str, slice]]:
-    """The usable rows by owner and time, and each owner's slice of that order."""
-    keys = rows.keys
-    owners = rows.owners
-    rejected = rows.rejections.rows
-    if len(owners.names) == 1 and len(keys) and not rejected.any() and _ascends(keys):
-        return slice(None), {owners.names[0]: slice(None)}
-    kept = np.flatnonzero(~rejected)
-    order = kept[np.lexsort((keys[kept], owners.indexes[kept]))]
-    ends = np.bincount(owners.indexes[kept], minlength=len(owners.names)).cumsum().tolist()
-    slices = zip(owners.names, [0, *ends], ends, strict=False)
-    return order, {name: slice(start, end) for name, start, end in slices if end > start}
-
-
-def batches_of(kind: Kind, rows: Rows) -> dict[str, Any]:
-    """A series keeps the file's order, which shows where a new part begins."""
-    by_line = replace(rows, keys=np.arange(len(rows.keys))) if kind == "series" else rows
-    order, slices = rows_by_owner(by_line)
-    keys = rows.keys[order]
-    if rows.codes is not None:
-        codes = rows.codes.take(order)
-        return {name: Events(keys[own], *codes.used_by(own)) for name, own in slices.items()}
-    values = rows.values[:, order] if isinstance(order, slice) else rows.values.take(order, axis=1)
-    if kind == "series":
-        return {
-            name: Series(keys[own], rows.signals, values[:, own], rows.timed)
-            for name, own in slices.items()
-        }
-    maintenance = rows.maintenance[order]
-    batches = {
-        name: Readings(keys[own], rows.signals, values[:, own], maintenance[own])
-        for name, own in slices.items()
-    }
-    if rows.components is not None:
-        components = rows.components.take(order)
-        for name, own in slices.items():
-            names, indexes = components.used_by(own)
-            if any(names):
-                batches[name] = replace(batches[name], components=names, component_indexes=indexes)
-    return batches
-
-
-def joined(parts: Sequence[AnyBatch], ties: Ints | None = None) -> AnyBatch:
-    """One batch, sorted unless it is a series.
-
-    Rows of one instant keep the order of `ties`, or else of `parts`.
-    """
-    if len(parts) == 1:
-        return parts[0]
-    batch = type(parts[0]).join(parts)
-    if isinstance(batch, Readings) and batch.signals != parts[-1].signals:
-        signals = tuple(sorted(batch.signals, key=signal_order))
-        batch = replace(batch, signals=signals, values=np.array(list(map(batch.column, signals))))
-    if isinstance(batch, Series):
-        return batch
-    keys = batch.times
-    if ties is not None:
-        return batch.take(np.lexsort((ties, keys)))
-    return batch if _ascends(keys) else batch.take(np.argsort(keys, kind="stable"))
-
-
-def _ascends(keys: Ints) -> bool:
+def ascends(keys: Ints) -> bool:
     return bool((keys[1:] >= keys[:-1]).all())

@@ -140,9 +140,10 @@ class Intake:
             parsed = read()
         check_sender(delivery.sender_train_id, list(parsed.batches))
         self.count_rejected(delivery.transport, parsed.rejected)
-        if not parsed.accepted:
+        if not parsed.accepted and (parsed.rejected or not parsed.skipped):
             raise UnusableFileError(parsed)
-        await self.submit(parsed.batches, delivery.transport)
+        if parsed.batches:
+            await self.submit(parsed.batches, delivery.transport)
         return parsed
 
     async def submit(self, batches: Mapping[str, Batch], transport: str) -> None:

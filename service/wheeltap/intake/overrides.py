@@ -3,12 +3,13 @@
 import codecs
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, get_args
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from wheeltap.domain.errors import BadInputError
 from wheeltap.domain.names import checked_name
 from wheeltap.formats import ReadOptions
+from wheeltap.formats.options import DateOrder
 
 
 def checked_zone(name: str) -> str:
@@ -32,7 +33,7 @@ def overridden(
     if timezone:
         changes["zone"] = checked_zone(timezone)
     if date_order:
-        changes["date_order"] = _one_of(date_order.lower(), ("dmy", "mdy"), "the date order")
+        changes["date_order"] = _one_of(date_order.lower(), get_args(DateOrder), "the date order")
     if columns:
         changes["columns"] = {**options.columns, **dict(map(_renaming, columns))}
     if encoding:
@@ -54,9 +55,9 @@ def _one_of(value: str, allowed: tuple[str, ...], what: str) -> str:
 
 def _renaming(text: str) -> tuple[str, str]:
     theirs, _, ours = text.rpartition("=")
-    if not (theirs.strip() and ours.strip()):
+    if not theirs.strip():
         raise BadInputError(f"{text!r} does not map a column; write it like 'Zeit=timestamp'")
-    return theirs.strip(), ours.strip()
+    return theirs.strip(), ours.strip() or "ignore"
 
 
 def _checked_encoding(name: str) -> str:

@@ -12,7 +12,7 @@ import numpy as np
 
 from wheeltap.domain.arrays import Flags, Ints
 from wheeltap.domain.errors import BadInputError
-from wheeltap.domain.times import DAY, MINUTE, rfc3339, to_datetime
+from wheeltap.domain.times import DAY, MINUTE, Micros, from_datetime, rfc3339, to_datetime
 from wheeltap.formats.cells.identifiers import Identifiers
 from wheeltap.formats.cells.timestamps import (
     EARLIEST,
@@ -21,6 +21,7 @@ from wheeltap.formats.cells.timestamps import (
     Timestamps,
     timestamps,
     why_no_time,
+    with_century,
 )
 from wheeltap.formats.options import DateOrder, ReadOptions, option
 from wheeltap.formats.table import Cells, Rejections, quoted
@@ -29,6 +30,7 @@ WholeFile: TypeAlias = Callable[[], Iterator[tuple[Cells, Ints, Identifiers]]]
 """Reads a file afresh, giving each table's timestamps, lines and trains."""
 
 _ORDER_OPTION = option("date-order", "dmy or mdy")
+_YEAR_OPTION = option("date-order", "ymd")
 _OUTVOTES = 10
 """One date order must fit this many times more rows than the other, which are then bad rows."""
 
@@ -66,10 +68,14 @@ class TimeParser:
         self._whole_file = whole_file
         self._one_row_an_instant = one_row_an_instant
         self.notes: list[str] = []
+        self.date_order = options.date_order
+        """As stated, or as found once a date has needed it."""
 
     def instants(self, cells: Cells, lines: Ints, rejections: Rejections) -> Ints:
-        written = timestamps(cells)
+        written = self._written(cells)
         times = self._in_date_order(written, cells, rejections)
+        if written.short_years and not self._options.date_order:
+            self._consider_year_first(times, cells, rejections)
         rejections.add(times == NOT_A_TIME, lambda row: why_no_time(cells[row]))
         unlikely = (times < EARLIEST) | (times >= LATEST)
         rejections.add(
@@ -87,12 +93,36 @@ class TimeParser:
             )
         return times
 
+    def day_after(self, instant: Micros) -> Micros:
+        """The same time of the next day, which is not 24 hours on when the clocks change."""
+        return from_datetime(to_datetime(instant).astimezone(self._zone) + timedelta(days=1))
+
+    def _written(self, cells: Cells) -> Timestamps:
+        return timestamps(with_century(cells) if self._options.date_order == "ymd" else cells)
+
+    def _consider_year_first(self, times: Ints, cells: Cells, rejections: Rejections) -> None:
+        """25/03/14 is also 14 March 2025. Misread, the rows of one week lie years apart."""
+        read = np.flatnonzero(times != NOT_A_TIME)
+        days, firsts, day_of_row = np.unique(times[read] // DAY, True, True)
+        examples = [cells[row] for row in read[firsts].tolist()]
+        others = timestamps(with_century(examples)).day_first
+        possible = (others != NOT_A_TIME) & (others <= (self._options.latest or LATEST))
+        if not self._whole_file:  # A message is fresh, so the later date is the likelier.
+            doubtful = np.zeros(len(times), bool)
+            doubtful[read] = (possible & (others // DAY > days))[day_of_row]
+            rejections.add(doubtful, lambda row: _may_begin_with_year(cells[row]))
+        elif len(days) and possible.all() and (others // DAY != days).any():
+            if np.ptp(days) > _OUTVOTES * (np.ptp(others) // DAY + 1):
+                raise BadInputError(_may_begin_with_year(examples[0]))
+            self.notes.append(f"two-digit years are read last; {_YEAR_OPTION} reads them first")
+
     def _in_date_order(self, written: Timestamps, cells: Cells, rejections: Rejections) -> Ints:
         day_first = written.day_first
         month_first = written.month_first
         if day_first is month_first or np.array_equal(day_first, month_first):
             return day_first
-        if order := self._date_order:
+        if (order := self._date_order) in ("dmy", "mdy"):
+            self.date_order = order
             times, other = (day_first, month_first) if order == "dmy" else (month_first, day_first)
             rejections.add(
                 (times == NOT_A_TIME) & (other != NOT_A_TIME),
@@ -159,7 +189,7 @@ class TimeParser:
     def _repeated_lines(self) -> tuple[Ints, Ints]:
         hours = RepeatedHours(one_row_an_instant=self._one_row_an_instant)
         for cells, lines, owners in self._whole_file() if self._whole_file else ():
-            written = timestamps(cells)
+            written = self._written(cells)
             wall = written.day_first
             if not np.array_equal(wall, written.month_first) and self._date_order == "mdy":
                 wall = written.month_first
@@ -183,7 +213,15 @@ def _either(written: Timestamps) -> Flags:
     return either
 
 
+def _may_begin_with_year(cell: object) -> str:
+    remedy = option("date-order", "ymd, dmy or mdy")
+    return f"{quoted(cell)} may begin with its year; settle it with {remedy}"
+
+
 def _cannot_tell(cell: object) -> str:
+    if with_century([cell]) != [cell]:
+        remedy = option("date-order", "dmy, mdy or ymd")
+        return f"day, month and year cannot be told apart in {quoted(cell)}; give {remedy}"
     return f"day and month cannot be told apart in {quoted(cell)}; settle it with {_ORDER_OPTION}"
 
 

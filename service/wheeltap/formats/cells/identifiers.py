@@ -53,7 +53,7 @@ class Identifiers:
 def identifiers(
     cells: Cells, what: str, rejections: Rejections, if_empty: str | None = None
 ) -> Identifiers:
-    spellings, spelling_of_row = _distinct(cells)
+    spellings, spelling_of_row = spellings_of(cells)
     positions: dict[str, int] = {}
     problems: dict[int, str] = {}
     position_of_spelling = []
@@ -90,7 +90,7 @@ def _checked(text: str, what: str) -> str:
     return checked_name(unicodedata.normalize("NFC", text), what)
 
 
-def _distinct(cells: Cells) -> tuple[Sequence[str | None], Ints]:
+def spellings_of(cells: Cells) -> tuple[Sequence[str | None], Ints]:
     if isinstance(cells, pl.Series) and (cells.dtype == pl.String or cells.dtype.is_integer()):
         texts = cells.cast(pl.String).fill_null("")
         distinct = texts.unique(maintain_order=True)

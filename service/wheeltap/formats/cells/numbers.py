@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from wheeltap.domain.arrays import Floats
+from wheeltap.domain.arrays import Flags, Floats
 from wheeltap.formats.options import DecimalMark, option
 from wheeltap.formats.table import Cells, is_blank, quoted
 
@@ -76,15 +76,20 @@ def number(cell: object, notation: Notation = Notation(), flags: bool = True) ->
     return math.nan if cell is None else UNREADABLE
 
 
+def is_infinite(cell: Any) -> bool:
+    try:
+        return math.isinf(float(str(cell).replace(",", ".")))
+    except ValueError:
+        return False
+
+
 def why_unreadable(cell: Any, column: str) -> str:
     if isinstance(cell, str) and _TWO_WAYS.fullmatch(cell.strip()):
         return (
             f"{quoted(cell)} in {quoted(column)} may have decimals or thousands; "
             f"give the decimal mark with {option('decimal')}"
         )
-    if str(cell).strip().lower().lstrip("+-") in ("inf", "infinity") or (
-        isinstance(cell, str) and _PLAIN.fullmatch(cell.strip())
-    ):
+    if is_infinite(cell):
         return f"{quoted(column)} is infinite"
     return f"{quoted(cell)} in {quoted(column)} is not a number"
 
@@ -103,6 +108,15 @@ def decimal_mark(cells: Iterable[str]) -> DecimalMark | None:
     if not votes:
         return None
     return "," if votes[","] > votes["."] else "."
+
+
+def may_be_thousands(values: Floats) -> Flags:
+    """Where a column runs from 987 to 1.012, the numbers that may have lost a factor of 1,000."""
+    sizes = np.abs(values)
+    whole = sizes == np.floor(sizes)
+    fractional: Flags = ~whole & np.isfinite(sizes)
+    is_likely = fractional.any() and 100 <= sizes[whole].max(initial=0) < 1000
+    return fractional if is_likely and sizes[fractional].min() >= 1 else np.zeros(len(sizes), bool)
 
 
 def looks_numeric(cell: object) -> bool | None:

@@ -21,6 +21,7 @@ from wheeltap.domain.arrays import Flags, Floats, Ints
 from wheeltap.domain.compiled import compiled
 from wheeltap.domain.times import DAY, MINUTE, SECOND, parse_instant
 from wheeltap.formats.cells.numbers import Notation, number, numbers
+from wheeltap.formats.options import option
 from wheeltap.formats.table import Cells, as_list, is_blank, quoted
 
 # A logger whose clock was reset says 1970. Within these bounds a count's size tells its unit.
@@ -28,6 +29,8 @@ EARLIEST = parse_instant("1971-01-01T00:00Z")
 LATEST = parse_instant("2200-01-01T00:00Z")
 _EPOCH_UNITS = (SECOND, 1000, 1, 1e-3)
 _PACKED_DATES = ((1971e4, 2200e4), (1971e8, 2200e8), (1971e10, 2200e10))
+_SHORT_PACKED_BELOW = 50e10
+_SHORT_YEAR = re.compile(r"\s*(?:\d\d([-/.])\d\d?\1\d\d?(?!\d)|\d{6}[ T_]?\d{6}\s*$)")
 _SPREADSHEET_DAYS = (30_000, 70_000)
 _ROUNDED = re.compile(rb"\d[.,]\d{1,5}E\+\d\d")
 """What a spreadsheet makes of a long count: 1.70671E+12."""
@@ -87,6 +90,8 @@ class Timestamps:
     """Where no zone is written."""
     dotted: bool = False
     """Some date is like 01.02.2024, which nobody writes month first."""
+    short_years: bool = False
+    """Some date is like 25/03/14, which may begin with its year."""
 
     @classmethod
     def of(cls, times: Ints, *, local: bool) -> Self:
@@ -116,6 +121,11 @@ def why_no_time(cell: Any) -> str:
         return (
             f"the timestamp {quoted(cell)} may be a spreadsheet's day number or a count of "
             "seconds; format the column as a date and time"
+        )
+    if EARLIEST / 1000 <= count < _SHORT_PACKED_BELOW:
+        return (
+            f"the timestamp {quoted(cell)} looks like a date with a two-digit year; "
+            f"write the year in full or, if it comes first, give {option('date-order', 'ymd')}"
         )
     if count < EARLIEST / SECOND:
         return (
@@ -150,7 +160,12 @@ def _of_one_shape(joined: bytes, count: int) -> Timestamps | None:
         return _from_counts(cells.view(f"S{width + 1}")[:, 0].astype(np.float64))
     if time_format := format_of(shape):
         local = np.full(count, not time_format.zone_sign)
-        return Timestamps(*time_format.read(cells), local, dotted=time_format.either_order == ".")
+        return Timestamps(
+            *time_format.read(cells),
+            local,
+            time_format.either_order == ".",
+            time_format.may_begin_with_year,
+        )
     return None
 
 
@@ -185,6 +200,8 @@ def _from_counts(counts: Floats) -> Timestamps:
         rows = (counts >= EARLIEST / unit) & (counts < LATEST / unit)
         times[rows] = np.rint(counts[rows] * unit)
     parts: list[tuple[Any, Timestamps]] = [(slice(None), Timestamps.of(times, local=False))]
+    if (short := (counts >= EARLIEST / 1000) & (counts < _SHORT_PACKED_BELOW)).any():
+        times[short] = np.where(_are_short_packed(counts[short]), NOT_A_TIME, times[short])
     for low, high in _PACKED_DATES:
         rows = (counts >= low) & (counts < high) & (counts == np.floor(counts))
         if rows.any():
@@ -196,6 +213,24 @@ def _from_counts(counts: Floats) -> Timestamps:
     return _scattered(parts, len(counts))
 
 
+def _are_short_packed(counts: Floats) -> Flags:
+    """Like 260314143000: a date and time with a short year, and not milliseconds of 1978."""
+    first, month, third, hour, minute, second = (counts // 100**n % 100 for n in range(5, -1, -1))
+    day = np.minimum(np.where(first > 0, first, 99), np.where(third > 0, third, 99))
+    is_date = (month >= 1) & (month <= 12) & (day <= 31) & (counts == np.floor(counts))
+    packed: Flags = is_date & (hour < 24) & (minute < 60) & (second < 60)
+    return packed
+
+
+def with_century(cells: Cells) -> list[Any]:
+    """Dates that begin with a short year, as `25/03/14` and `250314143000` may, written in full."""
+    texts = (str(cell) if type(cell) is int else cell for cell in as_list(cells))
+    return [
+        f"20{text.strip()}" if isinstance(text, str) and _SHORT_YEAR.match(text) else text
+        for text in texts
+    ]
+
+
 def _scattered(parts: Sequence[tuple[Any, Timestamps]], count: int) -> Timestamps:
     day_first, month_first = np.full((2, count), NOT_A_TIME)
     local = np.zeros(count, bool)
@@ -203,7 +238,9 @@ def _scattered(parts: Sequence[tuple[Any, Timestamps]], count: int) -> Timestamp
         day_first[rows] = part.day_first
         month_first[rows] = part.month_first
         local[rows] = part.local
-    return Timestamps(day_first, month_first, local, any(part.dotted for _, part in parts))
+    dotted = any(part.dotted for _, part in parts)
+    short_years = any(part.short_years for _, part in parts)
+    return Timestamps(day_first, month_first, local, dotted, short_years)
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -217,6 +254,10 @@ class TimeFormat:
     half: str
     zone_sign: int
     """1 east of Greenwich or on it, -1 west, and 0 where no zone is written."""
+
+    @property
+    def may_begin_with_year(self) -> bool:
+        return bool(self.either_order) and self.implied[0] > 0
 
     def read(self, cells: NDArray[np.uint8]) -> tuple[Ints, Ints]:
         """Each row's time if the day comes first, and if the month does."""
@@ -299,6 +340,11 @@ def format_of(shape: bytes) -> TimeFormat | None:
         parts.get("half", ""),
         zone_sign=-1 if parts.get("sign") == "-" else int("sign" in parts or "zone" in parts),
     )
+
+
+def is_date_alone(cell: object) -> bool:
+    found = format_of(_tidied(str(cell)).translate(_TO_SHAPE))
+    return found is not None and _FIELDS.index("hour") not in found.places[:, 1]
 
 
 def looks_like_a_date(cell: object) -> bool:

@@ -1,44 +1,41 @@
 """Which column holds what. Loggers repeat their header in every file, so layouts are cached."""
 
 import re
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from datetime import tzinfo
 from functools import lru_cache
-from itertools import islice
 from typing import Any
 
 from wheeltap.domain.batches import VALUE
 from wheeltap.domain.errors import BadInputError
 from wheeltap.domain.signals import APU_SIGNALS
-from wheeltap.domain.times import parse_instant
 from wheeltap.formats.cells.clock import zone_named
 from wheeltap.formats.cells.identifiers import identifier
-from wheeltap.formats.cells.numbers import looks_numeric, number
-from wheeltap.formats.cells.timestamps import looks_like_a_date, timestamps
+from wheeltap.formats.columns.contents import Content, content_of, rated_by
 from wheeltap.formats.columns.vocabulary import (
-    INDEX,
     SAME,
+    SIGNAL_NAMES,
+    STATES,
+    UNIT_COLUMNS,
+    VALUES,
     Conversion,
     Meaning,
     Naming,
     Role,
-    check_headers,
     conversion,
     folded,
+    why_no_signal,
     words,
 )
 from wheeltap.formats.options import option
-from wheeltap.formats.table import TableSource, as_list, listed, quoted
+from wheeltap.formats.table import listed, quoted
 
 _ABOUT_THE_UNIT = ("failed", "state")
 """Optional columns of a series, which describe the unit and are not measurements of it."""
 
 _NO_MEASUREMENT = re.compile("|failed|state|notes?|comments?|remarks?")
-
-_SAMPLE = 25
-_MOST_STEPS = 10_000_000
-_NO_ROW_NUMBER_REACHES = parse_instant("2001-01-01T00:00Z")
 
 
 @dataclass(frozen=True, slots=True)
@@ -58,7 +55,18 @@ class ColumnLayout:
     """The column of each role that only one column can have."""
     signals: tuple[SignalColumn, ...] = ()
     candidates: tuple[int, ...] = ()
-    """Columns that are signals if they hold numbers, which the header cannot tell."""
+    """Columns whose cells decide what they are, such as signals if they hold numbers."""
+    spares: tuple[int, ...] = ()
+    """Further times and ids, which are used only if the cells show the need."""
+    name_and_value: tuple[int, int] | None = None
+    """In a file with one value a row."""
+    qualities: tuple[tuple[int, int | None], ...] = ()
+    """Each column of quality flags, and the column that it rates; None for the whole row."""
+    states: tuple[int, ...] = ()
+    """Columns that may say whether an event is a fault being set or cleared."""
+    converts: bool = False
+    keys: tuple[str, ...] = ()
+    """Each column's name, as mapped by the user, without its unit, case or punctuation."""
     notes: tuple[str, ...] = ()
     alias: str = ""
     """Of a series: the signal that also answers to `value`."""
@@ -68,6 +76,25 @@ class ColumnLayout:
         """As the header gives them."""
         given = {each.name: self.meanings[each.position].unit.strip() for each in self.signals}
         return {name: unit for name, unit in given.items() if unit}
+
+    @property
+    def texts(self) -> list[int]:
+        """The columns that are read besides the signals."""
+        return [*self.positions.values(), *(at for at, _ in self.qualities), *self.states]
+
+    def content(self, position: int, cells: Sequence[Any]) -> Content:
+        return content_of(self.naming, self.keys[position], cells, self.may_rate(position))
+
+    def may_rate(self, position: int) -> bool:
+        rated = rated_by(self.keys[position])
+        return self.naming.kind == "readings" and (rated == "" or self.named(rated) is not None)
+
+    def named(self, key: str | None) -> int | None:
+        """The column with this folded name, be it the file's or wheeltap's."""
+        if not key:
+            return None
+        ours = folded(self.naming.meaning(key).name)
+        return self.keys.index(ours) if ours in self.keys else None
 
     @property
     def has_clock(self) -> bool:
@@ -87,34 +114,101 @@ class ColumnLayout:
 
 @lru_cache(maxsize=256)
 def layout_of(naming: Naming, headers: tuple[str, ...]) -> ColumnLayout:
+    """What the header alone tells. Readings and series must then be `settled`."""
     meanings = tuple(map(naming.meaning, headers))
-    layout = ColumnLayout(naming, headers, meanings, _positions(headers, meanings))
-    if apu := _with_role(meanings, Role.APU_SIGNAL):
-        order = list(APU_SIGNALS)
-        apu = sorted(apu, key=lambda position: order.index(meanings[position].name))
-        return _with_signals(layout, [_apu_signal(at, headers[at], meanings[at]) for at in apu])
-    if naming.kind in ("events", "failures"):
-        return replace(layout, notes=tuple(_notes_on_ignored(layout, [])))
-    candidates = _with_role(meanings, Role.OTHER)
+    keys = tuple(folded(meaning.name) for meaning in meanings)
+    positions = _positions(headers, meanings)
+    unused = [at for at in range(len(headers)) if at not in positions.values()]
     # Beside a better clock, T is a temperature.
-    candidates += [
+    candidates = [
         at
-        for at, name in enumerate(headers)
-        if name in ("t", "T") and at not in layout.positions.values()
+        for at in unused
+        if meanings[at].role in (Role.OTHER, Role.SIGNAL_NAME) or headers[at] in ("t", "T")
     ]
-    if signal_names := _with_role(meanings, Role.SIGNAL_NAME):
-        if any(meanings[position].name.lower() == "value" for position in candidates):
-            raise BadInputError(
-                f"each row has one value, of the signal in {quoted(headers[signal_names[0]])};"
-                " give each signal a column of its own"
-            )
-        candidates += signal_names
-    return replace(layout, candidates=tuple(candidates))
+    spares = [at for at in unused if at not in candidates and _is_spare(meanings[at], keys[at])]
+    layout = ColumnLayout(
+        naming, headers, meanings, positions, (), tuple(candidates), tuple(spares), keys=keys
+    )
+    if naming.kind == "events":
+        return _for_events(replace(layout, states=tuple(at for at in unused if keys[at] in STATES)))
+    if apu := _with_role(meanings, Role.APU_SIGNAL):
+        signals = [apu_signal(at, headers[at], meanings[at].name, meanings[at].unit) for at in apu]
+        return replace(layout, signals=tuple(signals))
+    name = _best_named(layout, unused, SIGNAL_NAMES)
+    value = _best_named(layout, candidates, VALUES)
+    if naming.kind == "readings" and name is not None and value is not None:
+        return replace(layout, name_and_value=(name, value))
+    return layout
+
+
+def _is_spare(meaning: Meaning, key: str) -> bool:
+    if meaning.role is Role.NOT_A_SIGNAL:
+        return key.endswith("id") and key != "id"
+    return meaning.role is not Role.APU_SIGNAL
+
+
+def _best_named(layout: ColumnLayout, among: Sequence[int], names: Sequence[str]) -> int | None:
+    return min(
+        (at for at in among if layout.keys[at] in names),
+        key=lambda at: (not layout.meanings[at].is_stated, names.index(layout.keys[at])),
+        default=None,
+    )
+
+
+def _for_events(layout: ColumnLayout) -> ColumnLayout:
+    notes = _notes_on_ignored(layout, {})
+    code = layout.positions.get(Role.CODE)
+    if code is not None and layout.keys[code] != "code":
+        notes.insert(0, f"codes are taken from the column {quoted(layout.headers[code])}")
+    return replace(layout, notes=tuple(notes))
 
 
 @lru_cache(maxsize=256)
-def with_numeric_columns(layout: ColumnLayout, numeric: tuple[int, ...]) -> ColumnLayout:
-    """Settle the candidates. Signals go in order of name, whatever the order of the columns."""
+def settled(layout: ColumnLayout, contents: tuple[Content, ...]) -> ColumnLayout:
+    """Give each candidate its part, going by what it holds. Signals go in order of name."""
+    held = dict(zip(layout.candidates, contents, strict=True))
+    holding = {kind: [at for at in held if held[at] is kind] for kind in Content}
+    positions = dict(layout.positions)
+    if holding[Content.PART_NAMES]:
+        positions.setdefault(Role.COMPONENT, holding[Content.PART_NAMES][0])
+    flags = holding[Content.QUALITY_FLAGS]
+    units = holding[Content.UNITS]
+    if pair := layout.name_and_value or _name_and_value(layout, holding):
+        positions[Role.SIGNAL_NAME], value = pair
+        signals = [SignalColumn(value, "value")]
+        flags = [at for at in held if layout.may_rate(at)]
+        units = [at for at in held if layout.keys[at] in UNIT_COLUMNS]
+        units = [at for at in units if held[at] is not Content.NUMBERS]
+        note = (
+            f"each row is one value, in {quoted(layout.headers[value])}, "
+            f"of the signal in {quoted(layout.headers[pair[0]])}"
+        )
+    else:
+        others = _other_signals(layout, tuple(holding[Content.NUMBERS]))
+        signals = sorted([*layout.signals, *others], key=lambda signal: signal_order(signal.name))
+        note = _note_on_signals(layout, [signal.name for signal in signals if signal in others])
+    if units and len(signals) == 1 and layout.naming.kind == "readings":
+        positions[Role.UNIT] = units[0]
+    qualities = tuple((at, layout.named(rated_by(layout.keys[at]))) for at in flags)
+    layout = replace(layout, positions=positions, qualities=qualities, name_and_value=pair)
+    layout = _with_signals(layout, signals, held)
+    if layout.naming.kind == "series":
+        layout = replace(layout, alias=_alias(layout, holding[Content.NOTHING]))
+    return replace(layout, notes=(note, *layout.notes)) if note else layout
+
+
+def _name_and_value(
+    layout: ColumnLayout, holding: dict[Content, list[int]]
+) -> tuple[int, int] | None:
+    """Under any headers: one column of numbers, beside one that names signals."""
+    if layout.signals or len(holding[Content.NUMBERS]) != 1:
+        return None
+    named = [at for at in holding[Content.TEXT] if layout.meanings[at].role is Role.SIGNAL_NAME]
+    names = holding[Content.SIGNAL_NAMES] or named
+    return (names[0], holding[Content.NUMBERS][0]) if names else None
+
+
+def _other_signals(layout: ColumnLayout, numeric: tuple[int, ...]) -> list[SignalColumn]:
     is_series = layout.naming.kind == "series"
     if is_series:
         names = _series_names(layout, numeric)
@@ -122,13 +216,18 @@ def with_numeric_columns(layout: ColumnLayout, numeric: tuple[int, ...]) -> Colu
         names = {at: layout.meanings[at].name for at in numeric}
         if len(set(names.values())) < len(names):
             names = {at: layout.headers[at] for at in numeric}
-    if not names:
+    if not names and not layout.signals:
         raise layout.lacks("column of numbers", "value" if is_series else "TP2")
-    signals = [SignalColumn(at, identifier(name, "column name")) for at, name in names.items()]
-    settled = _with_signals(layout, sorted(signals, key=lambda signal: signal_order(signal.name)))
-    used = listed([signal.name for signal in settled.signals], most=256)
-    note = "signals:" if is_series else "no APU signal; monitoring the numeric columns"
-    return replace(settled, notes=(f"{note} {used}", *settled.notes))
+    return [SignalColumn(at, identifier(name, "column name")) for at, name in names.items()]
+
+
+def _note_on_signals(layout: ColumnLayout, others: list[str]) -> str:
+    used = listed(others, most=256)
+    if layout.naming.kind == "series":
+        return f"signals: {used}"
+    if not layout.signals:
+        return f"no APU signal; monitoring the numeric columns {used}"
+    return used and f"besides the APU's signals, monitoring the numeric columns {used}"
 
 
 def _alias(layout: ColumnLayout, blank: Iterable[int]) -> str:
@@ -181,9 +280,9 @@ def _positions(headers: tuple[str, ...], meanings: tuple[Meaning, ...]) -> dict[
     return dict(sorted(positions.items(), key=lambda item: item[1]))
 
 
-def _apu_signal(position: int, header: str, meaning: Meaning) -> SignalColumn:
-    signal = APU_SIGNALS[meaning.name]
-    how = conversion(meaning.unit, signal.unit)
+def apu_signal(position: int, header: str, name: str, unit: str) -> SignalColumn:
+    signal = APU_SIGNALS[name]
+    how = conversion(unit, signal.unit)
     if how is None:
         remedy = option("column", f"'{header}={signal.name} ({signal.unit})'")
         raise BadInputError(
@@ -193,7 +292,9 @@ def _apu_signal(position: int, header: str, meaning: Meaning) -> SignalColumn:
     return SignalColumn(position, signal.name, how, takes_flags=signal.digital)
 
 
-def _with_signals(layout: ColumnLayout, signals: list[SignalColumn]) -> ColumnLayout:
+def _with_signals(
+    layout: ColumnLayout, signals: list[SignalColumn], held: dict[int, Content]
+) -> ColumnLayout:
     headers: dict[str, str] = {}
     for signal in signals:
         if signal.name in headers:
@@ -204,14 +305,31 @@ def _with_signals(layout: ColumnLayout, signals: list[SignalColumn]) -> ColumnLa
         for signal in signals
         if signal.conversion != SAME
     ]
-    notes += _notes_on_ignored(layout, signals)
-    return replace(layout, signals=tuple(signals), candidates=(), notes=tuple(notes))
+    layout = replace(layout, signals=tuple(signals), candidates=(), converts=bool(notes))
+    if (component := layout.positions.get(Role.COMPONENT)) is not None:
+        notes.append(f"the column {quoted(layout.headers[component])} names the component")
+    return replace(layout, notes=(*notes, *_notes_on_ignored(layout, held)))
 
 
-def _notes_on_ignored(layout: ColumnLayout, signals: list[SignalColumn]) -> list[str]:
-    used = {*layout.positions.values(), *(signal.position for signal in signals)}
-    ignored = [name for at, name in enumerate(layout.headers) if at not in used and name.strip()]
-    return [f"ignored columns: {listed(ignored)}"] if ignored else []
+def _notes_on_ignored(layout: ColumnLayout, held: dict[int, Content]) -> list[str]:
+    used = {*layout.texts, *(signal.position for signal in layout.signals)}
+    ignored = defaultdict(list)
+    for at, header in enumerate(layout.headers):
+        if at not in used and header.strip():
+            ignored[_why_ignored(layout, at, held.get(at))].append(header)
+    groups = "; ".join(f"{listed(headers)} ({why})" for why, headers in ignored.items())
+    return [f"ignored columns: {groups}"] if ignored else []
+
+
+def _why_ignored(layout: ColumnLayout, position: int, content: Content | None) -> str:
+    meaning = layout.meanings[position]
+    if meaning.role is Role.NOT_A_SIGNAL:
+        return "left out" if meaning.is_stated else why_no_signal(meaning.name) or "left out"
+    if content is None and position in layout.spares:
+        return "another column says the same"
+    if content is Content.NUMBERS or content is None:
+        return "not the row's value" if layout.name_and_value else "not part of an event"
+    return "no values" if content is Content.NOTHING else "not numbers"
 
 
 def _twice(first: str, second: str) -> BadInputError:
@@ -219,27 +337,6 @@ def _twice(first: str, second: str) -> BadInputError:
         f"the columns {quoted(first)} and {quoted(second)} mean the same; "
         f"remove one, or leave it out with {option('column', 'THEIRS=ignore')}"
     )
-
-
-def infer_layout(source: TableSource, naming: Naming) -> ColumnLayout:
-    """The layout from the header and, where that does not settle it, from the first cells."""
-    check_headers(source.names)
-    layout = layout_of(naming, source.names)
-    if not layout.has_clock and naming.kind != "failures":
-        layout = _with_unnamed_clock(layout, source)
-    if naming.kind == "series" and Role.TIME in layout.positions:
-        layout = _with_counted_time_as_step(layout, source)
-    check_roles(layout)
-    if naming.kind in ("events", "failures") or layout.signals:
-        return layout
-    samples = _first_values(source, layout.candidates)
-    numeric = [at for at, sample in samples.items() if _mostly(map(looks_numeric, sample))]
-    # A file without rows is empty, not wrong.
-    layout = with_numeric_columns(layout, tuple(numeric if any(samples.values()) else samples))
-    if naming.kind != "series":
-        return layout
-    blank = [at for at, sample in samples.items() if not sample]
-    return replace(layout, alias=_alias(layout, blank))
 
 
 def check_roles(layout: ColumnLayout) -> None:
@@ -251,55 +348,3 @@ def check_roles(layout: ColumnLayout) -> None:
         raise layout.lacks("code", "code")
     if kind == "failures" and Role.END not in layout.positions:
         raise layout.lacks("end", "end")
-
-
-def _with_unnamed_clock(layout: ColumnLayout, source: TableSource) -> ColumnLayout:
-    """Take the one column that holds dates, such as the unnamed index that pandas writes."""
-    unknown = [at for at, header in enumerate(layout.headers) if not layout.naming.knows(header)]
-    dated = [
-        layout.headers[position]
-        for position, sample in _first_values(source, unknown).items()
-        if _holds_dates(layout.headers[position], sample)
-    ]
-    if len(dated) != 1:
-        return layout
-    source.notes.append(f"timestamps are taken from the column {quoted(dated[0])}")
-    return layout_of(layout.naming.with_rename(dated[0], "timestamp"), layout.headers)
-
-
-def _with_counted_time_as_step(layout: ColumnLayout, source: TableSource) -> ColumnLayout:
-    """In a series, a column named `time` often holds 1, 2, 3."""
-    position = layout.positions[Role.TIME]
-    header = layout.headers[position]
-    sample = _first_values(source, [position])[position]
-    if not _mostly(0 <= number(cell) < _MOST_STEPS for cell in sample):
-        return layout
-    source.notes.append(f"the column {quoted(header)} is taken to count steps")
-    return layout_of(layout.naming.with_rename(header, "step"), layout.headers)
-
-
-def _holds_dates(header: str, sample: list[Any]) -> bool:
-    if _mostly(looks_like_a_date(str(cell)) for cell in sample):
-        return True
-    is_index = INDEX.fullmatch(folded(header)) is not None
-    return is_index and _mostly(timestamps(sample).day_first > _NO_ROW_NUMBER_REACHES)
-
-
-def _first_values(source: TableSource, positions: Sequence[int]) -> dict[int, list[Any]]:
-    """Each column's first values, however far down they are."""
-    samples: dict[int, list[Any]] = {position: [] for position in positions}
-    for table in source.tables(positions, ()) if positions else ():
-        for position, sample in samples.items():
-            cells = table.columns[position]
-            for part in (cells[:_SAMPLE], cells[_SAMPLE:]):
-                if len(sample) < _SAMPLE:
-                    present = (cell for cell in as_list(part) if looks_numeric(cell) is not None)
-                    sample += islice(present, _SAMPLE - len(sample))
-        if all(len(sample) == _SAMPLE for sample in samples.values()):
-            break
-    return samples
-
-
-def _mostly(verdicts: Iterable[Any]) -> bool:
-    votes = list(map(bool, verdicts))
-    return any(votes) and 2 * sum(votes) >= len(votes)

@@ -32,6 +32,8 @@ class Role(Enum):
     MAINTENANCE = auto()
     SIGNAL_NAME = auto()
     """Names the signal of its row, in a file with one value a row."""
+    UNIT = auto()
+    """Gives the unit of measure of its row's one value."""
     APU_SIGNAL = auto()
     NOT_A_SIGNAL = auto()
     OTHER = auto()
@@ -57,15 +59,37 @@ _TRAINS = _numbered("train", "trainset", "vehicle")
 _MACHINES = _numbered("machine", "asset", "equipment", "device")
 _UNITS = _numbered("unit", "turnout", "engine", "battery", "component")
 PARTS = words(
-    "compressor apu subsystem part bogie axle wheelset wheel bearing door motor pump fan hvac "
-    "inverter converter gearbox pantograph car coach"
+    "compressor apu subsystem bogie axle wheelset wheel bearing door motor pump fan hvac inverter "
+    "converter gearbox pantograph"
 )
 """What a train has several of. Alone, such a name may also head a measurement or a state."""
 _COMPONENTS = _numbered("component") + [name for name in _numbered(*PARTS) if name not in PARTS]
+_SIGNAL_NAMES = words(
+    "signal signalname tag tagname variable variablename varname parameter metric"
+)
+SIGNAL_NAMES = _SIGNAL_NAMES + words(
+    "tagpath parametername param metricname sensorname sensor channelname channel pointname point "
+    "datapoint itemname item field attribute property quantity measurename measure measurement "
+    "name key signalid tagid sensorid channelid pointid itemid nodeid parameterid"
+)
+"""In a file with one value a row, the column that says of which signal. The earliest wins."""
+VALUES = words(
+    "value val varvalue tagvalue signalvalue sensorvalue measuredvalue measurevalue numericvalue "
+    "floatvalue doublevalue reading result pv v wert messwert valor valeur"
+)
+UNIT_COLUMNS = words("unit units uom unitofmeasure engunit engunits engineeringunits eu einheit")
+NUMBERED_QUALITIES = ("opcquality", "qualitycode", "quality", "validity", "isvalid", "valid")
+"""Names of flags in which 0 means bad."""
+QUALITIES = (*NUMBERED_QUALITIES, *words("qualityflag statuscode status flag qc"))
+STATES = words(
+    "state active isactive alarmstate eventstate faultstate transition status alarmstatus "
+    "faultstatus eventstatus action eventtype type event edge zustand"
+)
+"""In an event log, the columns that may say whether the fault was set or cleared."""
 _TIMES = words(
-    "timestamp datetime timestamps eventtime ts recordedat measuredat occurredat zeitstempel "
-    "datahora fechahora horodatage epoch unixtime unixtimestamp epochtime time t zeit uhrzeit "
-    "hora heure createdat"
+    "timestamp datetime timestamps timestring eventtime ts recordedat measuredat occurredat "
+    "zeitstempel datahora fechahora horodatage epoch unixtime unixtimestamp epochtime time t zeit "
+    "uhrzeit hora heure createdat"
 )
 DATES = ["date", "datum", "data", "fecha"]
 _CODES = words(
@@ -79,12 +103,12 @@ _ENDS = words("end endtime endedat enddate failureend stop finish to until fim")
 _NAMES: dict[Kind, dict[Role, list[str]]] = {
     "readings": {
         Role.OWNER: _TRAINS + _numbered("unit")[:-1] + _MACHINES,
-        Role.COMPONENT: [*_COMPONENTS, "compressor"],
+        Role.COMPONENT: _COMPONENTS,
         Role.TIME: _TIMES,
         Role.DATE: DATES,
         Role.MODE: ["mode", "operatingmode", "operationmode"],
         Role.MAINTENANCE: ["maintenance", "inmaintenance", "ismaintenance"],
-        Role.SIGNAL_NAME: words("signal signalname sensor tag variable parameter metric"),
+        Role.SIGNAL_NAME: _SIGNAL_NAMES,
     },
     "events": {
         Role.OWNER: _TRAINS + _numbered("unit") + _MACHINES,
@@ -124,14 +148,19 @@ APU_NAMES = {folded(name): name for name in APU_SIGNALS} | {
     for respelling in respellings.split()
 }
 
-INDEX = re.compile(r"|unnamed\d*|index|indexlevel\d+|level\d+")
-NOT_A_SIGNAL = re.compile(
-    rf"{INDEX.pattern}|idx|id|no|nr|row(?:id|no|nr|num|number)?|record(?:id|no)?|seq(?:uence)?"
-    r"|gps.*|lat|latitude|lon|lng|long|longitude|altitude|easting|northing|position|chainage"
-    r"|labels?|class|target|(?:is)?(?:anomaly|anomalous|failure|fault|outlier)(?:label|flag)?"
-    r"|changepoint|groundtruth|rul|remainingusefullife|(?:event|error|fault)?code"
-)
-"""Index, position and label columns."""
+INDEX = re.compile(r"|unnamed\d*|index|indexlevel\d+|level0")
+_NO_SIGNALS = {
+    "an index": re.compile(
+        rf"{INDEX.pattern}|idx|id|no|nr|row(?:id|no|nr|num|number)?|record(?:id|no)?|seq(?:uence)?"
+    ),
+    "a position": re.compile(
+        r"gps.*|lat|latitude|lon|lng|long|longitude|altitude|easting|northing|position|chainage"
+    ),
+    "a label": re.compile(
+        r"labels?|class|target|(?:is)?(?:anomaly|anomalous|failure|fault|outlier)(?:label|flag)?"
+        r"|changepoint|groundtruth|rul|remainingusefullife|(?:event|error|fault)?code"
+    ),
+}
 
 MAINTENANCE_MODES = {"maintenance", "maint", "inmaintenance", "depot", "workshop", "manutencao"}
 
@@ -175,11 +204,19 @@ _TO_OURS = {
 UNITS_OF_TIME = {"s", "ms", "us", "ns", "utc", "gmt"}
 _NOT_CONVERTED = {"bara", "psia", "atm", "kgcm2", "mmhg", "v", "mv", "hz", "rpm", "mm", "kn", "ah"}
 _KNOWN = {unit for units in _TO_OURS.values() for unit in units} | UNITS_OF_TIME | _NOT_CONVERTED
+_OTHER_MEASURES = set(
+    words("n nm knm dan lbf kg g m cm um μm km kmh mms ms2 w kw wh kwh mah kv ohm ω mω db ppm deg")
+)
 _BRACKETED = re.compile(r"(.*?\S)\s*[(\[{](.*)[)\]}]", re.DOTALL)
 
 
 def is_unit(text: str) -> bool:
     return folded(text) in _KNOWN
+
+
+def is_measure(text: str) -> bool:
+    """Whether a cell is a unit of measure, be it one that is never converted."""
+    return is_unit(text) or folded(text) in _OTHER_MEASURES or text.strip() in ("%", "°")
 
 
 def conversion(unit: str, ours: str) -> Conversion | None:
@@ -206,6 +243,10 @@ class Meaning:
     unit: str = ""
     rank: int = 0
     """Of several columns with one role, that of the lowest rank is used."""
+
+    @property
+    def is_stated(self) -> bool:
+        return self.rank == _BY_THE_USER
 
 
 @dataclass(frozen=True, slots=True)
@@ -265,8 +306,13 @@ def _by_name(kind: Kind, header: str) -> Meaning:
         if kind == "readings" and key in APU_NAMES:
             return Meaning(Role.APU_SIGNAL, APU_NAMES[key], unit)
     name, unit = split_unit(header)
-    is_no_signal = NOT_A_SIGNAL.fullmatch(folded(name)) or words(name)[-1] == "id"
-    return Meaning(Role.NOT_A_SIGNAL if is_no_signal else Role.OTHER, name, unit)
+    return Meaning(Role.NOT_A_SIGNAL if why_no_signal(name) else Role.OTHER, name, unit)
+
+
+def why_no_signal(name: str) -> str | None:
+    key = folded(name)
+    why = next((what for what, names in _NO_SIGNALS.items() if names.fullmatch(key)), None)
+    return why or ("an index" if words(name)[-1] == "id" else None)
 
 
 def _names_and_units(header: str) -> Iterator[tuple[str, str]]:

@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
@@ -16,7 +17,7 @@ from wheeltap.formats.options import DecimalMark, ReadOptions
 from wheeltap.formats.sources.fast_csv import FastCsv
 from wheeltap.formats.sources.header import SEARCHED_ROWS, Header, find_header, header_over, trimmed
 from wheeltap.formats.sources.text import Text, count_lines
-from wheeltap.formats.table import BrokenRows, Cells, RawTable, quoted
+from wheeltap.formats.table import GLANCED_ROWS, BrokenRows, Cells, RawTable, TableSource, quoted
 
 _SEPARATORS = (",", ";", "\t", "|", " ")
 _LONGEST_CACHED_HEADER = 4096
@@ -37,16 +38,17 @@ class Split:
     """Lines from an opening quote on, whose closing quote may be in the next block."""
 
 
-class DelimitedSource:
+class DelimitedSource(TableSource):
     def __init__(self, text: Text, naming: Naming, options: ReadOptions) -> None:
         self._text = text
-        start = text.first_lines().decode()
+        self._start = start = text.first_lines().decode()
         self._header = _header(start, naming, options)
         self.names = self._header.names
         self.notes = text.notes
         if self._header.note:
             self.notes.append(self._header.note)
         self.decimal = options.decimal or self._decimal_mark(start)
+        self.may_group_thousands = not options.decimal and self._header.separator in ";\t"
         options.limits.check_shape(0, len(self.names))
         text.check_size(len(self.names))
 
@@ -83,6 +85,25 @@ class DelimitedSource:
                 self._drop_if_cut_off(split, recent)
             yield self._table(split, wanted)
 
+    def glance(self, positions: Sequence[int]) -> dict[int, Sequence[Any]]:
+        lines = self._data_lines()
+        spread = lines[:: len(lines) // GLANCED_ROWS + 1]
+        try:
+            rows = split_lines(spread, 1, self._header.separator, self.names, last=True).rows
+        except BadInputError:  # It is raised again, with the right line, when the file is read.
+            rows = []
+        return {at: [row[at] for row in rows] for at in positions}
+
+    def shows_decimal_mark(self) -> bool:
+        return self._shown_mark(self._data_lines()) is not None
+
+    def _data_lines(self) -> list[str]:
+        return self._start.split("\n")[self._header.rows_before_data :]
+
+    def _shown_mark(self, lines: list[str]) -> DecimalMark | None:
+        separator = self._header.separator
+        return decimal_mark(cell for line in lines for cell in split_line(line, separator) or ())
+
     def _blocks_of_data(self) -> Iterator[bytes]:
         skipped = self._header.rows_before_data
         for block in self._text.blocks():
@@ -109,8 +130,8 @@ class DelimitedSource:
         separator = self._header.separator
         if ('"' if separator == "," else ",") not in start:
             return "."
-        lines = start.split("\n")[self._header.rows_before_data :]
-        mark = decimal_mark(cell for line in lines for cell in split_line(line, separator) or ())
+        lines = self._data_lines()
+        mark = self._shown_mark(lines)
         if mark is None and separator == ";" and any(re.search(r"\d,\d", line) for line in lines):
             return ","  # Semicolons are used because the comma is taken.
         return mark

@@ -40,6 +40,10 @@ class Header:
 
 def find_header(splits: Mapping[str, Sequence[Sequence[str]]], naming: Naming) -> Header:
     """Choose a separator and a row, given the first rows as each separator splits them."""
+    for separator, rows in splits.items():
+        if len(rows) > 2 and trimmed(rows[0])[:1] == ("TOA5",):
+            # Campbell Scientific's loggers: the station, names, units, and how each was sampled.
+            return Header(separator, _with_units(trimmed(rows[1]), rows[2]), 4)
     candidates = [
         (_header_score(rows, index, separator, naming), separator, index)
         for separator, rows in splits.items()
@@ -63,11 +67,13 @@ def header_over(
     names += ("",) * (min(len(row), len(below)) - len(names))
     if not _are_units(below, names, naming):
         return Header(separator, names, line)
-    units = chain((cell.strip().strip("()[]-") for cell in below), repeat(""))
-    joined = (
-        f"{name} [{unit}]" if unit else name for name, unit in zip(names, units, strict=False)
-    )
-    return Header(separator, tuple(joined), line + 1)
+    return Header(separator, _with_units(names, below), line + 1)
+
+
+def _with_units(names: Sequence[str], row: Sequence[str]) -> tuple[str, ...]:
+    units = chain((cell.strip().strip("()[]-") for cell in row), repeat(""))
+    pairs = zip(names, units, strict=False)
+    return tuple(f"{name} [{unit}]" if unit else name for name, unit in pairs)
 
 
 def _are_units(row: Sequence[str], names: Sequence[str], naming: Naming) -> bool:

@@ -11,18 +11,20 @@ import orjson
 
 from wheeltap.domain.errors import BadInputError, TooLargeError
 from wheeltap.formats.cells.timestamps import looks_like_a_date
-from wheeltap.formats.columns.vocabulary import Naming, Role
+from wheeltap.formats.columns.vocabulary import QUALITIES, Naming, Role
 from wheeltap.formats.options import DecimalMark, Limits
 from wheeltap.formats.sources.text import Text
-from wheeltap.formats.table import BrokenRows, Cells, RawTable
+from wheeltap.formats.table import BrokenRows, Cells, RawTable, TableSource
 
-NOT_A_RECORD = "the record is not a JSON object with a value for each column"
 _CELLS_PER_VALUE = 4
 """A document is held whole as Python objects, each the size of several cells."""
 
 Record: TypeAlias = dict[str, Any]
 
 _INDEX = "index"
+_DELETION = object()
+_CHANGE_KEYS = {"before", "after", "source", "ts_ms", "transaction"}
+_SHARED_ROLES = (Role.OWNER, Role.COMPONENT, Role.TIME)
 
 
 @dataclass(slots=True)
@@ -36,10 +38,10 @@ class _Block:
             self.records.append(record)
             self.lines.append(line)
         else:
-            self.broken.add(line, NOT_A_RECORD)
+            self.broken.add(line, why_no_record(record))
 
 
-class JsonSource:
+class JsonSource(TableSource):
     decimal: DecimalMark | None = None
 
     def __init__(self, text: Text, blocks: Callable[[], Iterator[_Block]]) -> None:
@@ -161,15 +163,44 @@ def check_nesting(value: Any, nesting: int) -> None:
     raise _too_deep(nesting)
 
 
+def why_no_record(record: Any) -> str:
+    if record is _DELETION:
+        return "the record reports a deleted row, which has no new values"
+    return "the record is not a JSON object with a value for each column"
+
+
+def _unwrapped(value: Any) -> Any:
+    """What is inside Kafka Connect's envelope, and the new row of a database's change event."""
+    if isinstance(value, dict) and value.keys() == {"schema", "payload"}:
+        value = value["payload"]
+    if not isinstance(value, dict):
+        return value
+    if {"op", "op_type"} & value.keys() or value.keys() <= _CHANGE_KEYS:  # As Debezium writes.
+        if isinstance(value.get("after"), dict):
+            return value["after"]
+        if isinstance(value.get("before"), dict):
+            return _DELETION
+    if {"table", "type", "data"} <= value.keys() and isinstance(value["data"], dict):  # Maxwell.
+        return _DELETION if value["type"] == "delete" else value["data"]
+    return value
+
+
 def flattened(record: Any) -> Any:
     """Lift the members of inner objects, as in `{"timestamp": …, "signals": {"TP2": …}}`."""
     if not isinstance(record, dict) or dict not in map(type, record.values()):
         return record
+    if (inner := _unwrapped(record)) is not record:
+        return flattened(inner)
     flat = {key: value for key, value in record.items() if not isinstance(value, dict)}
     groups = {key: flattened(value) for key, value in record.items() if key not in flat}
     for key, members in groups.items():
+        if not isinstance(members, dict):
+            return members
         if "value" in members:  # As in {"TP2": {"value": 930, "unit": "kPa"}}.
             flat[f"{key} [{members['unit']}]" if "unit" in members else key] = members["value"]
+            flat |= {
+                f"{key} {name}": members[name] for name in members if name.lower() in QUALITIES
+            }
             continue
         for name, value in members.items():
             flat[f"{key}.{name}" if name in flat or name == "id" else name] = value
@@ -178,6 +209,9 @@ def flattened(record: Any) -> Any:
 
 def records_in(value: Any, naming: Naming, limits: Limits) -> list[Any]:
     """The value's rows. One that is not a dictionary is a bad row."""
+    value = _unwrapped(value)
+    if value is _DELETION:
+        return [value]
     if isinstance(value, list):
         has_header = value and isinstance(value[0], list) and all(type(c) is str for c in value[0])
         return _zipped(value[0], value[1:]) if has_header else value
@@ -201,11 +235,19 @@ def records_in(value: Any, naming: Naming, limits: Limits) -> list[Any]:
         records = records_in(next(iter(inner.values())), naming, limits)
     else:
         records = _from_columns(inner)
-    owner = {
-        k: v for k, v in value.items() if k not in inner and naming.meaning(k).role is Role.OWNER
-    }
-    limits.check_shape(len(records), len(owner))
-    return [owner | row if isinstance(row, dict) else row for row in records] if owner else records
+    shared = _shared({k: v for k, v in value.items() if k not in inner}, records, naming)
+    limits.check_shape(len(records), len(shared))
+    return [shared | r if isinstance(r, dict) else r for r in records] if shared else records
+
+
+def _shared(outer: Record, records: list[Any], naming: Naming) -> Record:
+    """The train, component and time that an object gives for all the rows within it."""
+    first = flattened(records[0]) if records else None
+    keys = first if isinstance(first, dict) else {}
+    has_time = any(naming.meaning(key).role in (Role.TIME, Role.DATE, Role.STEP) for key in keys)
+    has_time |= _INDEX in keys or any(map(looks_like_a_date, keys.values()))
+    roles = [role for role in _SHARED_ROLES if role is not Role.TIME or not has_time]
+    return {key: cell for key, cell in outer.items() if naming.meaning(key).role in roles}
 
 
 def _from_columns(columns: dict[str, Any]) -> list[Any]:

@@ -12,7 +12,7 @@ import polars.selectors as cs
 from wheeltap.domain.times import DAY, parse_instant
 from wheeltap.formats.options import MEBIBYTE, DecimalMark, Limits
 from wheeltap.formats.sources.content import as_bad_input, open_binary
-from wheeltap.formats.table import Cells, RawTable
+from wheeltap.formats.table import Cells, RawTable, TableSource
 
 _WHAT = "the Parquet file"
 _TABLE_ROWS = 50_000
@@ -41,7 +41,7 @@ _PAGE_KINDS = (5, 7, 8)
 _PAGE_VALUES = 1
 
 
-class ParquetSource:
+class ParquetSource(TableSource):
     decimal: DecimalMark | None = None
 
     def __init__(self, origin: bytes | Path, limits: Limits) -> None:

@@ -54,6 +54,11 @@ def open_source(origin: bytes | Path, naming: Naming, options: ReadOptions) -> T
         raise BadInputError(f"the file is not text; {_FORMATS}")
     if text.head.startswith((b"//", b"/*", b"```")) and _JSON.match(text.head.partition(b"\n")[2]):
         raise BadInputError("line 1 is a comment or a code fence, which JSON does not allow")
+    if text.head.startswith(b"LabVIEW Measurement"):
+        raise BadInputError(
+            "the file is a LabVIEW measurement, whose times are relative to its start; "
+            "export it as CSV with a date and time in each row"
+        )
     return DelimitedSource(text, naming, options)
 
 

@@ -16,7 +16,7 @@ from wheeltap.formats.columns.vocabulary import Naming
 from wheeltap.formats.options import MEBIBYTE, Limits, ReadOptions, option
 from wheeltap.formats.sources.content import as_bad_input
 from wheeltap.formats.sources.header import SEARCHED_ROWS, Header, find_header
-from wheeltap.formats.table import Cells, RawTable, listed, quoted
+from wheeltap.formats.table import Cells, RawTable, TableSource, listed, quoted
 
 if TYPE_CHECKING:
     from fastexcel import ExcelReader
@@ -35,7 +35,7 @@ _SHARING_CELL = re.compile(rb"""t\s*=\s*["']s["']""")
 _TEXT_COUNT = re.compile(rb"""uniqueCount\s*=\s*["'](\d+)""")
 
 
-class WorkbookSource:
+class WorkbookSource(TableSource):
     def __init__(self, data: bytes, naming: Naming, options: ReadOptions) -> None:
         import fastexcel
 

@@ -16,7 +16,7 @@ from wheeltap.web.schemas import ReceiptSchema
 _OWNERS: dict[DataKind, str] = {"readings": "train", "events": "train", "measurements": "unit"}
 _READING_OPTIONS = {
     "timezone": "The zone of timestamps that name none.",
-    "date_order": "dmy or mdy, for dates like 03/04/2026.",
+    "date_order": "dmy, mdy or ymd, for dates like 03/04/26.",
     "column": "THEIRS=OURS renames a column. It may be repeated.",
     "encoding": "Such as cp1250.",
     "decimal": "The decimal mark.",

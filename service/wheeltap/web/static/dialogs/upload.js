@@ -12,7 +12,7 @@ const CONTENTS = {
   events: "Event codes of a train",
   measurements: "Measurements of a unit, such as a turnout",
 };
-const DATE_ORDERS = { "": "Automatic", dmy: "Day first", mdy: "Month first" };
+const DATE_ORDERS = { "": "Automatic", dmy: "Day first", mdy: "Month first", ymd: "Year first" };
 const UNUSABLE = [413, 422];
 
 const chooser = document.querySelector("#files");

@@ -1,0 +1,151 @@
+"""What a sender needs to know of a file on disk: what it holds, from when, and how to cut it up."""
+
+import csv
+import io
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any, Self
+
+from wheeltap.domain.errors import BadInputError
+from wheeltap.domain.times import Micros
+from wheeltap.formats.cells.numbers import looks_numeric, number
+from wheeltap.formats.columns.inference import infer_layout, samples_of
+from wheeltap.formats.columns.layout import ColumnLayout, layout_of
+from wheeltap.formats.columns.vocabulary import Naming, Role
+from wheeltap.formats.options import DateOrder, Kind, ReadOptions
+from wheeltap.formats.rows import RowReader
+from wheeltap.formats.sources.sniff import open_source
+from wheeltap.formats.table import BrokenRows, TableSource, as_list
+
+_PLAINLY_CODES = ("code", "eventcode", "faultcode", "alarmcode", "diagnosticcode", "dtc")
+_PLAINLY_UNITS = ("unit", "turnout", "battery", "engine")
+
+
+@dataclass(frozen=True, slots=True)
+class Preview:
+    names_owners: bool = False
+    """It has a column of train or unit ids."""
+    start: Micros | None = None
+    """The earliest time, or step, among its first rows."""
+    date_order: DateOrder | None = None
+
+
+def kind_of_file(path: Path, options: ReadOptions) -> Kind:
+    """Going by the columns. Whatever is not plainly something else is taken for readings."""
+    source = _any_source(path, options)
+
+    def layout(kind: Kind) -> ColumnLayout:
+        return layout_of(Naming.of(kind, options), source.names)
+
+    readings = layout("readings")
+    if readings.signals:
+        return "readings"
+    with suppress(BadInputError):  # A name may be there twice for one kind and not for another.
+        if {Role.TIME, Role.END} <= layout("failures").positions.keys() and not readings.has_clock:
+            return "failures"
+    with suppress(BadInputError):
+        if _holds_events(layout("events"), source):
+            return "events"
+    with suppress(BadInputError):
+        if _holds_a_series(layout("series"), readings, source):
+            return "series"
+    return "readings"
+
+
+def _any_source(path: Path, options: ReadOptions) -> TableSource:
+    try:
+        return open_source(path, Naming.of("readings", options), options)
+    except BadInputError:
+        with suppress(BadInputError):  # C-MAPSS has no header.
+            return open_source(path, Naming.of("series", options), options)
+        raise
+
+
+def _holds_events(layout: ColumnLayout, source: TableSource) -> bool:
+    code = layout.positions.get(Role.CODE)
+    if code is None or not layout.has_clock:
+        return False
+    if layout.keys[code] in _PLAINLY_CODES:
+        return True
+    # Beside measured numbers, a column such as `failure` is a label.
+    cells = (cell for sample in samples_of(source, layout.candidates).values() for cell in sample)
+    return not any(looks_numeric(cell) and number(cell) % 1 for cell in cells)
+
+
+def _holds_a_series(layout: ColumnLayout, as_readings: ColumnLayout, source: TableSource) -> bool:
+    if as_readings.name_and_value:
+        return False
+    train = as_readings.positions.get(Role.OWNER)
+    if as_readings.has_clock and train is not None and not layout.keys[train].startswith("unit"):
+        return False
+    layout = infer_layout(source, layout.naming)
+    owner = layout.positions.get(Role.OWNER)
+    is_of_units = owner is not None and layout.keys[owner].startswith(_PLAINLY_UNITS)
+    return is_of_units or Role.STEP in layout.positions
+
+
+def preview(path: Path, kind: Kind, options: ReadOptions) -> Preview:
+    """Tells what it can. The service, whose settings may help it, is the judge of the file."""
+    found = Preview()
+    with suppress(BadInputError):
+        naming = Naming.of(kind, options)
+        source = open_source(path, naming, options)
+        found = Preview(Role.OWNER in layout_of(naming, source.names).positions)
+        layout = infer_layout(source, naming)
+        found = Preview(Role.OWNER in layout.positions)
+        reader = RowReader(layout, options, source, default_id="any")
+        for table in reader.tables():
+            rows = reader.read(table)
+            if len(keys := rows.keys[~rows.rejections.rows]):
+                order = reader.date_order if rows.timed else None
+                return replace(found, start=int(keys.min()), date_order=order)
+    return found
+
+
+@dataclass(frozen=True, slots=True)
+class Part:
+    """Some of a file's rows, with their cells as written, to be read as a CSV file of their own."""
+
+    names: tuple[str, ...]
+    separator: str
+    rows: Sequence[Sequence[Any]]
+    lines: Sequence[int]
+    """Where each row is in the file."""
+    broken: BrokenRows
+    done: float
+
+    def to_csv(self) -> bytes:
+        """Row `i` is on line `i + 2`."""
+        text = io.StringIO()
+        writer = csv.writer(text, delimiter=self.separator, lineterminator="\n")
+        writer.writerow(self.names)
+        writer.writerows(self.rows)
+        return text.getvalue().encode(errors="replace")
+
+    def halves(self) -> tuple[Self, Self]:
+        middle = len(self.rows) // 2
+        return (
+            replace(self, rows=self.rows[:middle], lines=self.lines[:middle]),
+            replace(self, rows=self.rows[middle:], lines=self.lines[middle:]),
+        )
+
+
+def parts_of(path: Path, kind: Kind, options: ReadOptions) -> Iterator[Part]:
+    """A file of any format and length, a few megabytes at a time."""
+    source = open_source(path, Naming.of(kind, options), options)
+    positions = range(len(source.names))
+    separator = ";" if source.decimal == "," else ","
+    for table in source.tables(positions, ()):
+        columns = [map(_written, as_list(table.columns[at])) for at in positions]
+        rows = list(zip(*columns, strict=True))
+        yield Part(source.names, separator, rows, table.lines.tolist(), table.broken, table.done)
+
+
+def _written(cell: Any) -> Any:
+    if isinstance(cell, str):
+        return cell.replace("\n", " ").replace("\r", " ")
+    return (
+        int(cell) if isinstance(cell, float) and cell.is_integer() and abs(cell) < 2**53 else cell
+    )
