@@ -10,7 +10,8 @@ from wheeltap.domain.batches import Readings
 from wheeltap.domain.packing import pack, unpack
 from wheeltap.domain.times import DAY, HOUR, parse_instant
 from wheeltap.methods.anomaly.options import ApuConfig
-from wheeltap.monitor.apu import ApuMonitor, compile_loops
+from wheeltap.monitor.apu import ApuMonitor
+from wheeltap.monitor.train import compile_loops
 from wheeltap_sim.apu import ApuSimulator
 
 START = parse_instant("2026-03-02T00:00")

@@ -15,7 +15,8 @@ from benchmarks.seeding import add_resolved_alarms, clone_trains
 from tests.support.service import Service
 from wheeltap.domain.records import Record
 from wheeltap.domain.times import DAY, HOUR, MINUTE, parse_instant
-from wheeltap.monitor.train import MonitorConfig, TrainMonitor
+from wheeltap.monitor.config import MonitorConfig
+from wheeltap.monitor.train import TrainMonitor
 from wheeltap.store import Store
 from wheeltap.store.database import STORE_FILE, sqlite_url
 from wheeltap_sim.apu import simulate_apu

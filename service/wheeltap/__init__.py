@@ -20,7 +20,7 @@ if TYPE_CHECKING:
         read_series,
     )
     from wheeltap.methods.anomaly.options import ApuConfig
-    from wheeltap.monitor.train import MonitorConfig
+    from wheeltap.monitor.config import MonitorConfig
     from wheeltap.replay.run import replay
 
 __all__ = [
@@ -49,7 +49,7 @@ export_on_demand(
         "wheeltap.domain.batches": ["Events", "Readings", "Series"],
         "wheeltap.domain.errors": ["BadInputError", "CannotModelError", "WheeltapError"],
         "wheeltap.methods.anomaly.options": ["ApuConfig"],
-        "wheeltap.monitor.train": ["MonitorConfig"],
+        "wheeltap.monitor.config": ["MonitorConfig"],
         "wheeltap.replay.run": ["replay"],
         "wheeltap.formats": [
             "Failure",

@@ -22,8 +22,8 @@ from wheeltap.domain.times import Micros, parse_duration
 from wheeltap.formats import Limits, ReadOptions, decode_text
 from wheeltap.intake.overrides import checked_zone, overridden
 from wheeltap.log.kafka_client import KafkaConfig
-from wheeltap.methods.anomaly.options import ApuConfig
-from wheeltap.monitor.train import MonitorConfig
+from wheeltap.methods.anomaly.options import FOLLOW_THE_PACE, ApuConfig
+from wheeltap.monitor.config import MonitorConfig
 
 Role = Literal["all", "intake", "engine", "jobs"]
 
@@ -93,12 +93,14 @@ class Settings(BaseSettings):
     decimal: Literal[".", ","] | None = _is(None, "The decimal mark, where it cannot be told.")
     sheet: str | None = _is(None, "The sheet to read, of a workbook with several.")
 
-    window: Duration = _is("1m", "Length of the windows that the APU monitor judges.")
-    warmup: Count = _is(1400, "Windows that normal is first learned from.")
+    window: Duration = _is("1m", "Length of the windows judged. Unset, it follows slower data.")
+    warmup: Count = _is(1400, "Windows first learned from. Unset, at most 25 days of them.")
     preset: Annotated[Literal["default", "paper"], _AnyCase] = _is("default", "default or paper.")
     first_stage: str = _is(ApuConfig().first_stage, "Or the name of a river detector.")
-    silent_after: Duration = _is("12h", "Silence of a live train that raises an alarm.")
-    reorder_hold: Duration = _is("15m", "Longest wait for a missing file.")
+    silent_after: Duration = _is(
+        "12h", "Silence that raises an alarm. Unset, longer for slow data."
+    )
+    reorder_hold: Duration = _is("15m", "Longest wait for a missing file or a lagging logger.")
     future_tolerance: Duration = _is("1h", "Timestamps further ahead are rejected.")
     checkpoint_interval: Duration = _is("10m", "Longest time between a train's checkpoints.")
 
@@ -171,8 +173,11 @@ class Settings(BaseSettings):
         return "all" in self.role or role in self.role
 
     def monitor_config(self) -> MonitorConfig:
-        apu = ApuConfig(self.window, self.warmup, self.preset, self.first_stage, self.silent_after)
-        return MonitorConfig(apu, self.reorder_hold)
+        automatic = tuple(name for name in FOLLOW_THE_PACE if name not in self.model_fields_set)
+        apu = ApuConfig(
+            self.window, self.warmup, self.preset, self.first_stage, self.silent_after, automatic
+        )
+        return MonitorConfig(apu, self.reorder_hold, self.history_retention)
 
     def read_options(self) -> ReadOptions:
         limits = Limits(

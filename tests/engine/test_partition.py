@@ -14,7 +14,7 @@ from wheeltap.engine.partition import Partition
 from wheeltap.engine.train_runtime import EngineContext
 from wheeltap.log.base import Entry
 from wheeltap.methods.anomaly.options import ApuConfig
-from wheeltap.monitor.train import MonitorConfig
+from wheeltap.monitor.config import MonitorConfig
 from wheeltap.store import Store, tables
 from wheeltap.store.alarms import AlarmFilter
 from wheeltap.store.database import sqlite_url
@@ -61,7 +61,7 @@ def alarms(store, train_id):
 def test_crashes_between_any_steps_lose_and_double_nothing(store, seed):
     random, readings = np.random.default_rng(seed), leaking(repaired=True)
     log = two_trains(readings)
-    store.outbox.enrol("listener")
+    store.outbox.register("listener")
     for crash in sorted(random.choice(len(log) - 1, 6, replace=False)):
         partition = owner(store, log, crash)
         if random.random() < 0.5:

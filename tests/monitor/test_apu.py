@@ -20,7 +20,8 @@ from wheeltap.domain.packing import pack
 from wheeltap.domain.signals import APU_SIGNALS
 from wheeltap.domain.times import DAY, HOUR, MINUTE, SECOND
 from wheeltap.methods.anomaly.options import ApuConfig
-from wheeltap.monitor.apu import ApuMonitor, compile_loops
+from wheeltap.monitor.apu import ApuMonitor
+from wheeltap.monitor.train import compile_loops
 
 
 def test_every_closed_window_is_handed_back_with_its_means_and_load():

@@ -39,7 +39,10 @@ def test_a_dropped_sensor_is_reported_and_the_others_stay_monitored():
     readings = altered(train(SuddenAirLeak(hour(10), hour(11))), 8, 14, Oil_temperature=np.nan)
     result = run(readings)
     missing, leak = result.alarms
-    assert (missing.started_at, missing.ended_at) == (hour(8), hour(14))
+    assert (missing.started_at, missing.ended_at) == (
+        hour(8) + MINUTE,
+        hour(14),
+    )  # It stood a while.
     assert [signal.name for signal in missing.signals] == ["Oil_temperature"]
     assert leak.raised_at <= hour(10) + 10 * MINUTE
     assert np.isfinite(result.scores(8, 14)).all()

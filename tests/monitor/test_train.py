@@ -116,8 +116,9 @@ def test_maintenance_resolves_the_silence_of_a_retired_train():
 
 
 def test_a_rewind_undoes_a_wrong_date():
-    now, stray = START + 400 * DAY, leaking(start=START + 365 * DAY).take(slice(1))
-    monitor, _ = run(stray, records.Tick(), leaking(), now=now)
+    now, stray = START + 400 * DAY, leaking(start=START + 365 * DAY).take(slice(100))
+    monitor, _ = run(stray, now=now - HOUR)
+    run(records.Tick(), leaking(), monitor=monitor, now=now)
     assert monitor.status()["late"] == len(leaking())
     assert run(records.Rebaseline(rewind=True), leaking(), monitor=monitor, now=now)[1].alarms
 

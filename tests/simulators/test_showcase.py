@@ -5,7 +5,8 @@ import pytest
 from wheeltap.domain.batches import Events
 from wheeltap.domain.records import Record
 from wheeltap.domain.times import DAY, HOUR, MINUTE, parse_instant
-from wheeltap.monitor.train import MonitorConfig, TrainMonitor
+from wheeltap.monitor.config import MonitorConfig
+from wheeltap.monitor.train import TrainMonitor
 from wheeltap_sim import showcase
 from wheeltap_sim.loggers import YEAR, EventLogger, planted_years
 

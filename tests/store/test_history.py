@@ -1,11 +1,14 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 from tests.support.stored import alarm, publish
 from tests.support.streams import START
 from wheeltap import clock
-from wheeltap.domain.batches import SENSOR_MEANS, Events, Series, Windows
+from wheeltap.domain.batches import SENSOR_MEANS, Events, Series
 from wheeltap.domain.errors import TooLargeError
+from wheeltap.domain.history import HistoryWindows
 from wheeltap.domain.records import RemoveMeasurement
 from wheeltap.domain.times import DAY
 from wheeltap.store.alarms import AlarmFilter
@@ -15,7 +18,7 @@ TEN_DAYS = Retention(*[10 * DAY] * 6)
 
 
 def window(start):
-    return Windows(np.array([start]), ("TP2",), np.ones((1, 1)), np.ones(1), np.ones(1))
+    return replace(HistoryWindows.blank(np.array([start]), ("TP2",)), means=np.ones((1, 1)))
 
 
 def test_events_are_kept_once_and_as_text(store):

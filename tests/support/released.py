@@ -17,7 +17,7 @@ from tests.support.service import Service
 from tests.support.streams import WARMUP
 from wheeltap import ApuConfig, MonitorConfig
 from wheeltap.domain.packing import pack, unpack
-from wheeltap.domain.records import Feedback, Maintenance, Record
+from wheeltap.domain.records import Feedback, Maintenance, Record, Tick
 from wheeltap.methods.versions import ModelVersion
 from wheeltap.metrics import CATALOGUE
 from wheeltap.monitor.train import TrainMonitor
@@ -133,6 +133,9 @@ class Monitor:
 
     def visit_record(self, start, end, received_at):
         return self._record(Maintenance(start, end), received_at)
+
+    def tick_record(self):
+        return self._record(Tick(), self._monitor.wake_at())
 
     def standing(self):
         """As JSON values."""

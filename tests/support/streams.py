@@ -5,10 +5,14 @@ from itertools import pairwise
 
 import numpy as np
 
-from wheeltap.domain.records import Record
-from wheeltap.domain.times import HOUR, SECOND, parse_instant
+from wheeltap.domain.history import HistoryWindows
+from wheeltap.domain.packing import pack, unpack
+from wheeltap.domain.records import Record, Tick
+from wheeltap.domain.results import Results
+from wheeltap.domain.times import DAY, HOUR, MINUTE, SECOND, parse_instant
 from wheeltap.methods.anomaly.options import ApuConfig
-from wheeltap.monitor.train import MonitorConfig, TrainMonitor
+from wheeltap.monitor.config import MonitorConfig
+from wheeltap.monitor.train import TrainMonitor
 from wheeltap_sim.apu import simulate_apu
 from wheeltap_sim.faults import SuddenAirLeak
 
@@ -57,3 +61,78 @@ def alarms_of(train_id, readings, config=CONFIG):
 
 def essence(alarms):
     return sorted(tuple(str(alarm[name]) for name in ALARM_FIELDS) for alarm in alarms)
+
+
+class Train:
+    """A monitor with what the engine gives it: its stored windows, a wall clock and ticks."""
+
+    def __init__(self, config=CONFIG, now=START + 400 * DAY):
+        self.config = config
+        self.monitor = TrainMonitor("T", config)
+        self.results = Results()
+        self.now = now
+
+    def send(self, *payloads, after=SECOND // 10):
+        for payload in payloads:
+            self.now += after
+            record = Record("T", payload, self.now)
+            self.results += self.monitor.apply(record, history=self.results.window_parts)
+        return self
+
+    def send_live(self, *files):
+        """Each as its last reading is taken."""
+        for file in files:
+            self.wait(int(file.times[-1]) - self.now).send(file, after=0)
+        return self
+
+    def wait(self, duration=MINUTE):
+        until = self.now + max(duration, 0)
+        while (wake := self.monitor.wake_at()) and max(wake, self.now + 10 * SECOND) <= until:
+            self.send(Tick(), after=max(wake - self.now, 10 * SECOND))
+        self.now = until
+        return self
+
+    def restart(self):
+        self.monitor = TrainMonitor.from_state(
+            unpack(pack(self.monitor.to_state())), "T", self.config
+        )
+        return self
+
+    @property
+    def status(self):
+        return self.monitor.status()
+
+    def alarms(self, kind="apu_anomaly"):
+        """As they stand. `kind` may be a `data_quality` fault, or None for all."""
+        latest = {alarm.id: alarm for alarm in self.results.alarms}.values()
+        return [each for each in latest if kind in (None, each.kind, each.details.get("fault"))]
+
+    def history(self, component=""):
+        return HistoryWindows.join(self.results.window_parts(component, 0, 2**62))
+
+
+def between(readings, start, end):
+    return readings.take((start <= readings.times) & (readings.times < end))
+
+
+def files_of(readings, length=5 * MINUTE):
+    edges = np.flatnonzero(np.diff(readings.times // length)) + 1
+    return [readings.take(rows) for rows in np.split(np.arange(len(readings)), edges)]
+
+
+def count_values(*batches):
+    return sum(int(np.isfinite(batch.values).sum()) for batch in batches)
+
+
+def scattered(readings, random):
+    """Split among up to three loggers, in files that are delayed and sent again at random."""
+    sources = random.integers(random.integers(1, 4), size=len(readings.signals))
+    due = []
+    for source in np.unique(sources):
+        own = readings.with_signals(tuple(np.array(readings.signals)[sources == source].tolist()))
+        for file in cut(own, random.integers(4, 30), random):
+            delays = random.choice(
+                [0, 10 * MINUTE, 8 * HOUR], random.choice([1, 1, 1, 2]), p=[0.6, 0.2, 0.2]
+            )
+            due += [(file.times[-1] + random.random() * delay, file) for delay in delays]
+    return [file for _, file in sorted(due, key=lambda each: each[0])]

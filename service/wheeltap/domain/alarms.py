@@ -65,7 +65,10 @@ class Alarm(Stateful):
     model_version
         The model that raised it.
     details
-        JSON values particular to the kind, such as similar past cases.
+        JSON values particular to the kind, such as similar past cases. `late` is true for an
+        episode that was found in values that came late.
+    component
+        The part of the train, for an alarm that comes from its readings.
 
     Examples
     --------
@@ -88,6 +91,7 @@ class Alarm(Stateful):
     signals: tuple[Evidence, ...]
     model_version: str
     details: dict[str, Any] = field(default_factory=dict)
+    component: str | None = None
 
     @property
     def state(self) -> AlarmState:
@@ -108,7 +112,7 @@ class Alarm(Stateful):
 
     @classmethod
     def from_json(cls, public: dict[str, Any]) -> Self:
-        state = {name: public[name] for name in cls.__dataclass_fields__}
+        state = {name: public[name] for name in cls.__dataclass_fields__ if name in public}
         times = ("started_at", "raised_at", "ended_at")
         return cls.from_state(state | {t: state[t] and parse_instant(state[t]) for t in times})
 

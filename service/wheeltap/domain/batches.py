@@ -109,11 +109,12 @@ class Readings(Stateful):
         """Exactly these signals, in this order, with NaN for those that it lacks."""
         if signals == self.signals:
             return self
-        values = np.full((len(signals), len(self)), np.nan)
-        for row, name in enumerate(signals):
-            if name in self.signals:
-                values[row] = self.column(name)
-        return replace(self, signals=signals, values=values)
+        places = {name: place for place, name in enumerate(self.signals)}
+        rows = [places.get(name, -1) for name in signals]
+        values = self.values
+        if -1 in rows:
+            values = np.concatenate([values, np.full((1, len(self)), np.nan)])
+        return replace(self, signals=signals, values=values[rows])
 
     def in_order(self) -> Self:
         """Sorted by time, keeping the first reading of each instant."""

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from wheeltap.domain.alarms import Alarm, AlarmKind, Evidence, Severity, alarm_id
+from wheeltap.domain.fleet import Component
 from wheeltap.domain.packing import State
 from wheeltap.domain.state import Stateful
 from wheeltap.domain.times import Micros
@@ -27,17 +28,27 @@ class Episode(Stateful):
     Its state is that of the open alarm, or None.
     """
 
-    __slots__ = ("alarm", "kind", "topic", "train_id")
+    __slots__ = ("alarm", "component", "kind", "topic", "train_id")
 
-    def __init__(self, train_id: str, kind: AlarmKind, topic: str = "") -> None:
+    def __init__(
+        self, train_id: str, kind: AlarmKind, topic: str = "", component: Component | None = None
+    ) -> None:
         self.train_id = train_id
         self.kind = kind
         self.topic = topic
+        self.component = component
         self.alarm: Alarm | None = None
 
     @property
     def is_open(self) -> bool:
         return self.alarm is not None
+
+    def id_at(self, start: int) -> str:
+        """The id of the alarm that begins then."""
+        key = self.component.key if self.component else ""
+        return alarm_id(
+            self.train_id, self.kind, f"{self.topic}\0{key}" if key else self.topic, start
+        )
 
     def report(
         self, finding: Finding, started_at: Micros, raised_at: Micros, step: int | None = None
@@ -50,7 +61,7 @@ class Episode(Stateful):
         before = self.alarm
         start = started_at if step is None else step
         self.alarm = Alarm(
-            id=before.id if before else alarm_id(self.train_id, self.kind, self.topic, start),
+            id=before.id if before else self.id_at(start),
             train_id=self.train_id,
             kind=self.kind,
             severity=finding.severity,
@@ -62,6 +73,7 @@ class Episode(Stateful):
             signals=finding.signals,
             model_version=finding.model_version,
             details=finding.details,
+            component=self.component.name if self.component else None,
         )
         return [] if self.alarm == before else [self.alarm]
 

@@ -42,6 +42,8 @@ class Rebaseline(Stateful):
 
     rewind: bool = False
     """Also take readings from before the train's clock again."""
+    component: str | None = None
+    """By default all."""
 
 
 @dataclass(frozen=True, slots=True)

@@ -48,7 +48,7 @@ class Partition:
             runtime.backlog.append(entry)
         else:
             results = self._touched.setdefault(entry.train_id, Results())
-            results += runtime.take(entry, self._context)
+            results += runtime.take(entry, self._context, results)
 
     def skip_to(self, position: int) -> None:
         self._next = max(self._next, position)
@@ -97,11 +97,11 @@ class Partition:
 
     def _describe(self, runtime: TrainRuntime, news: Publication, *, save: bool) -> None:
         row = runtime.row(self._context) | {"partition": self.claim.partition}
-        if save or runtime.is_fresh:
+        if save or runtime.must_checkpoint:
             news.checkpoints.append(runtime.checkpoint(self._context))
             self.schedule.saved(runtime.train_id)
         if runtime.corrections:
             news.results.setdefault(runtime.train_id, Results()).alarms[:0] = runtime.corrections
         runtime.corrections = []
-        runtime.is_fresh = False
+        runtime.must_checkpoint = False
         news.trains.append(row)

@@ -4,18 +4,21 @@ import logging
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 from wheeltap import clock, metrics
 from wheeltap.domain.alarms import Alarm, AlarmState
 from wheeltap.domain.errors import NewerFormatError, NotFoundError, UnavailableError
+from wheeltap.domain.history import HistoryWindows
 from wheeltap.domain.packing import pack, unpack
 from wheeltap.domain.records import Record, Refresh, Tick
 from wheeltap.domain.results import Results
 from wheeltap.domain.times import SECOND, Micros, parse_instant, rfc3339
 from wheeltap.engine.model_cache import ModelCache
 from wheeltap.log.base import Entry
-from wheeltap.monitor.train import MonitorConfig, TrainMonitor
+from wheeltap.monitor.config import MonitorConfig
+from wheeltap.monitor.train import TrainMonitor
 from wheeltap.store import Store
 from wheeltap.store.alarms import AlarmFilter
 from wheeltap.store.partitions import Checkpoint
@@ -59,8 +62,8 @@ class TrainRuntime:
         so that a large fleet is served again as soon as the log has been read."""
         self.corrections: list[Alarm] = []
         """To publish, so that the store's open alarms are the monitor's."""
-        self.is_fresh = False
-        """Its state was lost, and the new one is yet to be checkpointed."""
+        self.must_checkpoint = False
+        """Replaying its log would not give its state: that was lost, or drew on stored history."""
         self._monitor: TrainMonitor | None = None
         self._position = -1
         self._wake_at = wake_at
@@ -81,9 +84,9 @@ class TrainRuntime:
             self._counts = {name: status[name] for name in _COUNTERS}
         return self._monitor
 
-    def take(self, entry: Entry, context: EngineContext) -> Results:
+    def take(self, entry: Entry, context: EngineContext, unpublished: Results) -> Results:
         self._heard_at = clock.now()
-        return self._apply(self.load(context), entry, context, is_news=True)
+        return self._apply(self.load(context), entry, context, unpublished)
 
     def row(self, context: EngineContext) -> dict[str, Any]:
         """The train as the store should show it now."""
@@ -112,7 +115,7 @@ class TrainRuntime:
         self._monitor = TrainMonitor(self.train_id, context.config)
         self._position = max([self._position, *(entry.position for entry in self.backlog)])
         self.backlog = []
-        self.is_fresh = True
+        self.must_checkpoint = True
         with suppress(NotFoundError):
             self._monitor.carry_counts(context.store.trains.get(self.train_id))
         self._reconcile(self._monitor, context)
@@ -131,12 +134,19 @@ class TrainRuntime:
         return None
 
     def _apply(
-        self, monitor: TrainMonitor, entry: Entry, context: EngineContext, *, is_news: bool = False
+        self,
+        monitor: TrainMonitor,
+        entry: Entry,
+        context: EngineContext,
+        unpublished: Results | None = None,
     ) -> Results:
+        """`unpublished` is None for an entry whose results are in the store already."""
         self._position = entry.position
         try:
             record = Record.decode(entry.encoded)
-            results = monitor.apply(record, context.models.versions(record.models.values()))
+            versions = context.models.versions(record.models.values())
+            history = partial(self._read_history, context.store, unpublished or Results())
+            results = monitor.apply(record, versions, history)
         except (UnavailableError, NewerFormatError):
             raise
         except Exception as error:  # One train's trouble must not stop the others.
@@ -147,9 +157,17 @@ class TrainRuntime:
             _logger.error("train %r: %s", self.train_id, fault)
             self._note_fault(fault)
         self._models = monitor.models_in_use(record.models)
-        if is_news and record.is_data:
+        if unpublished is not None and record.is_data:
             metrics.RESULT_SECONDS.observe(max(clock.now() - record.received_at, 0) / SECOND)
         return results
+
+    def _read_history(
+        self, store: Store, unpublished: Results, component: str, start: Micros, end: Micros
+    ) -> list[HistoryWindows]:
+        """A replay would find the store changed, so a checkpoint goes with the results."""
+        self.must_checkpoint = True
+        stored = store.history.window_parts(self.train_id, component, start, end)
+        return stored + unpublished.window_parts(component, start, end)
 
     def _reconcile(self, monitor: TrainMonitor, context: EngineContext) -> None:
         """They differ only if state or log was lost, or the settings changed before a replay."""

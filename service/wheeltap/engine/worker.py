@@ -16,7 +16,7 @@ from wheeltap.engine.partition import Partition
 from wheeltap.engine.scheduler import Scheduler
 from wheeltap.engine.train_runtime import EngineContext
 from wheeltap.log.base import Entry, Log
-from wheeltap.monitor.apu import compile_loops
+from wheeltap.monitor.train import compile_loops
 from wheeltap.store.partitions import FencedError
 
 _logger = logging.getLogger(__name__)

@@ -1,18 +1,21 @@
-"""One train's APU monitor. It has no clock, file or socket."""
+"""Judges one component's readings as they come, in order of time."""
 
 import math
 from collections.abc import Iterable
+from itertools import chain
 from operator import itemgetter
 from typing import Any
 
 import numpy as np
 
 from wheeltap.domain.alarms import Alarm, Verdict
-from wheeltap.domain.batches import Readings
+from wheeltap.domain.batches import Readings, Windows
+from wheeltap.domain.fleet import Component
+from wheeltap.domain.history import HistoryWindows
 from wheeltap.domain.packing import State
 from wheeltap.domain.results import Results
 from wheeltap.domain.state import Stateful
-from wheeltap.domain.times import MINUTE, Micros
+from wheeltap.domain.times import Micros
 from wheeltap.methods.anomaly import wording
 from wheeltap.methods.anomaly.live import AnomalyAlarm
 from wheeltap.methods.anomaly.options import ApuConfig
@@ -20,29 +23,69 @@ from wheeltap.models.apu.detector import ApuDetector, ScoredWindows
 from wheeltap.models.apu.episode_tracker import EpisodeChange
 from wheeltap.models.apu.features import Statistic
 from wheeltap.models.apu.paper import PaperScorer
+from wheeltap.models.apu.summaries import Summariser
+from wheeltap.monitor.coverage import Coverage, ValueCounts
+from wheeltap.monitor.merging import new_signals
+from wheeltap.monitor.pace import SignalPace
 from wheeltap.monitor.quality import QualityAlarms
+from wheeltap.monitor.review import PastEpisodes, Review
 from wheeltap.monitor.silence import SilenceAlarm, Visits
+
+_COMPRESSOR = Component()
+_WORTH_ADOPTING = 1.1  # Readings teach more than their means, so a few more windows are no gain.
 
 
 class ApuMonitor(Stateful):
     """How readings are cut into batches, and where the state is saved, never changes a result."""
 
+    signals: tuple[str, ...] = ()
+    """In the order in which they first came."""
+    counts: ValueCounts
+    _pace: SignalPace
+    _coverage: Coverage
     _detector: ApuDetector
     _anomaly: AnomalyAlarm
+    _past: PastEpisodes
     _quality: QualityAlarms
     _silence: SilenceAlarm
     _overdue: tuple[Alarm, ...] = ()  # Resolved by a change of settings, and not yet handed back.
     _score: float | None = None
 
-    def __init__(self, train_id: str, config: ApuConfig) -> None:
+    def __init__(
+        self, train_id: str, config: ApuConfig, component: Component = _COMPRESSOR
+    ) -> None:
+        self._train_id = train_id
         self._config = config
+        self.component = component
+        self.window = config.window
+        self.counts = ValueCounts()
+        self._pace = SignalPace(config.window)
+        self._coverage = Coverage(component.key, config.window)
         self._detector = ApuDetector(
             config.window, config.warmup, config.preset, config.first_stage
         )
-        self._anomaly = AnomalyAlarm(train_id, config.model_version)
-        self._quality = QualityAlarms(train_id)
-        self._silence = SilenceAlarm(train_id, config.silent_after)
+        self._anomaly = AnomalyAlarm(train_id, component, config.model_version)
+        self._past = PastEpisodes(self._anomaly, config.window)
+        self._quality = QualityAlarms(train_id, component)
+        self._silence = SilenceAlarm(train_id, component, config.silent_after)
         self._bands: tuple[object, dict[str, dict[str, Any]]] = (None, {})
+
+    @property
+    def is_warm(self) -> bool:
+        return self._detector.scorer.is_warm
+
+    @property
+    def pending(self) -> int:
+        """The values in the window that is still open."""
+        return self._coverage.pending
+
+    @property
+    def silent_alarm(self) -> Alarm | None:
+        return self._silence.episode.alarm
+
+    @property
+    def can_review(self) -> bool:
+        return self._config.preset != "paper"
 
     def observe(self, readings: Readings, visits: Visits = ()) -> Results:
         """Times must increase strictly, also from one call to the next.
@@ -51,8 +94,51 @@ class ApuMonitor(Stateful):
         """
         if not len(readings):
             return self._results([])
+        if readings.signals != self.signals:
+            self.signals += tuple(new_signals(readings, self.signals))
+            readings = readings.with_signals(self.signals)
         silences = self._silence.observe(readings, visits)
-        return self._publish(self._detector.observe(readings), silences)
+        self._coverage.add(readings)
+        aligned = self._pace.align(readings)
+        return self._publish(chain.from_iterable(map(self._detector.observe, aligned)), silences)
+
+    def open_windows(self) -> HistoryWindows:
+        return self._coverage.open_windows(self.signals)
+
+    def summarise_late(self, readings: Readings) -> HistoryWindows:
+        """The window means of values from an earlier period. Nothing is judged or learned."""
+        readings = readings.with_signals((*self.signals, *new_signals(readings, self.signals)))
+        summariser = Summariser(self.window)
+        aligned = self._pace.for_another_period().align(readings, flush=True)
+        closed = [*chain.from_iterable(map(summariser.summarise, aligned)), *summariser.finish()]
+        unscored = [ScoredWindows(part, np.full(len(part), np.nan), []) for part in closed]
+        coverage = Coverage(self.component.key, self.window)
+        coverage.add(readings)
+        windows = Windows.join([part.windows() for part in unscored])
+        return coverage.close(windows, readings.signals)[0]
+
+    def review(self, signals: tuple[str, ...], windows: int, *, feeds_warmup: bool) -> Review:
+        """For so many late windows. Signals that have no baseline get one, given enough of them."""
+        are_new = not set(signals) <= set(self._detector.signals)
+        learning = feeds_warmup or (are_new and windows > self._config.warmup)
+        detector = self._detector.for_means(learning=learning) if self.can_review else None
+        alarm = AnomalyAlarm(self._train_id, self.component, self._config.model_version)
+        return Review(detector, alarm, self.component.key)
+
+    def conclude(
+        self, review: Review, period: tuple[Micros, Micros], *, feeds_warmup: bool
+    ) -> list[Alarm]:
+        """Publish the episodes that a review found in the period."""
+        if review.detector and feeds_warmup:
+            learned = review.detector.scorer
+            seen = self._detector.scorer.windows_seen
+            if learned.is_warm or learned.windows_seen > _WORTH_ADOPTING * seen:
+                self._detector.adopt_baseline(review.detector)
+        return self._past.reconcile(review, period, self._silence.last_heard or 0)
+
+    def follow_up_from(self) -> Micros | None:
+        """Up to when a late episode is known to have lasted, if it is time to look further."""
+        return self._past.follow_up_from(self._silence.last_heard or 0)
 
     def advance(self, now: Micros, visits: Visits = ()) -> Results:
         """A wall-clock tick for a live train. It closes no window, so no data becomes late."""
@@ -68,21 +154,28 @@ class ApuMonitor(Stateful):
 
     def finish(self) -> Results:
         """Judge the last, partial window of a replay. Open alarms stay open."""
-        return self._publish(self._detector.finish(), [])
+        waiting = self._pace.align(Readings.empty().with_signals(self.signals), flush=True)
+        scored = list(chain.from_iterable(map(self._detector.observe, waiting)))
+        return self._publish([*scored, *self._detector.finish()], [])
 
     def rebaseline(self) -> Results:
         """Warm up afresh, and stop expecting the signals that are missing."""
         self._score = None
-        resolved = self._anomaly_alarms(self._detector.rebaseline())
+        resolved = self._anomaly_alarms(self._detector.rebaseline()) + self._past.end_late_episode()
         return self._results(resolved + self._quality.retire_missing())
 
     def feedback(self, alarm_id: str, verdict: Verdict, note: str) -> Results:
         """Learn from a verdict on a recent `apu_anomaly` alarm. Any other id changes nothing."""
-        for case in self._detector.cases:
-            if self._anomaly.id_of(case) == alarm_id:
-                changes = self._detector.teach(case, verdict, note)
-                return self._results(self._anomaly_alarms(changes))
-        return self._results([])
+        cases = self._detector.cases
+        if self._anomaly.alarm and self._anomaly.alarm.id == alarm_id:
+            if self._past.is_late_episode_open:
+                dismissed = verdict is Verdict.DISMISSED
+                return self._results(self._past.end_late_episode() if dismissed else [])
+            cases = cases[-1:]  # Its id may come from the late values in which it was first found.
+        else:
+            cases = [case for case in cases if alarm_id in self._anomaly.ids_of(case)]
+        changes = self._detector.teach(cases[0], verdict, note) if cases else []
+        return self._results(self._anomaly_alarms(changes))
 
     def open_alarms(self) -> list[Alarm]:
         episodes = (self._anomaly, *self._quality.episodes.values(), self._silence.episode)
@@ -131,7 +224,9 @@ class ApuMonitor(Stateful):
         if state["identity"] == self._config.identity:
             super()._restore(state)
             return
-        super()._restore(self.to_state() | {key: state[key] for key in ("silence", "overdue")})
+        kept = {key: state[key] for key in ("silence", "overdue", "counts")}
+        super()._restore(self.to_state() | kept)
+        self.counts.unjudged += Coverage.from_state(state["coverage"], "", self.window).pending
         last_heard = state["silence"]["last_heard"]
         stored = filter(None, [state["anomaly"], *state["quality"]["alarms"].values()])
         self._overdue += tuple(Alarm.from_state(alarm).resolved(last_heard) for alarm in stored)
@@ -142,9 +237,9 @@ class ApuMonitor(Stateful):
         changes: list[tuple[Micros, int, Alarm]] = [(at, 2, alarm) for at, alarm in silences]
         windows = []
         for scored in parts:
-            changes += [(at, 0, alarm) for at, alarm in self._anomaly.publish(scored.news)]
+            changes += [(at, 0, alarm) for at, alarm in self._publish_episodes(scored.news)]
             changes += [(at, 1, alarm) for at, alarm in self._quality.inspect(scored.summaries)]
-            windows.append(scored.windows())
+            windows.append(self._recorded(scored))
             score = float(scored.scores[-1])
             self._score = None if math.isnan(score) else score
         # One order for the three sources, whichever batch their changes fall in.
@@ -152,8 +247,22 @@ class ApuMonitor(Stateful):
         results.windows = windows
         return results
 
+    def _recorded(self, scored: ScoredWindows) -> HistoryWindows:
+        """The windows as they are stored, once their values have been counted."""
+        windows, (in_service, serviced) = self._coverage.close(scored.windows(), self.signals)
+        judged, excused = (int(in_service @ rows) for rows in scored.outcomes())
+        self.counts.judged += judged
+        self.counts.excused += excused + int(serviced.sum())
+        self.counts.unjudged += int(in_service.sum()) - judged - excused
+        return windows
+
+    def _publish_episodes(self, news: list[EpisodeChange]) -> list[tuple[Micros, Alarm]]:
+        changes = self._anomaly.publish(news)
+        self._past.note_live(alarm for _, alarm in changes)
+        return changes
+
     def _anomaly_alarms(self, news: list[EpisodeChange]) -> list[Alarm]:
-        return [alarm for _, alarm in self._anomaly.publish(news)]
+        return [alarm for _, alarm in self._publish_episodes(news)]
 
     def _results(self, alarms: list[Alarm]) -> Results:
         results = Results(alarms=[*self._overdue, *alarms])
@@ -172,17 +281,16 @@ class ApuMonitor(Stateful):
         layout = self._detector.layout
         notes = []
         if layout.signals and not layout.is_apu:
-            notes.append("No APU signal was found, so every numeric column is monitored.")
-        if self._anomaly.is_open and self._config.preset == "default":
+            notes.append(
+                "No APU signal is among these, so they are judged by their own past alone."
+            )
+        if (
+            self._anomaly.is_open
+            and not self._past.is_late_episode_open
+            and self._config.preset == "default"
+        ):
             paused = "Learning" if scorer.is_warm else "The warm-up"
             notes.append(f"{paused} is paused until the alarm resolves or is dismissed.")
         if isinstance(scorer, PaperScorer) and scorer.is_blind and layout.signals:
             notes.append("None of the six signals that the paper preset uses has arrived.")
         return notes
-
-
-def compile_loops() -> None:
-    """Run each loop once at start, so that no train's first readings wait for the compiler."""
-    minutes = np.arange(12)
-    level = np.where(minutes < 8, minutes % 2, 100.0)
-    ApuDetector(warmup=4).score(Readings.of(minutes * MINUTE, {"level": level}))

@@ -7,6 +7,7 @@ from typing import Annotated, TypeAlias
 from wheeltap.domain.alarms import Alarm, AlarmKind, Evidence, Severity
 from wheeltap.domain.arrays import Floats
 from wheeltap.domain.episodes import Episode, Finding
+from wheeltap.domain.fleet import Component
 from wheeltap.domain.packing import State
 from wheeltap.domain.signals import APU_SIGNALS
 from wheeltap.domain.state import Stateful, StoredAs
@@ -54,9 +55,9 @@ class QualityAlarms(Stateful):
     _retired: tuple[str, ...] = ()
     _frozen_until: Micros = 0
 
-    def __init__(self, train_id: str) -> None:
+    def __init__(self, train_id: str, component: Component) -> None:
         self.episodes = {
-            fault: Episode(train_id, AlarmKind.DATA_QUALITY, fault)
+            fault: Episode(train_id, AlarmKind.DATA_QUALITY, fault, component)
             for fault in (FROZEN, *_RAISED_AFTER)
         }
         self._ongoing = []

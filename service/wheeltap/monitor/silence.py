@@ -9,6 +9,7 @@ import numpy as np
 from wheeltap.domain.alarms import Alarm, AlarmKind
 from wheeltap.domain.batches import Readings
 from wheeltap.domain.episodes import Episode
+from wheeltap.domain.fleet import Component
 from wheeltap.domain.state import Stateful, StoredAs
 from wheeltap.domain.times import Micros, format_duration, rfc3339
 from wheeltap.monitor.quality import finding
@@ -26,9 +27,9 @@ class SilenceAlarm(Stateful):
     last_heard: Micros | None = None
     in_maintenance: bool = False
 
-    def __init__(self, train_id: str, limit: Micros) -> None:
+    def __init__(self, train_id: str, component: Component, limit: Micros) -> None:
         self._limit = limit
-        self.episode = Episode(train_id, AlarmKind.DATA_QUALITY, SILENT)
+        self.episode = Episode(train_id, AlarmKind.DATA_QUALITY, SILENT, component)
 
     def due_at(self, visits: Visits) -> Micros | None:
         if self.last_heard is None or self.in_maintenance or self.episode.is_open:

@@ -1,28 +1,31 @@
 """One train's monitor: (state, records) -> (state, results), with no clock, socket or file."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Annotated, Any, TypeAlias
+
+import numpy as np
 
 from wheeltap.domain import records
 from wheeltap.domain.alarms import Alarm, Verdict
 from wheeltap.domain.batches import Events, Readings, Series
 from wheeltap.domain.errors import NewerFormatError
+from wheeltap.domain.history import HistoryReader, no_history
 from wheeltap.domain.packing import State
 from wheeltap.domain.records import Record
 from wheeltap.domain.results import Results
 from wheeltap.domain.state import Stateful, StoredAs
-from wheeltap.domain.times import DAY, HOUR, MINUTE, Micros, optional_rfc3339, rfc3339
+from wheeltap.domain.times import DAY, HOUR, SECOND, Micros, optional_rfc3339, rfc3339
 from wheeltap.methods.anomaly.options import ApuConfig
 from wheeltap.methods.forecaster import Recent
-from wheeltap.monitor.apu import ApuMonitor
+from wheeltap.monitor.components import ComponentSet
+from wheeltap.monitor.config import MonitorConfig
 from wheeltap.monitor.depot_visits import DepotVisits
 from wheeltap.monitor.forecasters import ForecasterSet
 from wheeltap.monitor.measurements import Measurements
 from wheeltap.monitor.recent_events import RecentEvents
 from wheeltap.monitor.recent_series import RecentSeries
-from wheeltap.monitor.sequencer import Sequencer
+from wheeltap.monitor.upgrade import from_format_1
 
 if TYPE_CHECKING:
     from wheeltap.methods.versions import ModelVersion
@@ -33,36 +36,16 @@ LIVE_WITHIN = DAY
 
 _Models: TypeAlias = Mapping[str, "ModelVersion"]
 _NO_MODELS: _Models = MappingProxyType({})
-
-
-@dataclass(frozen=True, slots=True)
-class MonitorConfig:
-    """How each train is monitored, in the service and in `replay`.
-
-    Parameters
-    ----------
-    apu
-        The settings of the compressor's anomaly detector.
-    reorder_hold
-        For how long, in microseconds, readings that follow a gap wait for the missing ones.
-
-    Examples
-    --------
-    >>> from wheeltap import ApuConfig, MonitorConfig
-    >>> hourly = MonitorConfig(ApuConfig(window=3_600_000_000, warmup=600))
-    >>> hourly.apu.warmup
-    600
-    """
-
-    apu: ApuConfig = field(default_factory=ApuConfig)
-    reorder_hold: Micros = 15 * MINUTE
+_TELL_TIME = (Readings, records.Tick)
 
 
 class TrainMonitor(Stateful):
     """Applies one train's log records in order, and returns what each one changes."""
 
-    _sequencer: Sequencer
     _visits: DepotVisits
+    components: ComponentSet
+    _derived_from: tuple[str, int] | None = None
+    """The key of the component that the derived series come from, and its count of restarts."""
     _events: RecentEvents
     _series: RecentSeries
     _measurements: Measurements
@@ -72,9 +55,8 @@ class TrainMonitor(Stateful):
     def __init__(self, train_id: str, config: MonitorConfig) -> None:
         self.train_id = train_id
         self._config = config
-        self._sequencer = Sequencer(config.reorder_hold)
         self._visits = DepotVisits()
-        self._apu = ApuMonitor(train_id, config.apu)
+        self.components = ComponentSet(train_id, config, self._visits)
         self._events = RecentEvents()
         self._series = RecentSeries()
         self._measurements = Measurements()
@@ -85,7 +67,7 @@ class TrainMonitor(Stateful):
     @property
     def clock(self) -> Micros | None:
         """The newest timestamp that the train has sent."""
-        return max(self._sequencer.newest or 0, self._events.newest or 0) or None
+        return max(self.components.newest or 0, self._events.newest or 0) or None
 
     def models_in_use(self, named: Mapping[str, str]) -> Mapping[str, str] | None:
         """Given those that the last record named; None if no model could concern this train."""
@@ -94,12 +76,21 @@ class TrainMonitor(Stateful):
         return dict.fromkeys(self._forecasters.active_slots(), "") | dict(named)
 
     def open_alarms(self) -> list[Alarm]:
-        return self._apu.open_alarms() + self._forecasters.open_alarms()
+        return self.components.open_alarms() + self._forecasters.open_alarms()
 
-    def apply(self, record: Record, models: _Models = _NO_MODELS) -> Results:
-        """`models` holds, by id, the versions that the record names."""
+    def apply(
+        self, record: Record, models: _Models = _NO_MODELS, history: HistoryReader = no_history
+    ) -> Results:
+        """`models` holds, by id, the versions that the record names.
+
+        `history` gives back the windows of all earlier results. Only late values call on it.
+        """
         self._received_at = max(self._received_at, record.received_at)
-        results = self._take(record)
+        clock_before = self.components.newest
+        results = self._catch_up(record.received_at, history)
+        results += self._take(record, _including(results, history))
+        results += self._notice_silence(record, clock_before)
+        self._conclude(results)
         is_live = self._is_live(record.received_at)
         self._events.move_clock(record.received_at - self._config.reorder_hold if is_live else None)
         self.faults = []
@@ -112,38 +103,39 @@ class TrainMonitor(Stateful):
 
     def finish(self) -> Results:
         """No more data will come, as at the end of a replay."""
-        results = self._observe(self._sequencer.flush())
-        results += self._apu.finish()
+        results = Results()
+        for component in self.components.all:
+            results += component.finish()
+        self._conclude(results)
         return results
 
     def wake_at(self) -> Micros | None:
         """When a tick would next have something to do."""
-        wakes = [self._sequencer.wake_at()]
+        wakes = [component.wake_at() for component in self.components.all]
         live_until = (self.clock or 0) + LIVE_WITHIN
         next_hour = self._received_at - self._received_at % HOUR + HOUR
-        silence = self._apu.wake_at(self._visits.excusing_silence())
-        for wake in (silence, next_hour if len(self._events.events) else None):
+        excused = self._visits.excusing_silence()
+        silences = [component.live.wake_at(excused) for component in self.components.all]
+        for wake in (*silences, next_hour if len(self._events.events) else None):
             if wake is not None and max(wake, self._received_at) <= live_until:
                 wakes.append(wake)
         return min((wake for wake in wakes if wake is not None), default=None)
 
     def status(self) -> dict[str, Any]:
-        sequencer = self._sequencer
+        rows = self.components
         events = self._events
         measured = self._measurements.status()
-        status: dict[str, Any] = self._apu.status() | {
+        status: dict[str, Any] = rows.status() | {
             "clock": optional_rfc3339(self.clock),
-            "readings": sequencer.distinct,
+            "readings": rows.readings,
             "events": events.distinct,
             **{name: measured[name] for name in ("measurements", "corrections", "removed", "part")},
-            "duplicates": sequencer.duplicates + events.duplicates + measured["duplicates"],
-            "late": sequencer.late + events.late + measured["late"],
-            "held": sequencer.held,
+            "duplicates": rows.duplicates + events.duplicates + measured["duplicates"],
+            "late": rows.late + events.late + measured["late"],
             "maintenance": [
                 {"start": rfc3339(start), "end": optional_rfc3339(end)}
                 for start, end in self._visits.visits
             ],
-            "normal_bands": self._apu.normal_bands(),
         }
         status["notes"] = [*status["notes"], *measured["notes"]]
         if self._visits.includes(self._next_instant()):
@@ -152,51 +144,51 @@ class TrainMonitor(Stateful):
 
     def carry_counts(self, status: Mapping[str, Any]) -> None:
         """Go on counting from a published status, when the state behind it is lost."""
-        self._sequencer.distinct = status["readings"]
-        self._sequencer.duplicates = status["duplicates"]
-        self._sequencer.late = status["late"]
+        self.components.carry_counts(dict(status))
         self._events.distinct = status["events"]
         self._measurements = Measurements(status.get("part", 1))
         self._measurements.counts["measurements"] = status["measurements"]
 
     def to_state(self) -> State:
-        return {"format": STATE_FORMAT, "apu": self._apu.to_state()} | super().to_state()
+        return {"format": STATE_FORMAT} | super().to_state()
 
     def _restore(self, state: State) -> None:
         if state["format"] > STATE_FORMAT:
             raise NewerFormatError(f"the state of {self.train_id!r} was saved by a later release")
-        self._apu = ApuMonitor.from_state(state["apu"], self.train_id, self._config.apu)
-        if "event_clock" in state:  # Format 1.
-            state = state | {"events": state["events"] | {"clock": state["event_clock"]}}
-        if "measurements" not in state:
-            state = state | {"measurements": Measurements.converted(state["series"])}
+        if state["format"] == 1:
+            state = from_format_1(state, self.train_id, self._config)
         super()._restore(state)
 
-    def _take(self, record: Record) -> Results:
+    def _catch_up(self, now: Micros, history: HistoryReader) -> Results:
+        """Any record tells the time, since a train that keeps sending something gets no tick."""
+        results = Results()
+        for component in self.components.all:
+            results += component.advance(now, history)
+        return results
+
+    def _take(self, record: Record, history: HistoryReader) -> Results:
+        results = Results()
         match record.payload:
-            case Readings() as readings:
-                release = self._sequencer.push(readings)
-                if release.from_the_start:
-                    self._start_readings_over()
-                return self._observe(release.readings)
+            case Readings() as readings if len(readings):
+                return self.components.receive(readings, record.received_at, history)
             case Events() as events:
                 return self._events.add(events, record.received_at)
             case Series() | records.RemoveMeasurement() as change:
                 return self._measure(change)
-            case records.Tick():
-                return self._tick(record.received_at)
-            case records.Rebaseline(rewind):
-                results = self._observe(self._sequencer.flush())
-                results += self._rewind() if rewind else self._apu.rebaseline()
-                return results
+            case records.Rebaseline(rewind, name):
+                for component in self.components.all:
+                    if name in (None, component.component.name):
+                        results += component.rebaseline(rewind=rewind)
             case records.Feedback(alarm_id, verdict, note):
-                return self._apu.feedback(alarm_id, Verdict(verdict), note)
+                for component in self.components.all:
+                    results += component.live.feedback(alarm_id, Verdict(verdict), note)
             case records.Maintenance(start, end):
                 self._visits.add(self._next_instant() if start is None else start, end)
-                return self._apu.excuse_silence(record.received_at)
+                for component in self.components.all:
+                    results += component.live.excuse_silence(record.received_at)
             case records.MaintenanceOver(end):
                 self._visits.end(self._next_instant() if end is None else end, record.received_at)
-        return Results()
+        return results
 
     def _measure(self, change: Series | records.RemoveMeasurement) -> Results:
         measurements = self._measurements
@@ -211,40 +203,37 @@ class TrainMonitor(Stateful):
             self._forecasters.revise()
         return results
 
-    def _rewind(self) -> Results:
-        """Forget how far the readings had got, as after one with a wrong date."""
-        end = self._next_instant()
-        resolved = [alarm.resolved(end) for alarm in self._apu.open_alarms()]
-        self._sequencer = self._sequencer.rewound()
-        self._start_readings_over()
-        return Results(resolved)
+    def _notice_silence(self, record: Record, clock_before: Micros | None) -> Results:
+        """While new readings come, they tell the time: the logger may be catching up."""
+        results = Results()
+        now = record.received_at
+        clock = self.components.newest
+        is_news = clock != clock_before
+        if clock is None or not self._is_live(now) or not isinstance(record.payload, _TELL_TIME):
+            return results
+        for component in self.components.all:
+            if not (component.held_rows or (is_news and component.newest == clock)):
+                until = min(now, clock) if is_news else now
+                results += component.live.advance(until, self._visits.excusing_silence())
+        return results
 
-    def _start_readings_over(self) -> None:
-        self._apu = ApuMonitor(self.train_id, self._config.apu)
-        self._series.forget_derived()
+    def _conclude(self, results: Results) -> None:
+        """Tell of a silence once, and derive the slow series from the first component's windows."""
+        results.alarms = self.components.without_repeated_silences(results.alarms)
+        for first in self.components.all[:1]:
+            source = (first.component.key, first.restarts)
+            if self._derived_from not in (None, source):
+                self._series.forget_derived()
+            self._derived_from = source
+            for windows in [each for each in results.windows if each.component == source[0]]:
+                results += self._series.derive(windows)
 
     def _next_instant(self) -> Micros:
-        newest = self._sequencer.newest
+        newest = self.components.newest
         return 0 if newest is None else newest + 1
 
     def _is_live(self, now: Micros) -> bool:
         return abs(now - (self.clock or 0)) <= LIVE_WITHIN
-
-    def _observe(self, readings: Readings) -> Results:
-        if not len(readings):
-            return Results()
-        results = self._apu.observe(self._visits.marked(readings), self._visits.excusing_silence())
-        for windows in filter(len, results.windows):
-            results += self._series.derive(windows)
-        if results.alarms:
-            self._sequencer.settle()
-        return results
-
-    def _tick(self, now: Micros) -> Results:
-        results = self._observe(self._sequencer.expire(now))
-        if self._is_live(now) and not self._sequencer.held:
-            results += self._apu.advance(now, self._visits.excusing_silence())
-        return results
 
     def _forecast(self, record: Record, models: _Models, taken: Results) -> Results:
         derived_from = {name: int(rows.steps[0]) for name, rows in taken.series if len(rows)}
@@ -268,3 +257,17 @@ class TrainMonitor(Stateful):
             except Exception as error:  # One model's fault must not cost a leak alarm.
                 self.faults.append(f"model {version.id} failed: {error!r}")
         return results
+
+
+def _including(results: Results, history: HistoryReader) -> HistoryReader:
+    return lambda *period: history(*period) + results.window_parts(*period)
+
+
+def compile_loops() -> None:
+    """Run each loop once at start, so that no train's first readings wait for the compiler."""
+    seconds = np.arange(720)
+    level = np.where(seconds < 480, seconds // 60 % 2, 100.0)
+    readings = Readings.of(DAY + seconds * SECOND, {"level": level})
+    monitor = TrainMonitor("", MonitorConfig(ApuConfig(warmup=4)))
+    for rows in (slice(100, 700), slice(700, None), slice(100)):
+        monitor.apply(Record("", readings.take(rows)))

@@ -1,6 +1,6 @@
 """The page that shows a replay: each train's score and signals, with its alarms."""
 
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from typing import Any, TypeAlias
 
@@ -9,10 +9,13 @@ import numpy as np
 from wheeltap.domain.alarms import Alarm, AlarmKind
 from wheeltap.domain.arrays import Floats
 from wheeltap.domain.batches import Windows
+from wheeltap.domain.fleet import COMPRESSOR
 from wheeltap.domain.signals import APU_SIGNALS
 from wheeltap.domain.times import Micros, to_datetime
 from wheeltap.evaluation.page import Chart, Section, Table, chart_text
 
+COMPONENT_MARK = "\t"
+"""Joins a train's id and the name of a component other than its first. No name can hold it."""
 MOST_TRAINS = 12
 MOST_SIGNALS = 16
 
@@ -32,15 +35,20 @@ def minute_of(instant: Micros) -> str:
 
 def alarm_table(alarms: Sequence[Alarm]) -> Table:
     rows = [
-        [alarm.train_id, alarm.severity.value, *_times(alarm), alarm.summary] for alarm in alarms
+        [_owner(alarm), alarm.severity.value, *_times(alarm), alarm.summary] for alarm in alarms
     ]
     return Table(["Train", "Severity", "Started (UTC)", "Raised", "Ended", "Why"], rows)
 
 
 def narrow_alarm_table(alarms: Sequence[Alarm]) -> Table:
     """The times share a column, so that an 80-column terminal has room for the explanation."""
-    rows = [[alarm.train_id, alarm.severity.value, _when(alarm), alarm.summary] for alarm in alarms]
+    rows = [[_owner(alarm), alarm.severity.value, _when(alarm), alarm.summary] for alarm in alarms]
     return Table(["Train", "Severity", "When (UTC)", "Why"], rows)
+
+
+def _owner(alarm: Alarm) -> str:
+    is_plain = alarm.component in (None, COMPRESSOR)
+    return alarm.train_id if is_plain else f"{alarm.train_id}, {alarm.component}"
 
 
 def _times(alarm: Alarm) -> tuple[str, str, str]:
@@ -57,15 +65,21 @@ def train_sections(
     histories: Mapping[str, Windows], alarms: Sequence[Alarm], failures: Mapping[str, Spans]
 ) -> list[Section]:
     """A chart for each train, those with the most alarms first."""
-    counts = Counter(alarm.train_id for alarm in alarms)
-    worst_first = sorted(histories, key=lambda name: (-counts[name], name not in failures, name))
+    alarms_of = defaultdict(list)
+    for alarm in alarms:
+        key = f"{alarm.train_id}{COMPONENT_MARK}{alarm.component}"
+        alarms_of[key if key in histories else alarm.train_id].append(alarm)
+    worst_first = sorted(
+        histories, key=lambda key: (-len(alarms_of[key]), key not in failures, key)
+    )
     sections = []
-    for train_id in worst_first[:MOST_TRAINS]:
-        history = histories[train_id]
+    for key in worst_first[:MOST_TRAINS]:
+        history = histories[key]
         if len(history):
-            own = [alarm for alarm in alarms if alarm.train_id == train_id]
-            chart = Chart(_figure(history, own, failures.get(train_id, ())))
-            sections.append(Section(f"Signals of {train_id}", [_caption(history), chart]))
+            listed = failures.get(key.partition(COMPONENT_MARK)[0], ())
+            chart = Chart(_figure(history, alarms_of[key], listed))
+            title = f"Signals of {key.replace(COMPONENT_MARK, ', ')}"
+            sections.append(Section(title, [_caption(history), chart]))
     if len(histories) > MOST_TRAINS:
         remark = f"{len(histories) - MOST_TRAINS} more have no chart; replay them by themselves."
         sections.append(Section("Other trains", [remark]))

@@ -19,7 +19,7 @@ _Tabulate: TypeAlias = Callable[[Sequence[Alarm]], Table]
 @dataclass(frozen=True, slots=True)
 class Replay:
     readings: int
-    """Distinct readings; a train's second row for one instant counts among the `duplicates`."""
+    """The rows that held a new value. The others count among the `duplicates`."""
     duplicates: int
     rejected: int
     errors: list[RejectedRow]
@@ -30,7 +30,8 @@ class Replay:
     notes: list[str]
     scoring: Scoring | None
     histories: dict[str, Windows]
-    """By train, thinned for charts; empty unless asked for."""
+    """By train, thinned for charts; empty unless asked for. A further component's is under the
+    train's id, a tab and its name."""
 
     def to_json(self) -> dict[str, Any]:
         return {

@@ -7,15 +7,16 @@ from os import PathLike
 from pathlib import Path
 from typing import TypeAlias
 
-from wheeltap.domain.batches import Readings
+from wheeltap.domain.batches import Readings, Windows
 from wheeltap.domain.errors import BadInputError
 from wheeltap.domain.names import checked_name
 from wheeltap.domain.progress import Progress, no_progress
 from wheeltap.domain.times import Micros
 from wheeltap.formats import LOCAL_LIMITS, Failure, ReadOptions
-from wheeltap.monitor.train import MonitorConfig
+from wheeltap.monitor.config import MonitorConfig
 from wheeltap.replay.disk_sort import DiskSort
 from wheeltap.replay.files import FileReader, RejectedRow, find_files
+from wheeltap.replay.report import COMPONENT_MARK
 from wheeltap.replay.result import Replay
 from wheeltap.replay.scoring import Scoring
 from wheeltap.replay.train import TrainReplay
@@ -111,7 +112,7 @@ def replay(
         trains=summaries,
         notes=notes,
         scoring=scoring,
-        histories={train.train_id: train.history.points() for train in trains if train.history},
+        histories=_histories(trains),
     )
 
 
@@ -144,6 +145,14 @@ def _sorted(reader: FileReader, folder: Path, progress: Progress) -> Iterator[tu
             yield train_id, readings
             done += len(readings)
             progress((1 + done / sort.rows) / 2, "replaying in order")
+
+
+def _histories(trains: Sequence[TrainReplay]) -> dict[str, Windows]:
+    return {
+        f"{train.train_id}{COMPONENT_MARK}{name}" if place else train.train_id: history
+        for train in trains
+        for place, (name, history) in enumerate(train.histories.items())
+    }
 
 
 def _why_empty(errors: Sequence[RejectedRow]) -> str:

@@ -6,12 +6,12 @@ from collections.abc import Iterator
 from itertools import islice, repeat
 from typing import Any
 
-import numpy as np
 import sqlalchemy as sa
 
 from wheeltap import clock
 from wheeltap.domain.batches import MEASUREMENTS, MOST_SERIES_SIGNALS, Events, Series, Windows
 from wheeltap.domain.errors import TooLargeError
+from wheeltap.domain.history import HistoryWindows
 from wheeltap.domain.measurements import by_part_id, merged, without
 from wheeltap.domain.packing import pack, unpack
 from wheeltap.domain.records import RemoveMeasurement
@@ -26,7 +26,7 @@ _MEASUREMENTS_PER_ROW = 2000
 
 
 def publish_history(connection: sa.Connection, results: dict[str, Results]) -> None:
-    windows = [row for id_, new in results.items() for row in _window_rows(id_, new.windows)]
+    windows = [row for id_, new in results.items() for row in _window_rows(id_, new)]
     series = [_series_row(id_, *part) for id_, new in results.items() for part in new.series]
     upsert(connection, tables.windows, windows)
     insert_new(connection, tables.series, series)
@@ -99,24 +99,46 @@ def _series_row(unit_id: str, name: str, part: Series) -> dict[str, Any]:
     return key | {"checksum": zlib.crc32(packed), "stored_at": clock.now(), "packed": packed}
 
 
-def _window_rows(train_id: str, parts: list[Windows]) -> Iterator[dict[str, Any]]:
-    windows = Windows.join(parts)
-    for start in range(0, len(windows), _WINDOWS_PER_ROW):
-        part = windows.take(slice(start, start + _WINDOWS_PER_ROW))
-        period = {"first": int(part.starts.min()), "last": int(part.starts.max())}
-        yield period | {"train_id": train_id, "packed": pack(part.to_state())}
+def _window_rows(train_id: str, results: Results) -> Iterator[dict[str, Any]]:
+    """Rows are only ever added. `revision` keeps the order in which they were made."""
+    now = clock.now()
+    for revision, parts in enumerate((results.windows, results.late_windows), now):
+        by_component = defaultdict(list)
+        for part in parts:
+            by_component[part.component].append(part)
+        for component, own in by_component.items():
+            windows = HistoryWindows.join(own)
+            for start in range(0, len(windows), _WINDOWS_PER_ROW):
+                is_whole = len(windows) <= _WINDOWS_PER_ROW
+                part = windows if is_whole else windows.take(slice(start, start + _WINDOWS_PER_ROW))
+                yield {
+                    "train_id": train_id,
+                    "component": component,
+                    "last": int(part.starts[-1]),
+                    "revision": revision,
+                    "first": int(part.starts[0]),
+                    "packed": pack(part.to_state()),
+                }
 
 
 class HistoryStore(Repository):
-    def windows(self, train_id: str, start: Micros, end: Micros) -> Windows:
+    def window_parts(
+        self, train_id: str, component: str, start: Micros, end: Micros
+    ) -> list[HistoryWindows]:
+        """All that reach into the period, in the order in which they were written."""
         table = tables.windows
         query = sa.select(table.c.packed).where(
-            table.c.train_id == train_id, table.c.last >= start, table.c.first <= end
+            table.c.train_id == train_id,
+            table.c.component == component,
+            table.c.last >= start,
+            table.c.first <= end,
         )
-        rows = self._database.column(query.order_by(table.c.first))
-        windows = Windows.join([Windows.from_state(unpack(row, "history")) for row in rows])
-        starts, first_of_each = np.unique(windows.starts, return_index=True)
-        return windows.take(first_of_each[(starts >= start) & (starts <= end)])
+        rows = self._database.column(query.order_by(table.c.revision, table.c.first))
+        return [HistoryWindows.from_state(unpack(row, "history")) for row in rows]
+
+    def windows(self, train_id: str, start: Micros, end: Micros, component: str = "") -> Windows:
+        parts = self.window_parts(train_id, component, start, end)
+        return HistoryWindows.join(parts).between(start, end)
 
     def events_of(self, train_id: str, start: Micros, end: Micros, limit: int) -> Events:
         """The latest `limit` events of the period."""

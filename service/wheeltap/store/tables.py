@@ -145,6 +145,8 @@ windows = Table(
     metadata,
     _key("train_id", Text),
     _key("last", BigInteger),
+    _key("component", Text),
+    _key("revision", BigInteger),
     _required("first", BigInteger),
     _required("packed", LargeBinary),
 )

@@ -7,6 +7,7 @@ import sqlalchemy as sa
 
 from wheeltap.domain.alarms import Severity, json_safe
 from wheeltap.domain.errors import NotFoundError
+from wheeltap.domain.fleet import Component, components_of
 from wheeltap.domain.forecasts import slot_of
 from wheeltap.domain.results import Results
 from wheeltap.domain.times import optional_rfc3339, rfc3339
@@ -78,6 +79,20 @@ class Trains(Repository):
                 "critical_alarms": opened.critical_alarms if opened else 0,
             }
         )
+
+    def component(self, train_id: str, name: str | None) -> dict[str, Any]:
+        """The status of one of a train's components; by default the first."""
+        status = self.get(train_id)
+        # A train that has not been heard since release 0.1.0 has its only one unlisted.
+        unlisted = components_of("", tuple(status["signals"])) or [Component()]
+        parts: list[dict[str, Any]] = status.get("components") or [
+            each.to_state() for each in unlisted
+        ]
+        for part in parts:
+            if name in (None, part["name"]):
+                return part
+        known = ", ".join(part["name"] for part in parts)
+        raise NotFoundError(f"{train_id!r} has no component {name!r}; it has {known}")
 
     def worst_first(
         self, search: str = "", offset: int = 0, limit: int = 1000, *, units: bool = False

@@ -10,7 +10,7 @@ from wheeltap.store.alarms import AlarmFilter, AlarmPage, Alarms
 _COLUMNS = (
     *("id", "train_id", "kind", "severity", "state", "started_at", "raised_at", "ended_at"),
     *("score", "summary", "model_version", "acknowledged_at", "acknowledged_by"),
-    *("verdict", "verdict_at", "verdict_by", "note"),
+    *("verdict", "verdict_at", "verdict_by", "note", "component"),
 )
 _FORMULA_STARTS = ("=", "+", "-", "@", "\uff1d", "\uff0b", "\uff0d", "\uff20")
 _BYTE_ORDER_MARK = "\ufeff"  # Without it Excel reads UTF-8 as the local code page.

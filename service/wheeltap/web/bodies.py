@@ -24,6 +24,7 @@ class NewNormal(Remark):
     rewind: bool = Field(
         default=False, description="Also take readings from before the train's clock again."
     )
+    component: Name | None = Field(default=None, description="By default all of the train's.")
 
 
 class DepotVisit(Remark, extra="forbid"):

@@ -58,6 +58,7 @@ class AlarmSchema(ApiSchema):
     signals: list[EvidenceSchema]
     model_version: str
     details: dict[str, Any]
+    component: str | None = Field(description="The part of the train whose readings raised it.")
     change: int = Field(description="Rises with every change of any alarm.")
     acknowledged: bool
     acknowledged_at: Time | None
@@ -105,6 +106,31 @@ class VisitSchema(ApiSchema):
     end: Time | None
 
 
+class ValueCountsSchema(ApiSchema):
+    """Every accepted value of a signal is in exactly one of these."""
+
+    judged: int
+    duplicate: int
+    conflict: int = Field(description="Another value for that signal and instant came first.")
+    excused: int = Field(description="Taken during maintenance, or while parked.")
+    unjudged: int
+    pending: int = Field(description="Held, in the open window, or late and not yet judged.")
+
+
+class ComponentSchema(ApiSchema):
+    name: str
+    kind: str | None = Field(description="`compressor`, or null with no physical knowledge.")
+    phase: str
+    warmup: dict[str, float]
+    score: float | None
+    signals: list[str]
+    window_seconds: float
+    normal_bands: dict[str, dict[str, Any]]
+    drift: str | None
+    notes: list[str]
+    values: ValueCountsSchema
+
+
 class TrainSchema(TrainSummarySchema):
     measurements: int
     corrections: int = Field(description="Measurements that replaced an earlier value.")
@@ -114,6 +140,10 @@ class TrainSchema(TrainSummarySchema):
     signals: list[str]
     normal_bands: dict[str, dict[str, Any]]
     maintenance: list[VisitSchema]
+    components: list[ComponentSchema] = Field(
+        default=[], description="The first also gives the train's phase, warm-up and normal bands."
+    )
+    values: ValueCountsSchema | None = None
     drift: str | None
     notes: list[str]
 

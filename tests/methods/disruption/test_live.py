@@ -27,7 +27,8 @@ from wheeltap.methods.disruption.live import BACKLOG, DisruptionForecaster
 from wheeltap.methods.forecaster import Recent
 from wheeltap.methods.versions import ModelVersion
 from wheeltap.models.esn_crbm import SLOT
-from wheeltap.monitor.train import MonitorConfig, TrainMonitor
+from wheeltap.monitor.config import MonitorConfig
+from wheeltap.monitor.train import TrainMonitor
 from wheeltap_sim.disruptions import SPEED_RESTRICTION, recurring_disruptions
 
 WEEKLY = recurring_disruptions(1, 120, periods=[7 * DAY], reliability=1, strays_per_week=0)["T001"]

@@ -20,7 +20,8 @@ from wheeltap.methods.forecaster import Recent
 from wheeltap.methods.versions import ModelVersion
 from wheeltap.methods.warning import WarningParams
 from wheeltap.methods.warning.live import PUBLISHED_STEPS, WarningForecaster
-from wheeltap.monitor.train import MonitorConfig, TrainMonitor
+from wheeltap.monitor.config import MonitorConfig
+from wheeltap.monitor.train import TrainMonitor
 from wheeltap_sim.events import CRITICAL, PREDECESSORS, START, planted_events
 
 NOW = FITTED_UNTIL + 10 * DAY

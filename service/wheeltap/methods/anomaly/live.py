@@ -4,6 +4,7 @@ from typing import Any
 
 from wheeltap.domain.alarms import Alarm, AlarmKind, Severity, alarm_id
 from wheeltap.domain.episodes import Episode, Finding
+from wheeltap.domain.fleet import Component
 from wheeltap.domain.times import Micros, rfc3339
 from wheeltap.methods.anomaly import wording
 from wheeltap.models.apu.episode_tracker import AllClear, Anomaly, EpisodeChange
@@ -11,8 +12,8 @@ from wheeltap.models.apu.feedback import AnomalyCase
 
 
 class AnomalyAlarm(Episode):
-    def __init__(self, train_id: str, model_version: str) -> None:
-        super().__init__(train_id, AlarmKind.APU_ANOMALY)
+    def __init__(self, train_id: str, component: Component, model_version: str) -> None:
+        super().__init__(train_id, AlarmKind.APU_ANOMALY, component=component)
         self._model_version = model_version
 
     def publish(self, news: list[EpisodeChange]) -> list[tuple[Micros, Alarm]]:
@@ -27,13 +28,19 @@ class AnomalyAlarm(Episode):
         return changes
 
     def id_of(self, case: AnomalyCase) -> str:
-        return alarm_id(self.train_id, self.kind, "", case.started_at)
+        return self.id_at(case.started_at)
+
+    def ids_of(self, case: AnomalyCase) -> set[str]:
+        """Release 0.1.0 had no components, and so gave every alarm the compressor's id."""
+        return {self.id_of(case), alarm_id(self.train_id, self.kind, "", case.started_at)}
 
     def _finding(self, anomaly: Anomaly) -> Finding:
         layout = anomaly.layout
         comparison = anomaly.comparison
         summary = wording.summary(layout, comparison)
         details: dict[str, Any] = {}
+        if self.alarm and self.alarm.details.get("late"):
+            details["late"] = True
         if terms := wording.compressor_terms(layout, comparison):
             details["compressor"] = terms
         if not comparison.is_learned:

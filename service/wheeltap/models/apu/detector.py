@@ -1,5 +1,6 @@
 """The APU anomaly detector: readings in, scored windows and episodes out."""
 
+import copy
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Annotated, Literal, Self, TypeAlias
@@ -7,12 +8,13 @@ from typing import Annotated, Literal, Self, TypeAlias
 import numpy as np
 
 from wheeltap.domain.alarms import Verdict
-from wheeltap.domain.arrays import Floats
+from wheeltap.domain.arrays import Flags, Floats
 from wheeltap.domain.batches import Readings, Windows
 from wheeltap.domain.errors import BadInputError
 from wheeltap.domain.packing import State
 from wheeltap.domain.state import Stateful, StoredAs
 from wheeltap.domain.times import MINUTE, Micros
+from wheeltap.models.apu import tally
 from wheeltap.models.apu.episode_tracker import EpisodeChange, EpisodeTracker
 from wheeltap.models.apu.features import CYCLE, TERMS, FeatureLayout, layout_of
 from wheeltap.models.apu.feedback import AnomalyCase
@@ -39,6 +41,15 @@ class ScoredWindows:
         means = self.summaries.means()
         signals = self.summaries.layout.signals
         return Windows(self.summaries.starts, signals, means[len(TERMS) :], self.scores, means[0])
+
+    def outcomes(self) -> tuple[Flags, Flags]:
+        """Which were judged, in the warm-up too, and which were excused as a parked train's."""
+        judged = self.scores == self.scores
+        if judged.all():
+            return judged, ~judged
+        judged[self.summaries.judgeable()] = True
+        is_live = self.summaries.windows[:, tally.LIVE_SPAN] > 0
+        return judged, is_live & (self.summaries.spans == 0)
 
 
 def check_settings(window: Micros, warmup: int, preset: str, first_stage: str) -> None:
@@ -137,6 +148,41 @@ class ApuDetector(Stateful):
     def cases(self) -> list[AnomalyCase]:
         """The recent episodes, oldest first."""
         return self._tracker.feedback.cases
+
+    @property
+    def is_suspicious(self) -> bool:
+        """Whether an episode is under way, or may be beginning."""
+        return self._tracker.persistence.evidence > 0
+
+    @property
+    def last_anomalous(self) -> Micros:
+        """The end of the latest anomalous window."""
+        return self._tracker.persistence.ended_at
+
+    def for_means(self, *, learning: bool) -> "ApuDetector":
+        """A detector for another period, to be given one mean for each window.
+
+        It judges by what this one has learned, or, if `learning`, goes through a warm-up of its
+        own. This one is not changed.
+        """
+        other = ApuDetector(self.layout.window, self._warmup, first_stage=self._first_stage)
+        other.layout = self.layout
+        other._summariser = self._summariser.for_means()
+        other._tracker = EpisodeTracker(self.layout, as_published=False)
+        other._tracker.feedback = copy.deepcopy(self._tracker.feedback)
+        other.scorer = other._new_scorer()
+        if isinstance(self.scorer, GuardedScorer) and not learning:
+            other.scorer = self.scorer.frozen(other._tracker)
+        return other
+
+    def adopt_baseline(self, other: "ApuDetector") -> None:
+        """Take over what a detector from `for_means` has learned of this one's signals."""
+        signals = self.layout.signals
+        is_alike = signals and other.layout.signals[: len(signals)] == signals
+        ours = self.scorer
+        theirs = other.scorer
+        if is_alike and isinstance(ours, GuardedScorer) and isinstance(theirs, GuardedScorer):
+            ours.adopt(theirs)
 
     def rebaseline(self) -> list[EpisodeChange]:
         """Forget what is normal and warm up again. Verdicts are kept."""

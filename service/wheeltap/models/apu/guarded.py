@@ -1,5 +1,6 @@
 """The default scorer: trees and a nearest neighbour that do not learn from suspect windows."""
 
+import copy
 import functools
 import zlib
 from typing import Self
@@ -24,6 +25,7 @@ _TAKEN_A_PERIOD = 75
 _ONSET_IN_WARMUP = HOUR
 _WORTH_EXCUSING = 0.5
 _HIGHEST_SCORE = 1000.0
+_NEVER = np.iinfo(np.int64).max
 
 
 class BaselineLearner(Stateful):
@@ -73,6 +75,17 @@ class BaselineLearner(Stateful):
             kept = np.pad(self._baseline.kept, ((0, added), (0, 0)), constant_values=np.nan)
             self._fit(kept, self._baseline.times)
 
+    def adopt(self, other: "BaselineLearner") -> None:
+        """Go on from where another has got to. Its features must begin with this one's."""
+        width = len(self._layout.features)
+        self.windows_seen = other.windows_seen
+        self._refit_at = other._refit_at
+        self._next_taken_at = other._next_taken_at
+        self._waiting = other._waiting[:, :width].copy()
+        self._waiting_times = other._waiting_times
+        if other._baseline:
+            self._fit(other._baseline.kept[:width], other._baseline.times)
+
     def restore(self, state: State) -> Self:
         """`from_state`, in place."""
         self._restore(state)
@@ -85,6 +98,8 @@ class BaselineLearner(Stateful):
 
     def _is_sampled(self, start: Micros) -> bool:
         """Count a normal window, and say whether it is one of the sample that is kept."""
+        if self._refit_at == _NEVER:
+            return False
         if self._baseline is None:
             self.windows_seen += 1
             return (self.windows_seen - 1) * self._capacity % self._warmup < self._capacity
@@ -153,6 +168,14 @@ class GuardedScorer(BaselineLearner):
     ) -> None:
         super().__init__(layout, warmup, first_stage)
         self._tracker = tracker
+
+    def frozen(self, tracker: EpisodeTracker) -> Self:
+        """One that scores by the same baseline and never learns."""
+        other = copy.copy(self)
+        other._tracker = tracker
+        other._refit_at = _NEVER
+        other.windows_seen = 0
+        return other
 
     def judge(self, summaries: Summaries, rows: Ints) -> Floats:
         """Score these windows and learn from them. In the warm-up only a fault has a score."""

@@ -62,17 +62,20 @@ class ReadingScreen(Stateful):
         )
 
     def screen(
-        self, layout: FeatureLayout, times: Ints, raw: Floats, sound: Floats
+        self, layout: FeatureLayout, times: Ints, raw: Floats, carried: Flags, sound: Floats
     ) -> ScreenedReadings:
-        """Copy `raw` to `sound`, with NaN for what is out of range or from a stuck sensor."""
+        """Copy `raw` to `sound`, with NaN for what is out of range or from a stuck sensor.
+
+        A value that is only `carried` over from an earlier row is no sign of a frozen logger.
+        """
         rows = len(times)
         out = ScreenedReadings(
             np.empty(rows), np.empty(rows, bool), np.empty(rows, bool), np.empty(rows)
         )
         _time_readings(times, self._clock, out.spans, out.after_gap)
         _screen(
-            times, out.spans, raw, layout.bounds, layout.is_analog, self._jumps, self._clock,
-            self._last, sound, out.stale, out.frozen_since,
+            times, out.spans, raw, carried, layout.bounds, layout.is_analog, self._jumps,
+            self._clock, self._last, sound, out.stale, out.frozen_since,
         )  # fmt: skip
         return out
 
@@ -111,6 +114,7 @@ def _screen(
     times: Ints,
     spans: Floats,
     raw: Floats,
+    carried: Flags,
     bounds: Floats,
     is_analog: Flags,
     jumps: Floats,
@@ -128,7 +132,8 @@ def _screen(
             value = raw[signal, row]
             if not bounds[signal, 0] <= value <= bounds[signal, 1]:
                 value = np.nan
-            elif is_analog[signal]:  # A frozen logger's switches go on flickering.
+            # A frozen logger's switches go on flickering, so only analog signals tell.
+            elif is_analog[signal] and not carried[signal, row]:
                 present += 1
                 if value != last[signal, _VALUE]:
                     changed += 1

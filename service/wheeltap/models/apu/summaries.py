@@ -2,11 +2,13 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from wheeltap.domain.arrays import Flags, Floats, Ints
-from wheeltap.domain.batches import Readings
+from wheeltap.domain.batches import AlignedReadings, Readings
 from wheeltap.domain.packing import State
 from wheeltap.domain.signals import APU_SIGNALS
 from wheeltap.domain.state import Stateful
@@ -109,6 +111,7 @@ class Summariser(Stateful):
     def __init__(self, window: Micros, *, as_published: bool = False) -> None:
         self._window = window
         self._as_published = as_published
+        self._from_means = False
         self._cycle = LoadCycle()
         self._open_window = np.zeros(tally.WINDOW_FIELDS)
         self._open_sums = np.zeros((_TERMS, tally.SERIES_FIELDS))
@@ -136,6 +139,13 @@ class Summariser(Stateful):
             self._open_window = np.zeros_like(self._open_window)
             self._open_sums = np.zeros_like(self._open_sums)
             yield closed
+
+    def for_means(self) -> "Summariser":
+        """A new one for the same signals, to be given one mean for each window."""
+        other = Summariser(self._window)
+        other._from_means = True
+        other._widen(self._signals)
+        return other
 
     def reset_trailing_means(self) -> None:
         self._trailing[:] = 0
@@ -189,9 +199,12 @@ class Summariser(Stateful):
         layout = self.layout
         times = readings.times[rows].copy()
         serviced = readings.maintenance[rows].copy()
-        raw = _in_layout(readings, rows, layout)
+        raw = _in_layout(readings.values[:, rows], readings.signals, layout, np.nan)
+        carried = np.zeros(raw.shape, bool)
+        if isinstance(readings, AlignedReadings) and readings.carried is not None:
+            carried = _in_layout(readings.carried[:, rows], readings.signals, layout, False)
         series = np.empty((len(layout.series), len(times)))
-        screened = self._screen.screen(layout, times, raw, series[_TERMS:])
+        screened = self._screen.screen(layout, times, raw, carried, series[_TERMS:])
         unusable = screened.stale | serviced
         restarts = screened.after_gap | unusable
         live = ~unusable
@@ -237,6 +250,8 @@ class Summariser(Stateful):
         tally.describe(
             windows, sums, layout.sources, layout.is_spread, layout.memories, self._trailing, points
         )
+        if self._from_means:
+            points[:, layout.is_spread] = np.nan
         medians = self._medians.close(starts, layout.is_analog.sum()) if self._medians else None
         return Summaries(layout, starts, windows, sums, points, medians)
 
@@ -248,14 +263,16 @@ def known_means(values: Points | Floats) -> Floats:
     return means
 
 
-def _in_layout(readings: Readings, rows: slice, layout: FeatureLayout) -> Floats:
-    if readings.signals == layout.signals:
-        return np.array(readings.values[:, rows], np.float64, order="C")
-    raw = np.full((len(layout.signals), len(readings.times[rows])), np.nan)
-    for index, name in enumerate(readings.signals):
+def _in_layout(
+    cells: NDArray[Any], signals: tuple[str, ...], layout: FeatureLayout, absent: float
+) -> NDArray[Any]:
+    if signals == layout.signals:
+        return np.array(cells, type(absent), order="C")
+    arranged = np.full((len(layout.signals), cells.shape[1]), absent)
+    for index, name in enumerate(signals):
         if name in layout.rows:
-            raw[layout.rows[name]] = readings.values[index, rows]
-    return raw
+            arranged[layout.rows[name]] = cells[index]
+    return arranged
 
 
 def _excuse_before_gaps(

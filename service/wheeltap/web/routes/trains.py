@@ -18,7 +18,7 @@ from wheeltap.domain.records import (
     RemoveMeasurement,
 )
 from wheeltap.domain.signals import APU_SIGNALS
-from wheeltap.domain.times import DAY, Micros, parse_instant, rfc3339
+from wheeltap.domain.times import DAY, SECOND, Micros, parse_instant, rfc3339
 from wheeltap.web import schemas
 from wheeltap.web.bodies import DepotVisit, NewNormal, Remark
 from wheeltap.web.chart_rows import series_rows, window_rows
@@ -30,6 +30,7 @@ Limit = Annotated[int, Query(ge=1, le=20_000)]
 Offset = Annotated[int, Query(ge=0, le=10**9)]
 Search = Annotated[Name | None, Query(description="Part of an id, in any case.")]
 Part = Annotated[int | None, Query(ge=1, description="By default the part that is fitted now.")]
+ComponentName = Annotated[Name | None, Query(description="By default the first.")]
 Start = Annotated[str | None, Query(description="By default a week before `end`.")]
 End = Annotated[str | None, Query(description="By default the train's clock.")]
 
@@ -59,12 +60,19 @@ def show_status(request: Request, id: Id) -> Response:
 
 @router.get("/trains/{id}/history", response_model=schemas.HistorySchema)
 def show_history(
-    request: Request, id: Id, start: Start = None, end: End = None, points: Limit = 2000
+    request: Request,
+    id: Id,
+    start: Start = None,
+    end: End = None,
+    points: Limit = 2000,
+    component: ComponentName = None,
 ) -> Response:
     """The mean of each signal and the score, window by window."""
     node = node_of(request)
-    windows = node.store.history.windows(id, *_period(request, id, start, end))
-    return answer(window_rows(windows, node.settings.window, points))
+    part = node.store.trains.component(id, component)
+    windows = node.store.history.windows(id, *_period(request, id, start, end), part["key"])
+    window = round(part.get("window_seconds", 0) * SECOND) or node.settings.window
+    return answer(window_rows(windows, window, points))
 
 
 @router.get("/trains/{id}/events", response_model=schemas.Items[schemas.EventSchema])
@@ -177,7 +185,11 @@ async def rebaseline(request: Request, id: Id, order: NewNormal | None = None) -
     if id not in node.intake.known_trains:
         await asyncio.to_thread(node.store.trains.get, id)
     order = order or NewNormal()
-    return await _issue(request, id, Rebaseline(order.rewind), "re-baselined", order)
+    if order.component is not None:
+        await asyncio.to_thread(node.store.trains.component, id, order.component)
+    return await _issue(
+        request, id, Rebaseline(order.rewind, order.component), "re-baselined", order
+    )
 
 
 async def _issue(

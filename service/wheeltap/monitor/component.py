@@ -1,0 +1,253 @@
+"""One component's values, from their arrival in any order to being judged and counted."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from wheeltap.domain.alarms import Alarm
+from wheeltap.domain.batches import Readings
+from wheeltap.domain.fleet import Component
+from wheeltap.domain.history import HistoryReader
+from wheeltap.domain.packing import State
+from wheeltap.domain.results import Results
+from wheeltap.domain.state import Stateful
+from wheeltap.domain.times import SECOND, Micros
+from wheeltap.models.apu.summaries import MOST_SIGNALS
+from wheeltap.monitor.apu import ApuMonitor
+from wheeltap.monitor.config import MonitorConfig
+from wheeltap.monitor.coverage import ValueCounts
+from wheeltap.monitor.delivery import ClockAlarm, ConflictAlarm, UnjudgedAlarm
+from wheeltap.monitor.depot_visits import DepotVisits
+from wheeltap.monitor.late import LateValues
+from wheeltap.monitor.merging import Arrival, Arrivals, new_signals
+from wheeltap.monitor.reorder import GRACE, ReorderBuffer
+
+_VALUES_TO_KNOW_THE_PACE = 9
+
+
+class ComponentMonitor(Stateful):
+    """Values in time go through the reorder buffer to the live monitor; late ones to a review."""
+
+    _interval: Micros | None = None
+    """Between the first values. Settings that the user has left alone follow it."""
+    _is_interval_known: bool = False
+    _heard_at: Micros = 0
+    restarts: int = 0
+    """How often it has begun again, which voids what was derived from its windows."""
+    _buffer: ReorderBuffer
+    live: ApuMonitor
+    _late: LateValues
+    _conflict: ConflictAlarm
+    _clock: ClockAlarm
+    _unjudged: UnjudgedAlarm
+
+    def __init__(
+        self, train_id: str, component: Component, config: MonitorConfig, visits: DepotVisits
+    ) -> None:
+        self.component = component
+        self._train_id = train_id
+        self._config = config
+        self._visits = visits
+        self._counts = ValueCounts()
+        """Of all but the values that the live monitor has counted."""
+        self._buffer = ReorderBuffer(config.reorder_hold)
+        self.live = self._new_live_monitor()
+        self._late = LateValues(visits, self._counts, config.history_retention)
+        self._conflict = ConflictAlarm(train_id, component)
+        self._clock = ClockAlarm(train_id, component, config.reorder_hold)
+        self._unjudged = UnjudgedAlarm(train_id, component)
+
+    @property
+    def newest(self) -> Micros | None:
+        return self._buffer.newest
+
+    @property
+    def held_rows(self) -> int:
+        return self._buffer.held_rows
+
+    def receive(
+        self, readings: Readings, now: Micros, history: HistoryReader
+    ) -> tuple[Results, Arrivals | None]:
+        """Take rows in order of time. Also says what became of each, unless all were in time."""
+        results = Results()
+        if readings.signals != self._buffer.signals:
+            results.alarms += self._take_on_signals(readings)
+            readings = readings.with_signals(self._buffer.signals)
+        if self._buffer.follows_on(readings):
+            self._heard_at = now
+            self._buffer.pass_on(readings)
+            results.alarms += self._clock.note_new(int(readings.times[0]))
+            results += self._judge(readings)
+            return results, None
+
+        rows = np.full(len(readings), Arrival.ABSENT, np.int8)
+        has_values = np.flatnonzero(~np.isnan(readings.values).all(axis=0))
+        if not len(has_values):
+            return results, rows
+        readings = readings if len(has_values) == len(readings) else readings.take(has_values)
+        arrivals, starts_over = self._buffer.admit(readings, now)
+        if starts_over:
+            self._start_over()
+        if (arrivals == Arrival.LATE).any():
+            results.late_windows += self._late.admit(readings, arrivals, self.live, history, now)
+        results.alarms += self._account_for(readings, arrivals, now)
+        results += self._judge(self._buffer.release(now))
+        rows[has_values] = arrivals.max(axis=0)
+        return results, rows
+
+    def advance(self, now: Micros, history: HistoryReader) -> Results:
+        """Do what the passing of the wall clock calls for, silence aside."""
+        results = Results()
+        if _has_come(self._late.due_at(), now):
+            results += self._review(history)
+        elif (since := self.live.follow_up_from()) is not None:
+            results.alarms += self._late.follow_up(self.live, history, since)
+        if _has_come(self._buffer_due_at(), now):
+            results += self._judge(self._buffer.release(now, is_quiet=True))
+        results.alarms += self._clock.advance(self.newest or 0, now)
+        return results
+
+    def wake_at(self) -> Micros | None:
+        """When `advance` would next have something to do."""
+        wakes = (self._buffer_due_at(), self._late.due_at(), self._clock.due_at(self.newest or 0))
+        return min(filter(None, [*wakes, self.live.follow_up_from()]), default=None)
+
+    def flush(self) -> Results:
+        """Judge all that is held, without waiting."""
+        return self._judge(self._buffer.flush())
+
+    def finish(self) -> Results:
+        results = self.flush()
+        results += self.live.finish()
+        return results
+
+    def rebaseline(self, *, rewind: bool) -> Results:
+        """With `rewind`, also forget how far the readings had got, as after a wrong date."""
+        results = self.flush()
+        clock = self.newest or 0
+        self._late.learn_from = 0 if rewind else clock
+        if not rewind:
+            results += self.live.rebaseline()
+            return results
+        results.alarms += [alarm.resolved(clock + 1) for alarm in self.live.open_alarms()]
+        results.alarms += self._clock.note_new(clock + 1) + self._conflict.episode.resolve(clock)
+        self._counts.add(self.live.counts)
+        self._counts.unjudged += self.live.pending
+        self._buffer = ReorderBuffer(self._config.reorder_hold)
+        self._start_over()
+        return results
+
+    def open_alarms(self) -> list[Alarm]:
+        episodes = (self._conflict.episode, self._clock.episode, self._unjudged.episode)
+        return self.live.open_alarms() + [each.alarm for each in episodes if each.alarm]
+
+    def values(self) -> dict[str, int]:
+        """How many have ended in each count, and how many are yet to."""
+        counts = replace(self._counts)
+        counts.add(self.live.counts)
+        pending = self._buffer.held_values + self.live.pending + self._late.pending
+        return vars(counts) | {"pending": pending}
+
+    def status(self) -> dict[str, Any]:
+        return self.live.status() | {
+            "name": self.component.name,
+            "kind": self.component.kind,
+            "key": self.component.key,
+            "window_seconds": self.live.window / SECOND,
+            "normal_bands": self.live.normal_bands(),
+            "values": self.values(),
+        }
+
+    def to_state(self) -> State:
+        own = {"counts": self._counts.to_state(), "window": self.live.window}
+        return own | super().to_state()
+
+    def _restore(self, state: State) -> None:
+        self._interval = state["interval"]
+        self.live = self._new_live_monitor()
+        self._counts.add(ValueCounts.from_state(state["counts"]))
+        super()._restore(state)
+        if state["window"] != self.live.window:
+            self._late.give_up()
+
+    def _new_live_monitor(self) -> ApuMonitor:
+        config = self._config.apu.for_interval(self._interval)
+        return ApuMonitor(self._train_id, config, self.component)
+
+    def _start_over(self) -> None:
+        self._is_interval_known = False
+        self.live = self._new_live_monitor()
+        self.restarts += 1
+
+    def _buffer_due_at(self) -> Micros | None:
+        """A logger that is still emptying its memory may yet fill the gap."""
+        due_at = self._buffer.wake_at()
+        return due_at and max(due_at, self._heard_at + min(GRACE, self._config.reorder_hold))
+
+    def _take_on_signals(self, readings: Readings) -> list[Alarm]:
+        known = self._buffer.signals
+        new = new_signals(readings, known)
+        room = MOST_SIGNALS - len(known)
+        if new[:room]:
+            self._buffer.widen((*known, *new[:room]))
+        if not new[room:]:
+            return []
+        surplus = readings.with_signals(tuple(new[room:])).values
+        self._counts.unjudged += int(np.count_nonzero(surplus == surplus))
+        why = f"a component can have {MOST_SIGNALS} signals, so describe this one as several"
+        return self._unjudged.note(why, int(readings.times[-1]))
+
+    def _account_for(self, readings: Readings, arrivals: Arrivals, now: Micros) -> list[Alarm]:
+        clock = self.newest or 0
+        totals = np.bincount(arrivals.ravel(), minlength=len(Arrival)).tolist()
+        self._counts.duplicate += totals[Arrival.DUPLICATE]
+        self._counts.conflict += totals[Arrival.CONFLICT]
+        if totals[Arrival.IN_TIME]:
+            self._heard_at = now
+            alarms = self._clock.note_new(clock)
+        else:
+            alarms = self._clock.note_old(int(readings.times[-1]), clock, now)
+        if totals[Arrival.CONFLICT]:
+            in_conflict = arrivals == Arrival.CONFLICT
+            first, last = readings.times[in_conflict.any(axis=0)][[0, -1]].tolist()
+            signals = np.array(readings.signals)[in_conflict.any(axis=1)].tolist()
+            alarms += self._conflict.note(totals[Arrival.CONFLICT], signals, (first, last), clock)
+        return alarms
+
+    def _judge(self, readings: Readings) -> Results:
+        if not len(readings):
+            self._buffer.end_opening(at_once=False)
+            return Results()
+        if not self._is_interval_known and (opening := self._buffer.recall()) is not None:
+            readings = opening if self._adopts_pace_of(opening) else readings
+        results = self.live.observe(self._visits.marked(readings), self._visits.excusing_silence())
+        self._buffer.end_opening(at_once=bool(results.alarms))
+        for windows in results.windows:
+            self._late.received.add(windows.starts, windows.length)
+        clock = int(readings.times[-1])
+        results.alarms += self._conflict.advance(clock) + self._unjudged.advance(clock)
+        return results
+
+    def _adopts_pace_of(self, opening: Readings) -> bool:
+        """Start over, and say so, if the first values call for other settings."""
+        first = opening.take(slice(_VALUES_TO_KNOW_THE_PACE * len(opening.signals)))
+        times = [first.times[row == row][:_VALUES_TO_KNOW_THE_PACE] for row in first.values]
+        intervals = [int(np.median(np.diff(each))) for each in times if len(each) > 1]
+        before = self._config.apu.for_interval(self._interval)
+        self._interval = min(intervals, default=None)
+        if has_changed := self._config.apu.for_interval(self._interval) != before:
+            self._start_over()
+        self._is_interval_known = len(first) < len(opening)
+        return has_changed
+
+    def _review(self, history: HistoryReader) -> Results:
+        results = self._late.review(self.live, history)
+        if not self.live.can_review:
+            why = "they came late, and the paper preset cannot judge from stored means"
+            results.alarms += self._unjudged.note(why, self.newest or 0)
+        return results
+
+
+def _has_come(time: Micros | None, now: Micros) -> bool:
+    return time is not None and time <= now

@@ -1,0 +1,154 @@
+"""Judges a past period from its stored window means, and fits what is found to known alarms."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+
+import numpy as np
+
+from wheeltap.domain.alarms import Alarm, Severity
+from wheeltap.domain.arrays import Flags
+from wheeltap.domain.batches import Readings
+from wheeltap.domain.history import HistoryWindows
+from wheeltap.domain.state import Stateful
+from wheeltap.domain.times import MINUTE, Micros
+from wheeltap.methods.anomaly.live import AnomalyAlarm
+from wheeltap.models.apu.detector import ApuDetector
+
+_SAME_EPISODE_WITHIN = 30 * MINUTE
+_BLUR = 15 * MINUTE  # Means place an episode's ends less sharply than readings do.
+_BLUR_IN_WINDOWS = 2
+_MOST_REMEMBERED = 24
+
+
+class Review:
+    """Runs a detector of its own, so that live judging is neither rewound nor taught."""
+
+    def __init__(self, detector: ApuDetector | None, alarm: AnomalyAlarm, key: str) -> None:
+        """With no detector, as for a preset that needs more than means, nothing is judged."""
+        self.detector = detector
+        self.found: dict[str, Alarm] = {}
+        self.last_anomalous: Micros = 0
+        """The end of the last window of the latest episode."""
+        self._alarm = alarm
+        self._key = key
+
+    @property
+    def is_unsettled(self) -> bool:
+        """Whether an episode is under way, or may be beginning."""
+        return self.detector is not None and self.detector.is_suspicious
+
+    def judge(self, means: Readings) -> tuple[HistoryWindows, Flags, Flags]:
+        """The windows' scores, without signals, and which of them were judged and excused."""
+        scored = HistoryWindows.blank(means.times, (), self._key)
+        judged = np.zeros(len(means), bool)
+        excused = np.zeros(len(means), bool)
+        if self.detector is None:
+            return scored, judged, excused
+        for part in (*self.detector.observe(means), *self.detector.finish()):
+            self.found |= {alarm.id: alarm for _, alarm in self._alarm.publish(part.news)}
+            windows = part.windows()
+            rows = means.times.searchsorted(windows.starts)
+            scored.scores[rows] = windows.scores
+            scored.load_shares[rows] = windows.load_shares
+            judged[rows], excused[rows] = part.outcomes()
+        self.last_anomalous = self.detector.last_anomalous
+        return scored, judged, excused | means.maintenance
+
+
+class PastEpisodes(Stateful):
+    """Keeps an episode one alarm, whether live judging or a review sees it first.
+
+    An episode that a review finds still under way becomes the open alarm. Live judging takes it
+    over if it comes to agree, and otherwise further reviews follow it to its end.
+    """
+
+    _resolved: tuple[Alarm, ...] = ()
+    _late_until: Micros | None = None
+    """The end of the last anomalous window of an open alarm that only reviews have seen."""
+    _followed_up_at: Micros = 0
+
+    def __init__(self, episode: AnomalyAlarm, window: Micros) -> None:
+        self._episode = episode
+        self._blur = max(_BLUR, _BLUR_IN_WINDOWS * window)
+        self._reach = max(_SAME_EPISODE_WITHIN, self._blur)
+
+    @property
+    def is_late_episode_open(self) -> bool:
+        return self._late_until is not None
+
+    def note_live(self, changes: Iterable[Alarm]) -> None:
+        for alarm in changes:
+            self._late_until = None
+            if alarm.ended_at is not None:
+                self._resolved = (*self._resolved, alarm)[-_MOST_REMEMBERED:]
+
+    def follow_up_from(self, clock: Micros) -> Micros | None:
+        return self._late_until if clock - self._followed_up_at >= self._blur else None
+
+    def end_late_episode(self) -> list[Alarm]:
+        alarm = self._episode.alarm
+        if alarm is None or self._late_until is None:
+            return []
+        resolved = alarm.resolved(self._late_until)
+        self._late_until = None
+        return [self._keep(resolved)]
+
+    def reconcile(
+        self, review: Review, period: tuple[Micros, Micros], clock: Micros
+    ) -> list[Alarm]:
+        """The changes that the episodes found in `period` make."""
+        found = [alarm for alarm in review.found.values() if self._touches(alarm, *period)]
+        changes = [c for alarm in found for c in self._take(alarm, review.last_anomalous)]
+        if self._late_until is not None and period[0] <= self._late_until <= period[1]:
+            self._followed_up_at = clock
+            if not any(alarm.ended_at is None for alarm in found):
+                changes += self.end_late_episode()
+        return changes
+
+    def _take(self, found: Alarm, last_anomalous: Micros) -> list[Alarm]:
+        end = found.ended_at or last_anomalous
+        known = filter(None, [*self._resolved, self._episode.alarm])
+        same = [alarm for alarm in known if self._touches(alarm, found.started_at, end)]
+        if not same:
+            summary = f"{found.summary} It was found in readings that came late."
+            return [self._until(_as_late(replace(found, summary=summary)), found, end)]
+        changes = []
+        first = min(same, key=lambda alarm: alarm.started_at)
+        last = max(same, key=lambda alarm: alarm.started_at)
+        if found.started_at < first.started_at - self._blur:
+            earlier = _as_late(replace(first, started_at=found.started_at))
+            changes.append(self._keep(earlier))
+            last = earlier if last is first else last
+        seen_until = last.ended_at or self._late_until
+        if seen_until is not None and end > seen_until + (self._blur if last.ended_at else -1):
+            is_worse = found.severity is Severity.CRITICAL
+            longer = _as_late(replace(last, severity=found.severity if is_worse else last.severity))
+            changes += filter(last.__ne__, [self._until(longer, found, end)])
+        return changes
+
+    def _until(self, alarm: Alarm, found: Alarm, end: Micros) -> Alarm:
+        """The alarm, ended as `found` is. Only one can be open at a time."""
+        is_the_open_one = self._episode.alarm is not None and self._episode.alarm.id == alarm.id
+        stays_open = found.ended_at is None and (is_the_open_one or not self._episode.is_open)
+        if stays_open or is_the_open_one:
+            self._late_until = end if stays_open else None
+        return self._keep(replace(alarm, ended_at=None if stays_open else end))
+
+    def _keep(self, alarm: Alarm) -> Alarm:
+        others = tuple(each for each in self._resolved if each.id != alarm.id)
+        if alarm.ended_at is None:
+            self._resolved = others
+            self._episode.alarm = alarm
+        else:
+            self._resolved = (*others, alarm)[-_MOST_REMEMBERED:]
+            if self._episode.alarm and self._episode.alarm.id == alarm.id:
+                self._episode.alarm = None
+        return alarm
+
+    def _touches(self, alarm: Alarm, start: Micros, end: Micros) -> bool:
+        ends_before = alarm.ended_at is not None and alarm.ended_at + self._reach < start
+        return not ends_before and alarm.started_at <= end + self._reach
+
+
+def _as_late(alarm: Alarm) -> Alarm:
+    return replace(alarm, details=alarm.details | {"late": True})
