@@ -29,6 +29,7 @@ NOON = "2024-01-31 12:00:00"
         (f"{NOON},1e999,,", "'TP2' is infinite"),
         (f"{NOON},true,60,1", "'true' in 'TP2' is not a number"),
         (f"{NOON},9.1x,60,1", "'9.1x' in 'TP2' is not a number"),
+        (f"{NOON},(0.5),60,1", "not a number"),
         (f"{NOON},1_0,60,1", "not a number"),
         (f"{NOON},10²,60,1", "not a number"),
         (f"{NOON},,null,NaN", "no value for any signal"),

@@ -25,7 +25,7 @@ def as_message(**fields):
     return read_messages("readings", [value], [b"T1"], ReadOptions())
 
 
-TEXTS = ["I/O Timeout", "Comm Fail", "#VALUE!", "---", "Störung", "1.#INF", "INF"]
+TEXTS = ["I/O Timeout", "Comm Fail", "Err 12", "#VALUE!", "---", "Störung", "1.#INF", "INF"]
 SENTINELS = [-9999, -999, 9999, 32767, 65535, -32768, 3.4e38, -3.4028235e38, 6999, -999.25, 3276.7]
 
 

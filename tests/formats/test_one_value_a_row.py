@@ -54,12 +54,13 @@ def test_units_trains_components_and_mappings():
         f"T2,,Oil temp,{NOON},212,°F",
         f"T2,,TP3,{NOON},4,mA",
         f"T2,,latitude,{NOON},41,",
+        f"T2,,,{NOON},1,",
     ]
     parsed = read("\n".join(rows) + "\n", columns={"P1": "TP2"})
     assert columns(parsed.batches["T1"]) == {"TP2": [9.5, 8], "MR_PRESS": [910]}
     assert parsed.batches["T1"].component_indexes.tolist() == [0, 1]
     assert columns(parsed.batches["T2"]) == {"Oil_temperature": [pytest.approx(100)]}
-    assert (list(rejections(parsed)), parsed.skipped) == ([6], 1)
+    assert (list(rejections(parsed)), parsed.skipped) == ([6, 8], 1)
     assert "cannot be converted to bar" in parsed.errors[0].reason
 
 

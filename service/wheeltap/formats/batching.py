@@ -65,7 +65,7 @@ def _rows_by_owner(rows: Rows) -> tuple[Ints | slice, dict[str, slice]]:
     keys = rows.keys
     owners = rows.owners
     rejected = rows.rejections.rows
-    if len(owners.names) == 1 and len(keys) and rows.ascends and not rejected.any():
+    if len(owners.names) == 1 and len(keys) and rows.ascends and not np.count_nonzero(rejected):
         return slice(None), {owners.names[0]: slice(None)}
     kept = np.flatnonzero(~rejected)
     order = kept[np.lexsort((keys[kept], owners.indexes[kept]))]

@@ -230,4 +230,4 @@ def _on_date(date: Any, time: Any) -> Any:
 
 
 def ascends(keys: Ints) -> bool:
-    return bool((keys[1:] >= keys[:-1]).all())
+    return not np.count_nonzero(keys[1:] < keys[:-1])

@@ -111,7 +111,7 @@ class Rejections:
 
     def add(self, rows: Flags, reason: Callable[[int], str]) -> None:
         """Reject `rows`. A row that is rejected twice keeps its first reason."""
-        if rows.any():
+        if np.count_nonzero(rows):  # Quicker than `any` on the few rows of a logger's file.
             self._findings.append((rows, reason))
             self.rows |= rows
 

@@ -95,6 +95,8 @@ class ValueReader:
         return Identifiers(tuple(names) or ("",), indexes) if is_long else None, shares
 
     def _signal(self, position: int, tag: str, unit: str, rows: Ints) -> SignalColumn | None:
+        if not tag:  # Its rows are already rejected.
+            return None
         meaning = self.layout.naming.meaning(tag)
         is_no_signal = meaning.role in (Role.NOT_A_SIGNAL, Role.MODE, Role.MAINTENANCE)
         if is_no_signal or tag.startswith(_LOGGERS_OWN):

@@ -25,8 +25,8 @@ _BEYOND_ANY_SENSOR = 1e30
 _CLEAR_FROM = float(_SENTINELS[_SENTINELS < 0].max())
 _CLEAR_TO = float(_SENTINELS[_SENTINELS > 0].min())
 
-_STARTS_AS_A_NUMBER = re.compile(r"[-+.,\N{MINUS SIGN} ]*\d(?!\.#)")
-"""Not so 1.#INF and 1.#QNAN, which Windows programs write."""
+_MANGLED_NUMBER = re.compile(r"^\W*\d(?!\.#)|\d[.,]\d")
+"""Such as 9.1x, (0.01) or ca. 9.1; but not Err 12, nor the 1.#INF that Windows programs write."""
 _KNOWN_ERROR = re.compile(
     r"^\W*$|#|time.?out|err|fail|fault|bad|invalid|comm|over|under|range|offline|connect|no.?data"
     r"|missing|unknown|unavail|shutdown|fehler",
@@ -50,7 +50,7 @@ def is_error_text(cell: object) -> bool:
     text = cell.strip()
     if not text.isprintable() or UNDECODED in text or math.isfinite(number(text)):
         return False
-    return not _STARTS_AS_A_NUMBER.match(text) or is_infinite(text)
+    return not _MANGLED_NUMBER.search(text) or is_infinite(text)
 
 
 def is_known_error(cell: object) -> bool:

@@ -46,7 +46,7 @@ class Identifiers:
 
     def used(self, rows: Flags) -> list[str]:
         if len(self.names) == 1:
-            return list(self.names) if rows.any() else []
+            return list(self.names) if np.count_nonzero(rows) else []
         return [self.names[index] for index in np.flatnonzero(np.bincount(self.indexes[rows]))]
 
 

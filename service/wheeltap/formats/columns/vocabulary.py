@@ -7,7 +7,7 @@ import re
 import unicodedata
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from enum import Enum, auto
+from enum import IntEnum, auto
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -20,7 +20,7 @@ LONGEST_HEADER = 2 * MAX_NAME_LENGTH
 _BY_THE_USER = -1
 
 
-class Role(Enum):
+class Role(IntEnum):
     OWNER = auto()
     COMPONENT = auto()
     TIME = auto()
@@ -205,7 +205,10 @@ UNITS_OF_TIME = {"s", "ms", "us", "ns", "utc", "gmt"}
 _NOT_CONVERTED = {"bara", "psia", "atm", "kgcm2", "mmhg", "v", "mv", "hz", "rpm", "mm", "kn", "ah"}
 _KNOWN = {unit for units in _TO_OURS.values() for unit in units} | UNITS_OF_TIME | _NOT_CONVERTED
 _OTHER_MEASURES = set(
-    words("n nm knm dan lbf kg g m cm um μm km kmh mms ms2 w kw wh kwh mah kv ohm ω mω db ppm deg")
+    words(
+        "n nm knm dan lbf lb lbs kgf kg g m cm um μm inch km kmh mph mms ms2 w kw wh kwh mah kv "
+        "ohm ohms mohm ω mω db ppm deg percent l ml sec min volt volts newton"
+    )
 )
 _BRACKETED = re.compile(r"(.*?\S)\s*[(\[{](.*)[)\]}]", re.DOTALL)
 

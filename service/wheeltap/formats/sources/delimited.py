@@ -48,7 +48,6 @@ class DelimitedSource(TableSource):
         if self._header.note:
             self.notes.append(self._header.note)
         self.decimal = options.decimal or self._decimal_mark(start)
-        self.may_group_thousands = not options.decimal and self._header.separator in ";\t"
         options.limits.check_shape(0, len(self.names))
         text.check_size(len(self.names))
 
@@ -128,10 +127,12 @@ class DelimitedSource(TableSource):
 
     def _decimal_mark(self, start: str) -> DecimalMark | None:
         separator = self._header.separator
+        self.may_group_thousands = separator in ";\t"
         if ('"' if separator == "," else ",") not in start:
             return "."
         lines = self._data_lines()
         mark = self._shown_mark(lines)
+        self.may_group_thousands &= mark is None
         if mark is None and separator == ";" and any(re.search(r"\d,\d", line) for line in lines):
             return ","  # Semicolons are used because the comma is taken.
         return mark

@@ -41,9 +41,8 @@ class Header:
 def find_header(splits: Mapping[str, Sequence[Sequence[str]]], naming: Naming) -> Header:
     """Choose a separator and a row, given the first rows as each separator splits them."""
     for separator, rows in splits.items():
-        if len(rows) > 2 and trimmed(rows[0])[:1] == ("TOA5",):
-            # Campbell Scientific's loggers: the station, names, units, and how each was sampled.
-            return Header(separator, _with_units(trimmed(rows[1]), rows[2]), 4)
+        if header := _toa5_header(rows, separator):
+            return header
     candidates = [
         (_header_score(rows, index, separator, naming), separator, index)
         for separator, rows in splits.items()
@@ -57,6 +56,18 @@ def find_header(splits: Mapping[str, Sequence[Sequence[str]]], naming: Naming) -
             below = rows[index + 1] if index + 1 < len(rows) else []
             return header_over(below, rows[index], separator, index + 1, naming)
     return _numbered_columns(splits, naming)
+
+
+def _toa5_header(rows: Sequence[Sequence[str]], separator: str) -> Header | None:
+    """Campbell Scientific's loggers write the station, names, units, and how each was sampled."""
+    for index, row in enumerate(rows):
+        if row and row[0].strip() == "TOA5":
+            below = [at for at in range(index + 1, len(rows)) if trimmed(rows[at])]
+            if len(below) >= 3:
+                names, units, sampling = below[:3]
+                last = units if rows[sampling][0].strip() else sampling
+                return Header(separator, _with_units(trimmed(rows[names]), rows[units]), last + 1)
+    return None
 
 
 def header_over(

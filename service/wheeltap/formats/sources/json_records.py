@@ -104,6 +104,8 @@ def flat_records(document: bytes, naming: Naming, limits: Limits) -> list[Any]:
         limits.check("rows", len(value), "rows")
     if isinstance(value, list) and containers == len(value) + 1 and set(map(type, value)) == {dict}:
         return value
+    if containers == 1 and isinstance(value, dict):
+        return [value]
     if containers > limits.nesting:
         check_nesting(value, limits.nesting)
     return list(map(flattened, records_in(value, naming, limits)))
