@@ -18,6 +18,8 @@ from tests.support.streams import (
 )
 from wheeltap import ApuConfig, MonitorConfig
 from wheeltap.domain import records
+from wheeltap.domain.batches import COMPRESSOR_LOAD, SENSOR_MEANS
+from wheeltap.domain.measurements import merged
 from wheeltap.domain.times import DAY, HOUR, MINUTE, SECOND
 
 END = START + 9 * HOUR
@@ -44,7 +46,7 @@ def test_a_leak_in_a_backlog_is_raised_within_a_minute_and_charted(order, pause)
     readings = leaking(repaired=True)
     train = after_an_outage(readings)
     assert not train.alarms()
-    backlog = files_of(between(shifted(readings, 0), *OFFLINE), 7 * MINUTE + 30 * SECOND)
+    backlog = files_of(between(readings, *OFFLINE), 7 * MINUTE + 30 * SECOND)
     (alarm,) = train.send(*backlog[::order], after=pause).wait(20 * SECOND).alarms()
     (expected,) = timely().alarms()
     assert alarm.details["late"]
@@ -57,6 +59,26 @@ def test_a_leak_in_a_backlog_is_raised_within_a_minute_and_charted(order, pause)
     assert chart.between(LEAK_START + 15 * MINUTE, LEAK_START + 45 * MINUTE).scores.min() > 1
     assert train.status["late"] == sum(map(len, backlog))
     assert train.status["values"]["unjudged"] == 0
+
+
+def test_the_hourly_means_and_the_days_load_take_in_a_backlog():
+    readings = leaking(repaired=True)
+    tomorrow = shifted(between(readings, START, START + 2 * HOUR), DAY)
+    whole = Train().send(readings, tomorrow).wait()
+    for order in ("backlog first", "tomorrow first"):
+        train = Train().send(between(readings, START, OFFLINE[0])).wait()
+        train.send(between(readings, OFFLINE[1], END)).wait()
+        for file in (between(readings, *OFFLINE), tomorrow)[
+            :: 1 if order == "backlog first" else -1
+        ]:
+            train.send(file).wait()
+        for name in (SENSOR_MEANS, COMPRESSOR_LOAD):
+            ours, theirs = (
+                merged([rows for own, rows in each.results.series if own == name])
+                for each in (train, whole)
+            )
+            np.testing.assert_array_equal(ours.steps, theirs.steps)
+            np.testing.assert_allclose(ours.values, theirs.values, atol=0.01)
 
 
 def test_a_review_teaches_nothing_and_a_backlog_sent_again_changes_nothing():

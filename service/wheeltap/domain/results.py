@@ -28,9 +28,11 @@ class Results:
 
     def window_parts(self, component: str, start: Micros, end: Micros) -> list[HistoryWindows]:
         """These results as a `HistoryReader`."""
-        parts = (*self.windows, *self.late_windows)
-        own = (part.between(start, end) for part in parts if part.component == component)
-        return list(filter(len, own))
+        return [
+            part
+            for part in (*self.windows, *self.late_windows)
+            if part.component == component and part.starts[0] <= end and part.starts[-1] >= start
+        ]
 
     def __iadd__(self, later: Self) -> Self:
         self.alarms += later.alarms

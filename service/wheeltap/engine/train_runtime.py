@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import partial
 from typing import Any
 
@@ -18,6 +18,7 @@ from wheeltap.domain.times import SECOND, Micros, parse_instant, rfc3339
 from wheeltap.engine.model_cache import ModelCache
 from wheeltap.log.base import Entry
 from wheeltap.monitor.config import MonitorConfig
+from wheeltap.monitor.coverage import ValueCounts
 from wheeltap.monitor.train import TrainMonitor
 from wheeltap.store import Store
 from wheeltap.store.alarms import AlarmFilter
@@ -34,6 +35,7 @@ _COUNTERS = {
     "events": metrics.EVENTS,
     "duplicates": metrics.DUPLICATES,
     "late": metrics.LATE,
+    **{each.name: metrics.VALUES.labels(each.name) for each in fields(ValueCounts)},
 }
 
 
@@ -81,7 +83,7 @@ class TrainRuntime:
             self.backlog = []
             self._reconcile(self._monitor, context)
             status = self._monitor.status()
-            self._counts = {name: status[name] for name in _COUNTERS}
+            self._counts = _counts_in(status)
         return self._monitor
 
     def take(self, entry: Entry, context: EngineContext, unpublished: Results) -> Results:
@@ -92,10 +94,10 @@ class TrainRuntime:
         """The train as the store should show it now."""
         monitor = self.load(context)
         status = monitor.status()
-        for name, counter in _COUNTERS.items():
-            if status[name] > self._counts[name]:
-                counter.inc(status[name] - self._counts[name])
-                self._counts[name] = status[name]
+        for name, count in _counts_in(status).items():
+            if count > self._counts[name]:
+                _COUNTERS[name].inc(count - self._counts[name])
+                self._counts[name] = count
         self._wake_at = monitor.wake_at()
         return status_columns(status) | {
             "id": self.train_id,
@@ -142,6 +144,7 @@ class TrainRuntime:
     ) -> Results:
         """`unpublished` is None for an entry whose results are in the store already."""
         self._position = entry.position
+        record = None
         try:
             record = Record.decode(entry.encoded)
             versions = context.models.versions(record.models.values())
@@ -152,7 +155,7 @@ class TrainRuntime:
         except Exception as error:  # One train's trouble must not stop the others.
             _logger.exception("train %r failed on entry %d", self.train_id, entry.position)
             self._note_fault(f"a record could not be processed: {error!r}")
-            return Results()
+            return monitor.give_up_on(record) if record else Results()
         for fault in monitor.faults:
             _logger.error("train %r: %s", self.train_id, fault)
             self._note_fault(fault)
@@ -197,3 +200,7 @@ class TrainRuntime:
         except (ValueError, LookupError, TypeError) as error:
             metrics.CHECKPOINTS_DAMAGED.inc()
             return self.start_afresh(context, f"its checkpoint is unreadable: {error}")
+
+
+def _counts_in(status: dict[str, Any]) -> dict[str, int]:
+    return {name: status["values"].get(name, status.get(name)) for name in _COUNTERS}

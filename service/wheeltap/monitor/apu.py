@@ -80,6 +80,10 @@ class ApuMonitor(Stateful):
         return self._coverage.pending
 
     @property
+    def last_heard(self) -> Micros | None:
+        return self._silence.last_heard
+
+    @property
     def silent_alarm(self) -> Alarm | None:
         return self._silence.episode.alarm
 
@@ -250,6 +254,9 @@ class ApuMonitor(Stateful):
     def _recorded(self, scored: ScoredWindows) -> HistoryWindows:
         """The windows as they are stored, once their values have been counted."""
         windows, (in_service, serviced) = self._coverage.close(scored.windows(), self.signals)
+        if not (np.isnan(scored.scores).any() or windows.serviced.any()):
+            self.counts.judged += sum(in_service.tolist())
+            return windows
         judged, excused = (int(in_service @ rows) for rows in scored.outcomes())
         self.counts.judged += judged
         self.counts.excused += excused + int(serviced.sum())

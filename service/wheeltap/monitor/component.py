@@ -1,6 +1,5 @@
 """One component's values, from their arrival in any order to being judged and counted."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -96,20 +95,27 @@ class ComponentMonitor(Stateful):
         rows[has_values] = arrivals.max(axis=0)
         return results, rows
 
-    def advance(self, now: Micros, history: HistoryReader) -> Results:
-        """Do what the passing of the wall clock calls for, silence aside."""
-        results = Results()
+    def review(self, now: Micros, history: HistoryReader) -> Results:
+        """Judge the late values, if it is time to."""
         if _has_come(self._late.due_at(), now):
-            results += self._review(history)
-        elif (since := self.live.follow_up_from()) is not None:
-            results.alarms += self._late.follow_up(self.live, history, since)
+            results = self._late.review(self.live, history)
+            if not self.live.can_review:
+                why = "they came late, and the paper preset cannot judge from stored means"
+                results.alarms += self._unjudged.note(why, self.newest or 0)
+            return results
+        since = self.live.follow_up_from()
+        return Results([] if since is None else self._late.follow_up(self.live, history, since))
+
+    def advance(self, now: Micros) -> Results:
+        """Give up on what has been waited for long enough."""
+        results = Results()
         if _has_come(self._buffer_due_at(), now):
             results += self._judge(self._buffer.release(now, is_quiet=True))
         results.alarms += self._clock.advance(self.newest or 0, now)
         return results
 
     def wake_at(self) -> Micros | None:
-        """When `advance` would next have something to do."""
+        """When `review` or `advance` would next have something to do."""
         wakes = (self._buffer_due_at(), self._late.due_at(), self._clock.due_at(self.newest or 0))
         return min(filter(None, [*wakes, self.live.follow_up_from()]), default=None)
 
@@ -144,10 +150,10 @@ class ComponentMonitor(Stateful):
 
     def values(self) -> dict[str, int]:
         """How many have ended in each count, and how many are yet to."""
-        counts = replace(self._counts)
-        counts.add(self.live.counts)
+        live = vars(self.live.counts)
+        counts = {name: count + live[name] for name, count in vars(self._counts).items()}
         pending = self._buffer.held_values + self.live.pending + self._late.pending
-        return vars(counts) | {"pending": pending}
+        return counts | {"pending": pending}
 
     def status(self) -> dict[str, Any]:
         return self.live.status() | {
@@ -240,13 +246,6 @@ class ComponentMonitor(Stateful):
             self._start_over()
         self._is_interval_known = len(first) < len(opening)
         return has_changed
-
-    def _review(self, history: HistoryReader) -> Results:
-        results = self._late.review(self.live, history)
-        if not self.live.can_review:
-            why = "they came late, and the paper preset cannot judge from stored means"
-            results.alarms += self._unjudged.note(why, self.newest or 0)
-        return results
 
 
 def _has_come(time: Micros | None, now: Micros) -> bool:

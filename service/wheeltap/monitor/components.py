@@ -57,7 +57,7 @@ class ComponentSet(Stateful):
 
     @property
     def newest(self) -> Micros | None:
-        return max((each.newest or 0 for each in self._by_key.values()), default=0) or None
+        return max([0, *[each.newest or 0 for each in self._by_key.values()]]) or None
 
     def receive(self, readings: Readings, now: Micros, history: HistoryReader) -> Results:
         if len(readings) > 1 and (readings.times[1:] < readings.times[:-1]).any():

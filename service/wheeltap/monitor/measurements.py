@@ -60,7 +60,8 @@ class Measurements(Stateful):
         return {} if self._first_step is None else {MEASUREMENTS: self._believed()}
 
     def status(self) -> dict[str, Any]:
-        strays = np.setdiff1d(self._series.steps, self._believed().steps).tolist()
+        steps = self._series.steps
+        strays = np.setdiff1d(steps, self._believed().steps).tolist() if len(steps) else []
         spell = rfc3339 if self._series.timed else "step {}".format
         notes = [
             f"the measurement at {spell(step)} lies far from the others and is left out of "

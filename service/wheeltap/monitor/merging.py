@@ -41,7 +41,8 @@ class Merged(NamedTuple):
 
 def merge(known: Readings, new: Readings) -> Merged:
     """Both are in order and have the same signals. `new` may have several rows for an instant."""
-    times = np.union1d(known.times, new.times)
+    times = np.sort(np.concatenate([known.times, new.times]), kind="stable")
+    times = times[np.diff(times, prepend=times[:1] - 1) > 0]
     known_rows = times.searchsorted(known.times)
     new_rows = times.searchsorted(new.times)
     values = np.full((len(new.signals), len(times)), np.nan)

@@ -47,9 +47,15 @@ class SignalPace(Stateful):
         self._window = window
         self._rows = np.zeros(_ROW_FIELDS)
 
-    def align(self, readings: Readings, *, flush: bool = False) -> Iterator[AlignedReadings]:
+    def align(self, readings: Readings, *, flush: bool = False) -> Iterator[Readings]:
         """Times must increase, and each call's signals must begin with those of the last."""
         self._widen(len(readings.signals))
+        if len(readings) and _pass_if_steady(
+            np.ascontiguousarray(readings.times), np.ascontiguousarray(readings.values),
+            bool(readings.maintenance[-1]), self._signals, self._rows,
+        ):  # fmt: skip
+            yield readings
+            return
         done = 0
         while done < len(readings) or (flush and self._rows[_NEXT_AT]):
             rows = slice(done, done + _ROWS_AT_ONCE)
@@ -88,6 +94,10 @@ class SignalPace(Stateful):
             new = np.zeros((signals - len(self._signals), _SIGNAL_FIELDS))
             new[:, [_VALUE, _NEXT]] = np.nan
             self._signals = np.concatenate([self._signals, new])
+
+
+def _is_like(step: float, usual: float) -> bool:
+    return 0.75 * usual <= step <= 1.25 * usual
 
 
 def _is_sent_on_change(signal: Floats) -> bool:
@@ -198,8 +208,36 @@ def _write_next(
     return made + 1
 
 
+@compiled(_is_like)
+def _pass_if_steady(
+    times: Ints, values: Floats, ends_serviced: bool, signals: Floats, rows: Floats
+) -> bool:
+    """The usual case at once: whole rows at the known pace, which `_align` would only copy."""
+    odd = int(rows[_STEADY] < _REMEMBERED_INTERVALS or signals[:, _SEEN].min() == 0)
+    last = rows[_LAST_AT]
+    for time in times:
+        odd += not _is_like(time - last, rows[_LAST_STEP])
+        last = time
+    for value in values.ravel():
+        odd += value != value
+    if odd:
+        return False
+    signals[:, _TIME] = rows[_LAST_AT] = last
+    signals[:, _VALUE] = values[:, -1]
+    rows[_LAST_SERVICED] = ends_serviced
+    rows[_STEADY] += len(times)
+    return True
+
+
 @compiled(
-    _is_sent_on_change, _stands, _quickest, _learn, _filler_step, _belongs_to_next, _write_next
+    _is_like,
+    _is_sent_on_change,
+    _stands,
+    _quickest,
+    _learn,
+    _filler_step,
+    _belongs_to_next,
+    _write_next,
 )
 def _align(
     times: Ints,
@@ -226,7 +264,7 @@ def _align(
         for index in range(len(values)):
             is_whole &= np.isnan(values[index, row]) == (signals[index, _SEEN] == 0)
         step = time - rows[_LAST_AT]
-        is_steady = is_whole and 0.75 * rows[_LAST_STEP] <= step <= 1.25 * rows[_LAST_STEP]
+        is_steady = is_whole and _is_like(step, rows[_LAST_STEP])
         rows[_STEADY] = rows[_STEADY] + 1 if is_steady else 0
         if rows[_STEADY] > _REMEMBERED_INTERVALS:  # Such rows have nothing more to teach.
             for index in range(len(values)):

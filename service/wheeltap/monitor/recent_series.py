@@ -14,10 +14,11 @@ from wheeltap.domain.batches import (
     Series,
     Windows,
 )
+from wheeltap.domain.history import HistoryWindows
 from wheeltap.domain.packing import State
 from wheeltap.domain.results import Results
 from wheeltap.domain.state import Stateful, StoredAs
-from wheeltap.domain.times import DAY, HOUR
+from wheeltap.domain.times import DAY, HOUR, Micros
 from wheeltap.methods.base import sensor_readings
 from wheeltap.monitor.period_means import PeriodMeans
 
@@ -53,6 +54,23 @@ class RecentSeries(Stateful):
         results += self._extend(COMPRESSOR_LOAD, Series.join(days))
         return results
 
+    def derive_again(self, days: HistoryWindows, clock: Micros) -> Results:
+        """Take all the windows of some whole days, which late values have changed."""
+        again = RecentSeries()
+        derived = again.derive(days)
+        last_day = int(days.starts[-1]) // DAY
+        if last_day >= clock // DAY:
+            self._hours = again._hours
+            self._days = again._days
+        else:  # Only a later hour and day close the last ones.
+            closing = (last_day + 1) * DAY + np.array([0, HOUR])
+            blank = HistoryWindows.blank(closing, days.signals)
+            derived += again.derive(replace(blank, means=np.zeros_like(blank.means)))
+        results = Results()
+        for name, rows in derived.series:
+            results += self._extend(name, rows.take(rows.steps // DAY <= last_day))
+        return results
+
     def forget_derived(self) -> None:
         self._hours = PeriodMeans(HOUR, 1)
         self._days = PeriodMeans(DAY, _HOURS_FOR_A_DAILY_LOAD)
@@ -80,7 +98,7 @@ class RecentSeries(Stateful):
             return Results()
         known = self.by_name.get(name)
         parts = [known, fresh] if known is not None and _continues(known, fresh) else [fresh]
-        self.by_name[name] = Series.join(parts).in_order()
+        self.by_name[name] = Series.join(parts[::-1]).in_order()  # The later row stands.
         return Results(series=[(name, fresh)])
 
 

@@ -28,6 +28,7 @@ _SHORTEST_WAIT = MINUTE
 _INTERVALS_MEASURED = 15
 _MOST_VALUES = 500_000
 _RECENT_ROWS = 32
+_LAST_ROWS = np.arange(-_RECENT_ROWS, 0)  # Unlike a slice, this copies, so the rest can be freed.
 _MOST_STRAYS = 3
 _STRAY_IN_INTERVALS = 50
 _NEVER = np.iinfo(np.int64).max
@@ -51,6 +52,8 @@ class ReorderBuffer(Stateful):
 
     signals: tuple[str, ...] = ()
     released_until: Micros | None = None
+    newest: Micros | None = None
+    """The newest instant received, strays aside."""
     _expected: Ints = np.empty((0, _SIGNAL_FIELDS), np.int64)
     _held: Readings = _NOTHING
     _arrived_at: Ints = np.empty(0, np.int64)
@@ -67,14 +70,8 @@ class ReorderBuffer(Stateful):
         self._is_opening_over = False
 
     @property
-    def newest(self) -> Micros | None:
-        """The newest instant received, strays aside."""
-        believed = len(self._held) - self._strays()
-        return int(self._held.times[believed - 1]) if believed else self.released_until
-
-    @property
     def held_rows(self) -> int:
-        return len(self._held)
+        return len(self._arrived_at)
 
     @property
     def held_values(self) -> int:
@@ -89,13 +86,13 @@ class ReorderBuffer(Stateful):
 
     def follows_on(self, readings: Readings) -> bool:
         """Whether these are whole rows that go on without a gap, and so need no wait at all."""
-        is_opening = self._opened_at is not None
-        if is_opening or self.released_until is None or len(self._held) or not self.signals:
+        if self.released_until is None or self.held_rows or self._opened_at is not None:
             return False
         return _is_unbroken(
             np.ascontiguousarray(readings.times),
             np.ascontiguousarray(readings.values),
             self.released_until,
+            self._hold,
             self._expected,
         )
 
@@ -115,6 +112,8 @@ class ReorderBuffer(Stateful):
                 fresh_from = checked.start if starts_over else fresh_from
         if fresh_from < len(readings):
             arrivals[:, fresh_from:] = self._add(readings.take(slice(fresh_from, None)), now)
+        believed = len(self._held) - self._strays()
+        self.newest = int(self._held.times[believed - 1]) if believed else self.released_until
         return Admission(arrivals, starts_over)
 
     def release(self, now: Micros, *, is_quiet: bool = False) -> Readings:
@@ -143,6 +142,7 @@ class ReorderBuffer(Stateful):
     def pass_on(self, readings: Readings) -> None:
         """Note rows that were released without being held."""
         self.released_until = int(readings.times[-1])
+        self.newest = max(self.newest or 0, self.released_until)
         is_opening = self._opened_at is not None
         if is_opening or len(readings) < _RECENT_ROWS:
             readings = Readings.join([self._recent, readings])
@@ -155,7 +155,7 @@ class ReorderBuffer(Stateful):
         if at_once or self._is_opening_over or self._recent.values.size > _MOST_VALUES:
             self._opened_at = None
             if len(self._recent) > _RECENT_ROWS:
-                self._recent = self._recent.take(np.arange(-_RECENT_ROWS, 0))
+                self._recent = self._recent.take(_LAST_ROWS)
 
     def recall(self) -> Readings | None:
         """All that was released, while that can be taken back."""
@@ -164,7 +164,7 @@ class ReorderBuffer(Stateful):
     def wake_at(self) -> Micros | None:
         """When `release` would next do something for a quiet train."""
         ends_at = self._opening_ends_at()
-        return min(filter(None, [self._due_at, ends_at and max(ends_at)]), default=None)
+        return min(self._due_at or _NEVER, max(ends_at)) if ends_at else self._due_at
 
     def _opening_ends_at(self) -> tuple[Micros, Micros] | None:
         """By the data and by the wall clock. A handful of rows may all be misdated, and stay."""
@@ -248,15 +248,18 @@ class ReorderBuffer(Stateful):
 
 
 @compiled()
-def _is_unbroken(times: Ints, values: Floats, after: Micros, expected: Ints) -> bool:
+def _is_unbroken(times: Ints, values: Floats, after: Micros, hold: Micros, expected: Ints) -> bool:
     """If it is, `expected` is brought up to date."""
-    longest = _GAP_IN_INTERVALS * expected[:, _INTERVAL].min()
+    longest = _GAP_IN_INTERVALS * expected[:, _INTERVAL].min() if hold else np.inf
     last = after
     for time in times:
         if not 0 < time - last <= longest:
             return False
         last = time
-    if np.isnan(values.sum()) or expected[:, _LAST].min() < after:
+    blanks = 0
+    for value in values.ravel():
+        blanks += value != value
+    if blanks or expected[:, _LAST].min() < after:
         return False
     expected[:, _LAST] = expected[:, _COMPLETE] = last
     if len(times) >= _INTERVALS_MEASURED:

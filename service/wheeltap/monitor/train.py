@@ -10,7 +10,7 @@ from wheeltap.domain import records
 from wheeltap.domain.alarms import Alarm, Verdict
 from wheeltap.domain.batches import Events, Readings, Series
 from wheeltap.domain.errors import NewerFormatError
-from wheeltap.domain.history import HistoryReader, no_history
+from wheeltap.domain.history import HistoryReader, HistoryWindows, no_history
 from wheeltap.domain.packing import State
 from wheeltap.domain.records import Record
 from wheeltap.domain.results import Results
@@ -18,6 +18,7 @@ from wheeltap.domain.state import Stateful, StoredAs
 from wheeltap.domain.times import DAY, HOUR, SECOND, Micros, optional_rfc3339, rfc3339
 from wheeltap.methods.anomaly.options import ApuConfig
 from wheeltap.methods.forecaster import Recent
+from wheeltap.monitor.component import ComponentMonitor
 from wheeltap.monitor.components import ComponentSet
 from wheeltap.monitor.config import MonitorConfig
 from wheeltap.monitor.depot_visits import DepotVisits
@@ -101,6 +102,13 @@ class TrainMonitor(Stateful):
         self._measurements.trim()
         return results
 
+    def give_up_on(self, record: Record) -> Results:
+        """`apply` has failed on this record. Its values must not vanish in silence."""
+        if not isinstance(record.payload, Readings):
+            return Results()
+        why = "the monitor failed on them, as the train's `fault` and the service's log explain"
+        return Results(self.components.give_up_on(record.payload, why))
+
     def finish(self) -> Results:
         """No more data will come, as at the end of a replay."""
         results = Results()
@@ -162,8 +170,26 @@ class TrainMonitor(Stateful):
     def _catch_up(self, now: Micros, history: HistoryReader) -> Results:
         """Any record tells the time, since a train that keeps sending something gets no tick."""
         results = Results()
-        for component in self.components.all:
-            results += component.advance(now, history)
+        for place, component in enumerate(self.components.all):
+            if (component.wake_at() or now + 1) > now:
+                continue
+            reviewed = component.review(now, history)
+            if reviewed.late_windows and place == 0:
+                reviewed += self._derive_again(component, reviewed, history)
+            results += reviewed
+            results += component.advance(now)
+        return results
+
+    def _derive_again(
+        self, component: ComponentMonitor, reviewed: Results, history: HistoryReader
+    ) -> Results:
+        days = np.unique(np.concatenate([part.starts for part in reviewed.late_windows]) // DAY)
+        results = Results()
+        for run in np.split(days, np.flatnonzero(np.diff(days) > 1) + 1):
+            period = (int(run[0]) * DAY, int(run[-1] + 1) * DAY - 1)
+            parts = _including(reviewed, history)(component.component.key, *period)
+            windows = HistoryWindows.join(parts).between(*period)
+            results += self._series.derive_again(windows, component.live.last_heard or 0)
         return results
 
     def _take(self, record: Record, history: HistoryReader) -> Results:

@@ -48,6 +48,7 @@ def _components(state: State, train_id: str, config: MonitorConfig) -> State:
     monitor["buffer"] |= {
         "signals": signals,
         "released_until": stream["last"],
+        "newest": int(held.times[-1]) if len(held) else stream["last"],
         "expected": np.tile([stream["last"], stream["period"], stream["last"]], (len(signals), 1)),
         "held": held.with_signals(signals).to_state(),
         "arrived_at": np.full(len(held), state["received_at"]),

@@ -45,8 +45,6 @@ class ScoredWindows:
     def outcomes(self) -> tuple[Flags, Flags]:
         """Which were judged, in the warm-up too, and which were excused as a parked train's."""
         judged = self.scores == self.scores
-        if judged.all():
-            return judged, ~judged
         judged[self.summaries.judgeable()] = True
         is_live = self.summaries.windows[:, tally.LIVE_SPAN] > 0
         return judged, is_live & (self.summaries.spans == 0)

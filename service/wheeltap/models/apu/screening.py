@@ -133,7 +133,7 @@ def _screen(
             if not bounds[signal, 0] <= value <= bounds[signal, 1]:
                 value = np.nan
             # A frozen logger's switches go on flickering, so only analog signals tell.
-            elif is_analog[signal] and not carried[signal, row]:
+            elif is_analog[signal] and not (carried.size and carried[signal, row]):
                 present += 1
                 if value != last[signal, _VALUE]:
                     changed += 1

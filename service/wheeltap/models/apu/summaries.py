@@ -19,6 +19,7 @@ from wheeltap.models.apu.load_cycle import COARSE, VENTING_BAR, LoadCycle
 from wheeltap.models.apu.screening import ReadingScreen
 
 _MEDIAN_SLOTS = 60
+_NONE_CARRIED = np.empty((0, 0), bool)
 _ROWS_AT_ONCE = 16_384  # Bounds the working memory.
 MOST_SIGNALS = 256
 """Further columns are ignored, so that ever new names cannot grow a train without bound."""
@@ -200,7 +201,7 @@ class Summariser(Stateful):
         times = readings.times[rows].copy()
         serviced = readings.maintenance[rows].copy()
         raw = _in_layout(readings.values[:, rows], readings.signals, layout, np.nan)
-        carried = np.zeros(raw.shape, bool)
+        carried = _NONE_CARRIED
         if isinstance(readings, AlignedReadings) and readings.carried is not None:
             carried = _in_layout(readings.carried[:, rows], readings.signals, layout, False)
         series = np.empty((len(layout.series), len(times)))
