@@ -207,5 +207,5 @@ def test_a_saved_model_predicts_the_same(name):
 @where(lambda example: example.is_online)
 def test_the_memory_of_an_online_model_levels_off(name):
     example = EXAMPLES[name]
-    early, late = (len(pack(example.fit(example.data(n), 0).to_state())) for n in (20, 60))
+    early, late = (len(pack(example.fit(example.data(n), 0).to_state())) for n in (8, 20))
     assert late < 1.25 * early

@@ -116,6 +116,7 @@ def test_a_leak_that_only_a_lagging_logger_shows_is_open_while_it_lasts(repaired
     (alarm,) = train.wait().alarms()
     assert alarm.details["late"]
     assert alarm.state == ("resolved" if repaired else "open")
+    assert [each.state for each in train.alarms("missing")] in ([], ["resolved"])
     if not repaired:
         assert train.send(records.Feedback(alarm.id, "dismissed")).alarms()[0].state == "resolved"
 
@@ -179,9 +180,9 @@ def test_a_clock_that_jumps_back_is_raised_and_does_not_hold_off_silence(jump):
         *files_of(between(leaking(), START, START + 4 * HOUR))
     )
     for file in files_of(
-        between(leaking(), START + 4 * HOUR, LEAK_START - 5 * MINUTE), 10 * SECOND
+        between(leaking(), START + 4 * HOUR, LEAK_START - 5 * MINUTE), 30 * SECOND
     ):
-        train.send(shifted(file, -jump), after=10 * SECOND)
+        train.send(shifted(file, -jump), after=30 * SECOND)
     (alarm,) = train.alarms("clock")
     assert ("GPS" in alarm.summary) == (jump > 365 * DAY)
     assert [each.state for each in (alarm, *train.alarms("silent"))] == ["open", "open"]

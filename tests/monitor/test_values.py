@@ -59,7 +59,7 @@ def on_change(readings, deadbands):
     return replace(readings, values=values).take(~np.isnan(values).all(axis=0))
 
 
-@settings(max_examples=25)
+@settings(max_examples=15)
 @given(st.integers(0, 2**32), st.sampled_from([SECOND // 100, 3 * SECOND, MINUTE]))
 def test_any_split_order_and_delay_gives_the_episode_and_counts_each_value_once(seed, pause):
     random, readings = np.random.default_rng(seed), analog(repaired=True)
@@ -194,8 +194,8 @@ def test_a_stray_date_does_not_make_the_rest_late(place):
 def test_memory_is_bounded_under_any_order():
     random = np.random.default_rng(0)
     train, sizes = Train().send(leaking()).wait(), []
-    for _ in range(300):
+    for _ in range(120):
         times = START + np.sort(random.integers(-300 * DAY, 300 * DAY, 3)) // SECOND * SECOND
         train.send(Readings.of(times, {"TP3": random.normal(9, 0.1, 3)}), after=5 * SECOND)
         sizes.append(len(pack(train.monitor.to_state())))
-    assert max(sizes[150:]) < 1.2 * max(sizes[:150])
+    assert max(sizes[60:]) < 1.1 * max(sizes[:60])

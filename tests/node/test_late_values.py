@@ -43,8 +43,9 @@ def assert_as_replayed(service, train_id, sent, replayed):
         assert counts["pending"] <= 6 * len(READINGS.signals)
         (alarm,) = service.alarms(train_id=train_id, kind="apu_anomaly")
         assert alarm["state"] == "resolved"
-        for edge in ("started_at", "ended_at"):
-            assert abs(parse_instant(alarm[edge]) - parse_instant(replayed[edge])) <= 20 * MINUTE
+        # Live judging cannot see an episode end while its data is still under way.
+        for edge, blur in (("started_at", 15 * MINUTE), ("ended_at", HOUR)):
+            assert abs(parse_instant(alarm[edge]) - parse_instant(replayed[edge])) <= blur
         return alarm
 
     return eventually(holds, pause=0.5)

@@ -106,6 +106,12 @@ class ApuMonitor(Stateful):
         aligned = self._pace.align(readings)
         return self._publish(chain.from_iterable(map(self._detector.observe, aligned)), silences)
 
+    def expect_late(self, signals: list[str], lag: Micros) -> list[Alarm]:
+        """A logger that lags by this much is not missing until it has been quiet for twice that."""
+        now = self.last_heard or 0
+        until = dict.fromkeys(signals, now + 2 * lag)
+        return self._quality.expect_late(self._detector.layout, until, now)
+
     def open_windows(self) -> HistoryWindows:
         return self._coverage.open_windows(self.signals)
 

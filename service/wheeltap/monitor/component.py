@@ -11,7 +11,7 @@ from wheeltap.domain.history import HistoryReader
 from wheeltap.domain.packing import State
 from wheeltap.domain.results import Results
 from wheeltap.domain.state import Stateful
-from wheeltap.domain.times import SECOND, Micros
+from wheeltap.domain.times import DAY, SECOND, Micros
 from wheeltap.models.apu.summaries import MOST_SIGNALS
 from wheeltap.monitor.apu import ApuMonitor
 from wheeltap.monitor.config import MonitorConfig
@@ -23,6 +23,7 @@ from wheeltap.monitor.merging import Arrival, Arrivals, new_signals
 from wheeltap.monitor.reorder import GRACE, ReorderBuffer
 
 _VALUES_TO_KNOW_THE_PACE = 9
+_LONGEST_LAG = DAY
 
 
 class ComponentMonitor(Stateful):
@@ -90,6 +91,9 @@ class ComponentMonitor(Stateful):
             self._start_over()
         if (arrivals == Arrival.LATE).any():
             results.late_windows += self._late.admit(readings, arrivals, self.live, history, now)
+            if lagging := self._buffer.lagging(readings, arrivals == Arrival.LATE):
+                lag = min((self.newest or 0) - int(readings.times[0]), _LONGEST_LAG)
+                results.alarms += self.live.expect_late(lagging, lag)
         results.alarms += self._account_for(readings, arrivals, now)
         results += self._judge(self._buffer.release(now))
         rows[has_values] = arrivals.max(axis=0)

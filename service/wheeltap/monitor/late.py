@@ -40,6 +40,7 @@ class LateValues(Stateful):
     _counts: Ints = np.empty(0, np.int64)
     """The windows that wait for a review, and the number of late values in each."""
     _signals: tuple[str, ...] = ()
+    _came_in_warmup: bool = False
     _first_arrival: Micros = 0
     _last_arrival: Micros = 0
 
@@ -90,7 +91,9 @@ class LateValues(Stateful):
         results = Results()
         lead_in = max(_LEAD_IN, _FEWEST_LEAD_IN_WINDOWS * live.window)
         breaks = np.flatnonzero(np.diff(self._starts) > 2 * lead_in) + 1
-        feeds_warmup = not live.is_warm and self._starts[-1] >= self.learn_from
+        feeds_warmup = (self._came_in_warmup or not live.is_warm) and self._starts[
+            -1
+        ] >= self.learn_from
         if feeds_warmup:
             breaks = self._starts.searchsorted([self.learn_from])
         for rows in filter(len, np.split(np.arange(len(self._starts)), breaks)):
@@ -177,6 +180,7 @@ class LateValues(Stateful):
         if not len(self._starts):
             self._first_arrival = now
             self._signals = ()
+            self._came_in_warmup = not live.is_warm
         self._last_arrival = now
         self._signals = tuple(dict.fromkeys([*self._signals, *signals]))
         self._starts, places = np.unique(np.append(self._starts, starts), return_inverse=True)

@@ -54,6 +54,8 @@ class QualityAlarms(Stateful):
     _ongoing: Annotated[list[_SensorFault], StoredAs("troubles")]
     _retired: tuple[str, ...] = ()
     _frozen_until: Micros = 0
+    _expected_late: dict[str, Micros]
+    """Signals from a logger that lags, and until when each is therefore not missing."""
 
     def __init__(self, train_id: str, component: Component) -> None:
         self.episodes = {
@@ -61,6 +63,7 @@ class QualityAlarms(Stateful):
             for fault in (FROZEN, *_RAISED_AFTER)
         }
         self._ongoing = []
+        self._expected_late = {}
 
     def inspect(self, summaries: Summaries) -> list[tuple[Micros, Alarm]]:
         """Each change, with the time at which it became known."""
@@ -80,6 +83,16 @@ class QualityAlarms(Stateful):
                 alarms += self._inspect_sensors(summaries.layout, faults, start, span)
             changes += [(end, alarm) for alarm in alarms]
         return changes
+
+    def expect_late(
+        self, layout: FeatureLayout, until: dict[str, Micros], now: Micros
+    ) -> list[Alarm]:
+        """These signals are arriving after all, though too late to be judged live."""
+        self._expected_late |= until
+        found = [each for each in self._ongoing if each.fault == MISSING and each.signal in until]
+        self._ongoing = [each for each in self._ongoing if each not in found]
+        was_raised = any(each.is_raised for each in found)
+        return self._report(layout, MISSING, now, now) if was_raised else []
 
     def retire_missing(self) -> list[Alarm]:
         """Stop expecting the signals that are missing, until they are seen again."""
@@ -119,7 +132,8 @@ class QualityAlarms(Stateful):
         ongoing = {(each.fault, each.signal): each for each in self._ongoing}
         changed: dict[str, Micros] = {}
         for key, (share, value) in faults.items():
-            if key[1] not in self._retired:
+            is_lagging = key[0] == MISSING and start < self._expected_late.get(key[1], 0)
+            if not (is_lagging or key[1] in self._retired):
                 was_raised = key in ongoing and ongoing[key].is_raised
                 present = ongoing.setdefault(key, _SensorFault(*key, start, value=value))
                 present.lasted += share * span

@@ -40,6 +40,7 @@ def _components(state: State, train_id: str, config: MonitorConfig) -> State:
     monitor["is_interval_known"] = True
     monitor["window"] = state["apu"]["identity"][0]
     monitor["live"] |= state["apu"] | {"signals": signals}
+    monitor["live"]["quality"]["expected_late"] = {}
     for alarm in (state["apu"]["anomaly"], state["apu"]["silence"]["alarm"]):
         _name(alarm, component)
     for alarm in state["apu"]["quality"]["alarms"].values():

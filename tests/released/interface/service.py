@@ -34,7 +34,7 @@ def service_facts(folder):
 def kafka_facts(folder):
     with (
         fresh_database() as database,
-        Cluster(folder, kafka_servers(), database, fresh_prefix()) as cluster,
+        Cluster(folder, kafka_servers(), database, fresh_prefix(), silent_after="12h") as cluster,
     ):
         (node,) = cluster.add(1)
         # Two days without a reading raise an alarm.

@@ -44,8 +44,8 @@ class ScoredWindows:
 
     def outcomes(self) -> tuple[Flags, Flags]:
         """Which were judged, in the warm-up too, and which were excused as a parked train's."""
-        judged = self.scores == self.scores
-        judged[self.summaries.judgeable()] = True
+        has_values = self.summaries.sums[:, len(TERMS) :, tally.COUNT].any(axis=1)
+        judged = (self.summaries.spans > 0) & has_values
         is_live = self.summaries.windows[:, tally.LIVE_SPAN] > 0
         return judged, is_live & (self.summaries.spans == 0)
 

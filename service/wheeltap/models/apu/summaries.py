@@ -12,9 +12,9 @@ from wheeltap.domain.batches import AlignedReadings, Readings
 from wheeltap.domain.packing import State
 from wheeltap.domain.signals import APU_SIGNALS
 from wheeltap.domain.state import Stateful
-from wheeltap.domain.times import Micros
+from wheeltap.domain.times import MINUTE, Micros
 from wheeltap.models.apu import tally
-from wheeltap.models.apu.features import TERMS, FeatureLayout, Points, layout_of
+from wheeltap.models.apu.features import RUN, TERMS, FeatureLayout, Points, Statistic, layout_of
 from wheeltap.models.apu.load_cycle import COARSE, VENTING_BAR, LoadCycle
 from wheeltap.models.apu.screening import ReadingScreen
 
@@ -253,6 +253,9 @@ class Summariser(Stateful):
         )
         if self._from_means:
             points[:, layout.is_spread] = np.nan
+            if (run := layout.index(RUN, Statistic.MEAN)) is not None:
+                # One mean gives the run's length at the window's end, not its average over it.
+                points[:, run] = np.maximum(points[:, run] - self._window / MINUTE / 2, 0)
         medians = self._medians.close(starts, layout.is_analog.sum()) if self._medians else None
         return Summaries(layout, starts, windows, sums, points, medians)
 
