@@ -5,13 +5,24 @@ import time
 import numpy as np
 
 from wheeltap.domain.arrays import Floats
+from wheeltap.domain.progress import no_progress
 from wheeltap.domain.times import DAY, HOUR
+from wheeltap.evaluation.comparison import describe_stage
+from wheeltap.methods.base import History
+from wheeltap.methods.warning import WarningMethod, WarningParams
 from wheeltap.methods.warning.fit import ANNEALING_PATTERNS
 from wheeltap.models.similarity.annealing import anneal
 from wheeltap.models.similarity.objective import OBJECTIVES, WeightScorer
 from wheeltap.models.similarity.patterns import Cases, FleetEvents, PatternLayout
 from wheeltap.models.similarity.predecessors import cross_correlate, prior_weights
-from wheeltap_sim.events import CRITICAL, PREDECESSORS, START, planted_events
+from wheeltap_sim.events import (
+    CRITICAL,
+    PREDECESSORS,
+    START,
+    independent_events,
+    planted_events,
+    sticking_valve,
+)
 
 SEEDS = 5
 REMEMBERED_DAYS, MONITORED_DAYS = 396, 209
@@ -29,6 +40,13 @@ def thesis_sized_trial(log_seed: int = 0) -> tuple[PatternLayout, WeightScorer, 
     periods = cases.between(START, cut), cases.between(cut, fleet.end)
     prior = prior_weights(layout, cross_correlate(fleet, layout, fleet.end))
     return layout, WeightScorer(*periods, OBJECTIVES["balanced"], ANNEALING_PATTERNS), prior
+
+
+def one_sensor_in_eight() -> str:
+    log = independent_events(6, days_between=15, noise_codes=3, seed=1)
+    sensors = sticking_valve(log, seed=1)
+    params = WarningParams(critical=CRITICAL, horizon="48h", sensors=list(sensors["T001"].signals))
+    return describe_stage(WarningMethod().fit(History(log, sensors), params, no_progress).stages[0])
 
 
 def measure() -> dict[str, float | str]:
@@ -58,4 +76,5 @@ def measure() -> dict[str, float | str]:
         "seeds whose largest weights are the planted codes'": (
             f"{heaviest.count(set(PREDECESSORS))} of {SEEDS}"
         ),
+        "one telling sensor in eight": one_sensor_in_eight(),
     }

@@ -4,6 +4,7 @@ import time
 
 import numpy as np
 
+from benchmarks.perceptron import Perceptron
 from benchmarks.support import public_data
 from wheeltap.domain.arrays import Floats
 from wheeltap.domain.batches import Events, Readings
@@ -11,17 +12,29 @@ from wheeltap.domain.errors import CannotModelError
 from wheeltap.domain.packing import pack
 from wheeltap.domain.progress import no_progress
 from wheeltap.domain.times import DAY, HOUR
+from wheeltap.evaluation.comparison import describe_comparison, describe_stage
 from wheeltap.formats import read_events
 from wheeltap.methods.base import History
 from wheeltap.methods.disruption import DisruptionMethod, DisruptionModel, DisruptionParams
-from wheeltap.methods.disruption.backtest import BASELINE, MODEL, HeldOutScores, RollingBacktest
+from wheeltap.methods.disruption.backtest import (
+    FLEET_RATE,
+    MODEL,
+    TRAIN_RATE,
+    HeldOutScores,
+    RollingBacktest,
+)
 from wheeltap.methods.disruption.fit import FleetOccurrences, fit_network
 from wheeltap.methods.disruption.live import DisruptionForecaster
 from wheeltap.methods.forecaster import Recent
 from wheeltap.models.esn_crbm import MEMORY, SLOT
 from wheeltap.models.esn_crbm.esn import PENALTIES, Ridge
-from wheeltap.models.esn_crbm.slots import sample_weeks, whole_weeks
-from wheeltap_sim.disruptions import SPEED_RESTRICTION, recurring_disruptions
+from wheeltap.models.esn_crbm.slots import Weeks, sample_weeks, whole_weeks
+from wheeltap_sim.disruptions import (
+    SPEED_RESTRICTION,
+    echoed_bursts,
+    either_but_not_both,
+    recurring_disruptions,
+)
 
 Figures = dict[str, float | str]
 
@@ -35,6 +48,8 @@ def measure() -> Figures:
         | _scores("machines, comp2", _public("machines.csv"), "comp2")
         | _scores("simulated cycles", recurring_disruptions(seed=1), SPEED_RESTRICTION)
         | _scores("simulated, no pattern", patternless, SPEED_RESTRICTION)
+        | _scores("simulated, either but not both", either_but_not_both(seed=1), SPEED_RESTRICTION)
+        | _scores("simulated echoes", echoed_bursts(seed=1), SPEED_RESTRICTION)
         | _costs()
     )
 
@@ -49,14 +64,19 @@ def _scores(title: str, logs: dict[str, Events], critical: str) -> Figures:
     fleet, params = FleetOccurrences.of(logs, critical), DisruptionParams(critical=critical)
     comparison = HeldOutScores.run(fleet, fleet.time_at(2 / 3, fleet.start), params)
     backtest, figures = comparison.backtest, comparison.figures()
-    forecasts = comparison.forecasts | {"as published": _as_published(backtest, params)}
+    forecasts = comparison.forecasts | {
+        "as published": _as_published(backtest, params),
+        "perceptron": _perceptron(backtest),
+    }
     scores: Figures = {
         f"{title}: Brier score, average precision, {name}": (
             f"{backtest.brier(weeks):.5f}, {backtest.average_precision(weeks):.3f}"
         )
         for name, weeks in forecasts.items()
     }
-    scores[f"{title}: {MODEL} clearly beats {BASELINE}"] = str(comparison.against(BASELINE).won)
+    scores[f"{title}: alarms"] = comparison.headline()
+    scores[f"{title}: baselines"] = describe_comparison(comparison.against(TRAIN_RATE, FLEET_RATE))
+    scores |= {f"{title}: {stage.name}": describe_stage(stage) for stage in comparison.stages}
     for share in ("share_at_risk", "disrupted_when_at_risk", "disrupted_otherwise"):
         value = figures[share]
         scores[f"{title}: {share.replace('_', ' ')}"] = "none" if value is None else round(value, 3)
@@ -64,20 +84,19 @@ def _scores(title: str, logs: dict[str, Events], critical: str) -> Figures:
 
 
 def _every_code(logs: dict[str, Events]) -> Figures:
-    """The same protocol for each code of the log, with small networks to save time."""
+    """The same protocol for each code of the log, without reservoirs or CRBM to save time."""
     ratios: Figures = {}
     for code in sorted({code for events in logs.values() for code in events.codes}, key=int):
         fleet = FleetOccurrences.of(logs, code)
-        backtest = RollingBacktest.after(fleet.time_at(2 / 3, fleet.start), fleet)
-        params = DisruptionParams(critical=code, neurons=40, hidden_units=40)
-        name = f"telecom, code {code}, small networks: Brier score over that of the 28-day rate"
+        params = DisruptionParams(critical=code, neurons=0)
+        name = f"telecom, code {code}: Brier score over that of the better simple rate"
         try:
-            forecasts = backtest.forecasts_of(fit_network(fleet, backtest.split, params))
+            scores = HeldOutScores.run(fleet, fleet.time_at(2 / 3, fleet.start), params)
         except CannotModelError as error:
             ratios[name] = str(error)
         else:
-            ratio = backtest.brier(forecasts) / backtest.brier(backtest.four_week_rates())
-            ratios[name] = round(ratio, 3)
+            brier = scores.figures()["brier"]
+            ratios[name] = round(brier[MODEL] / min(brier[TRAIN_RATE], brier[FLEET_RATE]), 3)
     return ratios
 
 
@@ -85,8 +104,8 @@ def _as_published(backtest: RollingBacktest, params: DisruptionParams) -> Floats
     """The readout sees the second reservoir alone, at the paper's penalty, and is only clipped."""
     fleet = backtest.fleet
     network = fit_network(fleet, backtest.split, params)
-    every = [whole_weeks(train, backtest.split, fleet.gaps) for train in fleet.trains]
-    earlier = sample_weeks(every, 8000, np.random.default_rng(0))
+    assert network.chain
+    earlier = _earlier_weeks(backtest)
     fitted_on, scored_on = (
         network.chain.states(np.concatenate([train.windows(network.width) for train in weeks]))
         for weeks in (earlier, backtest.weeks)
@@ -95,6 +114,23 @@ def _as_published(backtest: RollingBacktest, params: DisruptionParams) -> Floats
     folds = np.arange(len(targets)) % 2
     readout, _ = Ridge.fit(fitted_on.astype(np.float64), targets, folds, PENALTIES[:1])
     return np.clip(network.fleet_rate + readout.predict(scored_on.astype(np.float64)), 0, 1)
+
+
+def _perceptron(backtest: RollingBacktest) -> Floats:
+    """The paper's rival, on the latest 128 slots."""
+    earlier = _earlier_weeks(backtest)
+    fitted_on = np.concatenate([train.windows(128) for train in earlier])
+    scored_on = np.concatenate([train.windows(128) for train in backtest.weeks])
+    in_time = np.concatenate([train.starts for train in earlier]).argsort(kind="stable")
+    outcomes = np.concatenate([train.outcomes() for train in earlier])
+    random = np.random.default_rng(0)
+    return Perceptron.fit(fitted_on[in_time], outcomes[in_time], random).predict(scored_on)
+
+
+def _earlier_weeks(backtest: RollingBacktest) -> list[Weeks]:
+    fleet = backtest.fleet
+    every = [whole_weeks(train, backtest.split, fleet.gaps) for train in fleet.trains]
+    return sample_weeks(every, 8000, np.random.default_rng(0))
 
 
 def _costs() -> Figures:

@@ -50,12 +50,16 @@ def compare(fleet: FleetEvents, params: WarningParams) -> dict[str, float | str]
     }
     figures: dict[str, float | str] = {
         "fit, seconds": seconds,
+        "back-test": fitted.headline,
         "window and step": f"{fitted.figures['window']}, {fitted.figures['step']}",
         "annealed weights kept": "yes" if fitted.figures["annealing"]["kept"] else "no",
     }
     for who, (probabilities, threshold) in contenders.items():
         score = backtest.score(probabilities, threshold, later, OBJECTIVES[params.objective])
         figures |= {f"{who}, {k.replace('_', ' ')}": v for k, v in score.to_json().items()}
+    annealed = replace(model, weights=np.array([*fitted.figures["annealing"]["weights"].values()]))
+    chances = backtest.replay(annealed, fleet, later)
+    figures["annealed weights, average precision"] = average_precision(chances, later.followed)
     plain = as_published(fleet, model.layout, cases, cut)
     figures["thesis's kernel, average precision"] = average_precision(plain, later.followed)
     return figures
@@ -65,7 +69,7 @@ def as_published(fleet: FleetEvents, layout: PatternLayout, cases: Cases, cut: i
     """Equations 3.1-1 and 3.1-4 on raw counts, over the nearest cases and their ties."""
     counts = [
         layout.window_values(tallies[: -layout.horizon_steps])[:, : len(layout.codes)]
-        for _, tallies in fleet.tallies(layout, fleet.end)
+        for _, _, tallies in fleet.tallies(layout, fleet.end)
     ]
     distinct, pattern_ids = np.unique(np.concatenate(counts), axis=0, return_inverse=True)
     cases = replace(cases, pattern_ids=pattern_ids)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from wheeltap.domain.arrays import Floats
-from wheeltap.domain.batches import Events
+from wheeltap.domain.batches import Events, Readings
 from wheeltap.domain.times import DAY, HOUR, SECOND, Micros, parse_instant
 
 CRITICAL = "0642"
@@ -64,6 +64,23 @@ def independent_events(
         times[CRITICAL] = _poisson(random, busy / days_between, days)
         fleet[train_id] = _events(times, start, days)
     return fleet
+
+
+def sticking_valve(fleet: dict[str, Events], seed: int = 0) -> dict[str, Readings]:
+    """Hourly means of seven sensors of noise, and of a `valve` that is open or shut by the day.
+
+    It sticks halfway for the two days before each `CRITICAL`.
+    """
+    sensors = {}
+    for train_id, random in _generators(list(fleet), seed):
+        events = fleet[train_id]
+        hours = np.arange(events.times[0] // HOUR, events.times[-1] // HOUR) * HOUR
+        days = (hours - hours[0]) // DAY
+        valve, *noise = random.normal(size=(8, days[-1] + 1))[:, days]
+        past, soon = np.searchsorted(events.times_of(CRITICAL), [hours, hours + 2 * DAY])
+        signals = {f"noise {number}": values for number, values in enumerate(noise)}
+        sensors[train_id] = Readings.of(hours, {"valve": np.sign(valve) * (past == soon)} | signals)
+    return sensors
 
 
 def _generators(trains: int | Sequence[str], seed: int) -> list[tuple[str, np.random.Generator]]:

@@ -1,4 +1,4 @@
-"""Average precision, and the bootstrap of a lead in it."""
+"""Average precision, and the test of a lead in it."""
 
 import math
 
@@ -7,7 +7,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from wheeltap.evaluation.metrics import average_precision, leads_beyond_chance
+from wheeltap.evaluation.comparison import compare
+from wheeltap.evaluation.metrics import AveragePrecision, average_precision
 
 
 @given(st.lists(st.tuples(st.integers(0, 5), st.booleans()), min_size=1, max_size=30))
@@ -21,5 +22,6 @@ def test_average_precision_is_the_mean_precision_at_each_hit(rows):
 def test_a_lead_that_rests_on_one_block_is_put_down_to_chance():
     blocks = np.arange(400) // 10
     followed, flat = blocks % 8 == 0, np.zeros(400)
-    assert leads_beyond_chance(followed.astype(float), flat, followed, blocks)
-    assert not leads_beyond_chance((blocks == 0).astype(float), flat, followed, blocks)
+    for scores, won in ((followed, True), (blocks == 0, False)):
+        sides = (AveragePrecision(followed), scores.astype(float), {"flat": flat})
+        assert compare(*sides, blocks=blocks, blocks_are="blocks", held_out="all").won is won

@@ -27,13 +27,14 @@ def with_events(logs, train, times, code):
     ],
 )
 def test_strays_change_no_fit_and_no_prediction(train, times):
+    past_events = warning.until(warning.LOG, warning.FITTED_UNTIL)
     past = disruption.before(disruption.FITTED_UNTIL, disruption.cyclic_fleet())
-    for method, fit, logs, code in (
-        (WarningMethod(), warning.fit, warning.LOG, "0642"),
-        (disruption.METHOD, disruption.fit, past, "SPEED_RESTRICTION"),
+    for method, fit, logs, clean, code in (
+        (WarningMethod(), warning.fit, past_events, warning.past_fit(), "0642"),
+        (disruption.METHOD, disruption.fit, past, disruption.cyclic_fit(), "SPEED_RESTRICTION"),
     ):
         strayed = with_events(logs, train, times, code)
-        clean, fitted = fit(logs), fit(strayed)
+        fitted = fit(strayed)
         assert (fitted.figures, fitted.data_range) == (clean.figures, clean.data_range)
         prediction = method.predict(fitted.model, History(strayed))
         assert prediction.rows == method.predict(clean.model, History(logs)).rows

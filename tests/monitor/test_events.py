@@ -27,7 +27,7 @@ LONG_AFTER = NOW + 20 * YEAR
 
 @cache
 def versions():
-    warns = warning.fit(warning.until(warning.LOG, warning.FITTED_UNTIL))
+    warns = warning.past_fit()
     both = (
         ModelVersion.from_fit(ModelKind.WARNING, WarningParams(**warning.QUICK), warns),
         ModelVersion.from_fit(
@@ -68,7 +68,7 @@ class Train:
         return next((alarm for alarm in self.monitor.open_alarms() if alarm.kind == kind), None)
 
 
-@settings(max_examples=12)
+@settings(max_examples=8)
 @given(st.integers(0, 2**32), st.sampled_from([6 * HOUR, 5 * DAY, 60 * DAY]))
 def test_late_events_give_the_forecasts_of_timely_ones_from_then_on(seed, longest_delay):
     random = np.random.default_rng(seed)

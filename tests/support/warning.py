@@ -23,6 +23,11 @@ def fit(log, *, sensors_by_train=None, serving=None, progress=no_progress, **opt
 
 
 @cache
+def past_fit():
+    return fit(until(LOG, FITTED_UNTIL))
+
+
+@cache
 def model(step="4h", window="24h"):
     return fit(until(LOG, FITTED_UNTIL), steps=[step], windows=[window]).model
 

@@ -10,12 +10,13 @@ _BREAK_RANGE = (30 * DAY, 300 * DAY)  # A date that is a year out is always beyo
 _LONG_PAUSES_IN_A_BREAK = 10
 
 
-def believable_span(times: Ints) -> tuple[Micros, Micros]:
+def believable_span(times: Ints, *, ongoing: bool = True) -> tuple[Micros, Micros]:
     """The first and last of some ascending times, leaving out strays at either end.
 
     Pauses that are very long for this log cut it into runs. A run of one or two instants is stray
     if there is a longer one. So is a first run that lasts under a day and is not the largest, as
-    when a logger starts before its clock is set.
+    when a logger starts before its clock is set. Such a last run may be a train's return, so it is
+    believed while the log is `ongoing`.
 
     >>> days = np.array([-9000, 100, 101, 102, 103, 3750])
     >>> [time // DAY for time in believable_span(days * DAY)]
@@ -30,5 +31,5 @@ def believable_span(times: Ints) -> tuple[Micros, Micros]:
         runs = np.split(instants, np.flatnonzero(np.diff(instants) > longest) + 1)
         runs = [run for run in runs if len(run) >= _FEWEST_INSTANTS] or [instants]
     largest = max(map(len, runs))
-    first = next(run for run in runs if run[-1] - run[0] >= DAY or len(run) == largest)
-    return int(first[0]), int(runs[-1][-1])
+    lasting = [run for run in runs if run[-1] - run[0] >= DAY or len(run) == largest]
+    return int(lasting[0][0]), int((runs if ongoing else lasting)[-1][-1])

@@ -10,10 +10,6 @@ from numpy.typing import ArrayLike
 
 from wheeltap.domain.arrays import Flags, Floats, Ints
 
-_RESAMPLES = 400
-_CONFIDENCE = 0.975
-_FEWEST_BLOCKS = 5
-
 
 class Metric(ABC):
     """Turns one side's values, one for each held-out case, into a score."""
@@ -73,25 +69,6 @@ class AveragePrecision(Metric):
 def average_precision(scores: Floats, followed: Flags) -> float:
     """Precision averaged over recall. Tied scores count as one threshold."""
     return _average_precision(_cells(scores, followed), np.ones(len(scores)))
-
-
-def leads_beyond_chance(scores: Floats, rival: Floats, followed: Flags, blocks: Ints) -> bool:
-    """Whether `scores` beat `rival` in 97.5% of resamples of a block bootstrap."""
-    _, blocks = np.unique(blocks, return_inverse=True)
-    count = int(blocks.max()) + 1
-    if count < _FEWEST_BLOCKS:
-        return False
-    sides = []
-    for side in (scores, rival):
-        merged, rows = np.unique(_cells(side, followed) * count + blocks, return_counts=True)
-        sides.append((merged // count, merged % count, rows))
-    random = np.random.default_rng(0)
-    wins = 0
-    for _ in range(_RESAMPLES):
-        drawn = np.bincount(random.integers(count, size=count), minlength=count).astype(float)
-        ours, theirs = (_average_precision(cell, rows * drawn[of]) for cell, of, rows in sides)
-        wins += ours > theirs
-    return wins >= _CONFIDENCE * _RESAMPLES
 
 
 def mean_gain_beyond_chance(gains: Floats, groups: ArrayLike, confidence: float) -> bool:

@@ -15,16 +15,18 @@ _TRAINS_NAMED = 5
 
 
 def without_strays(
-    logs: Mapping[str, Events], at: Micros | None = None
+    logs: Mapping[str, Events], at: Micros | None = None, *, ongoing: bool = True
 ) -> tuple[dict[str, Events], list[str]]:
     """The trains that have believable events, in order, and a note of what was left out.
 
     A train's last events are judged by the whole fleet's, and are believed up to `at`.
+    `ongoing` is as for `believable_span`.
     """
     logs = {train_id: events for train_id, events in sorted(logs.items()) if len(events)}
     if not logs:
         return {}, []
-    start, end = believable_span(np.sort(np.concatenate([each.times for each in logs.values()])))
+    every_time = np.sort(np.concatenate([events.times for events in logs.values()]))
+    start, end = believable_span(every_time, ongoing=ongoing)
     end = end if at is None else max(end, at)
     kept = {}
     strays = []

@@ -161,11 +161,28 @@ def test_a_model_of_another_fleet_loses_on_later_data():
     assert parse_instant(comparison.held_out.split()[0]) >= serving.fitted_until
 
 
+def test_a_model_that_shows_no_pattern_cannot_replace_even_a_worse_one():
+    patternless = recurring_disruptions(6, 120, periods=(), strays_per_week=1, start=START)
+    fitted = fit(patternless, cyclic_fit().model)
+    assert "no pattern" in fitted.notes[0]
+    assert not fitted.against_baseline.won
+    assert "must first beat the baselines" in fitted.against_serving
+
+
+def test_the_trains_at_risk_are_those_with_a_risky_slot_within_the_notice():
+    prediction = predict(cyclic_fleet())
+    soon = np.reshape([row["probability"] for row in prediction.rows], (-1, 28))[:, :8].max(axis=1)
+    risky = [list(cyclic_fleet())[index] for index in np.argsort(-soon)]
+    count = (soon >= cyclic_fit().model.rule.alarm_at).sum()
+    assert 0 < count < len(soon)
+    assert [train for train, _ in prediction.at_risk.rows] == risky[:count]
+
+
 def test_the_reports_show_the_rivals_and_keep_names_as_text():
     name = "<img src=x>"
     sections = [*cyclic_fit().report(), *predict({name: cyclic_fleet()["T001"]}).report()]
     page = render_page("Disruption", sections)
-    for shown in ("without the CRBM", "perceptron", "28-day rate", "Calibration", "<td>7d</td>"):
+    for shown in ("without the CRBM", "every stage", "28-day rate", "Calibration", "<td>7d</td>"):
         assert shown in page
     assert name not in page
 

@@ -7,7 +7,7 @@ from tests.support.disruption import cyclic_fit, cyclic_fleet, fit, small_params
 from wheeltap.domain.times import DAY, HOUR
 from wheeltap.formats import read_events
 from wheeltap.methods.disruption import DisruptionParams
-from wheeltap.methods.disruption.backtest import RollingBacktest
+from wheeltap.methods.disruption.backtest import MODEL, TRAIN_RATE, RollingBacktest
 from wheeltap.methods.disruption.fit import FleetOccurrences, fit_network
 from wheeltap_sim.disruptions import SPEED_RESTRICTION, recurring_disruptions
 
@@ -38,7 +38,8 @@ def test_a_cycle_that_drifts_is_followed():
 @pytest.mark.slow
 def test_with_no_pattern_it_says_so_and_does_not_lose_to_the_rate():
     fitted = fit(recurring_disruptions(20, 120, periods=(), strays_per_week=1, seed=2))
-    assert fitted.against_baseline.score < fitted.against_baseline.opponent_score
+    assert fitted.figures["brier"][MODEL] < fitted.figures["brier"][TRAIN_RATE]
+    assert not fitted.against_baseline.won
     assert "no pattern" in fitted.notes[0]
     assert fitted.figures["share_at_risk"] == 0
 
@@ -47,6 +48,7 @@ def test_with_a_pattern_it_wins_and_its_alarms_mean_something():
     fitted = cyclic_fit()
     assert fitted.against_baseline.won
     assert not fitted.notes
+    assert fitted.headline.startswith("Would have caught")
     assert fitted.figures["disrupted_when_at_risk"] > 0.8
     assert fitted.figures["disrupted_otherwise"] < 0.1
 
@@ -66,8 +68,8 @@ def test_scores_and_comparisons_on_forecasts_of_known_worth():
     assert (backtest.brier(perfect), backtest.average_precision(perfect)) == (0, 1)
     assert backtest.brier(flat) == pytest.approx(perfect.mean())
     assert backtest.average_precision(flat) == pytest.approx(perfect.mean())
-    assert backtest.compare(perfect, "flat", flat).won
-    assert not backtest.compare(flat, "perfect", perfect).won
+    assert backtest.compare(perfect, {"flat": flat}).won
+    assert not backtest.compare(flat, {"perfect": perfect}).won
     lucky_once = flat.copy()
     lucky_once.flat[perfect.argmax()] = 1
-    assert not backtest.compare(lucky_once, "flat", flat).won
+    assert not backtest.compare(lucky_once, {"flat": flat}).won

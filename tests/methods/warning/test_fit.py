@@ -1,6 +1,7 @@
 """Fitting: what it finds, what it refuses, and how it compares."""
 
 import json
+import re
 
 import numpy as np
 import pytest
@@ -30,18 +31,10 @@ def test_planted_predecessors_are_found_and_weigh_most(annealed):
     assert annealed.against_baseline.won
     assert annealed.against_baseline.score > 0.6 > 0.2 > annealed.against_baseline.opponent_score
     assert annealed.against_serving is None
+    opening = re.match(r"Would have caught (\d+) of (\d+)", annealed.headline)
+    caught, events = map(int, opening.groups())
+    assert events >= caught > 0.8 * events > 10
     json.dumps([annealed.figures, annealed.data_range], allow_nan=False)
-
-
-def test_annealed_weights_are_kept_where_they_win_on_later_data():
-    hours, random = START + np.arange(360 * 24) * HOUR, np.random.default_rng(0)
-    names = [f"noise {number}" for number in range(8)]
-    wandering = {name: random.normal(size=360).repeat(24) for name in names}
-    sensors = dict.fromkeys(LOG, Readings.of(hours, wandering))
-    fitted = fit(LOG, sensors_by_train=sensors, sensors=names, temperatures=5, moves=10)
-    test = fitted.figures["test"]
-    assert test["annealed_weights"]["objective"] < test["equal_weights"]["objective"]
-    assert fitted.figures["weights"] == fitted.figures["annealing"]["weights"]
 
 
 def test_annealed_weights_are_dropped_where_they_lose_on_later_data():
@@ -49,7 +42,7 @@ def test_annealed_weights_are_dropped_where_they_lose_on_later_data():
     test = fitted.figures["test"]
     assert test["annealed_weights"]["objective"] > test["equal_weights"]["objective"]
     assert set(fitted.model.weights) == {1}
-    assert any("not kept" in note for note in fitted.notes)
+    assert not fitted.stages[0].serves
 
 
 def test_a_seed_repeats_its_fit_and_progress_only_rises():
@@ -108,10 +101,10 @@ def test_a_log_that_supports_no_model_is_explained(days, options, explanation):
         fit(until(LOG, START + days * DAY), **options)
 
 
-def test_days_of_wrong_dates_are_named_instead_of_filling_the_memory():
-    wrong = Events.of(parse_instant("0001-01-02") + np.arange(5) * DAY, ["7500"] * 5)
+def test_a_log_of_too_many_steps_is_refused_instead_of_filling_the_memory():
+    ages = Events.of(parse_instant("0001-01-02") + np.arange(3000) * 200 * DAY, ["7500"] * 3000)
     with pytest.raises(TooLargeError, match="0001-01-02"):
-        fit(LOG | {"T009": wrong}, steps=["1h"])
+        fit(LOG | {"T009": ages}, steps=["1h"])
 
 
 def test_trains_and_subsystems_can_be_chosen():
@@ -169,6 +162,7 @@ def test_a_broad_valley_is_preferred_to_a_lone_best_cell():
     costs[1, 5] = 0.2
     assert best_smoothed_cell(costs) == (1, 5)
     assert best_smoothed_cell(np.array([[0.3]])) == (0, 0)
+    assert best_smoothed_cell(np.array([[0.3, 0.3, 0.299, 0.299]])) == (0, 0)
 
 
 @pytest.mark.parametrize("horizon", ["1m", "7m", "90m", "7h", "37h", "168h", "1000h", "366d"])

@@ -1,5 +1,7 @@
 """Prediction from a file, and what a train learns on the way."""
 
+import re
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -87,6 +89,14 @@ def test_doubtful_predictions_are_noted_and_reported():
     assert "first event of B" in prediction.notes[1]
     assert ">A</td>" in render_page("Prediction", prediction.report())
     assert method.predict(model(), History()).rows == []
+
+
+def test_the_trains_at_risk_are_those_whose_latest_step_warns():
+    signs = Events.of([START + HOUR] * 3, ["0A8C", "0FAE", "0242"])
+    log = {"calm": Events.of([START, START + 9 * HOUR], ["7500"] * 2), "warned": signs}
+    ((train, _, summary),) = WarningMethod().predict(model(), History(log)).at_risk.rows
+    assert train == "warned"
+    assert re.search(r"Code 0642 has a chance of \d+% within 48 hours.*1 event of 0", summary)
 
 
 def test_a_stored_model_predicts_the_same():

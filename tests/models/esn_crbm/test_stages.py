@@ -9,6 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
+from benchmarks.perceptron import Perceptron
 from wheeltap.models.esn_crbm.calibration import LogisticCalibration
 from wheeltap.models.esn_crbm.chain import (
     FIRST_STEPS,
@@ -19,7 +20,6 @@ from wheeltap.models.esn_crbm.chain import (
 )
 from wheeltap.models.esn_crbm.crbm import Crbm
 from wheeltap.models.esn_crbm.esn import PENALTIES, Reservoir, Ridge
-from wheeltap.models.esn_crbm.perceptron import Perceptron
 
 generators = st.integers(0, 2**32 - 1).map(np.random.default_rng)
 

@@ -1,5 +1,6 @@
 """Forecasts from rolling origins, by models fitted on earlier data, scored against what came."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -9,24 +10,28 @@ from wheeltap.domain.arrays import Flags, Floats, Ints
 from wheeltap.domain.errors import CannotModelError
 from wheeltap.domain.progress import Progress, no_progress, part_of
 from wheeltap.domain.times import Micros, rfc3339
-from wheeltap.evaluation.comparison import Comparison
-from wheeltap.evaluation.metrics import average_precision
+from wheeltap.evaluation.alarm_trial import AlarmTrial
+from wheeltap.evaluation.comparison import Comparison, Stage, compare, is_win
+from wheeltap.evaluation.metrics import MeanLoss, average_precision
 from wheeltap.methods.disruption.fit import FleetOccurrences, fit_network
-from wheeltap.methods.disruption.model import DisruptionModel, RiskRule
+from wheeltap.methods.disruption.model import CALM_TO_RESOLVE, DisruptionModel, RiskRule
 from wheeltap.methods.disruption.options import DisruptionParams
 from wheeltap.models.esn_crbm import HORIZON, SLOT, EsnCrbm
 from wheeltap.models.esn_crbm.features import four_week_rate
-from wheeltap.models.esn_crbm.perceptron import Perceptron
 from wheeltap.models.esn_crbm.slots import Weeks, sample_weeks, whole_weeks
 
 _MOST_SCORED_WEEKS = 4000
-_PERCEPTRON_WEEKS = 8000
-_PERCEPTRON_SLOTS = 128
-_STANDARD_ERRORS_TO_WIN = 1.28  # An equal model wins one time in ten.
+_MOST_ALARM_WEEKS = 20_000
+_LEAST_GAIN = 0.01  # Less may be real, but is not worth a model that is fifty times the size.
 
 MODEL = "model"
-BASELINE = "each train's 28-day rate"
+TRAIN_RATE = "each train's 28-day rate"
 FLEET_RATE = "the fleet's rate"
+PLAIN = "the model without reservoirs or CRBM"
+NO_CRBM = "the model without the CRBM"
+FULL = "the model with every stage"
+RESERVOIRS = "the reservoirs"
+CRBM = "the CRBM"
 _WEEK = HORIZON * SLOT
 
 
@@ -60,16 +65,6 @@ class RollingBacktest:
         rates = np.concatenate([four_week_rate(train.flags, train.origins) for train in self.weeks])
         return np.repeat(rates[:, None], HORIZON, axis=1)
 
-    def perceptron_forecasts(self, seed: int = 0) -> Floats:
-        """From a perceptron that is fitted on the weeks before the split."""
-        random = np.random.default_rng(seed)
-        every = [whole_weeks(train, self.split, self.fleet.gaps) for train in self.fleet.trains]
-        earlier = sample_weeks(every, _PERCEPTRON_WEEKS, random)
-        in_time = np.concatenate([train.starts for train in earlier]).argsort(kind="stable")
-        outcomes = np.concatenate([train.outcomes() for train in earlier])
-        perceptron = Perceptron.fit(_windows(earlier)[in_time], outcomes[in_time], random)
-        return perceptron.predict(_windows(self.weeks))
-
     def brier(self, forecasts: Floats) -> float:
         return float(np.square(forecasts - self.outcomes).mean())
 
@@ -78,15 +73,34 @@ class RollingBacktest:
         disrupted = self.outcomes.ravel()
         return average_precision(forecasts.ravel(), disrupted) if disrupted.any() else None
 
-    def compare(self, forecasts: Floats, opponent: str, opposing: Floats) -> Comparison:
-        """Won if the Brier score is lower by more than its spread over trains and weeks allows."""
-        gains = np.square(opposing - self.outcomes) - np.square(forecasts - self.outcomes)
-        # A slot is scored from many origins, so its gains must fall in one block.
-        blocks = np.bincount(self._blocks().ravel(), gains.ravel())
-        error = blocks.std() * np.sqrt(len(blocks))
-        won = len(blocks) > 1 and blocks.sum() > _STANDARD_ERRORS_TO_WIN * error
-        ours, theirs = map(self.brier, (forecasts, opposing))
-        return Comparison("Brier score", ours, opponent, theirs, self.period, bool(won))
+    def compare(self, forecasts: Floats, opponents: Mapping[str, Floats]) -> Comparison | str:
+        def losses(weeks: Floats) -> Floats:
+            return np.square(weeks - self.outcomes).ravel()
+
+        return compare(
+            MeanLoss("Brier score"),
+            losses(forecasts),
+            {name: losses(weeks) for name, weeks in opponents.items()},
+            # A slot is scored from many origins, so all its losses must fall in one block.
+            blocks=self._blocks().ravel(),
+            blocks_are="train-weeks",
+            held_out=self.period,
+        )
+
+    def try_alarms(self, network: EsnCrbm, rule: RiskRule) -> AlarmTrial:
+        """Alarms need a forecast at every slot, so a large fleet's are tried on the latest only."""
+        fleet = self.fleet
+        every = [whole_weeks(train, fleet.end, fleet.gaps) for train in fleet.trains]
+        starts = np.sort(np.concatenate([weeks.starts for weeks in every]))
+        first = max(self.split, starts[-_MOST_ALARM_WEEKS:][0])
+        trial = AlarmTrial(SLOT, rule.notice_slots * SLOT, CALM_TO_RESOLVE)
+        for train, weeks in zip(fleet.trains, every, strict=True):
+            later = weeks.take(weeks.starts >= first)
+            if len(later.origins):
+                chances = network.predict_weeks(later)
+                risky = rule.risk(chances) >= rule.alarm_at
+                trial.add(later.starts, risky, ~rule.is_calm(chances), train.times)
+        return trial
 
     def _blocks(self) -> Ints:
         """A number for each train's each week, from 0, at every scored slot."""
@@ -103,6 +117,10 @@ class HeldOutScores:
     backtest: RollingBacktest
     forecasts: dict[str, Floats]
     rule: RiskRule
+    stages: list[Stage]
+    params: DisruptionParams
+    """The options, less the stages that do not serve."""
+    network: EsnCrbm
 
     @classmethod
     def run(
@@ -113,21 +131,28 @@ class HeldOutScores:
         progress: Progress = no_progress,
     ) -> Self:
         backtest = RollingBacktest.after(split, fleet, params.seed)
-        network = fit_network(fleet, split, params, part_of(progress, 0, 0.45))
-        progress(0.45, "back-test")
-        forecasts = {MODEL: backtest.forecasts_of(network)}
-        if params.hidden_units:
-            progress(0.55, "back-test without the CRBM")
-            plain = fit_network(fleet, split, params.model_copy(update={"hidden_units": 0}))
-            forecasts["without the CRBM"] = backtest.forecasts_of(plain)
-        progress(0.9, "back-test of a perceptron")
-        forecasts["perceptron"] = backtest.perceptron_forecasts(params.seed)
-        forecasts[BASELINE] = backtest.four_week_rates()
+        variants = _variants(params)
+        networks = {}
+        forecasts = {}
+        for done, (name, variant) in enumerate(variants.items()):
+            share = part_of(progress, done / len(variants), (done + 1) / len(variants))
+            networks[name] = fit_network(fleet, split, variant, share)
+            forecasts[name] = backtest.forecasts_of(networks[name])
+        chosen, stages = _choose(backtest, forecasts)
+        network = networks[chosen]
+        forecasts = {MODEL: forecasts.pop(chosen)} | forecasts
+        forecasts[TRAIN_RATE] = backtest.four_week_rates()
         forecasts[FLEET_RATE] = np.full(backtest.outcomes.shape, network.fleet_rate)
-        return cls(backtest, forecasts, RiskRule.of(params, network.fleet_rate))
+        rule = RiskRule.of(params, network.fleet_rate)
+        return cls(backtest, forecasts, rule, stages, variants[chosen], network)
 
-    def against(self, opponent: str) -> Comparison:
-        return self.backtest.compare(self.forecasts[MODEL], opponent, self.forecasts[opponent])
+    def against(self, *opponents: str) -> Comparison | str:
+        """Against the best of them."""
+        opposing = {name: self.forecasts[name] for name in opponents}
+        return self.backtest.compare(self.forecasts[MODEL], opposing)
+
+    def headline(self) -> str:
+        return self.backtest.try_alarms(self.network, self.rule).headline()
 
     def figures(self) -> dict[str, Any]:
         backtest = self.backtest
@@ -143,6 +168,45 @@ class HeldOutScores:
             "disrupted_when_at_risk": float(disrupted[risky].mean()) if risky.any() else None,
             "disrupted_otherwise": None if risky.all() else float(disrupted[~risky].mean()),
         }
+
+
+def without_stages(params: DisruptionParams) -> DisruptionParams:
+    return params.model_copy(update={"neurons": 0, "hidden_units": 0})
+
+
+def _variants(params: DisruptionParams) -> dict[str, DisruptionParams]:
+    """The models that the options allow, cheapest first."""
+    variants = {PLAIN: without_stages(params)}
+    if params.neurons:
+        variants[NO_CRBM] = params.model_copy(update={"hidden_units": 0})
+        if params.hidden_units:
+            variants[FULL] = params
+    return variants
+
+
+def _choose(backtest: RollingBacktest, forecasts: Mapping[str, Floats]) -> tuple[str, list[Stage]]:
+    """A costlier variant serves only if it beats the one that would serve otherwise."""
+    chosen = PLAIN
+    evidence: dict[str, Comparison | str] = {}
+    for name in (NO_CRBM, FULL):
+        if name not in forecasts:
+            evidence[name] = "the options leave that stage out"
+            continue
+        evidence[name] = backtest.compare(forecasts[name], {chosen: forecasts[chosen]})
+        if not is_win(evidence[name]):
+            continue
+        gain = 1 - backtest.brier(forecasts[name]) / backtest.brier(forecasts[chosen])
+        if gain >= _LEAST_GAIN:
+            chosen = name
+        else:
+            evidence[name] = f"that stage lowers the Brier score by only {gain:.2%}"
+    for_reservoirs = evidence[NO_CRBM]
+    if chosen == FULL and not is_win(for_reservoirs):
+        for_reservoirs = "the CRBM needs them"
+    return chosen, [
+        Stage(RESERVOIRS, chosen != PLAIN, for_reservoirs),
+        Stage(CRBM, chosen == FULL, evidence[FULL]),
+    ]
 
 
 def baseline_split(fleet: FleetOccurrences) -> Micros:
@@ -167,8 +231,4 @@ def against_serving(
     except CannotModelError as error:
         return f"no period can be held out from both models: {error}"
     opposing = backtest.forecasts_of(serving.network)
-    return backtest.compare(backtest.forecasts_of(network), "the serving model", opposing)
-
-
-def _windows(fleet: list[Weeks]) -> Flags:
-    return np.concatenate([train.windows(_PERCEPTRON_SLOTS) for train in fleet])
+    return backtest.compare(backtest.forecasts_of(network), {"the serving model": opposing})

@@ -1,7 +1,8 @@
 """Reduces a fleet's event logs to what the forecast reads, and fits a model on that."""
 
+import sys
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -9,6 +10,7 @@ import numpy as np
 from wheeltap.domain.arrays import Ints
 from wheeltap.domain.batches import Events
 from wheeltap.domain.errors import CannotModelError
+from wheeltap.domain.in_service import Period, service_periods
 from wheeltap.domain.progress import Progress, no_progress
 from wheeltap.domain.times import DAY, Micros
 from wheeltap.methods.disruption.model import DisruptionModel, RiskRule
@@ -24,6 +26,7 @@ _CODES_NAMED = 10
 @dataclass(frozen=True, slots=True)
 class FleetOccurrences:
     trains: list[Occurrences]
+    in_service: list[list[Period]]
     start: Micros
     end: Micros
     """The end of the last closed slot. Slots start at 00:00, 06:00, 12:00 and 18:00 UTC."""
@@ -37,7 +40,11 @@ class FleetOccurrences:
         events = [train for _, train in sorted(logs.items()) if len(train)]
         if not events:
             raise CannotModelError("there are no events to fit on")
-        trains = [occurrences(train, critical) for train in events]
+        in_service = service_periods([train.times for train in events])
+        trains = [
+            replace(occurrences(train, critical), gaps=_absences(periods))
+            for train, periods in zip(events, in_service, strict=True)
+        ]
         if not any(len(train.times) for train in trains):
             codes = sorted({code for train in events for code in train.codes})
             named = ", ".join(codes[:_CODES_NAMED]) + (", …" if len(codes) > _CODES_NAMED else "")
@@ -47,7 +54,8 @@ class FleetOccurrences:
         by_any = by_any[by_any >= by_any[-1] - LONGEST_HISTORY * SLOT]
         breaks = np.flatnonzero(np.diff(by_any) > _silence_limit([by_any]))
         gaps = [(int(by_any[at]) + SLOT, int(by_any[at + 1])) for at in breaks]
-        return cls(trains, int(by_any[0]), int(by_any[-1]), gaps, _silence_limit(logged))
+        span = (int(by_any[0]), int(by_any[-1]))
+        return cls(trains, in_service, *span, gaps, _silence_limit(logged))
 
     def time_at(self, share: float, since: Micros) -> Micros:
         """The start of the slot by which that share of the logged time from `since` is over."""
@@ -60,6 +68,13 @@ class FleetOccurrences:
 def occurrences(events: Events, critical: str) -> Occurrences:
     """A train is watched from its first event of any code."""
     return Occurrences(events.times_of(critical), int(events.times[0]))
+
+
+def _absences(periods: list[Period]) -> list[Gap]:
+    """From the end of each period's last slot to the start of the next period, if there is one."""
+    leaves = [end // SLOT * SLOT + SLOT for _, end in periods]
+    returns = [start for start, _ in periods[1:]]
+    return list(zip(leaves, [*returns, sys.maxsize], strict=True))
 
 
 def _silence_limit(logs: Iterable[Ints]) -> Micros:

@@ -4,23 +4,20 @@ from typing import Annotated
 
 import numpy as np
 
-from wheeltap.domain.alarms import Alarm, AlarmKind, Evidence, Severity
+from wheeltap.domain.alarms import Alarm, AlarmKind
 from wheeltap.domain.arrays import Floats, Ints
-from wheeltap.domain.episodes import Finding
 from wheeltap.domain.forecasts import Forecast, ModelKind
 from wheeltap.domain.packing import State
 from wheeltap.domain.results import Results
 from wheeltap.domain.state import StoredAs
-from wheeltap.domain.times import HOUR, Micros, format_duration, rfc3339, to_datetime
-from wheeltap.methods.disruption.model import DisruptionModel, week_rows
+from wheeltap.domain.times import Micros
+from wheeltap.methods.disruption.model import CALM_TO_RESOLVE, DisruptionModel, chance_in, week_rows
 from wheeltap.methods.event_logs import respelled_codes, respelling_note
 from wheeltap.methods.forecaster import Forecaster, Recent
 from wheeltap.models.esn_crbm import HORIZON, MEMORY, SLOT, Occurrences
 
 BACKLOG = 2 * HORIZON
 """Of the slots that one record closes, this many of the latest are judged for alarms."""
-
-_CALM_TO_RESOLVE = 2 * SLOT
 
 
 class DisruptionForecaster(Forecaster[DisruptionModel]):
@@ -105,23 +102,15 @@ class DisruptionForecaster(Forecaster[DisruptionModel]):
         week: Floats,
         is_late: bool,
     ) -> list[Alarm]:
-        rule = model.rule
-        if not rule.is_calm(week):
+        if not model.rule.is_calm(week):
             self._risky_at = at
-        if at - self._risky_at >= _CALM_TO_RESOLVE:
+        if at - self._risky_at >= CALM_TO_RESOLVE:
             return self.episode.resolve(self._risky_at + SLOT)
-        risk = float(rule.risk(week))
-        if risk < rule.alarm_at:
+        finding = model.finding(train, at, week, version)
+        if finding is None:
             return []
-        slot = at + SLOT * int(week[: rule.notice_slots].argmax())
-        summary = f"{self.target} has a chance of {_chance_in(risk, slot)}."
-        if cycle := model.network.cycle_hours(train, at):
-            summary += f" It has been coming every {format_duration(cycle * HOUR)}."
-        evidence = Evidence(f"chance of {self.target}", risk, model.network.fleet_rate)
-        details = {"code": self.target, "slot": rfc3339(slot), "cycle_hours": cycle}
         if "late" in self.episode.alarm.details if self.episode.alarm else is_late:
-            details["late"] = True
-        finding = Finding(Severity.WARNING, risk, summary, (evidence,), version, details)
+            finding.details["late"] = True
         return self.episode.report(finding, started_at=at, raised_at=at)
 
     def _forecast(
@@ -129,7 +118,7 @@ class DisruptionForecaster(Forecaster[DisruptionModel]):
     ) -> Forecast:
         peak = float(week.max())
         slot = at + SLOT * int(week.argmax())
-        highest = f"The week's highest chance of {self.target} is {_chance_in(peak, slot)}."
+        highest = f"The week's highest chance of {self.target} is {chance_in(peak, slot)}."
         details = {
             "expected_slots": round(float(week.sum()), 3),
             "alarm_at": model.rule.alarm_at,
@@ -144,7 +133,3 @@ class DisruptionForecaster(Forecaster[DisruptionModel]):
         as_of = recent.received_at if recent.clock is None else recent.clock
         summary = "The train has sent no events, so there is nothing to forecast from."
         return Forecast(ModelKind.DISRUPTION, self.target, version, as_of, summary, [])
-
-
-def _chance_in(chance: float, slot: Micros) -> str:
-    return f"{chance:.1%} in the six hours from {to_datetime(slot):%Y-%m-%d %H:%M} UTC"

@@ -5,13 +5,24 @@ from typing import Any, Self
 
 import numpy as np
 
-from wheeltap.domain.arrays import Floats, Ints
+from wheeltap.domain.alarms import Evidence, Severity
+from wheeltap.domain.arrays import Flags, Floats, Ints
+from wheeltap.domain.episodes import Finding
 from wheeltap.domain.packing import State
 from wheeltap.domain.state import Stateful
-from wheeltap.domain.times import Micros, parse_duration, rfc3339
+from wheeltap.domain.times import (
+    HOUR,
+    Micros,
+    format_duration,
+    parse_duration,
+    rfc3339,
+    to_datetime,
+)
 from wheeltap.methods.disruption.options import DisruptionParams
 from wheeltap.models.esn_crbm import HORIZON, SLOT, EsnCrbm, Occurrences
 from wheeltap.models.esn_crbm.features import FOUR_WEEKS
+
+CALM_TO_RESOLVE = 2 * SLOT
 
 _LEAST_WORTH_AN_ALARM = 0.1
 _SLOTS_CLEAR_BEYOND_NOTICE = 6
@@ -35,10 +46,10 @@ class RiskRule(Stateful):
         peak: Floats = weeks[..., : self.notice_slots].max(axis=-1)
         return peak
 
-    def is_calm(self, week: Floats) -> bool:
+    def is_calm(self, weeks: Floats) -> Flags:
         """Looks lower and further than `risk`, so that no alarm closes only to open again."""
-        peak = week[: self.notice_slots + _SLOTS_CLEAR_BEYOND_NOTICE].max()
-        return bool(peak < _with_odds_times(0.5, self.alarm_at))
+        peak: Floats = weeks[..., : self.notice_slots + _SLOTS_CLEAR_BEYOND_NOTICE].max(axis=-1)
+        return peak < _with_odds_times(0.5, self.alarm_at)
 
 
 def _with_odds_times(factor: float, chance: float) -> float:
@@ -57,6 +68,21 @@ class DisruptionModel(Stateful):
 
     def week(self, train: Occurrences, at: Micros) -> Floats:
         return self.network.predict(train, at).round(_DECIMALS)
+
+    def finding(
+        self, train: Occurrences, at: Micros, week: Floats, version: str = ""
+    ) -> Finding | None:
+        """The risk in the week from `at`, if it deserves an alarm."""
+        risk = float(self.rule.risk(week))
+        if risk < self.rule.alarm_at or at - train.since < HORIZON * SLOT:
+            return None
+        slot = at + SLOT * int(week[: self.rule.notice_slots].argmax())
+        summary = f"Code {self.critical} has a chance of {chance_in(risk, slot)}."
+        if cycle := self.network.cycle_hours(train, at):
+            summary += f" It has been coming every {format_duration(cycle * HOUR)}."
+        evidence = Evidence(f"chance of {self.critical}", risk, self.network.fleet_rate)
+        details = {"code": self.critical, "slot": rfc3339(slot), "cycle_hours": cycle}
+        return Finding(Severity.WARNING, risk, summary, (evidence,), version, details)
 
     def doubt(self, train: Occurrences, logged: Ints, at: Micros) -> str | None:
         """Why the week from `at` is not to be relied on. `logged` has the times of all events."""
@@ -87,6 +113,10 @@ class DisruptionModel(Stateful):
         times = (int(state["fitted_until"]), int(state["longest_silence"]))
         network = EsnCrbm.from_state(state["network"])
         return cls(str(state["critical"]), network, rule, *times, float(state["highest_rate"]))
+
+
+def chance_in(chance: float, slot: Micros) -> str:
+    return f"{chance:.1%} in the six hours from {to_datetime(slot):%Y-%m-%d %H:%M} UTC"
 
 
 def week_rows(train_id: str, at: Micros, week: Floats) -> list[dict[str, Any]]:

@@ -22,7 +22,10 @@ class DisruptionParams(Params):
         "the fleet's odds, and is at least 0.1.",
     )
     neurons: int = Field(
-        default=_PAPER.neurons, ge=10, le=1000, description="Neurons in each reservoir."
+        default=_PAPER.neurons,
+        ge=0,
+        le=1000,
+        description="Neurons in each reservoir; 0 leaves out the reservoirs and the CRBM.",
     )
     hidden_units: int = Field(
         default=_PAPER.hidden_units,

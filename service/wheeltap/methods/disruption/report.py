@@ -9,7 +9,7 @@ import numpy as np
 from wheeltap.domain.arrays import Floats
 from wheeltap.domain.times import HOUR, Micros, format_duration, rfc3339
 from wheeltap.evaluation.page import Chart, Section, Table, chart_text
-from wheeltap.methods.disruption.backtest import BASELINE, MODEL, HeldOutScores
+from wheeltap.methods.disruption.backtest import FLEET_RATE, MODEL, TRAIN_RATE, HeldOutScores
 from wheeltap.methods.disruption.fit import FleetOccurrences
 from wheeltap.methods.disruption.model import DisruptionModel
 from wheeltap.models.esn_crbm import HORIZON, SLOT
@@ -48,9 +48,9 @@ def _scores(held_out: HeldOutScores) -> list[Section]:
     rule = held_out.rule
     precision = figures["average_precision"]
     rows = [[name, brier, precision[name]] for name, brier in figures["brier"].items()]
-    scores = Table(["Forecast", "Brier score (lower is better)", "Average precision"], rows)
+    header = ["Forecast", "Brier score (lower is better)", "Average precision (higher is better)"]
     by_lead = _figure(xaxis_title="hours ahead", yaxis_title="Brier score")
-    for name in (MODEL, BASELINE):
+    for name in (MODEL, TRAIN_RATE, FLEET_RATE):
         errors = np.square(held_out.forecasts[name] - backtest.outcomes).mean(axis=0)
         by_lead.add_scatter(x=_SLOT_HOURS, y=errors, name=name)
     scored = (
@@ -67,7 +67,7 @@ def _scores(held_out: HeldOutScores) -> list[Section]:
         ["Of the others, followed by one", figures["disrupted_otherwise"]],
     ]
     return [
-        Section("Back-test", [scored, scores, Chart(by_lead)]),
+        Section("Back-test", [scored, Table(header, rows), Chart(by_lead)]),
         Section("Alarms", [at_risk, Table(["", "Share"], shares)]),
     ]
 

@@ -1,16 +1,21 @@
 """Runs models over past data just as the service would, and compares them."""
 
+import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from wheeltap.domain.arrays import Floats
 from wheeltap.domain.times import Micros, rfc3339
+from wheeltap.evaluation import comparison
+from wheeltap.evaluation.alarm_trial import AlarmTrial
 from wheeltap.evaluation.comparison import Comparison
-from wheeltap.evaluation.metrics import average_precision, leads_beyond_chance
+from wheeltap.evaluation.metrics import AveragePrecision, average_precision
+from wheeltap.methods.warning.live import calm_to_resolve, release_level
 from wheeltap.models.similarity.model import WarningModel
 from wheeltap.models.similarity.objective import ErrorRates, GroundTruth
-from wheeltap.models.similarity.patterns import Cases, FleetEvents
+from wheeltap.models.similarity.patterns import Cases, FleetEvents, Spell
 from wheeltap.models.similarity.tracker import Tracker
 
 BASELINE = "the rule that the code occurred in the last horizon"
@@ -34,9 +39,9 @@ def replay(model: WarningModel, fleet: FleetEvents, cases: Cases) -> Floats:
     times = cases.steps * cases.layout.step
     probabilities = np.zeros(len(cases))
     layout = model.layout
-    for train_id, rows in _rows_by_train(fleet, cases):
+    for (_, train_id, start, _), rows in _rows_by_spell(fleet, cases):
         events = fleet.events[train_id]
-        tracker = Tracker.start(model, train_id, events.times[0])
+        tracker = Tracker.start(model, train_id, start)
         # Steps that are neither learned from nor looked back over cannot matter.
         needed = min(tracker.learn_from, times[rows][0] // layout.step) - layout.reach
         tracker.next_step = max(tracker.next_step, int(needed))
@@ -51,8 +56,8 @@ def baseline(fleet: FleetEvents, cases: Cases) -> Floats:
     layout = cases.layout
     times = cases.steps * layout.step
     recent = np.zeros(len(cases))
-    for train_id, rows in _rows_by_train(fleet, cases):
-        events = fleet.events[train_id].times_of(layout.critical)
+    for spell, rows in _rows_by_spell(fleet, cases):
+        events = fleet.events[spell.train_id].times_of(layout.critical)
         edges = [times[rows] - layout.horizon, times[rows]]
         before, until = np.searchsorted(events, edges, "right")
         recent[rows] = until > before
@@ -78,23 +83,41 @@ def why_untestable(cases: Cases, start: Micros) -> str | None:
     return None
 
 
-def compare(ours: Floats, theirs: Floats, opponent: str, cases: Cases) -> Comparison:
-    """Won if average precision is higher, and stays so in a block bootstrap."""
+def compare(ours: Floats, theirs: Floats, opponent: str, cases: Cases) -> Comparison | str:
     layout = cases.layout
-    followed = cases.followed
     stretches = (cases.steps - cases.steps.min()) // (_BLOCK_HORIZONS * layout.horizon_steps)
-    blocks = cases.trains * (stretches.max() + 1) + stretches
     first, last = (rfc3339(step * layout.step) for step in (cases.steps.min(), cases.steps.max()))
-    precision = average_precision(ours, followed)
-    rival = average_precision(theirs, followed)
-    won = precision > rival and leads_beyond_chance(ours, theirs, followed, blocks)
-    return Comparison("average precision", precision, opponent, rival, f"{first} to {last}", won)
+    return comparison.compare(
+        AveragePrecision(cases.followed),
+        ours,
+        {opponent: theirs},
+        blocks=cases.trains * (stretches.max() + 1) + stretches,
+        blocks_are="stretches of two horizons",
+        held_out=f"{first} to {last}",
+    )
 
 
-def _rows_by_train(fleet: FleetEvents, cases: Cases) -> list[tuple[str, slice]]:
-    edges = np.searchsorted(cases.trains, np.arange(len(fleet.events) + 1))
-    return [
-        (train_id, slice(start, stop))
-        for train_id, start, stop in zip(fleet.events, edges, edges[1:], strict=False)
-        if stop > start
-    ]
+def try_alarms(
+    model: WarningModel, chances: Floats, fleet: FleetEvents, cases: Cases
+) -> AlarmTrial:
+    """What the service's alarms would have done, given these probabilities at the cases."""
+    layout = model.layout
+    calm_steps = math.ceil(calm_to_resolve(model) / layout.step)
+    trial = AlarmTrial(layout.step, layout.horizon, (calm_steps + 1) * layout.step)
+    for spell, rows in _rows_by_spell(fleet, cases):
+        trial.add(
+            cases.steps[rows] * layout.step,
+            opens=chances[rows] >= model.threshold,
+            keeps_open=chances[rows] >= release_level(model),
+            events=fleet.events[spell.train_id].times_of(layout.critical),
+        )
+    return trial
+
+
+def _rows_by_spell(fleet: FleetEvents, cases: Cases) -> Iterator[tuple[Spell, slice]]:
+    times = cases.steps * cases.layout.step
+    for spell in fleet.spells:
+        first, stop = np.searchsorted(cases.trains, [spell.train, spell.train + 1])
+        start, end = first + np.searchsorted(times[first:stop], [spell.start, spell.end + 1])
+        if end > start:
+            yield spell, slice(start, end)

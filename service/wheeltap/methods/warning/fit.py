@@ -1,7 +1,6 @@
 """From a log to a model: survey, grid search, annealing, and a test on the latest period."""
 
 from dataclasses import dataclass, replace
-from typing import Self
 
 import numpy as np
 
@@ -9,7 +8,8 @@ from wheeltap.domain.arrays import Floats
 from wheeltap.domain.errors import CannotModelError
 from wheeltap.domain.progress import Progress, part_of
 from wheeltap.domain.times import Micros, format_duration, parse_duration, rfc3339
-from wheeltap.evaluation.comparison import Comparison
+from wheeltap.evaluation.comparison import Comparison, Stage, is_win
+from wheeltap.evaluation.headline import no_headline
 from wheeltap.methods.base import History
 from wheeltap.methods.warning import backtest
 from wheeltap.methods.warning.options import WarningParams
@@ -23,6 +23,7 @@ from wheeltap.models.similarity.predecessors import prior_weights
 ANNEALING_PATTERNS = 512
 _MEMORY_PATTERNS = 4096
 _GRID_PATTERNS = 2048
+_TIE = 0.01  # As a share of the objective. A few dozen events leave far more noise than this.
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -33,13 +34,6 @@ class WeightCandidate:
     threshold: float
     probabilities: Floats
     score: backtest.WarningScore | None
-
-    def beats(self, other: Self) -> bool:
-        """The objective rests on one threshold, so average precision must not fall either."""
-        if self.score is None or other.score is None:
-            return False
-        ranks_as_well = self.score.average_precision >= other.score.average_precision
-        return ranks_as_well and self.score.objective < other.score.objective
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -65,8 +59,8 @@ class WarningFit:
         self.layout = layout = self.grid.layout
         tallied = self.fleet.tallies(layout, self.fleet.end)
         self._cases = Cases.of(layout, tallied)
-        sums = sum(layout.window_values(each)[:, : layout.counted].sum(0) for _, each in tallied)
-        self._usual: Floats = np.asarray(sums) / sum(len(each) for _, each in tallied)
+        sums = sum(layout.window_values(each.tallies).sum(0)[: layout.counted] for each in tallied)
+        self._usual: Floats = np.asarray(sums) / sum(len(each.tallies) for each in tallied)
         self.test = self._cases.between(self.survey.test_start, self.fleet.end)
         self.untestable = backtest.why_untestable(self.test, self.survey.test_start)
 
@@ -84,9 +78,8 @@ class WarningFit:
         self.equal = self._candidate(np.ones(len(layout.dimensions)))
         progress(0.9, "testing on later data")
         self.annealed = self._candidate(self.annealing.weights) if params.temperatures else None
-        self.kept = self.equal
-        if self.annealed and self.annealed.beats(self.equal):
-            self.kept = self.annealed
+        self.stage = self._try_annealed()
+        self.kept = self.annealed if self.annealed and self.stage.serves else self.equal
         # Like the memory, the threshold that is served rests on all the data there is.
         threshold = self._threshold(self.kept.weights, self.fleet.end)
         self.model = self._model(self.kept.weights, threshold, self.fleet.end)
@@ -102,6 +95,14 @@ class WarningFit:
             "annealed_weights": self.annealed.score if self.annealed else None,
         }
         return {name: score for name, score in scores.items() if score}
+
+    def headline(self) -> str:
+        if self.untestable:
+            return no_headline(self.untestable)
+        tested = replace(self.model, threshold=self.kept.threshold)
+        return backtest.try_alarms(
+            tested, self.kept.probabilities, self.fleet, self.test
+        ).headline()
 
     def against_baseline(self) -> Comparison | str:
         if self.untestable:
@@ -131,6 +132,15 @@ class WarningFit:
         if (horizon := serving.layout.horizon) != rival.layout.horizon:
             opponent += f", which was fitted for a horizon of {format_duration(horizon)}"
         return backtest.compare(ours, theirs, opponent, unseen)
+
+    def _try_annealed(self) -> Stage:
+        evidence: Comparison | str
+        if self.annealed is None:
+            evidence = "the options ask for no annealing"
+        else:
+            sides = (self.annealed.probabilities, self.equal.probabilities)
+            evidence = self.untestable or backtest.compare(*sides, "equal weights", self.test)
+        return Stage("annealed weights", is_win(evidence), evidence)
 
     def _search_grid(self, progress: Progress) -> GridSearch:
         """Try each step and window with equal weights."""
@@ -200,10 +210,14 @@ class WarningFit:
 
 
 def best_smoothed_cell(costs: Floats) -> tuple[int, ...]:
-    """The cell of a grid that is lowest when its neighbours count as much as it does itself."""
+    """The cell of a grid that is lowest when its neighbours count as much as it does itself.
+
+    Of cells that all but tie, it is the one with the shortest window, whose alarms clear soonest.
+    """
     around = []
     for axis in np.flatnonzero(np.array(costs.shape) > 1):
         places = np.arange(costs.shape[axis])
         around += [costs.take(places + shift, axis, mode="clip") for shift in (-1, 1)]
     smooth = costs + np.mean(around, axis=0) if around else costs
-    return tuple(int(index) for index in np.unravel_index(smooth.argmin(), costs.shape))
+    column = int((smooth.min(axis=0) <= smooth.min() * (1 + _TIE)).argmax())
+    return int(smooth[:, column].argmin()), column

@@ -1,18 +1,22 @@
 """Similarity sampling as an offline method."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
 from typing import Any
 
+from wheeltap.domain.episodes import Finding
+from wheeltap.domain.in_service import absence_notes
 from wheeltap.domain.progress import Progress
 from wheeltap.domain.times import Micros, format_duration, rfc3339
+from wheeltap.evaluation.page import Table
 from wheeltap.methods.base import Fitted, History, Method, Prediction, events_range
 from wheeltap.methods.event_logs import respelling_notes, without_strays
 from wheeltap.methods.warning.fit import WarningFit
 from wheeltap.methods.warning.live import WarningForecaster
 from wheeltap.methods.warning.options import WarningParams
 from wheeltap.methods.warning.report import fit_report, prediction_report
-from wheeltap.methods.warning.wording import warning_rows
+from wheeltap.methods.warning.wording import describe_step, warning_rows
 from wheeltap.models.similarity.model import WarningModel
 from wheeltap.models.similarity.patterns import FleetEvents
 from wheeltap.models.similarity.tracker import Tracker
@@ -35,7 +39,7 @@ class WarningMethod(Method[WarningParams, WarningModel]):
         progress: Progress,
         serving: WarningModel | None = None,
     ) -> Fitted[WarningModel]:
-        logs, strays = without_strays(history.events)
+        logs, strays = without_strays(history.events, ongoing=False)
         fitting = WarningFit(replace(history, events=logs), params, progress)
         fleet = fitting.fleet
         fitted = Fitted(
@@ -46,6 +50,8 @@ class WarningMethod(Method[WarningParams, WarningModel]):
             figures=_figures(fitting),
             notes=[*strays, *_fit_notes(fitting)],
             report=partial(fit_report, fitting),
+            headline=fitting.headline(),
+            stages=[fitting.stage],
         )
         progress(1, "fitted")
         return fitted
@@ -59,17 +65,27 @@ class WarningMethod(Method[WarningParams, WarningModel]):
         fleet = FleetEvents(trains, history.sensors)
         # As in the service, a step is scored once the log has moved past it.
         before = fleet.end if at is None else at + 1
-        fleet.check_size(model.layout.step, before)
+        fleet.check_size(model.layout.step, ((log.times[0], before) for log in trains.values()))
         traces = {}
         rows = []
+        warned = {}
         for train_id, events in trains.items():
             tracker = Tracker.start(model, train_id, events.times[0])
             scored = tracker.advance(model, events, fleet.sensors.get(train_id), before)
             traces[train_id] = (scored.times, scored.probabilities)
             rows += warning_rows(train_id, *traces[train_id], model.threshold)
+            if len(scored.times) and scored.probabilities[-1] >= model.threshold:
+                warned[train_id] = describe_step(model, "", scored, -1)
         unscored = [train_id for train_id, (times, _) in traces.items() if not len(times)]
         notes = [*strays, *_prediction_notes(model, fleet, unscored)]
-        return Prediction(rows, notes, partial(prediction_report, model, fleet, traces))
+        report = partial(prediction_report, model, fleet, traces)
+        return Prediction(rows, notes, report, _at_risk(warned))
+
+
+def _at_risk(warned: Mapping[str, Finding]) -> Table:
+    likeliest_first = sorted(warned.items(), key=lambda each: -each[1].score)
+    rows = [(id_, found.details["as_of"], found.summary) for id_, found in likeliest_first]
+    return Table(["train", "as of", "warning"], rows)
 
 
 def _figures(fitting: WarningFit) -> dict[str, Any]:
@@ -100,11 +116,10 @@ def _figures(fitting: WarningFit) -> dict[str, Any]:
 def _fit_notes(fitting: WarningFit) -> list[str]:
     kept = fitting.kept
     notes = respelling_notes(fitting.fleet.events, fitting.layout.codes)
+    notes += absence_notes(fitting.fleet.in_service)
     critical, *predecessors = fitting.layout.codes
     if not predecessors:
         notes.append(f"No other code is counted: the model has no predecessors of {critical}.")
-    if fitting.annealed and kept is fitting.equal:
-        notes.append("Annealed weights did not beat equal weights on later data and are not kept.")
     if kept.score and kept.score.rates.missed_events == 1:
         notes.append(
             "At the threshold that suits the objective, no event in the test was warned of."

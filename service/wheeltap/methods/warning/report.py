@@ -55,7 +55,7 @@ def _scores(fitting: WarningFit) -> Section:
     text = (
         f"The log is remembered up to {rfc3339(fitting.survey.tuning_start)}, tuned on up to "
         f"{rfc3339(fitting.survey.test_start)} and tested on after that. The objective is a "
-        "weighted sum of the four rates, and lower is better."
+        "weighted sum of the four rates. Lower is better for all but average precision."
     )
     table = Table([*header, "false discoveries", "missed events"], rows)
     return Section("Test on later data", [text, table])

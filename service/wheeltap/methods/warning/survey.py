@@ -50,13 +50,14 @@ def survey(history: History, params: WarningParams) -> LogSurvey:
     steps = params.grid_steps()
     known = sorted({code for events in fleet.events.values() for code in events.codes})
     occurred = _occurrences(fleet, params.critical, known, steps[-1])
-    if fleet.end - fleet.start < _FEWEST_HORIZONS * horizon:
+    covered = sum(end - start for start, end in fleet.covered)
+    if covered < _FEWEST_HORIZONS * horizon:
         raise CannotModelError(
-            f"the log covers {(fleet.end - fleet.start) / DAY:.1f} days, and a horizon of "
+            f"the log covers {covered / DAY:.1f} days, and a horizon of "
             f"{params.horizon} needs {format_duration(_FEWEST_HORIZONS * horizon)}; "
             "give a longer log or a shorter horizon"
         )
-    fleet.check_size(steps[0], fleet.end)
+    fleet.check_size(steps[0], ((spell.start, spell.end) for spell in fleet.spells))
     tuning_start, test_start = _cuts(fleet, occurred, horizon)
 
     prefixes = tuple(params.subsystems) or ("",)
@@ -110,9 +111,13 @@ def _occurrences(fleet: FleetEvents, critical: str, known: list[str], step: Micr
 
 
 def _cuts(fleet: FleetEvents, occurred: Ints, horizon: Micros) -> tuple[Micros, Micros]:
-    """At a half and three quarters of the time, or of the occurrences where those bunch up."""
-    quarter = (fleet.end - fleet.start) // (4 * SECOND) * SECOND
-    by_time = (fleet.start + 2 * quarter, fleet.start + 3 * quarter)
+    """At a half and three quarters of the time in service, or of occurrences that bunch up."""
+    starts, ends = np.array(fleet.covered).T
+    elapsed = np.cumsum(ends - starts)
+    shares = elapsed[-1] // (4 * SECOND) * SECOND * np.array([2, 3])
+    within = np.searchsorted(elapsed, shares)
+    half, three_quarters = (ends[within] - elapsed[within] + shares).tolist()
+    by_time = (half, three_quarters)
     middle, late = (occurred[len(occurred) * np.array([2, 3]) // 4] - horizon).tolist()
     for cuts in (by_time, (middle, late)):
         edges = [fleet.start, *cuts, fleet.end]

@@ -11,7 +11,7 @@ from wheeltap.domain.episodes import Finding
 from wheeltap.domain.signals import APU_SIGNALS
 from wheeltap.domain.times import HOUR, SECOND, Micros, format_duration, rfc3339
 from wheeltap.models.similarity.model import WarningModel, squared_distances
-from wheeltap.models.similarity.patterns import LEADS, Patterns
+from wheeltap.models.similarity.patterns import LEADS, PatternLayout, Patterns
 from wheeltap.models.similarity.tracker import ScoredSteps
 
 _CRITICAL_PROBABILITY = 0.8
@@ -36,7 +36,8 @@ def describe_step(model: WarningModel, version: str, steps: ScoredSteps, row: in
     if probability >= model.threshold:
         summary += f", most likely in about {in_words(likely_in)}"
         if evidence:
-            summary += f", going by {', '.join(each.name for each in evidence)}"
+            signs = (_evidence_in_words(layout, each) for each in evidence)
+            summary += f", going by {', '.join(signs)}"
     part = layout.horizon / LEADS / HOUR
     details = {
         "critical": layout.critical,
@@ -81,6 +82,16 @@ def _evidence(model: WarningModel, values: Floats, dimension: int) -> Evidence:
     known = APU_SIGNALS.get(sensor.name)
     observed = sensor.mean + value * sensor.deviation
     return Evidence(sensor.name, observed, sensor.mean, known.unit if known else "")
+
+
+def _evidence_in_words(layout: PatternLayout, evidence: Evidence) -> str:
+    dimension = layout.dimensions.index(evidence.name)
+    if dimension >= layout.counted:
+        return f"{evidence.name} at {evidence.observed:.3g} {evidence.unit}".rstrip()
+    count = f"{evidence.observed:.0f} event{'' if evidence.observed == 1 else 's'}"
+    if dimension < len(layout.codes):
+        return f"{count} of {evidence.name} in {in_words(layout.window)}"
+    return f"{count} of {layout.critical} in {in_words(layout.background_steps * layout.step)}"
 
 
 def _similar_cases(model: WarningModel, pattern: Patterns) -> Iterator[dict[str, Any]]:

@@ -46,6 +46,7 @@ class ChainSettings:
     ----------
     neurons, leak
         The size of each reservoir, and the share of a neuron's state that a step replaces.
+        With 0 neurons there are no reservoirs and no CRBM.
     components
         The principal components that are kept of the first reservoir's state.
     hidden_units, epochs

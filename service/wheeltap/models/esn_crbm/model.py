@@ -56,7 +56,8 @@ class EsnCrbm(Stateful):
     fleet_rate
         The share of the fleet's slots that were disrupted.
     chain, readout
-        The paper's unsupervised stages, and the ridge regression that reads them.
+        The paper's unsupervised stages, if there are any, and the ridge regression that reads
+        them beside the latest slots.
     habits
         The fleet's seasonality.
     calibration
@@ -83,7 +84,7 @@ class EsnCrbm(Stateful):
 
     width: int
     fleet_rate: float
-    chain: Chain
+    chain: Chain | None
     readout: Ridge
     habits: Seasonality
     calibration: LogisticCalibration
@@ -113,7 +114,7 @@ class EsnCrbm(Stateful):
 
         progress(0.0, "reservoir, components and CRBM")
         windows = np.concatenate([train.windows(width) for train in examples])
-        chain = Chain.fit(windows, settings, random)
+        chain = Chain.fit(windows, settings, random) if settings.neurons else None
 
         progress(0.3, "readout")
         rates = [weighted_rates(train.flags, train.origins, fleet_rate) for train in examples]
@@ -214,5 +215,6 @@ def _seasonalities(fleet: Sequence[Occurrences], series: Sequence[Weeks]) -> lis
     return [without(fold) for fold in (None, *range(_FOLDS))]
 
 
-def _readout_inputs(chain: Chain, windows: Flags, rates: Floats) -> Floats:
-    return np.hstack([windows[:, -_DIRECT_SLOTS:], rates, _STATE_GAIN * chain.states(windows)])
+def _readout_inputs(chain: Chain | None, windows: Flags, rates: Floats) -> Floats:
+    states = [_STATE_GAIN * chain.states(windows)] if chain else []
+    return np.hstack([windows[:, -_DIRECT_SLOTS:], rates, *states])

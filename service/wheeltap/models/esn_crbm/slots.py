@@ -35,6 +35,8 @@ class Occurrences:
         The instants of the disruptions, in any order.
     since
         From when the train has been watched. Earlier slots count as unknown, not as clear.
+    gaps
+        The start and end of each later time out of service. A fit leaves those out.
 
     Examples
     --------
@@ -44,6 +46,7 @@ class Occurrences:
 
     times: Ints
     since: Micros
+    gaps: Sequence[Gap] = ()
 
     def slots_before(self, end: Micros, most: int = MEMORY) -> Flags:
         """Whether each watched slot holds an occurrence, oldest first. The last ends at `end`."""
@@ -85,12 +88,15 @@ class Weeks:
 
 
 def whole_weeks(train: Occurrences, end: Micros, gaps: Sequence[Gap] = ()) -> Weeks:
-    """Every week that has a week of history before it, is over by `end` and touches no gap."""
+    """Every week that has a week of history before it, is over by `end` and touches no gap.
+
+    `gaps` are the whole fleet's, which count beside the train's own.
+    """
     flags = train.slots_before(end, LONGEST_HISTORY)
     weeks = Weeks(flags, end, np.arange(HORIZON, len(flags) - HORIZON + 1))
     starts = weeks.starts
     logged = np.ones(len(starts), bool)
-    for gap_start, gap_end in gaps:
+    for gap_start, gap_end in (*gaps, *train.gaps):
         logged &= (starts + HORIZON * SLOT <= gap_start) | (starts >= gap_end)
     return weeks.take(logged)
 

@@ -4,9 +4,10 @@ Step `k` is the instant `k * step`, the same for every train. It covers what hap
 `k - 1`, up to and including that instant.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import Self, TypeAlias
+from functools import cached_property
+from typing import NamedTuple, Self, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,6 +15,7 @@ from numpy.typing import NDArray
 from wheeltap.domain.arrays import Flags, Floats, Ints
 from wheeltap.domain.batches import Events, Readings
 from wheeltap.domain.errors import TooLargeError
+from wheeltap.domain.in_service import Period, merged, service_periods
 from wheeltap.domain.state import Stateful
 from wheeltap.domain.times import HOUR, Micros, format_duration, rfc3339
 
@@ -152,7 +154,23 @@ def _sliding_sums(tallies: Tallies, steps: int) -> Ints:
     return sums
 
 
-@dataclass(frozen=True, slots=True)
+class Spell(NamedTuple):
+    """A time in which one train was in service."""
+
+    train: int
+    """Its place in the fleet."""
+    train_id: str
+    start: Micros
+    end: Micros
+
+
+class TalliedSpell(NamedTuple):
+    train: int
+    first_step: int
+    tallies: Tallies
+
+
+@dataclass(frozen=True)
 class FleetEvents:
     """Events and hourly sensor means by train. Every train has at least one event."""
 
@@ -167,28 +185,47 @@ class FleetEvents:
     def end(self) -> Micros:
         return max(int(events.times[-1]) for events in self.events.values())
 
-    def check_size(self, step: Micros, end: Micros) -> None:
-        steps = sum(max(0, end - int(events.times[0])) // step for events in self.events.values())
+    @cached_property
+    def in_service(self) -> list[list[Period]]:
+        return service_periods([events.times for events in self.events.values()])
+
+    @property
+    def spells(self) -> list[Spell]:
+        return [
+            Spell(train, train_id, start, end)
+            for train, train_id in enumerate(self.events)
+            for start, end in self.in_service[train]
+            if end > start
+        ]
+
+    @property
+    def covered(self) -> list[Period]:
+        """When any train was in service."""
+        return merged(period for periods in self.in_service for period in periods)
+
+    def check_size(self, step: Micros, periods: Iterable[Period]) -> None:
+        steps = sum(max(0, end - start) // step for start, end in periods)
         if steps > MAX_STEPS:
             raise TooLargeError(
-                f"{rfc3339(self.start)} to {rfc3339(end)} makes {steps:,} steps of "
+                f"the log from {rfc3339(self.start)} makes {steps:,} steps of "
                 f"{format_duration(step)} over all trains, and the limit is {MAX_STEPS:,}; "
-                "check those dates, or take fewer trains or a longer step"
+                "check the dates, or take fewer trains or a longer step"
             )
 
-    def tallies(self, layout: PatternLayout, end: Micros) -> list[tuple[int, Tallies]]:
-        """Each train's first step, and its tallies from there to `end`."""
+    def tallies(self, layout: PatternLayout, end: Micros) -> list[TalliedSpell]:
+        """Each spell and the horizon after it, as far as `end`."""
         tallied = []
-        for train_id, events in self.events.items():
-            first = layout.step_of(events.times[0])
-            stop = max(first, end // layout.step + 1)
-            tallied.append((first, layout.tally(events, self.sensors.get(train_id), first, stop)))
+        for spell in self.spells:
+            first = layout.step_of(spell.start)
+            stop = max(first, min(end, spell.end + layout.horizon) // layout.step + 1)
+            logged = (self.events[spell.train_id], self.sensors.get(spell.train_id))
+            tallied.append(TalliedSpell(spell.train, first, layout.tally(*logged, first, stop)))
         return tallied
 
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Cases:
-    """A case is one train at one step. Patterns repeat a great deal, so each is stored once."""
+    """A case is one train at one step in service. Patterns repeat, so each is stored once."""
 
     layout: PatternLayout
     distinct: Patterns
@@ -199,9 +236,9 @@ class Cases:
     waits: Ints
 
     @classmethod
-    def of(cls, layout: PatternLayout, tallied: list[tuple[int, Tallies]]) -> Self:
+    def of(cls, layout: PatternLayout, tallied: list[TalliedSpell]) -> Self:
         rows = []
-        for train, (first, tallies) in enumerate(tallied):
+        for train, first, tallies in tallied:
             known = max(0, len(tallies) - layout.horizon_steps)
             patterns = layout.patterns(layout.window_values(tallies[:known]))
             steps = first + np.arange(known)

@@ -40,9 +40,10 @@ def cross_correlate(
     totals = np.zeros((3, len(lags), len(layout.codes)))
     counting = replace(layout, sensors=())
     column_of = {code: column for column, code in enumerate(layout.codes)}
-    for events in fleet.events.values():
-        first = layout.step_of(events.times[0])
-        stop = end // layout.step + 1
+    for spell in fleet.spells:
+        events = fleet.events[spell.train_id]
+        first = layout.step_of(spell.start)
+        stop = min(end, spell.end + layout.step) // layout.step + 1
         if stop - first < 4 * layout.horizon_steps or layout.critical not in events.codes:
             continue
         critical = replace(counting, codes=(layout.critical,)).tally(events, None, first, stop)
