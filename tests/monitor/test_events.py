@@ -175,7 +175,7 @@ def test_the_forecasts_say_when_codes_are_respelled():
     train = Train()
     train.take(Events.join([log(), signs(NOW - DAY)]))
     assert not any("look-alikes" in forecast.summary for forecast in train.forecasts.values())
-    respelled = signs(NOW + DAY, ("242", "speed restriction"))
-    train.take(Events.join([respelled, Events.of([NOW + 2 * DAY], ["7500"])]))
+    train.take(Events.of([NOW + HOUR], ["7500"]))
+    train.take(signs(NOW + 2 * HOUR, ("242", "speed restriction")))
     assert "'0242' is now '242'" in train.forecasts["warning"].summary
     assert "is now 'speed restriction'" in train.forecasts["disruption"].summary

@@ -48,6 +48,8 @@ def without_strays(
 
 def respelled_codes(events: Events, codes: Sequence[str]) -> dict[str, str]:
     """Those of a model's codes that a look-alike has taken over from, as `640` from `0640`."""
+    if not len(events):
+        return {}
     by_form = {_plain_form(code): code for code in codes}
     respelled = {}
     for other in events.codes:

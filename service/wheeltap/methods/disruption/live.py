@@ -33,7 +33,7 @@ class DisruptionForecaster(Forecaster[DisruptionModel]):
 
     def update(self, model: DisruptionModel, version: str, recent: Recent) -> Results:
         results = Results(self._start_again(recent.clock or 0) if recent.redated else [])
-        revised = self._remember(recent)
+        revised = self._remember(recent) or bool(respelled_codes(recent.arrived, [self.target]))
         swapped = version != self.version
         self.version = version
         if self._since is None or recent.clock is None:

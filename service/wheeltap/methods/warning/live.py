@@ -70,8 +70,11 @@ class WarningForecaster(Forecaster[WarningModel]):
             tracker = self._tracker = Tracker.start(model, self.train_id, since)
             self._open_steps = _NO_STEPS
             self._published = np.empty(0)
-        elif layout.step_of(revised_from) == layout.step_of(clock) == self._next_step(tracker):
-            return results
+        else:
+            scored_until = tracker.next_step + len(self._open_steps)
+            is_current = layout.step_of(revised_from) == layout.step_of(clock) == scored_until
+            if is_current and not respelled_codes(recent.arrived, layout.codes):
+                return results
 
         scored = self._score(model, tracker, recent, clock)
         if len(scored.times):
@@ -90,9 +93,6 @@ class WarningForecaster(Forecaster[WarningModel]):
 
     def _restore(self, state: State) -> None:
         super()._restore({"open_steps": _NO_STEPS} | state)
-
-    def _next_step(self, tracker: Tracker) -> int:
-        return tracker.next_step + len(self._open_steps)
 
     def _revised_from(
         self, model: WarningModel, recent: Recent, since: Micros, clock: Micros

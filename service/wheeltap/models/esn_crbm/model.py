@@ -112,7 +112,7 @@ class EsnCrbm(Stateful):
         examples = sample_weeks(every_week, min(_MOST_WEEKS, slots // 3), random)
         width = int(np.clip(max(len(train.flags) for train in examples) // 2, FIRST_STEPS, MEMORY))
 
-        progress(0.0, "reservoir, components and CRBM")
+        progress(0.0, "reservoirs" if settings.neurons else "slots")
         windows = np.concatenate([train.windows(width) for train in examples])
         chain = Chain.fit(windows, settings, random) if settings.neurons else None
 
