@@ -153,6 +153,13 @@ def test_a_version_shows_its_backtest_and_is_rolled_back_and_promoted(service, v
         assert service.get(f"/v1/models/{model['id']}")["serving"] == (state == "Serving")
 
 
+def test_a_version_begins_with_what_it_would_have_caught(service, visitor):
+    (model,) = (m for m in service.get("/v1/models")["items"] if m["kind"] == "life")
+    row = visitor.open(service, "#/models").get_by_role("row").filter(has_text=model["id"])
+    expect(row.get_by_role("cell").nth(2)).to_contain_text(re.compile("^Would have caught"))
+    expect(row).to_contain_text("(lower is better)")
+
+
 def test_a_job_is_corrected_started_and_cancelled(service, visitor):
     page = visitor.open(service, "#/models")
     dialog = page.get_by_role("dialog")
