@@ -86,10 +86,13 @@ class HistoryWindows(Windows):
         return self.take(slice(*self.starts.searchsorted([start, end + 1])))
 
     def to_state(self) -> State:
-        """Signals that come in the same rows have the same slots, which are then stored once."""
-        state = Windows.to_state(self)
-        if (self.slots == self.slots[:1]).all():
-            state["slots"] = state["slots"][:1]
+        """Signals that come in the same rows have the same slots, which are then stored once.
+
+        This is done for every file, and the arrays never change, so they are not copied.
+        """
+        state: State = {name: getattr(self, name) for name in self.__dataclass_fields__}
+        if self.slots.tobytes() == self.slots[:1].tobytes() * len(self.slots):
+            state["slots"] = self.slots[:1]
         return state
 
     @classmethod

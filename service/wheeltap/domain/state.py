@@ -68,6 +68,7 @@ class Stateful:
                 setattr(self, each.name, each.read(value))
 
 
+_PLAIN = frozenset({str, int, float, bool, NoneType})
 _Reader = Callable[[Any], Any]
 
 
@@ -98,15 +99,19 @@ def _key(name: str, hint: Any) -> str:
 
 
 def _encode(value: Any) -> Any:
+    if type(value) in _PLAIN:
+        return value
+    if isinstance(value, np.ndarray):
+        return value.copy()
+    if isinstance(value, list | tuple):
+        return [item if type(item) in _PLAIN else _encode(item) for item in value]
     if isinstance(value, Stateful):
         return value.to_state()
     if isinstance(value, Enum):
         return value.value
-    if isinstance(value, list | tuple):
-        return [_encode(item) for item in value]
     if isinstance(value, Mapping):
         return {key: _encode(item) for key, item in value.items()}
-    return _copied(value)
+    return value
 
 
 def _copied(value: Any) -> Any:
@@ -121,6 +126,8 @@ def _reader(hint: Any) -> _Reader:
         present = _reader(arguments[0])
         return lambda value: None if value is None else present(value)
     if origin is list or (origin is tuple and arguments[-1] is ...):
+        if arguments[0] in _PLAIN:
+            return list if origin is list else tuple
         item = _reader(arguments[0])
         return lambda values: origin(map(item, values))
     if origin is tuple:

@@ -20,11 +20,16 @@ WRONG_ERA = 3650 * DAY
 # the files that hold it are complete.
 _LAST, _INTERVAL, _COMPLETE = range(3)
 _SIGNAL_FIELDS = 3
+# For each held row: when its file came, that file's number, and whether a signal's values in the
+# file begin there.
+_ARRIVED_AT, _FILE, _BEGINS = range(3)
+_ROW_FIELDS = 3
 
 _GAP_IN_INTERVALS = 1.5
 _DUE_IN_INTERVALS = 0.85
 _WAIT_IN_GAPS = 4
 _SHORTEST_WAIT = MINUTE
+_GRACE_IN_FILES = 6  # Ends the grace early, so that each night's gap does not stall a bulk load.
 _INTERVALS_MEASURED = 15
 _MOST_VALUES = 500_000
 _RECENT_ROWS = 32
@@ -56,8 +61,8 @@ class ReorderBuffer(Stateful):
     """The newest instant received, strays aside."""
     _expected: Ints = np.empty((0, _SIGNAL_FIELDS), np.int64)
     _held: Readings = _NOTHING
-    _arrived_at: Ints = np.empty(0, np.int64)
-    _begins_a_file: Flags = np.empty(0, bool)
+    _origins: Ints = np.empty((0, _ROW_FIELDS), np.int64)
+    _files: int = 0
     _recent: Readings = _NOTHING
     """The last rows released, against which a repeat is checked exactly."""
     _opened_at: Micros | None = 0
@@ -71,7 +76,7 @@ class ReorderBuffer(Stateful):
 
     @property
     def held_rows(self) -> int:
-        return len(self._arrived_at)
+        return len(self._origins)
 
     @property
     def held_values(self) -> int:
@@ -124,7 +129,7 @@ class ReorderBuffer(Stateful):
         if believed and self._hold:
             ready, due_at = _count_ready(
                 self._held.times[:believed], np.ascontiguousarray(self._held.values),
-                self._arrived_at, self._begins_a_file, self._expected, self.released_until or 0,
+                self._origins, self._files, self._expected, self.released_until or 0,
                 horizon, now, self._hold, self._grace,
             )  # fmt: skip
         surplus = believed - _MOST_VALUES // max(len(self.signals), 1)
@@ -191,10 +196,10 @@ class ReorderBuffer(Stateful):
             arrivals[:, rows] = np.where(is_new, Arrival.LATE, merged.arrivals)
             self._recent = merged.readings.take(slice(-max(len(self._recent), _RECENT_ROWS), None))
             return False
-        taken_back = len(self._recent)
+        origins = np.tile([self._opened_at, self._files, 0], (len(self._recent), 1))
+        origins[0, _BEGINS] = 1
+        self._origins = np.concatenate([origins, self._origins])
         self._held = Readings.join([self._recent, self._held])
-        self._arrived_at = np.append(np.full(taken_back, self._opened_at), self._arrived_at)
-        self._begins_a_file = np.append(np.arange(taken_back) == 0, self._begins_a_file)
         self._recent = _NOTHING.with_signals(self.signals)
         self._expected[:, _LAST] = 0
         self.released_until = None
@@ -211,14 +216,12 @@ class ReorderBuffer(Stateful):
         untouched = int(self._held.times.searchsorted(readings.times[0]))
         merged = merge(self._held.take(slice(untouched, None)), readings)
         is_new = merged.arrivals == Arrival.IN_TIME
-        arrived_at = np.full(len(merged.readings), now)
-        arrived_at[merged.known_rows] = self._arrived_at[untouched:]
-        begins_a_file = np.zeros(len(merged.readings), bool)
-        begins_a_file[merged.known_rows] = self._begins_a_file[untouched:]
-        begins_a_file[merged.new_rows[is_new.argmax(axis=1)[is_new.any(axis=1)]]] = True
+        self._files += 1
+        origins = np.tile([now, self._files, 0], (len(merged.readings), 1))
+        origins[merged.known_rows] = self._origins[untouched:]
+        origins[merged.new_rows[is_new.argmax(axis=1)[is_new.any(axis=1)]], _BEGINS] = 1
+        self._origins = np.concatenate([self._origins[:untouched], origins])
         self._held = Readings.join([self._held.take(slice(untouched)), merged.readings])
-        self._arrived_at = np.append(self._arrived_at[:untouched], arrived_at)
-        self._begins_a_file = np.append(self._begins_a_file[:untouched], begins_a_file)
         _measure_intervals(
             self._held.times, np.ascontiguousarray(self._held.values), self._expected
         )
@@ -230,8 +233,7 @@ class ReorderBuffer(Stateful):
         released = self._held.take(slice(count))
         kept = np.arange(count, len(self._held))  # Copies, so that the rest can be freed.
         self._held = self._held.take(kept)
-        self._arrived_at = self._arrived_at[kept]
-        self._begins_a_file = self._begins_a_file[kept]
+        self._origins = self._origins[kept]
         times = np.where(np.isnan(released.values), 0, released.times).max(axis=1)
         self._expected[:, _LAST] = np.maximum(self._expected[:, _LAST], times)
         self.pass_on(released)
@@ -297,8 +299,8 @@ def _measure_intervals(times: Ints, values: Floats, expected: Ints) -> None:
 def _count_ready(
     times: Ints,
     values: Floats,
-    arrived_at: Ints,
-    begins_a_file: Flags,
+    origins: Ints,
+    files: int,
     expected: Ints,
     released_until: Micros,
     horizon: Micros,
@@ -317,11 +319,12 @@ def _count_ready(
                 continue
             gap = times[row] - last
             # Within a file, only a gap of all signals can be a message that is under way.
-            may_be_filled = begins_a_file[row] or first_after == row
+            may_be_filled = origins[row, _BEGINS] or first_after == row
             is_open = last and last + hold >= released_until and first_after < ready
             if is_open and may_be_filled and gap > _GAP_IN_INTERVALS * interval:
                 until = times[first_after] + min(max(_WAIT_IN_GAPS * gap, _SHORTEST_WAIT), hold)
-                graced_until = arrived_at[row] + grace if begins_a_file[row] else 0
+                is_graced = origins[row, _BEGINS] and files - origins[row, _FILE] < _GRACE_IN_FILES
+                graced_until = origins[row, _ARRIVED_AT] + grace if is_graced else 0
                 if horizon < until or now < graced_until:
                     ready = first_after
                     due_at = max(until, graced_until)
@@ -331,8 +334,11 @@ def _count_ready(
         complete = max(complete, last + int(_DUE_IN_INTERVALS * interval))
         if released_until - complete <= hold:  # Else it lags too far, or has stopped.
             for row in range(np.searchsorted(times, complete, "right"), ready):
-                if horizon < times[row] + hold or now < arrived_at[row] + grace:
+                # Each signal may come in a file of its own.
+                is_graced = files - origins[row, _FILE] < _GRACE_IN_FILES + len(expected)
+                graced_until = origins[row, _ARRIVED_AT] + grace if is_graced else 0
+                if horizon < times[row] + hold or now < graced_until:
                     ready = row
-                    due_at = max(times[row] + hold, arrived_at[row] + grace)
+                    due_at = max(times[row] + hold, graced_until)
                     break
     return ready, due_at

@@ -90,7 +90,7 @@ class TrainMonitor(Stateful):
         clock_before = self.components.newest
         results = self._catch_up(record.received_at, history)
         results += self._take(record, _including(results, history))
-        results += self._notice_silence(record, clock_before)
+        results.alarms += self._notice_silence(record, clock_before)
         self._conclude(results)
         is_live = self._is_live(record.received_at)
         self._events.move_clock(record.received_at - self._config.reorder_hold if is_live else None)
@@ -229,19 +229,20 @@ class TrainMonitor(Stateful):
             self._forecasters.revise()
         return results
 
-    def _notice_silence(self, record: Record, clock_before: Micros | None) -> Results:
+    def _notice_silence(self, record: Record, clock_before: Micros | None) -> list[Alarm]:
         """While new readings come, they tell the time: the logger may be catching up."""
-        results = Results()
         now = record.received_at
         clock = self.components.newest
+        if clock is None or not isinstance(record.payload, _TELL_TIME):
+            return []
         is_news = clock != clock_before
-        if clock is None or not self._is_live(now) or not isinstance(record.payload, _TELL_TIME):
-            return results
-        for component in self.components.all:
-            if not (component.held_rows or (is_news and component.newest == clock)):
-                until = min(now, clock) if is_news else now
-                results += component.live.advance(until, self._visits.excusing_silence())
-        return results
+        until = min(now, clock) if is_news else now
+        return [
+            alarm
+            for each in self.components.all
+            if not (each.held_rows or (is_news and each.newest == clock)) and self._is_live(now)
+            for alarm in each.live.advance(until, self._visits.excusing_silence()).alarms
+        ]
 
     def _conclude(self, results: Results) -> None:
         """Tell of a silence once, and derive the slow series from the first component's windows."""

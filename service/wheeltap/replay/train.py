@@ -67,10 +67,13 @@ class TrainReplay:
         return not len(self._last_instant) or bool(readings.times[0] >= self._last_instant.times[0])
 
     def observe(self, readings: Readings) -> None:
-        readings = Readings.join([self._last_instant, readings])
         whole = int(readings.times.searchsorted(readings.times[-1]))
-        self._last_instant = readings.take(np.arange(whole, len(readings)))
-        self._apply(readings.take(slice(whole)))
+        last_instant = readings.take(np.arange(whole, len(readings)))
+        if not whole and readings.times[0] in self._last_instant.times:
+            last_instant = Readings.join([self._last_instant, last_instant])
+        else:
+            self._apply(Readings.join([self._last_instant, readings.take(slice(whole))]))
+        self._last_instant = last_instant
 
     def finish(self) -> None:
         self._apply(self._last_instant)

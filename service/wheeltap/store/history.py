@@ -103,7 +103,7 @@ def _window_rows(train_id: str, results: Results) -> Iterator[dict[str, Any]]:
     """Rows are only ever added. `revision` keeps the order in which they were made."""
     now = clock.now()
     for revision, parts in enumerate((results.windows, results.late_windows), now):
-        by_component = defaultdict(list)
+        by_component: dict[str, list[HistoryWindows]] = defaultdict(list)
         for part in parts:
             by_component[part.component].append(part)
         for component, own in by_component.items():
