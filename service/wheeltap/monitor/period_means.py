@@ -1,11 +1,10 @@
 """Means by the hour or the day, exact to the last bit however the input is cut."""
 
-from itertools import pairwise
-
 import numpy as np
 
 from wheeltap.domain.arrays import Floats, Ints
 from wheeltap.domain.batches import Series
+from wheeltap.domain.compiled import compiled
 from wheeltap.domain.state import Stateful
 from wheeltap.domain.times import Micros
 
@@ -26,17 +25,16 @@ class PeriodMeans(Stateful):
         """Return the periods that these values close, each stamped with its start."""
         if signals != self._signals:
             values = self._aligned(signals, values)
-        indexes = times // self._period
-        if indexes[-1] == self._index:
-            self._accumulate(values)
-            return []
         closed = []
-        edges = [0, *(np.flatnonzero(np.diff(indexes)) + 1).tolist(), len(times)]
-        for first, last in pairwise(edges):
-            if indexes[first] != self._index:
+        done = 0
+        values = np.ascontiguousarray(values)
+        while done < len(times):
+            if (index := int(times[done]) // self._period) != self._index:
                 closed += self._close()
-                self._index = int(indexes[first])
-            self._accumulate(values[:, first:last])
+                self._index = index
+            end = int(times.searchsorted((index + 1) * self._period))
+            _accumulate(values, done, end, self._sums, self._counts)
+            done = end
         return closed
 
     def _aligned(self, signals: tuple[str, ...], values: Floats) -> Floats:
@@ -48,14 +46,6 @@ class PeriodMeans(Stateful):
         aligned[[self._signals.index(name) for name in signals]] = values
         return aligned
 
-    def _accumulate(self, values: Floats) -> None:
-        known = values == values
-        terms = np.where(known, values, 0.0)
-        terms[:, 0] += self._sums
-        # cumsum adds strictly from left to right; sum's rounding would depend on the cut.
-        self._sums = terms.cumsum(axis=1)[:, -1].copy()
-        self._counts = self._counts + known.sum(axis=1)
-
     def _close(self) -> list[Series]:
         enough = self._counts >= self._fewest
         means = np.where(enough, self._sums / np.maximum(self._counts, 1), np.nan)
@@ -63,3 +53,13 @@ class PeriodMeans(Stateful):
         self._counts = np.zeros_like(self._counts)
         start = np.array([self._index * self._period])
         return [Series(start, self._signals, means[:, None], timed=True)] if enough.any() else []
+
+
+@compiled()
+def _accumulate(values: Floats, start: int, end: int, sums: Floats, counts: Ints) -> None:
+    """Strictly from left to right, since the rounding of numpy's sum would depend on the cut."""
+    for signal in range(len(values)):
+        for value in values[signal, start:end]:
+            if value == value:
+                sums[signal] += value
+                counts[signal] += 1

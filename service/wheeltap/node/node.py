@@ -114,8 +114,8 @@ class Node:
     def _start_parts(self) -> None:
         settings = self.settings
         supervisor = self.supervisor
-        supervisor.keep_running("the loop watch", watch_loop_lag)
-        supervisor.repeat("the model watch", 1.0, self.model_cache.refresh)
+        supervisor.keep_running("the measuring of loop lag", watch_loop_lag)
+        supervisor.repeat("the model refresh", 1.0, self.model_cache.refresh)
         for transport in self._transports:
             supervisor.keep_running(type(transport).__name__, transport.run)
         if settings.has_role("engine"):

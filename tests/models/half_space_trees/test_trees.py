@@ -129,3 +129,11 @@ def test_restored_trees_go_on_with_identical_scores(cut):
 def test_an_impossible_shape_is_refused():
     with pytest.raises(ValueError, match="height"):
         HalfSpaceTrees(height=16)
+
+
+def test_an_empty_first_point_and_names_of_mixed_types_are_taken():
+    trees = HalfSpaceTrees(window_size=10, size_limit=2)
+    trees.learn_one({})
+    for _ in range(10):
+        trees.learn_one({0: 0.4, "oil": 0.5})
+    assert trees.score_one({0: 0.4, "oil": 0.5}) < trees.score_one({0: 1.0, "oil": 0.0})

@@ -107,7 +107,7 @@ class ArrayHalfSpaceTrees(Stateful):
     @classmethod
     def from_state(cls, state: State) -> Self:
         trees = cls(*state["shape"])
-        trees._names = state["names"]
+        trees._names = list(state["names"])
         trees._latest = state["latest"]
         trees._before[:] = state["before"]
         return trees

@@ -48,9 +48,10 @@ class HalfSpaceTrees(ArrayHalfSpaceTrees, AnomalyDetector):  # type: ignore[misc
     """
 
     def learn_one(self, x: Mapping[str, float]) -> None:
-        """Learn one point."""
-        self._names = self._names or sorted(x)
-        self.learn_many(self._as_points(x))
+        """Learn one point. The first that has any features fixes which are used."""
+        self._names = self._names or sorted(x, key=lambda name: (isinstance(name, str), name))
+        if self._names:
+            self.learn_many(self._as_points(x))
 
     def score_one(self, x: Mapping[str, float]) -> float:
         """The point's score, from 0 to 1. A high one is anomalous."""
