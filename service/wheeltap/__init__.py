@@ -10,6 +10,7 @@ from wheeltap.exports import export_on_demand
 if TYPE_CHECKING:
     from wheeltap.domain.alarms import Alarm
     from wheeltap.domain.batches import Events, Readings, Series
+    from wheeltap.domain.description import FleetDescription
     from wheeltap.domain.errors import BadInputError, CannotModelError, WheeltapError
     from wheeltap.formats import (
         Failure,
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
         read_readings,
         read_series,
     )
+    from wheeltap.formats.fleet_file import read_fleet
     from wheeltap.methods.anomaly.options import ApuConfig
     from wheeltap.monitor.config import MonitorConfig
     from wheeltap.replay.run import replay
@@ -30,6 +32,7 @@ __all__ = [
     "CannotModelError",
     "Events",
     "Failure",
+    "FleetDescription",
     "MonitorConfig",
     "ReadOptions",
     "Readings",
@@ -37,6 +40,7 @@ __all__ = [
     "WheeltapError",
     "read_events",
     "read_failures",
+    "read_fleet",
     "read_readings",
     "read_series",
     "replay",
@@ -47,6 +51,8 @@ export_on_demand(
     {
         "wheeltap.domain.alarms": ["Alarm"],
         "wheeltap.domain.batches": ["Events", "Readings", "Series"],
+        "wheeltap.domain.description": ["FleetDescription"],
+        "wheeltap.formats.fleet_file": ["read_fleet"],
         "wheeltap.domain.errors": ["BadInputError", "CannotModelError", "WheeltapError"],
         "wheeltap.methods.anomaly.options": ["ApuConfig"],
         "wheeltap.monitor.config": ["MonitorConfig"],

@@ -1,6 +1,7 @@
 """Every setting. Flags win over `WHEELTAP_*` variables, which win over the TOML file."""
 
 import tomllib
+from functools import cached_property
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -16,10 +17,12 @@ from pydantic import (
 )
 from pydantic_settings import BaseSettings, EnvSettingsSource, NoDecode, SettingsError
 
+from wheeltap.domain.description import NO_DESCRIPTION, FleetDescription
 from wheeltap.domain.errors import BadInputError, explain
 from wheeltap.domain.forecasts import ModelKind
 from wheeltap.domain.times import Micros, parse_duration
 from wheeltap.formats import Limits, ReadOptions, decode_text
+from wheeltap.formats.fleet_file import load_fleet
 from wheeltap.intake.overrides import checked_zone, overridden
 from wheeltap.log.kafka_client import KafkaConfig
 from wheeltap.methods.anomaly.options import FOLLOW_THE_PACE, ApuConfig
@@ -100,6 +103,7 @@ class Settings(BaseSettings):
     silent_after: Duration = _is(
         "12h", "Silence that raises an alarm. Unset, longer for slow data."
     )
+    fleet: Path | None = _is(None, "The [fleet description](fleet.md), a TOML file.")
     reorder_hold: Duration = _is("15m", "Longest wait for a missing file or a lagging logger.")
     future_tolerance: Duration = _is("1h", "Timestamps further ahead are rejected.")
     checkpoint_interval: Duration = _is("10m", "Longest time between a train's checkpoints.")
@@ -169,6 +173,11 @@ class Settings(BaseSettings):
             return self.database_url.get_secret_value()
         return sqlite_url(self.data_dir / STORE_FILE)
 
+    @cached_property
+    def description(self) -> FleetDescription:
+        """Read once, so that an edit takes effect only at the next start."""
+        return load_fleet(self.fleet) if self.fleet else NO_DESCRIPTION
+
     def has_role(self, role: Role) -> bool:
         return "all" in self.role or role in self.role
 
@@ -177,7 +186,7 @@ class Settings(BaseSettings):
         apu = ApuConfig(
             self.window, self.warmup, self.preset, self.first_stage, self.silent_after, automatic
         )
-        return MonitorConfig(apu, self.reorder_hold, self.history_retention)
+        return MonitorConfig(apu, self.reorder_hold, self.history_retention, self.description)
 
     def read_options(self) -> ReadOptions:
         limits = Limits(

@@ -20,6 +20,7 @@ _reading = functools.partial(Option, rich_help_panel="Reading files")
 JsonFlag = Annotated[bool, Option("--json", help="Print one JSON value.")]
 ConfigFile = Annotated[Path | None, Option(envvar="WHEELTAP_CONFIG", help="A TOML settings file.")]
 DataDir = Annotated[Path | None, Option(help="Where the service keeps data.")]
+FleetFile = Annotated[Path | None, Option(help="The fleet description, a TOML file.")]
 ReportFile = Annotated[Path | None, Option(help="Also write an HTML report.")]
 ReadingsFile = Annotated[Path | None, Option(help="Readings, for a warning model with --sensors.")]
 ComponentFlag = Annotated[
@@ -71,6 +72,7 @@ class ReadingFlags:
     encoding: Annotated[str | None, _reading(help="Such as cp1250.")] = None
     decimal: Annotated[str | None, _reading(help="The decimal mark.")] = None
     sheet: Annotated[str | None, _reading(help="The workbook's sheet.")] = None
+    fleet: FleetFile = None
     config: ConfigFile = None
 
     def load(self, **overrides: Any) -> tuple["Settings", "ReadOptions"]:
@@ -79,7 +81,7 @@ class ReadingFlags:
         from wheeltap.intake.overrides import overridden
         from wheeltap.settings import load_settings
 
-        settings = load_settings(self.config, timezone=self.timezone, **overrides)
+        settings = load_settings(self.config, timezone=self.timezone, fleet=self.fleet, **overrides)
         options = replace(settings.read_options(), limits=LOCAL_LIMITS)
         return settings, overridden(
             options, None, self.date_order, self.columns, self.encoding, self.decimal, self.sheet

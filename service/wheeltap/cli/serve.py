@@ -6,7 +6,7 @@ from typing import Annotated
 
 from typer import Option
 
-from wheeltap.cli.flags import ConfigFile, DataDir, DateOrder, Zone
+from wheeltap.cli.flags import ConfigFile, DataDir, DateOrder, FleetFile, Zone
 
 
 @dataclass
@@ -23,6 +23,7 @@ class _SettingFlags:
     window: Annotated[str | None, Option(help="The APU monitor's window; 1m by default.")] = None
     warmup: Annotated[int | None, Option(help="Windows of warm-up; 1400 by default.")] = None
     preset: Annotated[str | None, Option(help="default or paper.")] = None
+    fleet: FleetFile = None
     kafka: Annotated[str | None, Option(help="Kafka brokers, as host:port.")] = None
     database_url: Annotated[str | None, Option(help="A PostgreSQL URL.")] = None
     tls_cert: Annotated[Path | None, Option(help="PEM certificate, for HTTP and TCP.")] = None
@@ -51,6 +52,7 @@ def serve(
     roles = ",".join(flags.role) if flags.role else None
     overrides = vars(flags) | {"role": roles, "allow_open": flags.allow_open or None}
     settings = load_settings(config, **overrides)
+    settings.monitor_config()  # A mistake in the fleet description stops it before it opens data.
     log_to_standard_error(settings.log_level)
 
     async def run() -> None:

@@ -17,6 +17,8 @@ class AlarmKind(StrEnum):
     DISRUPTION_RISK = "disruption_risk"
     DEGRADATION_LIMIT = "degradation_limit"
     END_OF_LIFE = "end_of_life"
+    LIMIT_EXCEEDED = "limit_exceeded"
+    FAULT_CODE = "fault_code"
 
 
 class Severity(StrEnum):
@@ -69,6 +71,8 @@ class Alarm(Stateful):
         episode that was found in values that came late.
     component
         The part of the train, for an alarm that comes from its readings.
+    train_class, labels
+        Those that the fleet description gives the train.
 
     Examples
     --------
@@ -92,6 +96,8 @@ class Alarm(Stateful):
     model_version: str
     details: dict[str, Any] = field(default_factory=dict)
     component: str | None = None
+    train_class: str | None = None
+    labels: dict[str, str] = field(default_factory=dict)
 
     @property
     def state(self) -> AlarmState:

@@ -2,13 +2,74 @@
 
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import Any
 
 from wheeltap.domain.signals import APU_SIGNALS
 from wheeltap.domain.state import Stateful
+from wheeltap.domain.units import SAME, Conversion, conversion
 
 COMPRESSOR = "compressor"
 OTHER = "other"
 OTHER_KEY = "\t"  # No name can hold a tab, so this and what follows it is no compressor's key.
+
+ROLES = {
+    "reservoir_pressure": "Reservoirs",
+    "panel_pressure": "TP3",
+    "outlet_pressure": "TP2",
+    "separator_pressure": "H1",
+    "dryer_pressure": "DV_pressure",
+    "oil_temperature": "Oil_temperature",
+    "motor_current": "Motor_current",
+    "air_flow": "Flowmeter",
+    "loaded": "DV_eletric",
+    "intake_closed": "COMP",
+    "governor_satisfied": "MPG",
+    "second_tower": "Towers",
+    "low_pressure_switch": "LPS",
+    "dryer_switch": "Pressure_switch",
+    "oil_level_switch": "Oil_level",
+    "flow_pulse": "Caudal_impulses",
+}
+"""What a compressor's signal can be, and MetroPT's name for it, which the detector goes by."""
+
+_ROLE_OF = {name: role for role, name in ROLES.items()}
+_NO_ROLE = "\t"
+
+
+def name_without_role(name: str) -> str:
+    """The detector's name for a signal that must not be taken for MetroPT's of the same name."""
+    return name + _NO_ROLE if name in APU_SIGNALS else name
+
+
+@dataclass(frozen=True, slots=True)
+class DescribedSignal(Stateful):
+    """A signal as its operator knows it. `low` and `high` are in its own unit."""
+
+    name: str
+    role: str | None = None
+    unit: str = ""
+    inverted: bool = False
+    """Of a flag that is 0 while its role holds."""
+    low: float | None = None
+    high: float | None = None
+
+    @property
+    def inner_name(self) -> str:
+        """Its name for the detector, and in stored history."""
+        return ROLES[self.role] if self.role else name_without_role(self.name)
+
+    @property
+    def inward(self) -> Conversion:
+        """From its own unit to the detector's."""
+        if self.inverted:
+            return Conversion(-1.0, 1.0)
+        ours = APU_SIGNALS[self.inner_name].unit if self.role else ""
+        return conversion(self.unit, ours) or SAME
+
+    def shown(self, value: float, *, is_difference: bool = False) -> float:
+        """A value of the detector's, in the signal's own unit."""
+        outward = self.inward.inverse()
+        return value * abs(outward.scale) if is_difference else outward.of(value)
 
 
 @dataclass(frozen=True, slots=True)
@@ -20,6 +81,31 @@ class Component(Stateful):
     name: str = COMPRESSOR
     kind: str | None = COMPRESSOR
     """None for a part that is judged with no physical knowledge."""
+    signals: tuple[DescribedSignal, ...] = ()
+    """Those that the fleet description names."""
+    sensitivity: float = 1.0
+    """Larger means readier to alarm."""
+    levels: tuple[tuple[str, float], ...] = ()
+    """Those of a compressor that are stated, in the detector's units."""
+
+    def signal(self, inner_name: str) -> DescribedSignal:
+        """One of the detector's signals, as the operator knows it."""
+        for signal in self.signals:
+            if signal.inner_name == inner_name:
+                return signal
+        if known := APU_SIGNALS.get(inner_name):
+            return DescribedSignal(inner_name, _ROLE_OF.get(inner_name), known.unit)
+        return DescribedSignal(inner_name.removesuffix(_NO_ROLE))
+
+    def to_json(self) -> dict[str, Any]:
+        """What a train's status says of it."""
+        return {
+            "name": self.name,
+            "kind": self.kind,
+            "key": self.key,
+            "sensitivity": self.sensitivity,
+            "described": [signal.to_state() for signal in self.signals],
+        }
 
 
 @lru_cache(maxsize=1024)

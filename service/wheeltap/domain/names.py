@@ -1,6 +1,7 @@
 """The rule for names that users choose: train and unit ids, codes and signals."""
 
 import re
+import unicodedata
 
 from wheeltap.domain.errors import BadInputError
 
@@ -20,3 +21,12 @@ def checked_name(name: str, what: str = "train id") -> str:
     if name in (".", "..") and what.endswith("id"):
         raise BadInputError(f"the {what} cannot be {name!r}, which no web address can hold")
     return name
+
+
+def words(name: str) -> list[str]:
+    plain = "".join(c for c in unicodedata.normalize("NFKD", name) if not unicodedata.combining(c))
+    return re.findall(r"[^\W_]+", plain.casefold())
+
+
+def folded(name: str) -> str:
+    return "".join(words(name))

@@ -10,11 +10,12 @@ from typing import Any
 import numpy as np
 
 from wheeltap.domain.arrays import Flags, Floats, Ints
+from wheeltap.domain.names import folded
 from wheeltap.formats.cells.clock import TimeParser
 from wheeltap.formats.cells.identifiers import Identifiers, identifier, identifiers
 from wheeltap.formats.cells.numbers import Notation, numbers
 from wheeltap.formats.columns.layout import ColumnLayout
-from wheeltap.formats.columns.vocabulary import MAINTENANCE_MODES, Role, folded
+from wheeltap.formats.columns.vocabulary import MAINTENANCE_MODES, Role
 from wheeltap.formats.options import DateOrder, ReadOptions, option
 from wheeltap.formats.table import (
     Cells,

@@ -5,8 +5,8 @@ import re
 import numpy as np
 
 from wheeltap.domain.arrays import Flags
+from wheeltap.domain.names import folded
 from wheeltap.formats.columns.layout import ColumnLayout
-from wheeltap.formats.columns.vocabulary import folded
 from wheeltap.formats.table import Cells, as_list
 
 _SET = re.compile(r"set|on|true|active|activated?|raised?|start(?:ed)?|begin|come|coming|kommt")

@@ -8,11 +8,12 @@ import numpy as np
 from wheeltap.domain.arrays import Flags, Floats, Ints, Rows
 from wheeltap.domain.errors import BadInputError
 from wheeltap.domain.signals import APU_SIGNALS
+from wheeltap.domain.units import SAME, is_measure
 from wheeltap.formats.cells.faults import is_error_text, marked_bad, sentinels, survey
 from wheeltap.formats.cells.identifiers import Identifiers, identifiers, spellings_of
 from wheeltap.formats.cells.numbers import Notation, may_be_thousands, numbers, why_unreadable
 from wheeltap.formats.columns.layout import ColumnLayout, SignalColumn, apu_signal
-from wheeltap.formats.columns.vocabulary import NUMBERED_QUALITIES, SAME, Role, is_measure
+from wheeltap.formats.columns.vocabulary import NUMBERED_QUALITIES, Role
 from wheeltap.formats.options import option
 from wheeltap.formats.table import RawTable, Rejections, Remarks, TableSource, as_list, quoted
 

@@ -160,14 +160,15 @@ class ComponentMonitor(Stateful):
         return counts | {"pending": pending}
 
     def status(self) -> dict[str, Any]:
-        return self.live.status() | {
-            "name": self.component.name,
-            "kind": self.component.kind,
-            "key": self.component.key,
-            "window_seconds": self.live.window / SECOND,
-            "normal_bands": self.live.normal_bands(),
-            "values": self.values(),
-        }
+        return (
+            self.live.status()
+            | self.component.to_json()
+            | {
+                "window_seconds": self.live.window / SECOND,
+                "normal_bands": self.live.normal_bands(),
+                "values": self.values(),
+            }
+        )
 
     def to_state(self) -> State:
         own = {"counts": self._counts.to_state(), "window": self.live.window}

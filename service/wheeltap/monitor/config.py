@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 from functools import partial
 
+from wheeltap.domain.description import NO_DESCRIPTION, FleetDescription
 from wheeltap.domain.times import DAY, MINUTE, Micros
 from wheeltap.methods.anomaly.options import FOLLOW_THE_PACE, ApuConfig
 
@@ -19,6 +20,8 @@ class MonitorConfig:
         For how long, in microseconds, readings wait for a missing file or a lagging source.
     history_retention
         For how long stored windows can be relied on to show what was received.
+    fleet
+        The classes of train and the codes, from `read_fleet`. By default nothing is described.
 
     Examples
     --------
@@ -31,3 +34,4 @@ class MonitorConfig:
     apu: ApuConfig = field(default_factory=partial(ApuConfig, automatic=FOLLOW_THE_PACE))
     reorder_hold: Micros = 15 * MINUTE
     history_retention: Micros = 30 * DAY
+    fleet: FleetDescription = NO_DESCRIPTION

@@ -56,6 +56,7 @@ class TrainMonitor(Stateful):
     def __init__(self, train_id: str, config: MonitorConfig) -> None:
         self.train_id = train_id
         self._config = config
+        self._class = config.fleet.class_of(train_id)
         self._visits = DepotVisits()
         self.components = ComponentSet(train_id, config, self._visits)
         self._events = RecentEvents()
@@ -134,6 +135,8 @@ class TrainMonitor(Stateful):
         events = self._events
         measured = self._measurements.status()
         status: dict[str, Any] = rows.status() | {
+            "train_class": self._class.name,
+            "labels": dict(self._class.labels),
             "clock": optional_rfc3339(self.clock),
             "readings": rows.readings,
             "events": events.distinct,

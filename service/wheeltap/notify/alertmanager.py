@@ -1,5 +1,7 @@
 """Alarms as alerts in one Alertmanager instance."""
 
+import re
+import unicodedata
 from collections.abc import Sequence
 from typing import Any
 
@@ -36,7 +38,8 @@ class Alertmanager(Endpoint):
         # The end is by the wall clock: by event time, a backlog would arrive already resolved.
         ends_at = clock.now() + self._life if firing else clock.now() - SECOND
         alert = {
-            "labels": {
+            "labels": _described(alarm)
+            | {
                 "alertname": alarm["kind"],
                 "service": "wheeltap",
                 "alarm_id": alarm["id"],
@@ -56,3 +59,17 @@ class Alertmanager(Endpoint):
         if self._public_url:
             alert["generatorURL"] = f"{self._public_url.rstrip('/')}/#/alarms/{alarm['id']}"
         return alert
+
+
+def _described(alarm: dict[str, Any]) -> dict[str, str]:
+    """The train's labels and class, and the component. An empty label is none to Alertmanager."""
+    labels = {_valid_name(name): text for name, text in alarm.get("labels", {}).items()}
+    labels |= {name: alarm.get(name) for name in ("train_class", "component")}
+    return {name: text for name, text in labels.items() if name and text}
+
+
+def _valid_name(name: str) -> str:
+    """Alertmanager refuses a whole batch for one bad name, and keeps `__` for itself."""
+    plain = unicodedata.normalize("NFKD", name).encode("ascii", "ignore").decode()
+    valid = re.sub(r"\W+", "_", plain).strip("_")
+    return f"_{valid}" if valid[:1].isdigit() else valid

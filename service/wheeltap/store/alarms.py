@@ -25,6 +25,7 @@ _OPERATOR_COLUMNS = (
     "verdict_by",
     "note",
 )
+_ADDED_SINCE_0_1: dict[str, Any] = {"component": None, "train_class": None, "labels": {}}
 _IDS_PER_QUERY = 1000
 
 
@@ -33,6 +34,9 @@ class AlarmFilter:
     state: AlarmState | None = None
     kind: AlarmKind | None = None
     train_id: str | None = None
+    component: str | None = None
+    classes: Collection[str] | None = None
+    """Those of which the train must now be."""
 
     def conditions(self) -> list[sa.ColumnElement[bool]]:
         by_selectivity = [
@@ -43,10 +47,16 @@ class AlarmFilter:
         ]
         wanted = [(column, str(value)) for column, value in by_selectivity if value is not None]
         # Appending "" hides a column's index, so that the planner takes the most selective one.
-        return [
+        conditions = [
             (column.concat("") if rank else column) == value
             for rank, (column, value) in enumerate(wanted)
         ]
+        if self.component is not None:
+            conditions.append(alarms.c.component == self.component)
+        if self.classes is not None:
+            members = sa.select(trains.c.id).where(trains.c.train_class.in_(list(self.classes)))
+            conditions.append(alarms.c.train_id.in_(members))
+        return conditions
 
 
 @dataclass(frozen=True, slots=True)
@@ -168,7 +178,7 @@ def _public_alarm(row: dict[str, Any]) -> dict[str, Any]:
     actions["acknowledged"] = actions["acknowledged_at"] is not None
     actions["acknowledged_at"] = optional_rfc3339(actions["acknowledged_at"])
     actions["verdict_at"] = optional_rfc3339(actions["verdict_at"])
-    return dict(row["body"]) | actions | {"change": row["change"]}
+    return _ADDED_SINCE_0_1 | dict(row["body"]) | actions | {"change": row["change"]}
 
 
 def _announce(connection: sa.Connection, rows: Sequence[dict[str, Any]]) -> None:
@@ -203,6 +213,7 @@ def publish_alarms(connection: sa.Connection, results: dict[str, Results]) -> No
             "kind": alarm.kind.value,
             "severity": alarm.severity.value,
             "state": alarm.state.value,
+            "component": alarm.component,
             "body": alarm.to_json(),
         }
         before = known.get(alarm.id, {})

@@ -74,6 +74,8 @@ trains = Table(
     Column("wake_at", BigInteger),
     Column("models", Json),
     Column("fault", Text),
+    Column("train_class", Text),
+    Column("description", Text),
     _required("status", Json),
 )
 
@@ -102,6 +104,7 @@ alarms = Table(
     Column("verdict_at", BigInteger),
     Column("verdict_by", Text),
     Column("note", Text),
+    Column("component", Text),
     Index("alarms_by_change", "change", unique=True),
     Index("alarms_by_state", "state", "change"),
     Index("alarms_by_train", "train_id", "change"),

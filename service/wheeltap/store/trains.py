@@ -16,7 +16,14 @@ from wheeltap.store.database import Repository, upsert
 from wheeltap.store.tables import alarms, forecasts, trains
 
 _COUNTS = ("readings", "events", "duplicates", "late")
-_ADDED_SINCE_0_1 = {"corrections": 0, "removed": 0, "part": 1}
+_LISTED = ("id", "phase", "warmup", "score", "clock", "fault", "train_class")
+_ADDED_SINCE_0_1: dict[str, Any] = {
+    "corrections": 0,
+    "removed": 0,
+    "part": 1,
+    "train_class": None,
+    "labels": {},
+}
 _OPEN_BY_TRAIN = sa.select(
     alarms.c.train_id,
     sa.func.count().label("open_alarms"),
@@ -27,7 +34,7 @@ _OPEN_BY_TRAIN = sa.select(
 def status_columns(status: dict[str, Any]) -> dict[str, Any]:
     """A monitor's status, with the parts that lists sort and show in columns of their own."""
     is_unit = bool(status["measurements"] or status["removed"])
-    return {name: status[name] for name in ("phase", *_COUNTS)} | {
+    return {name: status[name] for name in ("phase", "train_class", *_COUNTS)} | {
         "is_train": bool(status["readings"] or status["events"] or not is_unit),
         "is_unit": is_unit,
         "warmup": status["warmup"]["progress"],
@@ -95,16 +102,24 @@ class Trains(Repository):
         raise NotFoundError(f"{train_id!r} has no component {name!r}; it has {known}")
 
     def worst_first(
-        self, search: str = "", offset: int = 0, limit: int = 1000, *, units: bool = False
+        self,
+        search: str = "",
+        offset: int = 0,
+        limit: int = 1000,
+        *,
+        units: bool = False,
+        classes: Collection[str] | None = None,
     ) -> tuple[list[dict[str, Any]], int]:
         """A page of the fleet, and how many there are in all."""
         wanted: list[sa.ColumnElement[bool]] = [trains.c.is_unit if units else trains.c.is_train]
         if search:
             wanted.append(trains.c.id.icontains(search, autoescape=True))
+        if classes is not None:
+            wanted.append(trains.c.train_class.in_(list(classes)))
         opened = _OPEN_BY_TRAIN.where(IS_OPEN).subquery()
         open_alarms = sa.func.coalesce(opened.c.open_alarms, 0).label("open_alarms")
         critical = sa.func.coalesce(opened.c.critical_alarms, 0).label("critical_alarms")
-        shown = [trains.c[name] for name in ("id", "phase", "warmup", "score", "clock", "fault")]
+        shown = [trains.c[name] for name in _LISTED]
         query = (
             sa.select(*shown, *(trains.c[name] for name in _COUNTS), open_alarms, critical)
             .outerjoin(opened, opened.c.train_id == trains.c.id)

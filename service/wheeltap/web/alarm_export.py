@@ -10,7 +10,7 @@ from wheeltap.store.alarms import AlarmFilter, AlarmPage, Alarms
 _COLUMNS = (
     *("id", "train_id", "kind", "severity", "state", "started_at", "raised_at", "ended_at"),
     *("score", "summary", "model_version", "acknowledged_at", "acknowledged_by"),
-    *("verdict", "verdict_at", "verdict_by", "note", "component"),
+    *("verdict", "verdict_at", "verdict_by", "note", "component", "train_class", "labels"),
 )
 _FORMULA_STARTS = ("=", "+", "-", "@", "\uff1d", "\uff0b", "\uff0d", "\uff20")
 _BYTE_ORDER_MARK = "\ufeff"  # Without it Excel reads UTF-8 as the local code page.
@@ -37,6 +37,8 @@ def _lines(rows: Iterable[Iterable[object]]) -> str:
 
 
 def _inert(value: object) -> object:
+    if isinstance(value, dict):
+        value = "; ".join(f"{name}={text}" for name, text in value.items())
     if not isinstance(value, str):
         return value
     is_formula = value.lstrip().startswith(_FORMULA_STARTS) or value.startswith(("\t", "\r"))

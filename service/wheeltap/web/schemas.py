@@ -59,6 +59,8 @@ class AlarmSchema(ApiSchema):
     model_version: str
     details: dict[str, Any]
     component: str | None = Field(description="The part of the train whose readings raised it.")
+    train_class: str | None = Field(description="From the fleet description, as are `labels`.")
+    labels: dict[str, str]
     change: int = Field(description="Rises with every change of any alarm.")
     acknowledged: bool
     acknowledged_at: Time | None
@@ -94,6 +96,8 @@ class TrainSummarySchema(ApiSchema):
     late: int
     open_alarms: int
     critical_alarms: int
+    train_class: str | None = Field(description="From the fleet description, as are `labels`.")
+    labels: dict[str, str]
     fault: str | None = Field(description="The last thing that went wrong in its monitor.")
 
 
@@ -117,6 +121,15 @@ class ValueCountsSchema(ApiSchema):
     pending: int = Field(description="Held, in the open window, or late and not yet judged.")
 
 
+class DescribedSignalSchema(ApiSchema):
+    name: str
+    role: str | None
+    unit: str
+    inverted: bool
+    low: float | None
+    high: float | None
+
+
 class ComponentSchema(ApiSchema):
     name: str
     kind: str | None = Field(description="`compressor`, or null with no physical knowledge.")
@@ -124,6 +137,8 @@ class ComponentSchema(ApiSchema):
     warmup: dict[str, float]
     score: float | None
     signals: list[str]
+    described: list[DescribedSignalSchema] = Field(description="By the fleet description.")
+    sensitivity: float
     window_seconds: float
     normal_bands: dict[str, dict[str, Any]]
     drift: str | None
@@ -176,6 +191,8 @@ class HistorySchema(Items[WindowRowSchema]):
 class EventSchema(ApiSchema):
     timestamp: Time
     code: str
+    name: str | None = Field(description="From the fleet description, as is `advice`.")
+    advice: str | None
 
 
 class ForecastSchema(ApiSchema):

@@ -5,6 +5,8 @@ from collections.abc import Sequence
 from enum import Enum, auto
 from typing import Any
 
+from wheeltap.domain.names import folded
+from wheeltap.domain.units import is_measure
 from wheeltap.formats.cells.faults import are_quality_flags, is_known_error
 from wheeltap.formats.cells.numbers import looks_numeric
 from wheeltap.formats.cells.timestamps import looks_like_a_date
@@ -15,8 +17,6 @@ from wheeltap.formats.columns.vocabulary import (
     UNIT_COLUMNS,
     Naming,
     Role,
-    folded,
-    is_measure,
 )
 
 _STATE_OF_A_PART = re.compile(

@@ -5,22 +5,15 @@ from itertools import islice
 from typing import Any
 
 from wheeltap.domain.errors import BadInputError
+from wheeltap.domain.names import folded
 from wheeltap.domain.times import parse_instant
+from wheeltap.domain.units import is_measure
 from wheeltap.formats.cells.faults import is_known_error
 from wheeltap.formats.cells.numbers import looks_numeric, number
 from wheeltap.formats.cells.timestamps import looks_like_a_date, timestamps
 from wheeltap.formats.columns.contents import Content
 from wheeltap.formats.columns.layout import ColumnLayout, check_roles, layout_of, settled
-from wheeltap.formats.columns.vocabulary import (
-    INDEX,
-    PARTS,
-    VALUES,
-    Naming,
-    Role,
-    check_headers,
-    folded,
-    is_measure,
-)
+from wheeltap.formats.columns.vocabulary import INDEX, PARTS, VALUES, Naming, Role, check_headers
 from wheeltap.formats.options import option
 from wheeltap.formats.table import TableSource, as_list, listed, quoted
 from wheeltap.formats.transitions import is_transition

@@ -10,24 +10,21 @@ from typing import Any
 
 from wheeltap.domain.batches import VALUE
 from wheeltap.domain.errors import BadInputError
+from wheeltap.domain.names import folded, words
 from wheeltap.domain.signals import APU_SIGNALS
+from wheeltap.domain.units import SAME, Conversion, conversion
 from wheeltap.formats.cells.clock import zone_named
 from wheeltap.formats.cells.identifiers import identifier
 from wheeltap.formats.columns.contents import Content, content_of, rated_by
 from wheeltap.formats.columns.vocabulary import (
-    SAME,
     SIGNAL_NAMES,
     STATES,
     UNIT_COLUMNS,
     VALUES,
-    Conversion,
     Meaning,
     Naming,
     Role,
-    conversion,
-    folded,
     why_no_signal,
-    words,
 )
 from wheeltap.formats.options import option
 from wheeltap.formats.table import listed, quoted

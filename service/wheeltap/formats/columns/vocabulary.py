@@ -4,16 +4,14 @@ Names are compared without case, accents or punctuation.
 """
 
 import re
-import unicodedata
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from enum import IntEnum, auto
 from functools import lru_cache
-from typing import NamedTuple
 
 from wheeltap.domain.errors import BadInputError
-from wheeltap.domain.names import MAX_NAME_LENGTH
-from wheeltap.domain.signals import APU_SIGNALS
+from wheeltap.domain.headers import APU_NAMES, names_and_units
+from wheeltap.domain.names import MAX_NAME_LENGTH, folded, words
+from wheeltap.domain.units import UNITS_OF_TIME, is_unit, split_unit
 from wheeltap.formats.options import Kind, ReadOptions
 
 LONGEST_HEADER = 2 * MAX_NAME_LENGTH
@@ -37,15 +35,6 @@ class Role(IntEnum):
     APU_SIGNAL = auto()
     NOT_A_SIGNAL = auto()
     OTHER = auto()
-
-
-def words(name: str) -> list[str]:
-    plain = "".join(c for c in unicodedata.normalize("NFKD", name) if not unicodedata.combining(c))
-    return re.findall(r"[^\W_]+", plain.casefold())
-
-
-def folded(name: str) -> str:
-    return "".join(words(name))
 
 
 def _numbered(*things: str) -> list[str]:
@@ -130,24 +119,6 @@ ROLES: dict[Kind, dict[str, tuple[Role, int]]] = {
 }
 """For each kind of file, each known name's role, and its rank among the names of that role."""
 
-APU_NAMES = {folded(name): name for name in APU_SIGNALS} | {
-    respelling: name
-    for name, respellings in {
-        "TP2": "compressorpressure",
-        "TP3": "pneumaticpanelpressure panelpressure",
-        "DV_pressure": "dvpress",
-        "Reservoirs": "reservoir reservoirpressure reservoirspressure",
-        "Oil_temperature": "oiltemp",
-        "Motor_current": "motorcurr",
-        "Flowmeter": "flowmetre",
-        "DV_eletric": "dvelectric dvelectrical",
-        "Towers": "tower",
-        "LPS": "lowpressureswitch",
-        "Caudal_impulses": "caudalimpulse caudalimpulsion",
-    }.items()
-    for respelling in respellings.split()
-}
-
 INDEX = re.compile(r"|unnamed\d*|index|indexlevel\d+|level0")
 _NO_SIGNALS = {
     "an index": re.compile(
@@ -163,76 +134,6 @@ _NO_SIGNALS = {
 }
 
 MAINTENANCE_MODES = {"maintenance", "maint", "inmaintenance", "depot", "workshop", "manutencao"}
-
-
-class Conversion(NamedTuple):
-    scale: float = 1.0
-    offset: float = 0.0
-
-
-SAME = Conversion()
-
-
-_UNIT_NAMES = {
-    "bar": {
-        "bar bars barg": SAME,
-        "mbar hpa": Conversion(1e-3),
-        "kpa kpag": Conversion(1e-2),
-        "mpa": Conversion(10.0),
-        "pa": Conversion(1e-5),
-        "psi psig": Conversion(0.0689475729),
-    },
-    "°C": {
-        "c oc degc degreesc celsius degreescelsius": SAME,
-        "f of degf degreesf fahrenheit": Conversion(5 / 9, -160 / 9),
-        "k kelvin": Conversion(1.0, -273.15),
-    },
-    "A": {"a amp amps ampere amperes": SAME, "ma": Conversion(1e-3)},
-    "m³/h": {
-        "m3h m3hr": SAME,
-        "m3min": Conversion(60.0),
-        "m3s": Conversion(3600.0),
-        "lmin lpm": Conversion(0.06),
-        "ls": Conversion(3.6),
-        "cfm": Conversion(1.69901079552),
-    },
-}
-_TO_OURS = {
-    ours: {unit: how for units, how in conversions.items() for unit in units.split()}
-    for ours, conversions in _UNIT_NAMES.items()
-}
-UNITS_OF_TIME = {"s", "ms", "us", "ns", "utc", "gmt"}
-_NOT_CONVERTED = {"bara", "psia", "atm", "kgcm2", "mmhg", "v", "mv", "hz", "rpm", "mm", "kn", "ah"}
-_KNOWN = {unit for units in _TO_OURS.values() for unit in units} | UNITS_OF_TIME | _NOT_CONVERTED
-_OTHER_MEASURES = set(
-    words(
-        "n nm knm dan lbf lb lbs kgf kg g m cm um μm inch km kmh mph mms ms2 w kw wh kwh mah kv "
-        "ohm ohms mohm ω mω db ppm deg percent l ml sec min volt volts newton"
-    )
-)
-_BRACKETED = re.compile(r"(.*?\S)\s*[(\[{](.*)[)\]}]", re.DOTALL)
-
-
-def is_unit(text: str) -> bool:
-    return folded(text) in _KNOWN
-
-
-def is_measure(text: str) -> bool:
-    """Whether a cell is a unit of measure, be it one that is never converted."""
-    return is_unit(text) or folded(text) in _OTHER_MEASURES or text.strip() in ("%", "°")
-
-
-def conversion(unit: str, ours: str) -> Conversion | None:
-    """None if `unit` is not known to measure what `ours` does."""
-    if not ours or unit.strip() in ("", "-", "°"):
-        return SAME
-    return _TO_OURS[ours].get(folded(unit))
-
-
-def split_unit(header: str) -> tuple[str, str]:
-    """`Oil temperature (°C)` is a name and a unit."""
-    bracketed = _BRACKETED.fullmatch(header.strip())
-    return (bracketed[1], bracketed[2]) if bracketed else (header.strip(), "")
 
 
 _CLOCKS = (Role.TIME, Role.DATE, Role.STEP, Role.END)
@@ -300,7 +201,7 @@ def _renamed(kind: Kind, ours: str, their_unit: str) -> Meaning:
 
 
 def _by_name(kind: Kind, header: str) -> Meaning:
-    for key, unit in _names_and_units(header):
+    for key, unit in names_and_units(header):
         if key in ROLES[kind]:
             role, rank = ROLES[kind][key]
             # `Battery (V)` is a measurement, and `T (°C)` is no time.
@@ -316,16 +217,3 @@ def why_no_signal(name: str) -> str | None:
     key = folded(name)
     why = next((what for what, names in _NO_SIGNALS.items() if names.fullmatch(key)), None)
     return why or ("an index" if words(name)[-1] == "id" else None)
-
-
-def _names_and_units(header: str) -> Iterator[tuple[str, str]]:
-    """Each way to take a header as a name and a unit: `TP2 (bar)`, `TP2_bar`, `TP2 in bar`."""
-    name, unit = split_unit(header)
-    yield folded(name), unit
-    parts = words(name)
-    for cut in range(len(parts) - 1, max(len(parts) - 4, 0), -1):
-        ending = " ".join(parts[cut:]).removeprefix("in ")
-        if is_unit(ending):
-            yield "".join(parts[:cut]), unit or ending
-    if unit:
-        yield folded(unit), ""  # As in `Compressor outlet (TP2)`.

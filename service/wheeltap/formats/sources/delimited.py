@@ -10,9 +10,10 @@ from typing import Any
 import numpy as np
 
 from wheeltap.domain.errors import BadInputError
+from wheeltap.domain.names import folded
 from wheeltap.formats.cells.numbers import decimal_mark, looks_numeric
 from wheeltap.formats.cells.timestamps import looks_like_a_date
-from wheeltap.formats.columns.vocabulary import DATES, Naming, folded
+from wheeltap.formats.columns.vocabulary import DATES, Naming
 from wheeltap.formats.options import DecimalMark, ReadOptions
 from wheeltap.formats.sources.fast_csv import FastCsv
 from wheeltap.formats.sources.header import SEARCHED_ROWS, Header, find_header, header_over, trimmed

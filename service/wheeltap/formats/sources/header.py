@@ -5,18 +5,12 @@ from dataclasses import dataclass
 from itertools import chain, repeat
 
 from wheeltap.domain.errors import BadInputError
+from wheeltap.domain.names import folded
 from wheeltap.domain.signals import APU_SIGNALS
+from wheeltap.domain.units import UNITS_OF_TIME, conversion, is_unit
 from wheeltap.formats.cells.numbers import looks_numeric
 from wheeltap.formats.cells.timestamps import looks_like_a_date
-from wheeltap.formats.columns.vocabulary import (
-    UNITS_OF_TIME,
-    Meaning,
-    Naming,
-    Role,
-    conversion,
-    folded,
-    is_unit,
-)
+from wheeltap.formats.columns.vocabulary import Meaning, Naming, Role
 from wheeltap.formats.options import option
 
 SEARCHED_ROWS = 60

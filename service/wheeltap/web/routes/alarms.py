@@ -6,13 +6,13 @@ from typing import Annotated, Literal
 from fastapi import APIRouter, Query, Request, Response
 from fastapi.responses import StreamingResponse
 
-from wheeltap.domain.alarms import AlarmKind, AlarmState
+from wheeltap.domain.alarms import AlarmKind
 from wheeltap.domain.records import Feedback
-from wheeltap.store.alarms import AlarmFilter
 from wheeltap.web import schemas
 from wheeltap.web.alarm_export import alarms_as_csv
 from wheeltap.web.bodies import Judgement, Remark
 from wheeltap.web.context import Id, Name, actor_of, answer, node_of
+from wheeltap.web.filters import WantedAlarms
 
 router = APIRouter(prefix="/v1", tags=["alarms"])
 
@@ -22,9 +22,7 @@ Cursor = Annotated[str | None, Query(pattern=r"^[0-9]{1,18}$")]
 @router.get("/alarms", response_model=schemas.AlarmPageSchema)
 def list_alarms(
     request: Request,
-    state: AlarmState | None = None,
-    kind: AlarmKind | None = None,
-    train_id: Name | None = None,
+    wanted: WantedAlarms,
     after: Cursor = None,
     order: Literal["oldest", "newest"] = "oldest",
     before: Cursor = None,
@@ -35,7 +33,6 @@ def list_alarms(
     To browse, ask for `order=newest`, and page on with the last item's `change` as `before`.
     """
     alarms = node_of(request).store.alarms
-    wanted = AlarmFilter(state, kind, train_id)
     if order == "newest":
         page = alarms.newest(wanted, int(before) if before else None, limit)
     else:
@@ -44,13 +41,8 @@ def list_alarms(
 
 
 @router.get("/alarms.csv", response_class=Response, responses={200: {"content": {"text/csv": {}}}})
-def export_alarms(
-    request: Request,
-    state: AlarmState | None = None,
-    kind: AlarmKind | None = None,
-    train_id: Name | None = None,
-) -> Response:
-    rows = alarms_as_csv(node_of(request).store.alarms, AlarmFilter(state, kind, train_id))
+def export_alarms(request: Request, wanted: WantedAlarms) -> Response:
+    rows = alarms_as_csv(node_of(request).store.alarms, wanted)
     headers = {"content-disposition": 'attachment; filename="alarms.csv"'}
     return StreamingResponse(rows, media_type="text/csv", headers=headers)
 

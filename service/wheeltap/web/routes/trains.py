@@ -23,6 +23,7 @@ from wheeltap.web import schemas
 from wheeltap.web.bodies import DepotVisit, NewNormal, Remark
 from wheeltap.web.chart_rows import series_rows, window_rows
 from wheeltap.web.context import Id, Name, actor_of, answer, node_of
+from wheeltap.web.filters import Classes
 
 router = APIRouter(prefix="/v1", tags=["trains"])
 
@@ -37,19 +38,25 @@ End = Annotated[str | None, Query(description="By default the train's clock.")]
 
 @router.get("/trains", response_model=schemas.FleetSchema)
 def list_trains(
-    request: Request, q: Search = None, offset: Offset = 0, limit: Limit = 1000
+    request: Request, classes: Classes, q: Search = None, offset: Offset = 0, limit: Limit = 1000
 ) -> Response:
     """Worst first: by critical alarms, then open alarms, then score."""
-    items, total = node_of(request).store.trains.worst_first(q or "", offset, limit)
-    return answer({"items": items, "total": total})
+    trains = node_of(request).store.trains
+    return _page(request, trains.worst_first(q or "", offset, limit, classes=classes))
 
 
 @router.get("/units", response_model=schemas.FleetSchema)
 def list_units(
-    request: Request, q: Search = None, offset: Offset = 0, limit: Limit = 1000
+    request: Request, classes: Classes, q: Search = None, offset: Offset = 0, limit: Limit = 1000
 ) -> Response:
-    items, total = node_of(request).store.trains.worst_first(q or "", offset, limit, units=True)
-    return answer({"items": items, "total": total})
+    trains = node_of(request).store.trains
+    return _page(request, trains.worst_first(q or "", offset, limit, units=True, classes=classes))
+
+
+def _page(request: Request, found: tuple[list[dict[str, Any]], int]) -> Response:
+    labels = {each.name: each.labels for each in node_of(request).settings.description.classes}
+    items = [item | {"labels": labels.get(item["train_class"], {})} for item in found[0]]
+    return answer({"items": items, "total": found[1]})
 
 
 @router.get("/trains/{id}", response_model=schemas.TrainSchema)
@@ -79,9 +86,11 @@ def show_history(
 def show_events(
     request: Request, id: Id, start: Start = None, end: End = None, limit: Limit = 2000
 ) -> Response:
-    events = node_of(request).store.history.events_of(id, *_period(request, id, start, end), limit)
+    node = node_of(request)
+    events = node.store.history.events_of(id, *_period(request, id, start, end), limit)
+    codes = [node.settings.description.code(code).to_json() for code in events.codes]
     items = [
-        {"timestamp": rfc3339(time), "code": events.codes[index]}
+        {"timestamp": rfc3339(time)} | codes[index]
         for time, index in zip(events.times, events.code_indexes, strict=True)
     ]
     return answer({"items": items})
