@@ -1,8 +1,10 @@
 """The APU monitor's settings."""
 
-from dataclasses import dataclass, replace
+import math
+from dataclasses import dataclass, field, replace
 
 from wheeltap.domain.errors import BadInputError
+from wheeltap.domain.levels import CompressorLevels
 from wheeltap.domain.times import DAY, HOUR, MINUTE, Micros
 from wheeltap.models.apu.detector import Preset, check_settings
 from wheeltap.models.apu.first_stage import BUILT_IN, checked_first_stage
@@ -28,6 +30,8 @@ class ApuConfig:
     automatic
         Which of `window`, `warmup` and `silent_after` give way to slower data. Hourly readings
         then get windows of an hour and a warm-up of 600.
+    confirm_after, levels, sensitivity
+        As for `wheeltap.models.ApuDetector`.
 
     Examples
     --------
@@ -41,6 +45,9 @@ class ApuConfig:
     first_stage: str = BUILT_IN
     silent_after: Micros = 12 * HOUR
     automatic: tuple[str, ...] = ()
+    confirm_after: Micros | None = None
+    levels: CompressorLevels = field(default_factory=CompressorLevels)
+    sensitivity: float = 1.0
 
     def __post_init__(self) -> None:
         check_settings(self.window, self.warmup, self.preset, self.first_stage)
@@ -48,6 +55,10 @@ class ApuConfig:
             raise BadInputError(f"{min(unknown)!r} cannot be automatic")
         if self.silent_after <= 0:
             raise BadInputError("the time after which a train is silent must be positive")
+        if self.confirm_after is not None and self.confirm_after < 0:
+            raise BadInputError("confirm_after cannot be negative")
+        if not 0 < self.sensitivity < math.inf:
+            raise BadInputError(f"the sensitivity must be above 0, not {self.sensitivity:g}")
 
     def for_interval(self, interval: Micros | None) -> "ApuConfig":
         """The settings for readings that come this far apart, if that is known."""
