@@ -12,7 +12,7 @@ from wheeltap.domain.batches import Series
 from wheeltap.domain.progress import no_progress
 from wheeltap.formats import read_series
 from wheeltap.methods.base import History
-from wheeltap.methods.degradation import DegradationMethod, DegradationParams
+from wheeltap.methods.degradation import DegradationMethod, DegradationModel, DegradationParams
 from wheeltap.methods.degradation.series import MEMORY, resample
 from wheeltap_sim.turnouts import simulate_turnouts
 
@@ -46,31 +46,44 @@ class ScoredForecast:
 
 def forecast_from(units: Mapping[str, Series], origin: int, **options: int) -> list[ScoredForecast]:
     """Fit and predict on the series cut at `origin`."""
-    method = DegradationMethod()
-    params = DegradationParams(**options)
     history = History(series={name: each.take(slice(origin)) for name, each in units.items()})
     started = time.process_time()
-    model = method.fit(history, params, no_progress).model
-    fitted = time.process_time()
-    rows = method.predict(model, history).rows
-    seconds = fitted - started, (time.process_time() - fitted) / len(units)
-    trials = []
-    for name, series in units.items():
-        own = [(row["value"], row["low"], row["high"]) for row in rows if row["unit_id"] == name]
-        served, low, high = np.array(own).T
-        past, truth = np.split(series.column("value")[: origin + params.ahead], [origin])
-        cleaned = resample(history.series[name], MEMORY).cleaned()
-        networks = {
-            kind: model.candidates.forecast(kind, [cleaned], params.ahead)[0]
-            for kind in model.candidates.networks
-        }
-        held = float(np.mean((low <= truth) & (truth <= high)))
-        trials.append(ScoredForecast(past, truth, served, held, networks, *seconds))
-    return trials
+    model = DegradationMethod().fit(history, DegradationParams(**options), no_progress).model
+    seconds = time.process_time() - started
+    return [_scored(model, series, origin, seconds) for series in units.values()]
 
 
 def public_series(name: str) -> dict[str, Series]:
-    return read_series((public_data() / "degradation" / f"{name}.csv").read_bytes()).batches
+    (path,) = (public_data() / "degradation").glob(f"{name}.csv*")
+    return read_series(path.read_bytes()).batches
+
+
+def forecast_unseen(
+    units: Mapping[str, Series], fitted_on: Sequence[str], ahead: int = 30
+) -> list[ScoredForecast]:
+    """Fit on some units' whole lives, and forecast the last steps of the others."""
+    history = History(series={name: units[name] for name in fitted_on})
+    started = time.process_time()
+    model = DegradationMethod().fit(history, DegradationParams(ahead=ahead), no_progress).model
+    seconds = time.process_time() - started
+    others = (series for name, series in units.items() if name not in fitted_on)
+    return [_scored(model, series, len(series) - ahead, seconds) for series in others]
+
+
+def _scored(
+    model: DegradationModel, series: Series, origin: int, fit_seconds: float
+) -> ScoredForecast:
+    known = resample(series.take(slice(origin)), MEMORY)
+    started = time.process_time()
+    outlook = model.outlook(known)
+    seconds = time.process_time() - started
+    past, truth = np.split(series.column("value")[: origin + model.ahead], [origin])
+    networks = {
+        kind: model.candidates.forecast(kind, [known.cleaned()], model.ahead)[0]
+        for kind in model.candidates.networks
+    }
+    held = float(np.mean(np.abs(truth - outlook.values) <= outlook.half_widths))
+    return ScoredForecast(past, truth, outlook.values, held, networks, fit_seconds, seconds)
 
 
 def _turbocharger() -> dict[str, float]:
@@ -108,6 +121,15 @@ def measure() -> dict[str, float | str]:
         units = public_series(name)
         trials = [trial for origin in origins for trial in forecast_from(units, origin, ahead=30)]
         figures |= _summary(name, "Ah", trials)
+    filters = public_series("filters")
+    ids = sorted(filters, key=int)  # The first live longest.
+    for name, halves in (
+        ("filters", (ids[::2], ids[1::2])),
+        ("filters faster than any seen", (ids[:25],)),
+        ("filters slower than any seen", (ids[25:],)),
+    ):
+        trials = [trial for half in halves for trial in forecast_unseen(filters, half)]
+        figures |= _summary(name, "Pa", trials)
     for name, irregularity, options in (
         ("turnout", 0.02, {"lags": 187}),
         ("irregular turnout", 0.1, {}),

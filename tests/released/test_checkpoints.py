@@ -63,9 +63,9 @@ def test_a_checkpoint_goes_on_as_it_did(case):
 
     assert_still(lasting(expected["restored"]), monitor.standing(), "restored")
     results = [monitor.apply(files[name]) for name in sorted(files) if name.endswith(".record")]
-    if case == "0.1.0/default/motor":
-        # Release 0.1.0 judged a batch by its last row alone. This one ends with the failure, and
-        # the rows before that now turn the alarm critical, as they do when sent one by one.
+    if case in ("0.1.0/default/motor", "0.1.0/default/turnout"):
+        # Release 0.1.0 judged a batch by its last row alone. This one passes a failure or a
+        # service, and the rows before that now turn the alarm critical, as they do one by one.
         (released,) = expected["results"][-1]["alarms"]
         same = {key: released[key] for key in ("id", "state", "started_at", "ended_at")}
         assert_still(same | {"severity": "critical"}, results[-1]["alarms"][-1], "resolved")

@@ -1,5 +1,7 @@
 """Short ways to make series and fit degradation models."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from wheeltap.domain.batches import Series
@@ -20,12 +22,18 @@ def wear(count, slope=0.1, noise=0.05, seed=0):
     return 10 + slope * np.arange(count) + np.random.default_rng(seed).normal(0, noise, count)
 
 
+def named(series, name, unit=""):
+    return replace(series, signals=(name,), alias=name, units={name: unit} if unit else {})
+
+
 def cut(units, end):
     return {unit_id: series.take(slice(end)) for unit_id, series in units.items()}
 
 
 def fit(units, serving=None, **options):
-    return METHOD.fit(History(series=units), DegradationParams(**options), no_progress, serving)
+    history = History(series=units)
+    params = METHOD.settled(DegradationParams(**options), history)
+    return METHOD.fit(history, params, no_progress, serving)
 
 
 def predict(model, units, at=None):

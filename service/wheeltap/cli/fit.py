@@ -51,6 +51,7 @@ def _command(kind: ModelKind) -> Any:
         params = checked_params(kind, {name: value for name, value in joined.items() if value})
         _, options = reading.load()
         history = read_history(method, file, readings, options, with_replaced_parts=True)
+        params = method.settled(params, history)
         with progress_bar() as progress:
             fitted = method.fit(history, params, progress)
         version = ModelVersion.from_fit(kind, params, fitted)

@@ -22,7 +22,7 @@ class Forecast(Stateful):
 
     kind: ModelKind
     target: str
-    """What is forecast: a critical code, or the name of a series."""
+    """What is forecast: a critical code, or a series, with a signal and a class if it has them."""
     model_version: str
     as_of: Micros
     summary: str
@@ -49,6 +49,11 @@ class ModelFile:
     @property
     def slot(self) -> str:
         return slot_of(self.kind, self.target)
+
+
+def series_of(target: str) -> str:
+    """A target such as `measurements/force/turnouts` begins with the name of its series."""
+    return target.partition("/")[0]
 
 
 def slot_of(kind: str, target: str) -> str:

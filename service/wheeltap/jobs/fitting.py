@@ -6,7 +6,7 @@ from typing import Any
 
 from wheeltap.domain.batches import MEASUREMENTS, SENSOR_MEANS
 from wheeltap.domain.errors import BadInputError, CannotModelError, UnavailableError
-from wheeltap.domain.forecasts import ModelKind, slot_of
+from wheeltap.domain.forecasts import ModelKind, series_of, slot_of
 from wheeltap.domain.progress import Progress
 from wheeltap.evaluation.comparison import describe_comparison, is_win
 from wheeltap.methods.base import Fitted, History, Params, sensor_readings
@@ -27,6 +27,7 @@ def run_attempt(store: Store, attempt: Attempt, max_rows: int) -> None:
         params = checked_params(kind, attempt.params)
         progress(0.0, "reading the history")
         history = _stored_history(store, kind, params, max_rows)
+        params = method.settled(params, history)
         promoted = store.registry.promoted().get(slot_of(kind, method.target(params)), [])
         serving = _newest_that_loads(store, promoted)
         fitted = method.fit(history, params, progress, serving.model if serving else None)
@@ -56,7 +57,7 @@ def _newest_that_loads(store: Store, promoted: list[str]) -> ModelVersion | None
 def _stored_history(store: Store, kind: ModelKind, params: Params, max_rows: int) -> History:
     method = METHODS[kind]
     if method.source == "series":
-        name = method.target(params)
+        name = series_of(method.target(params))
         stored = store.history
         series = (
             stored.all_measurements(max_rows)

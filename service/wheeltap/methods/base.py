@@ -1,7 +1,7 @@
 """What the command line, the jobs and the registry need of every offline method."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Annotated, Any, ClassVar, Generic, Literal, TypeVar
 
@@ -114,6 +114,16 @@ class Method(ABC, Generic[Options, Model]):
     model_type: type[Model]
     """Its `from_state` raises KeyError, TypeError or ValueError if the parts do not fit."""
     forecaster_type: type[Forecaster[Model]]
+
+    def settled(self, params: Options, history: History) -> Options:
+        """The options, with any default filled in that depends on the data and names the target."""
+        return params
+
+    def serving(
+        self, models: Mapping[str, Model], owner_id: str, series: Mapping[str, Series]
+    ) -> Collection[str]:
+        """Which of these models, given by slot, are for this train or unit."""
+        return models.keys()
 
     @abstractmethod
     def target(self, params: Options) -> str:

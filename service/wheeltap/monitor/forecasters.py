@@ -1,10 +1,11 @@
 """One train's forecasters, one for each model slot that concerns it."""
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 from wheeltap.domain.alarms import Alarm
 from wheeltap.domain.batches import MEASUREMENTS
-from wheeltap.domain.forecasts import ModelKind
+from wheeltap.domain.forecasts import Forecast, ModelKind, series_of
 from wheeltap.domain.packing import State
 from wheeltap.domain.records import Record
 from wheeltap.domain.results import Results
@@ -62,17 +63,39 @@ class ForecasterSet(Stateful):
 
     def _on_measurements(self) -> dict[str, Forecaster[Any]]:
         return {
-            slot: each for slot, each in self._forecasters.items() if each.target == MEASUREMENTS
+            slot: each
+            for slot, each in self._forecasters.items()
+            if series_of(each.target) == MEASUREMENTS
         }
 
-    def update(self, version: "ModelVersion", recent: Recent) -> Results:
+    def update(
+        self, version: "ModelVersion", serving: Sequence["ModelVersion"], recent: Recent
+    ) -> Results:
+        """Run one of the `serving` versions, unless it is for other units."""
+        of_its_kind = {each.slot: each.model for each in serving if each.kind == version.kind}
+        if version.slot not in version.method.serving(of_its_kind, self._train_id, recent.series):
+            return self._stand_down(version, recent)
         if version.slot not in self._forecasters:
             on_events = version.method.source == "events"
-            if not (len(recent.events) if on_events else version.target in recent.series):
+            if not (
+                len(recent.events) if on_events else series_of(version.target) in recent.series
+            ):
                 return Results()
             forecaster = version.method.forecaster_type(self._train_id, version.target)
             self._forecasters[version.slot] = forecaster
         return self._forecasters[version.slot].update(version.model, version.id, recent)
+
+    def _stand_down(self, version: "ModelVersion", recent: Recent) -> Results:
+        """Resolve the slot's alarm and blank its forecast, if it has served this unit so far."""
+        forecaster = self._forecasters.get(version.slot)
+        if forecaster is None or not forecaster.version:
+            return Results()
+        alone = version.method.serving({version.slot: version.model}, self._train_id, recent.series)
+        has_served = bool(alone) or forecaster.version != version.id
+        at = recent.received_at
+        summary = "No forecast: this model is no longer the one for this unit."
+        blank = Forecast(version.kind, version.target, version.id, at, summary, rows=[])
+        return Results(forecaster.withdraw(at), forecasts=[blank] if has_served else [])
 
     def to_state(self) -> State:
         return {

@@ -281,9 +281,10 @@ class TrainMonitor(Stateful):
         results = Results(
             self._forecasters.withdraw_unserved(record, self.clock or record.received_at)
         )
-        for version in (models[id_] for id_ in record.models.values() if id_ in models):
+        serving = [models[id_] for id_ in record.models.values() if id_ in models]
+        for version in serving:
             try:
-                results += self._forecasters.update(version, recent)
+                results += self._forecasters.update(version, serving, recent)
             except Exception as error:  # One model's fault must not cost a leak alarm.
                 self.faults.append(f"model {version.id} failed: {error!r}")
         return results

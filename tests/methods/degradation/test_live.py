@@ -11,7 +11,7 @@ from wheeltap.domain.packing import pack, unpack
 from wheeltap.domain.results import Results
 from wheeltap.domain.times import DAY
 from wheeltap.methods.degradation.live import DegradationForecaster
-from wheeltap.methods.degradation.model import Limit
+from wheeltap.methods.degradation.outlook import Limit
 from wheeltap.methods.degradation.series import MEMORY
 from wheeltap.methods.forecaster import Recent
 from wheeltap_sim.turnouts import simulate_turnouts

@@ -11,7 +11,9 @@ from wheeltap.domain.times import DAY
 from wheeltap.evaluation.page import render_page
 from wheeltap.methods.degradation import DegradationParams
 from wheeltap.methods.degradation.backtest import run_backtest
+from wheeltap.methods.degradation.candidates import SLOPES
 from wheeltap.methods.degradation.series import resample
+from wheeltap.methods.degradation.wording import summary
 from wheeltap_sim.turnouts import simulate_turnouts
 
 UNITS = {"0642": series_of(wear(60)), "642": series_of(wear(50, seed=1))}
@@ -50,13 +52,15 @@ def test_rows_carry_the_trend_on_inside_an_interval(rising):
 @pytest.mark.parametrize(("slope", "limit"), [(0.1, 16.45), (-0.1, 3.55)])
 def test_the_limit_is_crossed_on_time_whichever_way_the_series_runs(slope, limit):
     units = {"a": series_of(wear(60, slope, noise=0.001))}
-    (note,) = predict(fit(units, ahead=10, limit=limit).model, units).notes
+    ((unit_id, steps, note),) = predict(fit(units, ahead=10, limit=limit).model, units).at_risk.rows
+    assert (unit_id, steps) == ("a", 6)
     assert f"expected to reach the limit of {limit} in 6 steps" in note
 
 
 def test_the_direction_can_be_stated():
     units = {"a": series_of(wear(30))}
-    (note,) = predict(fit(units, ahead=5, limit=50, direction="falling").model, units).notes
+    model = fit(units, ahead=5, limit=50, direction="falling").model
+    ((_, _, note),) = predict(model, units).at_risk.rows
     assert "the limit of 50 has been reached" in note
 
 
@@ -66,6 +70,7 @@ def test_the_next_peak_is_placed_at_the_next_service(cyclic):
     series = resample(cut(TURNOUTS, peak - 14)["turnout-01"], 1000)
     found = cyclic.model.outlook(series).details()["peak"]
     assert found["ahead"] == pytest.approx(15, abs=2)
+    assert "This assumes a service in 1" in summary(cyclic.model.outlook(series))
     assert found["value"] == pytest.approx(work[peak], rel=0.1)
 
 
@@ -119,11 +124,11 @@ def test_a_forecast_longer_than_the_history_is_doubted_or_refused():
         fit(units, ahead=500)
 
 
-def test_a_unit_too_new_for_the_networks_is_served_without_them(cyclic):
-    assert "mlmvn" in cyclic.figures["served"]
+def test_a_unit_too_new_to_show_its_cycle_is_served_by_slopes(cyclic):
+    assert set(cyclic.model.plan.names).isdisjoint(SLOPES)
     prediction = predict(cyclic.model, cut(TURNOUTS, 25))
-    assert "mlmvn" not in prediction.rows[0]["served"]
-    assert "the networks need" in prediction.notes[0]
+    assert set(prediction.rows[0]["served"].split(" + ")) <= set(SLOPES)
+    assert "its pattern needs" in prediction.notes[0]
 
 
 def test_block_means_serve_a_series_of_single_throws():
@@ -158,7 +163,7 @@ def test_the_line_is_beaten_on_cycles_and_not_on_a_line(cyclic):
 def test_a_serving_model_is_met_only_on_data_new_to_both(cyclic):
     assert cyclic.against_serving is None
     same_data = fit(cut(TURNOUTS, 160), cyclic.model, ahead=30)
-    assert "too few measurements are new" in same_data.against_serving
+    assert "new to both to test on, and the held-out data has 0" in same_data.against_serving
 
     serving = fit({"a": series_of(400 + 30 * wear(60, seed=3))}, ahead=20).model
     comparison = fit(cut(TURNOUTS, 160), serving, ahead=30).against_serving

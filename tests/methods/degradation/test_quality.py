@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from benchmarks.degradation import forecast_from, public_series
+from benchmarks.degradation import forecast_from, forecast_unseen, public_series
 from wheeltap_sim.turnouts import simulate_turnouts
 
 
@@ -27,6 +27,15 @@ def test_batteries_are_forecast_no_worse_than_by_a_line(name, origins):
     trials = [trial for origin in origins for trial in forecast_from(units, origin, ahead=30)]
     assert sum(t.rmse(t.served) for t in trials) <= sum(t.rmse(t.line(30)) for t in trials)
     assert np.mean([trial.held for trial in trials]) >= 0.7
+
+
+@pytest.mark.slow
+@pytest.mark.usefixtures("public_data")
+def test_unseen_filters_are_forecast_with_half_a_lines_error():
+    units = public_series("filters")
+    trials = forecast_unseen(units, sorted(units, key=int)[::2])
+    assert sum(t.rmse(t.served) for t in trials) <= sum(t.rmse(t.line(10)) for t in trials) / 2
+    assert 0.7 <= np.mean([trial.held for trial in trials]) <= 0.9
 
 
 @pytest.mark.parametrize("options", [{"lags": 187}, {}])

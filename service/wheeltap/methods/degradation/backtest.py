@@ -4,14 +4,15 @@ import math
 from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
 from wheeltap.domain.arrays import Flags, Floats, Rows
 from wheeltap.domain.errors import CannotModelError
 from wheeltap.domain.progress import Progress
-from wheeltap.evaluation.comparison import Comparison
-from wheeltap.evaluation.metrics import mean_gain_beyond_chance
+from wheeltap.evaluation.comparison import Comparison, compare
+from wheeltap.evaluation.metrics import MeanLoss
 from wheeltap.methods.degradation.candidates import BASELINE, MEANINGS, SLOPES, Candidates
 from wheeltap.methods.degradation.model import DegradationModel, Plan
 from wheeltap.methods.degradation.options import DegradationParams
@@ -24,9 +25,6 @@ _MOST_ORIGINS = 16
 """For one unit in one fold."""
 _CHANCE = 0.7
 """The share by which the errors of two equally good candidates may differ on one forecast."""
-_WORTHWHILE = 0.95
-_CONFIDENCE = 0.95
-_FEWEST_GROUPS = 3
 _COVERAGE = 0.8
 
 
@@ -49,11 +47,38 @@ class SeriesBacktest:
     truth: Floats
     """`measured` with outliers replaced, so that a stray value does not pick the forecast."""
     origin_scales: Floats
-    """The residual scale at the origin."""
+    """The scale of the interval at the origin."""
     unit_scales: Floats
     """Its mean over the unit's origins, which makes the errors of units comparable."""
     cyclic: bool
     """Whether the data before any fold showed a cycle."""
+    on_whole_units: bool
+    """Whether each fold holds out units, and not a stretch of every unit's series."""
+
+    @classmethod
+    def of(
+        cls,
+        fleet: Mapping[str, EvenSeries],
+        origins: Sequence[Origin],
+        forecasts: Mapping[str, Floats],
+        scales: Sequence[float],
+        *,
+        cyclic: bool = False,
+        on_whole_units: bool = False,
+    ) -> Self:
+        ahead = forecasts[BASELINE].shape[1]
+        tested, units = np.unique([origin.unit_id for origin in origins], return_inverse=True)
+        return cls(
+            fleet,
+            origins,
+            forecasts,
+            measured=_following({id_: fleet[id_].values for id_ in tested}, origins, ahead),
+            truth=_following({id_: fleet[id_].cleaned() for id_ in tested}, origins, ahead),
+            origin_scales=np.array(scales),
+            unit_scales=(np.bincount(units, scales) / np.bincount(units))[units],
+            cyclic=cyclic,
+            on_whole_units=on_whole_units,
+        )
 
     @property
     def independent(self) -> float:
@@ -74,12 +99,15 @@ class SeriesBacktest:
         errors: Floats = np.sqrt(np.nanmean(misses**2, axis=1))
         return errors
 
+    def scaled_misses(self, forecasts: Floats) -> Floats:
+        return (self.measured - forecasts) / self.origin_scales[:, None]
+
     def plan(self, names: Collection[str]) -> Plan:
         """Which of these candidates to serve, and with what interval."""
-        misses = (self.measured - self.as_served(names)) / self.origin_scales[:, None]
-        return Plan(self._choose(names, slice(None)), _half_widths(misses, self.independent))
+        widths = half_widths(self.scaled_misses(self.as_served(names)), self.independent)
+        return Plan(self._choose(names, slice(None)), widths)
 
-    def as_served(self, names: Collection[str] = MEANINGS) -> Floats:
+    def as_served(self, names: Collection[str]) -> Floats:
         """Each fold's forecasts under the choice that the other folds support, not its own."""
         folds = np.array([origin.fold for origin in self.origins])
         forecasts = np.empty_like(self.truth)
@@ -88,12 +116,31 @@ class SeriesBacktest:
             forecasts[folds == fold] = np.mean(chosen, axis=0)[folds == fold]
         return forecasts
 
-    def against_baseline(self, plan: Plan) -> Comparison | str:
-        line = self.forecasts[BASELINE]
-        ours = line if plan.names == (BASELINE,) else self.as_served()
-        return self._compare(ours, "a straight line", line, list(range(len(line))))
+    def compare(
+        self, ours: Floats, opponent: str, theirs: Floats, rows: Sequence[int] | None = None
+    ) -> Comparison | str:
+        """On the origins in `rows`, and over the steps that both sides forecast."""
+        rows = list(range(len(ours)) if rows is None else rows)
+        origins = [self.origins[row] for row in rows]
+        ahead = min(ours.shape[1], theirs.shape[1])
+        count = len({origin.unit_id for origin in origins})
+        units = f"{count} units" if count > 1 else "one unit"
+        where = (
+            f"in {units}, each held out whole"
+            if self.on_whole_units
+            else f"late in the series of {units}"
+        )
+        return compare(
+            MeanLoss(f"RMSE up to {ahead} steps ahead"),
+            self.errors(ours[:, :ahead])[rows],
+            {opponent: self.errors(theirs[:, :ahead])[rows]},
+            # The errors of one unit in one fold are too alike to count apart.
+            blocks=[f"{origin.fold} {origin.unit_id}" for origin in origins],
+            blocks_are="stretches of measurements new to both",
+            held_out=f"what followed {len(origins)} origins {where}",
+        )
 
-    def against_serving(self, serving: DegradationModel) -> Comparison | str:
+    def against_serving(self, ours: Floats, serving: DegradationModel) -> Comparison | str:
         theirs = np.zeros((len(self.origins), serving.ahead))
         unseen = []
         for row, origin in enumerate(self.origins):
@@ -103,7 +150,7 @@ class SeriesBacktest:
                 with suppress(CannotModelError):
                     theirs[row] = serving.outlook(known).values
                     unseen.append(row)
-        return self._compare(self.as_served(), "the serving model", theirs, unseen)
+        return self.compare(ours, "the serving model", theirs, unseen)
 
     def _choose(self, names: Collection[str], rows: Rows) -> tuple[str, ...]:
         """The best candidate, then those whose loss is higher by no more than chance."""
@@ -121,31 +168,6 @@ class SeriesBacktest:
             if losses[name] <= close and (name in suited or losses[name] < to_beat)
         )
 
-    def _compare(
-        self, ours: Floats, opponent: str, theirs: Floats, rows: list[int]
-    ) -> Comparison | str:
-        """On the origins in `rows`, and over the steps that both sides forecast."""
-        origins = [self.origins[row] for row in rows]
-        # The errors of one unit in one fold are too alike to count apart.
-        groups = [f"{origin.fold} {origin.unit_id}" for origin in origins]
-        if len(set(groups)) < _FEWEST_GROUPS:
-            return f"too few measurements are new both to this model and to {opponent}"
-        ahead = min(ours.shape[1], theirs.shape[1])
-        errors = np.array([self.errors(side[:, :ahead])[rows] for side in (ours, theirs)])
-        score, opponent_score = errors.mean(axis=1).tolist()
-        our_losses, their_losses = errors / self.unit_scales[rows]
-        won = bool(
-            score < opponent_score
-            # The small term keeps two exact forecasts from being ranked by their rounding errors.
-            and our_losses.mean() + 1e-6 < _WORTHWHILE * their_losses.mean()
-            and mean_gain_beyond_chance(their_losses - our_losses, groups, _CONFIDENCE)
-        )
-        count = len({origin.unit_id for origin in origins})
-        units = f"{count} units" if count > 1 else "one unit"
-        held_out = f"what followed {len(origins)} origins late in the series of {units}"
-        metric = f"RMSE up to {ahead} steps ahead"
-        return Comparison(metric, score, opponent, opponent_score, held_out, won)
-
 
 def run_backtest(
     fleet: Mapping[str, EvenSeries], params: DegradationParams, span: int, progress: Progress
@@ -154,6 +176,7 @@ def run_backtest(
     cuts = {unit_id: _cuts(len(series), params) for unit_id, series in fleet.items()}
     tested = [unit_id for unit_id, own in cuts.items() if own[0] < own[-1]]
     tested = tested[:: 1 + (len(tested) - 1) // _MOST_UNITS] if tested else []
+    most = min(_MOST_ORIGINS, _MOST_FORECASTS // (_FOLDS * max(1, len(tested))))
     origins: list[Origin] = []
     scales: list[float] = []
     parts: dict[str, list[Floats]] = {name: [] for name in MEANINGS}
@@ -163,7 +186,9 @@ def run_backtest(
         pasts = {
             Origin(unit_id, end, fold): fleet[unit_id].until(end).cleaned(MEMORY)
             for unit_id in tested
-            for end in _ends(fleet[unit_id], cuts[unit_id][fold : fold + 2], len(tested))
+            for end in spread_ends(
+                fleet[unit_id], cuts[unit_id][fold], cuts[unit_id][fold + 1], most
+            )
         }
         pasts = {origin: past for origin, past in pasts.items() if residual_scale(past, span) > 0}
         known = [series.until(cuts[unit_id][fold]).cleaned() for unit_id, series in fleet.items()]
@@ -178,19 +203,8 @@ def run_backtest(
     if len({origin.fold for origin in origins}) < 2:
         raise CannotModelError("too little of the data varies for a forecast to be back-tested")
 
-    cleaned = {unit_id: fleet[unit_id].cleaned() for unit_id in tested}
-    raw = {unit_id: fleet[unit_id].values for unit_id in tested}
-    units = np.unique([origin.unit_id for origin in origins], return_inverse=True)[1]
-    return SeriesBacktest(
-        fleet,
-        origins,
-        {name: np.concatenate(forecasts) for name, forecasts in parts.items()},
-        measured=_following(raw, origins, params.ahead),
-        truth=_following(cleaned, origins, params.ahead),
-        origin_scales=np.array(scales),
-        unit_scales=(np.bincount(units, scales) / np.bincount(units))[units],
-        cyclic=cyclic,
-    )
+    joined = {name: np.concatenate(forecasts) for name, forecasts in parts.items()}
+    return SeriesBacktest.of(fleet, origins, joined, scales, cyclic=cyclic)
 
 
 def fewest_to_fit(params: DegradationParams) -> int:
@@ -213,11 +227,11 @@ def _cuts(length: int, params: DegradationParams) -> list[int]:
     return [round(cut) for cut in np.linspace(first, last, _FOLDS + 1)]
 
 
-def _ends(series: EvenSeries, borders: Sequence[int], units: int) -> list[int]:
+def spread_ends(series: EvenSeries, first: int, stop: int, most: int) -> list[int]:
     """Evenly spread origins between two cuts, each just after a measurement."""
-    ends = np.arange(*borders)
+    ends = np.arange(first, stop)
     ends = ends[np.isfinite(series.values[ends - 1])]
-    count = min(len(ends), _MOST_ORIGINS, _MOST_FORECASTS // (_FOLDS * units))
+    count = min(len(ends), most)
     return [int(ends[len(ends) * index // count]) for index in range(count)]
 
 
@@ -229,7 +243,7 @@ def _following(values: Mapping[str, Floats], origins: Sequence[Origin], ahead: i
     return rows
 
 
-def _half_widths(misses: Floats, independent: float) -> Floats:
+def half_widths(misses: Floats, independent: float) -> Floats:
     """For each step ahead, a size that holds 80% of future misses. It never shrinks with the step.
 
     `misses` has a row for each origin, with NaN where the outcome is unknown. Origins overlap, so

@@ -23,7 +23,15 @@ MEANINGS = {
     "damped": "the latest level, carried on at the line's slope, which fades to half",
     "repeat": "the last cycle again, or the latest level if there is no cycle",
 }
+FLEET = "mlmvn_fleet"
+OWN_PAST = "own_past"
+ALL_MEANINGS = MEANINGS | {
+    FLEET: "networks that learned from all units how wear goes on from a level and pace",
+    OWN_PAST: "the best forecast from the unit's own past",
+}
+"""With the two sides of the back-test on held-out units."""
 NETWORKS = ("mlmvn", "mlmvn_drift")
+RULES = tuple(name for name in MEANINGS if name not in NETWORKS)
 BASELINE = "line"
 
 

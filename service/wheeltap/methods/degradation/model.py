@@ -1,17 +1,21 @@
-"""A fitted degradation model, and what it says of one unit."""
+"""A fitted degradation model."""
 
-from dataclasses import dataclass
-from typing import Annotated, Any, Self
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import Annotated, Self
 
 import numpy as np
 
 from wheeltap.domain.arrays import Floats
+from wheeltap.domain.batches import COMPRESSOR_LOAD, VALUE, Series
 from wheeltap.domain.errors import CannotModelError
 from wheeltap.domain.packing import State
 from wheeltap.domain.state import Stateful, StoredAs
-from wheeltap.domain.times import rfc3339
-from wheeltap.methods.degradation.candidates import MEANINGS, SLOPES, Candidates
-from wheeltap.methods.degradation.series import MEMORY, EvenSeries, residual_scale
+from wheeltap.methods.degradation.candidates import FLEET, MEANINGS, SLOPES, Candidates, line_span
+from wheeltap.methods.degradation.outlook import Limit, SeriesOutlook
+from wheeltap.methods.degradation.scope import Scope, only
+from wheeltap.methods.degradation.series import MEMORY, EvenSeries, resample, residual_scale
+from wheeltap.models.mlmvn.fleet import FleetMLMVN
 
 FURTHEST_REACH = 4
 """No forecast is more than this many times as long as the history it rests on."""
@@ -19,84 +23,8 @@ _STRANGE_RANGES = 5.0
 """A unit is unlike the history if it keeps this many of the history's ranges away from it,"""
 _STRANGE_SCALES = 20.0
 """or is this many times as unsteady as any unit in it."""
-
-
-@dataclass(frozen=True, slots=True)
-class Limit(Stateful):
-    value: float | None
-    rising: bool
-    """Whether higher is worse."""
-
-    @property
-    def sign(self) -> int:
-        return 1 if self.rising else -1
-
-
-@dataclass(frozen=True, slots=True, eq=False)
-class SeriesOutlook:
-    """One unit's forecast, and what it means for the limit and the next peak."""
-
-    series: EvenSeries
-    level: float
-    """The latest measurement, or what replaces it if it is an outlier."""
-    values: Floats
-    half_widths: Floats
-    served: str
-    limit: Limit
-    doubt: str | None
-
-    def steps_to_limit(self, lean: float = 0.0) -> int | None:
-        """0 if it is there already, None if it does not get there within the forecast.
-
-        A `lean` of 1 follows the interval's worse edge, and -1 its better one.
-        """
-        if self.limit.value is None:
-            return None
-        path = np.concatenate([[self.level], self.values]) * self.limit.sign
-        path[1:] += lean * self.half_widths
-        reached = np.flatnonzero(path >= self.limit.value * self.limit.sign)
-        return int(reached[0]) if len(reached) else None
-
-    def steps_to_peak(self) -> int | None:
-        """To the first worst point that is followed by a clear recovery, as at a service."""
-        path = np.concatenate([[self.level], self.values]) * self.limit.sign
-        fall = np.maximum.accumulate(path)[1:] - path[1:]
-        recovered = np.flatnonzero(fall > np.maximum(self.half_widths, np.ptp(path) / 2))
-        return (int(path[: recovered[0] + 1].argmax()) or None) if len(recovered) else None
-
-    def rows(self, unit_id: str) -> list[dict[str, Any]]:
-        places = self._places()[1:]
-        columns = zip(self.values.tolist(), self.half_widths.tolist(), places, strict=True)
-        return [
-            {"unit_id": unit_id, "ahead": ahead, "value": value}
-            | {"low": value - half_width, "high": value + half_width}
-            | place
-            | {"served": self.served}
-            for ahead, (value, half_width, place) in enumerate(columns, start=1)
-        ]
-
-    def details(self) -> dict[str, Any]:
-        """JSON values. `earliest` and `latest` are where the interval's edges reach the limit."""
-        places = self._places()
-        crossing = peak = None
-        if (steps := self.steps_to_limit()) is not None:
-            edges = {"earliest": self.steps_to_limit(1), "latest": self.steps_to_limit(-1)}
-            crossing = {"ahead": steps} | places[steps] | edges
-        if (steps := self.steps_to_peak()) is not None:
-            peak = {"ahead": steps, "value": float(self.values[steps - 1])} | places[steps]
-        return {
-            "served": self.served,
-            "level": self.level,
-            "limit": self.limit.value,
-            "direction": "rising" if self.limit.rising else "falling",
-            "crossing": crossing,
-            "peak": peak,
-        }
-
-    def _places(self) -> list[dict[str, Any]]:
-        """The step or timestamp of the latest measurement, and of each step ahead."""
-        steps = [int(self.series.steps[-1]), *self.series.next_steps(len(self.values)).tolist()]
-        return [{"timestamp": rfc3339(at)} if self.series.timed else {"step": at} for at in steps]
+_ERROR_SHARE = 0.1
+_LOAD_UNIT = {COMPRESSOR_LOAD: "of the day"}
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -105,7 +33,7 @@ class Plan(Stateful):
 
     names: tuple[str, ...]
     half_widths: Floats
-    """For each step ahead, in units of a series' residual scale."""
+    """For each step ahead, in units of a series' residual scale or of `fleet_scale`."""
 
     @property
     def label(self) -> str:
@@ -123,41 +51,108 @@ class Experience(Stateful):
     """By unit. Only later measurements are used to compare it with a new version."""
 
 
+def fleet_scale(past: Floats, forecast: Floats) -> float:
+    """The errors of the fleet's networks grow with the unit's noise and with the change ahead."""
+    noise = np.diff(past[-2 * line_span(len(forecast)) :]).std()
+    return float(max(noise + _ERROR_SHARE * abs(forecast[-1] - past[-1]), 1e-4 * np.ptp(past)))
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class _Basis:
+    """What one forecast is made from."""
+
+    series: EvenSeries
+    past: Floats
+    scale: float
+    plan: Plan
+    doubt: str | None
+
+
 @dataclass(frozen=True, eq=False)
 class DegradationModel(Stateful):
     candidates: Candidates
     plan: Plan
     short_plan: Plan
-    """Slopes alone, for a unit with less history than the networks need."""
+    """Slopes alone, for a unit with less history than the networks need, or no precedent."""
     limit: Limit
     experience: Experience
+    scope: Scope = field(default_factory=Scope)
+    fleet: FleetMLMVN | None = None
+    """Only if it serves."""
 
     @property
     def ahead(self) -> int:
         return len(self.plan.half_widths)
 
+    def own_series(self, unit_id: str, series: Series) -> Series | None:
+        """The signal that the model forecasts, or None if the model is not for this unit."""
+        if not self.scope.includes(unit_id):
+            return None
+        own = only(series, self.scope.signal)
+        # A unit that it was fitted on may go on to send the same measurement without its name.
+        if own is None and unit_id in self.experience.last_steps and VALUE in series.signals:
+            return only(series, VALUE)
+        if own is not None and self.scope.series == COMPRESSOR_LOAD:
+            return replace(own, signals=(COMPRESSOR_LOAD,), alias=COMPRESSOR_LOAD, units=_LOAD_UNIT)
+        return own
+
     def outlook(self, series: EvenSeries) -> SeriesOutlook:
         """Raises `CannotModelError` with the reason if no number should be given."""
+        return self._outlooks([self._basis(series)])[0]
+
+    def outlooks(self, units: Sequence[Series]) -> list[SeriesOutlook | str]:
+        """For each result of `own_series`, its outlook or why it has none. Quicker than singly."""
+        bases: dict[int, _Basis] = {}
+        answers: dict[int, SeriesOutlook | str] = {}
+        for row, series in enumerate(units):
+            try:
+                bases[row] = self._basis(resample(series, MEMORY))
+            except CannotModelError as reason:
+                answers[row] = str(reason)
+        for plan in (self.plan, self.short_plan):
+            if own := {row: basis for row, basis in bases.items() if basis.plan is plan}:
+                answers.update(zip(own, self._outlooks(list(own.values())), strict=True))
+        return [answers[row] for row in range(len(units))]
+
+    def forecast(self, plan: Plan, pasts: Sequence[Floats]) -> Floats:
+        """A row for each cleaned past."""
+        if self.fleet and plan.names == (FLEET,):
+            return self.fleet.forecast(pasts)
+        forecasts = [self.candidates.forecast(name, pasts, self.ahead) for name in plan.names]
+        return np.asarray(np.mean(forecasts, axis=0))
+
+    def _basis(self, series: EvenSeries) -> _Basis:
         past = series.cleaned(MEMORY)
         scale = residual_scale(past, self.candidates.residual_span(self.ahead))
         self._check(past, scale)
         plan = self.plan
         doubt = None
-        if len(past) < self.candidates.needed and not set(plan.names) <= set(SLOPES):
+        if self.fleet:
+            if not self.fleet.has_precedent([past])[0]:
+                plan = self.short_plan
+                doubt = "the fleet's history has not been at this level and pace"
+        elif len(past) < self.candidates.needed and not set(plan.names) <= set(SLOPES):
             plan = self.short_plan
-            doubt = f"the networks need {self.candidates.needed} steps and it has {len(past)}"
+            doubt = f"its pattern needs {self.candidates.needed} steps and it has {len(past)}"
         elif len(past) < self.ahead:
             doubt = f"it has only {len(past)} steps of history"
-        forecasts = [self.candidates.forecast(name, [past], self.ahead)[0] for name in plan.names]
-        return SeriesOutlook(
-            series=series,
-            level=float(past[-1]),
-            values=np.mean(forecasts, axis=0),
-            half_widths=scale * plan.half_widths,
-            served=plan.label,
-            limit=self.limit,
-            doubt=doubt,
-        )
+        return _Basis(series, past, scale, plan, doubt)
+
+    def _outlooks(self, bases: Sequence[_Basis]) -> list[SeriesOutlook]:
+        """The bases share a plan."""
+        plan = bases[0].plan
+        outlooks = []
+        forecasts = self.forecast(plan, [basis.past for basis in bases])
+        for basis, values in zip(bases, forecasts, strict=True):
+            scale = fleet_scale(basis.past, values) if FLEET in plan.names else basis.scale
+            level = float(basis.past[-1])
+            widths = scale * plan.half_widths
+            outlooks.append(
+                SeriesOutlook(
+                    basis.series, level, values, widths, plan.label, self.limit, basis.doubt
+                )
+            )
+        return outlooks
 
     def _check(self, past: Floats, scale: float) -> None:
         seen = self.experience
@@ -186,7 +181,10 @@ class DegradationModel(Stateful):
     def from_state(cls, state: State) -> Self:
         model = super().from_state(state | {"candidates": state})
         for plan in (model.plan, model.short_plan):
-            if not plan.names or not set(plan.names) <= set(MEANINGS):
+            is_fleets = (
+                plan.names == (FLEET,) and model.fleet and model.fleet.horizons[-1] == model.ahead
+            )
+            if not is_fleets and not (plan.names and set(plan.names) <= set(MEANINGS)):
                 raise ValueError(f"unknown forecasts {plan.names}")
             if np.shape(plan.half_widths) != (max(1, model.ahead),):
                 raise ValueError("the intervals do not have one width for each step")

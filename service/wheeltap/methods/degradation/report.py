@@ -10,8 +10,9 @@ from wheeltap.domain.arrays import Ints
 from wheeltap.domain.errors import CannotModelError
 from wheeltap.evaluation.page import Chart, Section, Table, chart_text
 from wheeltap.methods.degradation.backtest import SeriesBacktest
-from wheeltap.methods.degradation.candidates import MEANINGS
-from wheeltap.methods.degradation.model import DegradationModel, SeriesOutlook
+from wheeltap.methods.degradation.candidates import ALL_MEANINGS
+from wheeltap.methods.degradation.model import DegradationModel
+from wheeltap.methods.degradation.outlook import SeriesOutlook
 from wheeltap.methods.degradation.series import MEMORY
 from wheeltap.methods.degradation.wording import summary
 
@@ -22,13 +23,12 @@ def fit_sections(
     model: DegradationModel, backtest: SeriesBacktest, errors: Mapping[str, float]
 ) -> list[Section]:
     rows = [
-        [name, meaning, errors[name], "yes" if name in model.plan.names else ""]
-        for name, meaning in MEANINGS.items()
+        [name, ALL_MEANINGS[name], errors[name], "yes" if name in model.plan.names else ""]
+        for name in backtest.forecasts
     ]
     explanation = (
         f"Each candidate forecast up to {model.ahead} steps from {len(backtest.origins)} origins, "
-        "knowing only what came before. The best is served, averaged with any that cannot be "
-        "told from it."
+        "knowing only what that unit had measured before. Lower errors are better."
     )
     table = Table(["Candidate", "What it is", "RMSE", "Served"], rows)
     outlooks = {}
@@ -39,6 +39,14 @@ def fit_sections(
         Section("Back-test", [explanation, table, _error_chart(backtest)]),
         *outlook_sections(outlooks),
     ]
+
+
+def at_risk(outlooks: Mapping[str, SeriesOutlook]) -> Table:
+    """The units whose forecast reaches the limit, soonest first."""
+    steps = {unit_id: outlook.steps_to_limit() for unit_id, outlook in outlooks.items()}
+    due = sorted((left, unit_id) for unit_id, left in steps.items() if left is not None)
+    rows = [[unit_id, left, summary(outlooks[unit_id])] for left, unit_id in due]
+    return Table(["Unit", "Steps to the limit", "Outlook"], rows)
 
 
 def outlook_sections(outlooks: Mapping[str, SeriesOutlook]) -> list[Section]:
@@ -86,4 +94,7 @@ def _forecast_chart(unit_id: str, outlook: SeriesOutlook) -> Chart:
     if outlook.limit.value is not None:
         figure.add_hline(outlook.limit.value, line_dash="dash", annotation_text="Limit")
     x_title = "Time (UTC)" if series.timed else "Step"
-    return Chart(figure.update_layout(title=chart_text(unit_id), xaxis_title=x_title))
+    y_title = chart_text(f"{series.name} ({series.unit})" if series.unit else series.name)
+    return Chart(
+        figure.update_layout(title=chart_text(unit_id), xaxis_title=x_title, yaxis_title=y_title)
+    )

@@ -6,11 +6,10 @@ from typing import Self
 import numpy as np
 
 from wheeltap.domain.arrays import Floats, Ints
-from wheeltap.domain.batches import Series
+from wheeltap.domain.batches import VALUE, Series
 from wheeltap.domain.errors import CannotModelError
 from wheeltap.models.mlmvn import replace_outliers
 
-SIGNAL = "value"
 MEMORY = 6000
 """The most measurements that a forecast rests on: as many as a live monitor keeps."""
 FEWEST = 12
@@ -28,6 +27,9 @@ class EvenSeries:
     """NaN in gaps. The first is measured, and so is the last."""
     spacing: float
     timed: bool
+    name: str
+    unit: str
+    """Of measure; empty if the file gave none."""
 
     def __len__(self) -> int:
         return len(self.values)
@@ -48,14 +50,10 @@ class EvenSeries:
         return offsets + int(self.steps[-1])
 
 
-def has_signal(series: Series) -> bool:
-    return series.has(SIGNAL) and bool(np.isfinite(series.column(SIGNAL)).any())
-
-
 def resample(series: Series, most: int) -> EvenSeries:
-    """From the latest `most` rows. Raises `CannotModelError` with the reason."""
+    """The latest `most` rows of `value`. Raises `CannotModelError` with the reason."""
     series = series.take(slice(-most, None))
-    measured = np.isfinite(series.column(SIGNAL))
+    measured = np.isfinite(series.column(VALUE))
     if measured.sum() < FEWEST:
         raise CannotModelError(
             f"the series is too short ({measured.sum()} measurements, {FEWEST} needed)"
@@ -66,7 +64,7 @@ def resample(series: Series, most: int) -> EvenSeries:
     rows = rows[long_gaps.max(initial=-1) + 1 :]
     steps = series.steps[rows]
     places = places[rows] - places[rows[0]]
-    values = series.column(SIGNAL)[rows]
+    values = series.column(VALUE)[rows]
     if len(values) < FEWEST:
         raise CannotModelError(
             f"the series is too short since a long gap ({len(values)} measurements, "
@@ -84,7 +82,8 @@ def resample(series: Series, most: int) -> EvenSeries:
     spread[places] = values
     before = np.searchsorted(places, grid, side="right") - 1
     grid_steps = steps[before] + np.rint((grid - places[before]) * spacing).astype(np.int64)
-    return EvenSeries(grid_steps, spread, spacing, series.timed)
+    name = series.own_name(VALUE)
+    return EvenSeries(grid_steps, spread, spacing, series.timed, name, series.units.get(name, ""))
 
 
 def slope(values: Floats) -> float:

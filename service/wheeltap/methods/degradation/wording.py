@@ -2,14 +2,23 @@
 
 from collections.abc import Iterator
 
+import numpy as np
+
+from wheeltap.domain.batches import COMPRESSOR_LOAD, VALUE
 from wheeltap.domain.times import rfc3339
-from wheeltap.methods.degradation.candidates import MEANINGS
-from wheeltap.methods.degradation.model import DegradationModel, SeriesOutlook
+from wheeltap.methods.degradation.candidates import ALL_MEANINGS
+from wheeltap.methods.degradation.model import DegradationModel
+from wheeltap.methods.degradation.outlook import SeriesOutlook
 
 
 def fit_notes(model: DegradationModel, steps_tested: int) -> Iterator[str]:
-    parts = [f"{name} ({MEANINGS[name]})" for name in model.plan.names]
+    parts = [f"{name} ({ALL_MEANINGS[name]})" for name in model.plan.names]
     yield f"Serves {'the mean of ' if len(parts) > 1 else ''}{', '.join(parts)}."
+    if model.scope.signal != VALUE or model.scope.patterns:
+        units = (
+            f"the units {', '.join(model.scope.patterns)}" if model.scope.patterns else "any unit"
+        )
+        yield f"It forecasts the {model.scope.signal} of {units}."
     if model.limit.value is not None:
         side = "or above" if model.limit.rising else "or below"
         yield f"Values of {model.limit.value:g} {side} count as reaching the limit."
@@ -20,19 +29,37 @@ def fit_notes(model: DegradationModel, steps_tested: int) -> Iterator[str]:
         )
 
 
+def why_not_its_own(model: DegradationModel, unit_id: str) -> str:
+    if model.scope.includes(unit_id):
+        return f"it has no signal named {model.scope.signal!r}"
+    return f"the model is for the units {', '.join(model.scope.patterns)}"
+
+
 def summary(outlook: SeriesOutlook) -> str:
-    text = f"Now {outlook.level:.4g}; {_prospect(outlook)}"
-    if (steps := outlook.steps_to_peak()) is not None:
+    name = outlook.series.name.replace(COMPRESSOR_LOAD, "compressor load")
+    text = f"The {name} is now {_amount(outlook, outlook.measured, digits=7)}"
+    if outlook.measured != outlook.level:
+        text += ", which is out of line and counts only if the next measurements confirm it"
+    text += f"; {_prospect(outlook)}."
+    if (steps := outlook.steps_to_service()) == 0:
+        text += " This assumes a service now."
+    elif steps is not None:
         turn = "peak" if outlook.limit.rising else "low point"
-        text += f"; a {turn} of {outlook.values[steps - 1]:.4g} comes {_when(outlook, steps)}"
-    return text + (f". Doubtful: {outlook.doubt}." if outlook.doubt else ".")
+        worst = _amount(outlook, outlook.values[steps - 1])
+        text += f" This assumes a service {_when(outlook, steps)}, at a {turn} of {worst}."
+    return text + (f" Doubtful: {outlook.doubt}." if outlook.doubt else "")
+
+
+def _amount(outlook: SeriesOutlook, value: float, digits: int = 4) -> str:
+    number = np.format_float_positional(value, digits, fractional=False, trim="-")
+    return f"{number} {outlook.series.unit}".strip()
 
 
 def _prospect(outlook: SeriesOutlook) -> str:
     end = _when(outlook, len(outlook.values))
     if outlook.limit.value is None:
-        return f"expected to be {outlook.values[-1]:.4g} {end}"
-    limit = f"the limit of {outlook.limit.value:g}"
+        return f"expected to be {_amount(outlook, outlook.values[-1])} {end}"
+    limit = f"the limit of {_amount(outlook, outlook.limit.value, digits=7)}"
     steps = outlook.steps_to_limit()
     earliest = outlook.steps_to_limit(1)
     if steps == 0:

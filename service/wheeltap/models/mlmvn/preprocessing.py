@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from wheeltap.domain.arrays import Floats
+from wheeltap.domain.arrays import Flags, Floats
 
 _OUTLIER_CHANGES = 5.0
 """How many usual changes from one value to the next make an outlier."""
@@ -11,7 +11,8 @@ _OUTLIER_CHANGES = 5.0
 def replace_outliers(values: Floats, reach: int = 2) -> Floats:
     """A copy of the series with each outlier replaced by the mean of its sound neighbours.
 
-    The paper (see `MLMVN`) does not define an outlier. Here it is far from the median of five.
+    The paper (see `MLMVN`) does not define an outlier. Here it is far from the median of five,
+    and at the end of the series also far from where the latest slope leads.
 
     Parameters
     ----------
@@ -36,11 +37,21 @@ def replace_outliers(values: Floats, reach: int = 2) -> Floats:
     usual = np.maximum(_running_median(changes, 41), changes.mean() / 2)
     medians = _running_median(values, 5)
     sound = np.abs(values - medians) <= _OUTLIER_CHANGES * usual
+    sound[-2:] |= _continue_the_slope(values[-5:], medians[-1], usual[-1])
     cleaned = values.copy()
     for at in np.flatnonzero(~sound):
         near = slice(max(0, at - reach), at + reach + 1)
         cleaned[at] = values[near][sound[near]].mean() if sound[near].any() else medians[at]
     return cleaned
+
+
+def _continue_the_slope(last_five: Floats, median: float, usual: float) -> Flags:
+    """The last two values have no window of their own, and outrun this one on a steep curve."""
+    slope = float(np.median(np.diff(last_five)))
+    expected = median + slope * np.array([1, 2])
+    return np.asarray(
+        np.abs(last_five[-2:] - expected) <= _OUTLIER_CHANGES * max(usual, abs(slope))
+    )
 
 
 def block_means(values: Floats, block: int) -> Floats:

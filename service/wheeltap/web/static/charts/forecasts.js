@@ -16,7 +16,7 @@ const CHARTS = { warning, disruption, degradation, life };
 
 /** The measured rows of a train or unit, by series, with the measurements' names and units. */
 export async function loadSeries({ id, measurements }, forecasts) {
-  const needsLoad = forecasts.some(({ target }) => target === "compressor_load");
+  const needsLoad = forecasts.some(({ target }) => seriesOf(target) === "compressor_load");
   const { items, signals, units } = measurements
     ? await get(path`v1/units/${id}/measurements`, { limit: 1000 })
     : { items: [] };
@@ -32,7 +32,9 @@ export function forecastCard(forecast, series) {
   const { kind, target, summary, rows, as_of, model_version } = forecast;
   return card(modelName(forecast), [
     h("p", sentence(summary)),
-    rows.length > 0 && kind in CHARTS && h("figure", CHARTS[kind](forecast, series[target])),
+    rows.length > 0 &&
+      kind in CHARTS &&
+      h("figure", CHARTS[kind](forecast, series[seriesOf(target)])),
     h("p.muted", `As of ${dateTime(as_of)}, by `, h("code", model_version)),
   ]);
 }
@@ -45,6 +47,7 @@ export function seriesChart(allRows, name) {
   return plot(options, line(points(rows, name), "measured"));
 }
 
+const seriesOf = (target) => target.split("/")[0];
 const placeOf = (row) => (row.timestamp ? Date.parse(row.timestamp) : row.step);
 const column = (rows, name) => rows.map((row) => row[name]);
 const points = (rows, ...names) => rows.map((row) => [placeOf(row), ...names.map((n) => row[n])]);
@@ -84,12 +87,13 @@ function disruption({ target, rows, details }) {
   return chanceChart(chart, marks, ["bar", "Chance in each six hours of the coming week"]);
 }
 
-function degradation({ rows, details: { limit } }, measured) {
+function degradation({ rows, details: { limit, signal, unit } }, measured) {
+  const name = measured.some((row) => signal in row) ? signal : "value";
   const isAlike = (row) => Boolean(row.timestamp) === Boolean(rows[0].timestamp);
   const past = measured
-    .filter((row) => isAlike(row) && placeOf(row) < placeOf(rows[0]))
+    .filter((row) => isAlike(row) && Number.isFinite(row[name]) && placeOf(row) < placeOf(rows[0]))
     .slice(-Math.max(4 * rows.length, 60));
-  const values = [limit, ...column(past, "value"), ...column(rows, "low"), ...column(rows, "high")];
+  const values = [limit, ...column(past, name), ...column(rows, "low"), ...column(rows, "high")];
   const x = scaleOf([...past, ...rows]);
   const y = linearScale(values, { margin: 0.06, count: 5 });
   return [
@@ -97,14 +101,14 @@ function degradation({ rows, details: { limit } }, measured) {
       { label: "Measured values and their forecast", x, y, height: HEIGHT },
       ribbon(points(rows, "low", "high"), "interval"),
       limit !== null && level(limit, "line threshold"),
-      line(points(past, "value"), "measured"),
+      line(points(past, name), "measured"),
       line(points(rows, "value"), "expected"),
     ),
     legend(
       ["line measured", "Measured"],
       ["line expected", "Forecast"],
       ["interval", "80% interval"],
-      limit !== null && ["line threshold", `Limit, ${limit}`],
+      limit !== null && ["line threshold", `Limit, ${limit} ${unit ?? ""}`.trim()],
     ),
   ];
 }

@@ -8,7 +8,15 @@ import { field, select } from "../ui/widgets.js";
 import { openDialog } from "./dialog.js";
 
 /** Shown at once, with the required ones. The others are under "More options". */
-const EVERYDAY_OPTIONS = new Set(["critical", "horizon", "notice", "ahead", "limit", "series"]);
+const EVERYDAY_OPTIONS = new Set([
+  "critical",
+  "horizon",
+  "notice",
+  "ahead",
+  "limit",
+  "series",
+  "units",
+]);
 
 export function openJobDialog(methods) {
   const kinds = Object.fromEntries(methods.map((each) => [each.kind, modelName(each)]));

@@ -27,5 +27,6 @@ export const kindOf = ({ kind }) => ALARM_KINDS[kind] ?? { title: plainName(kind
 
 export function modelName({ kind, target }) {
   const name = MODEL_TITLES[kind] ?? plainName(kind);
-  return target && target !== "measurements" ? `${name}: ${target}` : name;
+  const subject = target?.replace(/^measurements(\/value)?(\/|$)/, "");
+  return subject ? `${name}: ${subject}` : name;
 }
