@@ -60,11 +60,25 @@ def assert_whole_and_going_on(files, folder, *flags, **settings):
         assert_answers(service, expected["final_answers"])
         alarms = alarms_by_train(service)
         assert alarms.keys() == expected["final_alarms"].keys()
-        assert_still(expected["final_alarms"], alarms, "alarms")
+        assert_still(judged_row_by_row(expected["final_alarms"]), alarms, "alarms")
         for trouble in ("train_faults", "checkpoints_damaged", "models_refused"):
             assert service.metric(f"wheeltap_{trouble}_total") == 0
         assert service.stop() == 0
     assert "ERROR" not in service.output()
+
+
+def judged_row_by_row(alarms):
+    """Release 0.1.0 judged a batch of measurements by its last row alone.
+
+    These units' next files pass a failure or a service, and the rows before it now turn their
+    alarms critical, with the evidence of those rows.
+    """
+    evidence = ("score", "signals", "details")
+    for unit_id in ("motor", "turnout"):
+        (alarm,) = alarms[unit_id]
+        same = {key: value for key, value in alarm.items() if key not in evidence}
+        alarms[unit_id] = [same | {"severity": "critical"}]
+    return alarms
 
 
 def assert_tokens_hold(service, tokens):
