@@ -8,17 +8,22 @@ from wheeltap.domain.arrays import Flags, Floats, Ints
 from wheeltap.domain.state import Stateful
 from wheeltap.domain.times import HOUR
 from wheeltap.models.apu.features import IDLE_LOSS, RUN, FeatureLayout, Points, Statistic
-from wheeltap.models.apu.first_stage import REFERENCE_POINTS, fit_first_stage, flag_threshold
+from wheeltap.models.apu.first_stage import (
+    REFERENCE_POINTS,
+    departure_profiles,
+    fit_first_stage,
+    flag_threshold,
+)
 from wheeltap.models.apu.nearest_neighbour import closest_match, nearest_distances
 from wheeltap.models.apu.relations import SignalRelations
 from wheeltap.models.apu.summaries import known_means
 
-_UNFLAGGED_WEIGHT = 0.8  # The first stage can raise the bar for a window, but never clear it.
+_UNFLAGGED_WEIGHT = 0.8
+_HIGHEST_UNFLAGGED = 0.95  # Only a candidate can be anomalous.
 _LEAST_RADIUS = 2.0  # Standard deviations.
 _RADIUS_MARGIN = 1.5
 _RADIUS_QUANTILE = 0.98
 _RADIUS_SAMPLE = 150
-_CUBE_SIDE = 6  # Standard deviations.
 _RARE = 0.005
 _RARE_IF_STEADY = 0.02
 _ENOUGH_POINTS = 100
@@ -75,21 +80,30 @@ class Baseline(Stateful):
         self._weights = _weights(layout, self.tolerances)
         self._steady_weights = self._weights * layout.is_steady
 
-        self._unit_weights = np.nan_to_num(1 / (_CUBE_SIDE * np.fmax(deviations, floors / 8)))
-        reference = self._in_unit_cube(self.kept.T[_even_sample(len(times), REFERENCE_POINTS)])
+        self._statistics = np.array([list(Statistic).index(f.statistic) for f in layout.features])
+        sample = self.kept.T[_even_sample(len(times), REFERENCE_POINTS)]
+        reference = self._profiles(np.ascontiguousarray(sample))
         self._first_stage = fit_first_stage(first_stage, reference)
         self._flag_above = flag_threshold(self._first_stage.score_many(reference))
 
     def score(self, points: Points) -> Floats:
-        """The distance to the nearest normal window, in tolerances."""
-        distances = self._distances(points, np.zeros(len(points), np.int64), 0, self._weights)
-        distances = np.fmax(distances, np.fmax.reduce(self._beyond_common_range(points), axis=1))
-        flagged = self._first_stage.score_many(self._in_unit_cube(points)) > self._flag_above
-        scores = np.where(flagged, distances, _UNFLAGGED_WEIGHT * distances)
+        """Above 1 where the trees choose a window and the neighbour confirms it."""
+        distances = self.distances(points)
+        unflagged = np.minimum(_UNFLAGGED_WEIGHT * distances, _HIGHEST_UNFLAGGED)
+        scores = np.where(self.candidates(points), distances, unflagged)
         if relations := self._relations:
             out_of_step = np.abs(relations.errors(points)) / relations.tolerances
             scores = np.fmax(scores, out_of_step.max(axis=1))
         return scores
+
+    def candidates(self, points: Points) -> Flags:
+        """The first stage: which windows are rarer than three quarters of the normal ones."""
+        return self._first_stage.score_many(self._profiles(points)) >= self._flag_above
+
+    def distances(self, points: Points) -> Floats:
+        """The second stage: the distance to the nearest normal window, in tolerances."""
+        nearest = self._distances(points, np.zeros(len(points), np.int64), 0, self._weights)
+        return np.fmax(nearest, np.fmax.reduce(self._beyond_common_range(points), axis=1))
 
     def compare(self, point: Points) -> FeatureComparison:
         """Say which features of one window depart from normal, and from what values."""
@@ -135,10 +149,10 @@ class Baseline(Stateful):
         nearest_distances(points, times, self.kept, self.times, apart, self.usual, weights, found)
         return found
 
-    def _in_unit_cube(self, points: Points) -> Floats:
-        scaled: Floats = 0.5 + (points - self.usual) * self._unit_weights
-        scaled[scaled != scaled] = 0.5
-        return np.minimum(np.maximum(scaled, 0.0), 1.0)
+    def _profiles(self, points: Points) -> Floats:
+        profiles = np.zeros((len(points), len(Statistic)))
+        departure_profiles(points, self.usual, self._weights, self._statistics, profiles)
+        return profiles
 
 
 def _marginals(kept: Points, is_steady: Flags) -> tuple[Points, Points, Points, Floats]:

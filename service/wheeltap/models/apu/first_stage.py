@@ -4,8 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from wheeltap.domain.arrays import Floats
+from wheeltap.domain.arrays import Floats, Ints
+from wheeltap.domain.compiled import compiled
 from wheeltap.domain.errors import BadInputError
+from wheeltap.models.apu.features import Points
 from wheeltap.models.half_space_trees.core import ArrayHalfSpaceTrees
 
 BUILT_IN = "half-space-trees"
@@ -43,6 +45,25 @@ def fit_first_stage(name: str, points: Floats) -> "ArrayHalfSpaceTrees | _RiverD
 def flag_threshold(scores: Floats) -> float:
     """The score above which a window is flagged, given the scores of recent ones."""
     return float(np.sort(scores)[int((1 - _FLAGGED_SHARE) * (len(scores) - 1))])
+
+
+@compiled()
+def departure_profiles(
+    points: Points, usual: Points, weights: Points, groups: Ints, profiles: Floats
+) -> None:
+    """What the first stage sees: each group's furthest feature from usual, squeezed into [0, 1).
+
+    A tree splits on a few features only, so among dozens it would miss a fault in one. `weights`
+    has a row for departures upward and one for those downward, and `profiles` starts at zero.
+    """
+    for row in range(len(points)):
+        for feature in range(len(usual)):
+            step = points[row, feature] - usual[feature]
+            departure = step * weights[0, feature] if step > 0 else -step * weights[1, feature]
+            if departure > profiles[row, groups[feature]]:
+                profiles[row, groups[feature]] = departure
+        for group in range(profiles.shape[1]):
+            profiles[row, group] = 1 - 1 / (1 + profiles[row, group])
 
 
 class _RiverDetector:
