@@ -30,6 +30,7 @@ from wheeltap.monitor.pace import SignalPace
 from wheeltap.monitor.quality import QualityAlarms
 from wheeltap.monitor.review import PastEpisodes, Review
 from wheeltap.monitor.silence import SilenceAlarm, Visits
+from wheeltap.monitor.workload import DailyWorkload
 
 _COMPRESSOR = Component()
 _WORTH_ADOPTING = 1.1  # Readings teach more than their means, so a few more windows are no gain.
@@ -48,6 +49,7 @@ class ApuMonitor(Stateful):
     _past: PastEpisodes
     _quality: QualityAlarms
     _silence: SilenceAlarm
+    _workload: DailyWorkload
     _overdue: tuple[Alarm, ...] = ()  # Resolved by a change of settings, and not yet handed back.
     _score: float | None = None
 
@@ -68,6 +70,7 @@ class ApuMonitor(Stateful):
         self._past = PastEpisodes(self._anomaly, config.window)
         self._quality = QualityAlarms(train_id, component)
         self._silence = SilenceAlarm(train_id, component, config.silent_after)
+        self._workload = DailyWorkload()
         self._bands: tuple[object, dict[str, dict[str, Any]]] = (None, {})
 
     @property
@@ -171,6 +174,7 @@ class ApuMonitor(Stateful):
     def rebaseline(self) -> Results:
         """Warm up afresh, and stop expecting the signals that are missing."""
         self._score = None
+        self._workload = DailyWorkload()
         resolved = self._anomaly_alarms(self._detector.rebaseline()) + self._past.end_late_episode()
         return self._results(resolved + self._quality.retire_missing())
 
@@ -202,6 +206,7 @@ class ApuMonitor(Stateful):
             "signals": list(self._detector.signals),
             "drift": wording.drift(self._detector.layout, scorer.shifts()),
             "notes": self._notes(),
+            "daily": self._workload.figures(),
         }
 
     def normal_bands(self) -> dict[str, dict[str, Any]]:
@@ -250,6 +255,7 @@ class ApuMonitor(Stateful):
             changes += [(at, 0, alarm) for at, alarm in self._publish_episodes(scored.news)]
             changes += [(at, 1, alarm) for at, alarm in self._quality.inspect(scored.summaries)]
             windows.append(self._recorded(scored))
+            self._workload.add(scored.summaries)
             score = float(scored.scores[-1])
             self._score = None if math.isnan(score) else score
         # One order for the three sources, whichever batch their changes fall in.

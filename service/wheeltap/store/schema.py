@@ -7,7 +7,7 @@ import sqlalchemy as sa
 from wheeltap.domain.errors import NewerFormatError
 from wheeltap.store.database import Database
 
-REVISIONS = ("0001", "0002", "0003")
+REVISIONS = ("0001", "0002", "0003", "0004")
 """Oldest first. Listed here so that a start with nothing to do need not import Alembic."""
 
 _MIGRATION_LOCK = 0x57544150

@@ -76,6 +76,7 @@ trains = Table(
     Column("fault", Text),
     Column("train_class", Text),
     Column("description", Text),
+    Column("workloads", Json),
     _required("status", Json),
 )
 

@@ -7,7 +7,7 @@ import sqlalchemy as sa
 
 from wheeltap.domain.alarms import Severity, json_safe
 from wheeltap.domain.errors import NotFoundError
-from wheeltap.domain.fleet import Component, components_of
+from wheeltap.domain.fleet import COMPRESSOR, Component, components_of
 from wheeltap.domain.forecasts import slot_of
 from wheeltap.domain.results import Results
 from wheeltap.domain.times import optional_rfc3339, rfc3339
@@ -39,6 +39,11 @@ def status_columns(status: dict[str, Any]) -> dict[str, Any]:
         "is_unit": is_unit,
         "warmup": status["warmup"]["progress"],
         "score": json_safe(status["score"]),
+        "workloads": {
+            part["name"]: part["daily"]
+            for part in status["components"]
+            if part["kind"] == COMPRESSOR
+        },
         "status": status,
     }
 
@@ -131,6 +136,15 @@ class Trains(Repository):
         rows = self._database.rows(query.offset(offset).limit(limit))
         (total,) = self._database.column(sa.select(sa.func.count(trains.c.id)).where(*wanted))
         return [_summary(row._asdict()) for row in rows], total
+
+    def workloads(
+        self, classes: Collection[str] | None = None
+    ) -> Sequence[tuple[str, str | None, dict[str, Any]]]:
+        """Id, class and each compressor's daily figures, of the trains of these classes or all."""
+        query = sa.select(trains.c.id, trains.c.train_class, trains.c.workloads)
+        if classes is not None:
+            query = query.where(trains.c.train_class.in_(list(classes)))
+        return self._database.rows(query.where(trains.c.workloads.is_not(None)))
 
     def forecasts(self, train_id: str, slots: Collection[str]) -> list[dict[str, Any]]:
         query = sa.select(forecasts.c.body).where(

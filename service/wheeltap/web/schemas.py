@@ -130,6 +130,12 @@ class DescribedSignalSchema(ApiSchema):
     high: float | None
 
 
+class WorkloadSchema(ApiSchema):
+    day: str = Field(description="In UTC.")
+    load_share: float | None
+    idle_loss: float | None = Field(description="In bar a minute.")
+
+
 class ComponentSchema(ApiSchema):
     name: str
     kind: str | None = Field(description="`compressor`, or null with no physical knowledge.")
@@ -144,6 +150,7 @@ class ComponentSchema(ApiSchema):
     drift: str | None
     notes: list[str]
     values: ValueCountsSchema
+    daily: list[WorkloadSchema] = Field(description="A compressor's last seven days in service.")
 
 
 class TrainSchema(TrainSummarySchema):
@@ -161,6 +168,36 @@ class TrainSchema(TrainSummarySchema):
     values: ValueCountsSchema | None = None
     drift: str | None
     notes: list[str]
+
+
+class ComparedSchema(ApiSchema):
+    value: float | None = Field(description="On the median of its recent days.")
+    median: float | None = Field(description="Of its class.")
+    ratio: float | None
+    stands_out: bool
+
+
+class ComparedLossSchema(ComparedSchema):
+    unit: str
+
+
+class StandingSchema(ApiSchema):
+    train_id: str
+    component: str
+    train_class: str | None
+    rank: int | None = Field(description="1 is the worst of its class; null if not compared.")
+    ranked: int = Field(description="The number of compressors that it is ranked among.")
+    days: int
+    last_day: str | None
+    load_share: ComparedSchema
+    idle_loss: ComparedLossSchema
+    stands_out: bool
+    summary: str
+
+
+class ComparisonSchema(Items[StandingSchema]):
+    total: int
+    standing_out: int
 
 
 class MeasurementsSchema(Items[dict[str, Any]]):
