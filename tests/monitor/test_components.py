@@ -97,3 +97,32 @@ def test_an_explicit_setting_wins_over_the_pace():
     train = Train(MonitorConfig(ApuConfig(automatic=("warmup",)))).send(daily)
     assert train.status["components"][0]["window_seconds"] == 60
     assert len(train.alarms("silent")) == 4
+
+
+def test_a_logger_that_catches_up_leaves_no_component_silent():
+    config = MonitorConfig(ApuConfig(warmup=180, silent_after=HOUR))
+    parts = [SOUND.of_component(name) for name in "AB"]
+    train = Train(config, now=START + 6 * HOUR)
+    for hour in range(6):
+        start = START + hour * HOUR
+        for part in parts:
+            train.send(between(part, start, start + HOUR))
+    assert train.wait().alarms(None) == []
+
+
+def test_a_component_that_starts_over_for_its_slow_pace_leaves_no_alarm_behind():
+    rows = Readings.of(START + np.arange(7) * 2 * HOUR, {"level": np.arange(7.0)})
+    train = Train(MonitorConfig(), now=START).send_live(rows.take([0])).wait(12 * HOUR)
+    assert train.alarms("silent")
+    train.send(rows.take(slice(1, None)))
+    still_open = [alarm for alarm in train.alarms(None) if alarm.ended_at is None]
+    assert still_open == train.monitor.open_alarms()
+
+
+def test_a_rewind_may_come_just_as_a_backlog_is_reviewed():
+    backlog = between(SOUND, START + HOUR, START + 4 * HOUR)
+    train = Train().send(between(SOUND, START, START + HOUR))
+    train.send(between(SOUND, START + 4 * HOUR, START + 9 * HOUR)).wait(HOUR).send(backlog)
+    train.send(records.Rebaseline(rewind=True), after=MINUTE)
+    assert train.status["phase"] == "waiting"
+    assert train.status["values"]["pending"] == 0

@@ -66,6 +66,10 @@ class ComponentMonitor(Stateful):
     def held_rows(self) -> int:
         return self._buffer.held_rows
 
+    def is_sending(self, now: Micros) -> bool:
+        """Whether new values have only just come, so that more may be on their way."""
+        return now - self._heard_at < GRACE
+
     def receive(
         self, readings: Readings, now: Micros, history: HistoryReader
     ) -> tuple[Results, Arrivals | None]:
@@ -88,7 +92,7 @@ class ComponentMonitor(Stateful):
         readings = readings if len(has_values) == len(readings) else readings.take(has_values)
         arrivals, starts_over = self._buffer.admit(readings, now)
         if starts_over:
-            self._start_over()
+            results.alarms += self._start_over()
         if (arrivals == Arrival.LATE).any():
             results.late_windows += self._late.admit(readings, arrivals, self.live, history, now)
             if lagging := self._buffer.lagging(readings, arrivals == Arrival.LATE):
@@ -140,12 +144,11 @@ class ComponentMonitor(Stateful):
         if not rewind:
             results += self.live.rebaseline()
             return results
-        results.alarms += [alarm.resolved(clock + 1) for alarm in self.live.open_alarms()]
         results.alarms += self._clock.note_new(clock + 1) + self._conflict.episode.resolve(clock)
         self._counts.add(self.live.counts)
         self._counts.unjudged += self.live.pending
+        results.alarms += self._start_over()
         self._buffer = ReorderBuffer(self._config.reorder_hold)
-        self._start_over()
         return results
 
     def open_alarms(self) -> list[Alarm]:
@@ -186,10 +189,13 @@ class ComponentMonitor(Stateful):
         config = self._config.apu.for_interval(self._interval)
         return ApuMonitor(self._train_id, config, self.component)
 
-    def _start_over(self) -> None:
+    def _start_over(self) -> list[Alarm]:
+        """The new live monitor knows nothing of the old one's alarms, so they end here."""
+        ended = [alarm.resolved((self.newest or 0) + 1) for alarm in self.live.open_alarms()]
         self._is_interval_known = False
         self.live = self._new_live_monitor()
         self.restarts += 1
+        return ended
 
     def _buffer_due_at(self) -> Micros | None:
         """A logger that is still emptying its memory may yet fill the gap."""
@@ -230,10 +236,15 @@ class ComponentMonitor(Stateful):
         if not len(readings):
             self._buffer.end_opening(at_once=False)
             return Results()
+        ended: list[Alarm] = []
         if not self._is_interval_known and (opening := self._buffer.recall()) is not None:
-            readings = opening if self._adopts_pace_of(opening) else readings
+            if self._adopts_pace_of(opening):
+                ended = self._start_over()
+                readings = opening
+            self._is_interval_known = len(opening) > _VALUES_TO_KNOW_THE_PACE * len(opening.signals)
         results = self.live.observe(self._visits.marked(readings), self._visits.excusing_silence())
         self._buffer.end_opening(at_once=bool(results.alarms))
+        results.alarms[:0] = ended
         for windows in results.windows:
             self._late.received.add(windows.starts, windows.length)
         clock = int(readings.times[-1])
@@ -241,16 +252,13 @@ class ComponentMonitor(Stateful):
         return results
 
     def _adopts_pace_of(self, opening: Readings) -> bool:
-        """Start over, and say so, if the first values call for other settings."""
+        """Measure the first values' interval, and say whether it calls for other settings."""
         first = opening.take(slice(_VALUES_TO_KNOW_THE_PACE * len(opening.signals)))
         times = [first.times[row == row][:_VALUES_TO_KNOW_THE_PACE] for row in first.values]
         intervals = [int(np.median(np.diff(each))) for each in times if len(each) > 1]
         before = self._config.apu.for_interval(self._interval)
         self._interval = min(intervals, default=None)
-        if has_changed := self._config.apu.for_interval(self._interval) != before:
-            self._start_over()
-        self._is_interval_known = len(first) < len(opening)
-        return has_changed
+        return self._config.apu.for_interval(self._interval) != before
 
 
 def _has_come(time: Micros | None, now: Micros) -> bool:

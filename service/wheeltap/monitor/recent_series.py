@@ -79,7 +79,7 @@ class RecentSeries(Stateful):
 
     def trim(self, results: Results) -> None:
         """Let go of the oldest rows of each series that has just grown."""
-        for name, _ in results.series:
+        for name in [name for name, _ in results.series if name in self.by_name]:
             series = self.by_name[name]
             kept = rows_kept(name, series)
             if len(series) > kept:

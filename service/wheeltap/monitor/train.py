@@ -88,10 +88,9 @@ class TrainMonitor(Stateful):
         `history` gives back the windows of all earlier results. Only late values call on it.
         """
         self._received_at = max(self._received_at, record.received_at)
-        clock_before = self.components.newest
         results = self._catch_up(record.received_at, history)
         results += self._take(record, _including(results, history))
-        results.alarms += self._notice_silence(record, clock_before)
+        results.alarms += self._notice_silence(record)
         self._conclude(results)
         is_live = self._is_live(record.received_at)
         self._events.move_clock(record.received_at - self._config.reorder_hold if is_live else None)
@@ -232,18 +231,18 @@ class TrainMonitor(Stateful):
             self._forecasters.revise()
         return results
 
-    def _notice_silence(self, record: Record, clock_before: Micros | None) -> list[Alarm]:
+    def _notice_silence(self, record: Record) -> list[Alarm]:
         """While new readings come, they tell the time: the logger may be catching up."""
         now = record.received_at
         clock = self.components.newest
         if clock is None or not isinstance(record.payload, _TELL_TIME):
             return []
-        is_news = clock != clock_before
-        until = min(now, clock) if is_news else now
+        quiet = [each for each in self.components.all if not each.is_sending(now)]
+        until = min(now, clock) if len(quiet) < len(self.components.all) else now
         return [
             alarm
-            for each in self.components.all
-            if not (each.held_rows or (is_news and each.newest == clock)) and self._is_live(now)
+            for each in quiet
+            if not each.held_rows and self._is_live(now)
             for alarm in each.live.advance(until, self._visits.excusing_silence()).alarms
         ]
 
