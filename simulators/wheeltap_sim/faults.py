@@ -1,6 +1,6 @@
 """What can go wrong with a simulated train. Each fault lasts from `start` until its repair."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import ClassVar, Self
 
 import numpy as np
@@ -18,6 +18,8 @@ class Damage:
     lost_oil: Floats
     clogged_dryer: Floats
     frozen: Flags
+    worn_bearings: dict[int, Floats] = field(default_factory=dict)
+    """By the number of the axle."""
 
     @classmethod
     def none(cls, seconds: int) -> Self:
@@ -104,6 +106,22 @@ class FrozenLogger(Fault):
         damage.frozen |= self._present(times)
 
 
+@dataclass(frozen=True, slots=True)
+class WarmingBearing(Fault):
+    """An axle bearing loses its grease, and runs up to 45 °C hotter at full speed."""
+
+    growth: Micros = DAY
+    axle: int = 3
+    name = "warming-bearing"
+
+    def inflict(self, damage: Damage, times: Ints) -> None:
+        before = damage.worn_bearings.get(self.axle, 0.0)
+        damage.worn_bearings[self.axle] = np.maximum(before, self._grown(times, self.growth))
+
+
 FAULTS: dict[str, type[Fault]] = {
     kind.name: kind for kind in (SuddenAirLeak, SlowAirLeak, OilLeak, DryerFault, FrozenLogger)
 }
+"""Those that any train can have."""
+
+INTERCITY_FAULTS: dict[str, type[Fault]] = {WarmingBearing.name: WarmingBearing} | FAULTS

@@ -6,7 +6,8 @@ import io
 import itertools
 import time
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from wheeltap.domain.times import DAY, HOUR, MINUTE, SECOND, Micros, rfc3339
 from wheeltap_sim.apu import ApuSimulator
 from wheeltap_sim.faults import FAULTS, Fault, FrozenLogger
 from wheeltap_sim.files import Batch
+from wheeltap_sim.intercity import IntercitySimulator
 from wheeltap_sim.loggers import (
     FILE_SPAN,
     RELIABLE,
@@ -27,6 +29,7 @@ from wheeltap_sim.loggers import (
     planted_years,
 )
 from wheeltap_sim.senders.base import Sender
+from wheeltap_sim.train import TrainSimulator
 
 _ALL_IN_SERVICE = 6 * HOUR  # Every night stop is over by this time of day.
 
@@ -39,6 +42,10 @@ class SimulatedTrain:
     id: str
     seed: int
     faults: Sequence[Fault] = ()
+    simulator: type[TrainSimulator] = ApuSimulator
+
+    def as_intercity(self) -> Self:
+        return replace(self, id=self.id.replace("train", "IC"), simulator=IntercitySimulator)
 
     def logger(
         self,
@@ -49,10 +56,12 @@ class SimulatedTrain:
         span: Micros = FILE_SPAN,
         network: NetworkFaults = RELIABLE,
     ) -> ReadingLogger:
-        apu = ApuSimulator(
+        train = self.simulator(
             start, seed=self.seed, faults=self.faults, period=period, night_stops=night_stops
         )
-        return ReadingLogger(apu.read_until, start, seed=self.seed + 1, span=span, network=network)
+        return ReadingLogger(
+            train.read_until, start, seed=self.seed + 1, span=span, network=network
+        )
 
     def event_logger(self, start: Micros) -> EventLogger:
         """Its first file holds the year before `start`: a warning model needs about that much."""
@@ -85,7 +94,7 @@ def plan_fleet(
 
 
 def failures_csv(fleet: Sequence[SimulatedTrain], end: Micros) -> str:
-    """The compressors' failures before `end`, as `wheeltap replay --failures` reads them."""
+    """The machinery's failures before `end`, as `wheeltap replay --failures` reads them."""
     text = io.StringIO()
     rows = csv.writer(text, lineterminator="\n")
     rows.writerow(["train_id", "start", "end", "fault"])

@@ -10,6 +10,7 @@ from tests.support.service import COMMAND, wheeltap
 from wheeltap import clock
 from wheeltap.domain.times import DAY, parse_instant
 from wheeltap.formats import read_events
+from wheeltap.formats.fleet_file import load_fleet
 from wheeltap_sim.events import CRITICAL, PREDECESSORS
 
 
@@ -32,6 +33,17 @@ def test_a_seed_writes_the_same_files_each_time_and_overwrites_none(tmp_path):
     assert listed[1:] == [f"train-01,{run['faults'][0]['start']},{run['end']},oil-leak"]
     assert again.returncode == 2
     assert "already holds a fleet" in again.stderr
+
+
+def test_intercity_trains_come_with_their_description(tmp_path):
+    fleet = ["--class", "intercity", "--trains", 1, "--duration", "10m", "--json"]
+    run = json.loads(simulate(*fleet, "--out", tmp_path).stdout)
+
+    assert [(each["train_id"], each["fault"]) for each in run["faults"]] == [
+        ("IC-01", "warming-bearing")
+    ]
+    assert load_fleet(tmp_path / "fleet.toml").class_of("IC-01").name == "intercity"
+    assert "MR_PRESS" in min((tmp_path / "readings" / "IC-01").iterdir()).read_text()
 
 
 def test_events_fill_one_file_that_reaches_a_year_back(tmp_path):
@@ -68,6 +80,7 @@ def test_ctrl_c_ends_a_live_run_with_all_its_readings_written(tmp_path):
     [
         ([], "one of --out, --url"),
         (["--fault", "rust"], "choose from sudden-air-leak"),
+        (["--fault", "warming-bearing"], "metro trains have no fault"),
         (["--start", "2200-01-01"], "in the future"),
         (["--speed", "10"], "needs --live"),
     ],

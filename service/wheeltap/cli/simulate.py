@@ -22,6 +22,7 @@ _START_OF_FILES = "2025-01-06T06:00:00Z"
 """Fixed, so that one seed always writes the same files."""
 
 _FileFormat = Literal["csv", "json", "jsonl", "parquet"]
+_TrainClass = Literal["metro", "intercity"]
 _where = partial(Option, rich_help_panel="Where to")
 _when = partial(Option, rich_help_panel="Time")
 
@@ -63,13 +64,20 @@ class _Destination:
 
 def simulate(
     trains: Annotated[int, Option(min=1, max=100_000, help="Size of the fleet.")] = 4,
+    train_class: Annotated[
+        _TrainClass,
+        Option(
+            "--class",
+            help="A metro train has one compressor. An intercity train has two, and axle bearings.",
+        ),
+    ] = "metro",
     seed: Annotated[int, Option(help="The same seed gives the same fleet.")] = 0,
     faulty: Annotated[float, Option(min=0, max=1, help="Share of trains that fail.")] = 0.5,
     fault: Annotated[
         list[str] | None,
         Option(
-            help="sudden-air-leak, slow-air-leak, oil-leak, dryer-fault or frozen-logger; "
-            "repeat it for several. By default all, in turn."
+            help="sudden-air-leak, slow-air-leak, oil-leak, dryer-fault, frozen-logger or, on an "
+            "intercity train, warming-bearing; repeat it for several. By default all, in turn."
         ),
     ] = None,
     patchy: Annotated[bool, Option(help="Loggers drop out, re-send and reorder.")] = True,
@@ -88,7 +96,7 @@ def simulate(
     destination: _Destination,
     as_json: JsonFlag = False,
 ) -> None:
-    """Simulate a fleet's compressors and events, into files or into a running service."""
+    """Simulate a fleet's readings and events, into files or into a running service."""
     import asyncio
 
     from wheeltap_sim.fleet import FleetDriver, failures_csv, plan_fleet
@@ -108,7 +116,10 @@ def simulate(
     if first + history > clock.now():
         raise BadInputError("the history would end in the future; give an earlier --start")
 
-    fleet = plan_fleet(trains, first, history, seed=seed, faulty=faulty, kinds=_kinds(fault))
+    kinds = _kinds(fault, train_class)
+    fleet = plan_fleet(trains, first, history, seed=seed, faulty=faulty, kinds=kinds)
+    if train_class == "intercity":
+        fleet = [train.as_intercity() for train in fleet]
     network = PATCHY if patchy and out is None else RELIABLE
     loggers: list[tuple[str, AnyLogger]] = []
     for train in fleet:
@@ -132,6 +143,10 @@ def simulate(
     asyncio.run(run())
     if out is not None:
         (out / "failures.csv").write_text(failures_csv(fleet, driver.clock), "utf-8")
+        if train_class == "intercity":
+            from wheeltap_sim.intercity import DESCRIPTION
+
+            (out / "fleet.toml").write_text(DESCRIPTION, "utf-8")
 
     faults = [
         {"train_id": train.id, "fault": fault.name, "start": rfc3339(fault.start)}
@@ -149,12 +164,15 @@ def _head_start(speed: float, lasting: Micros | None) -> Micros:
     return DAY if lasting is None else round((speed - 1) * lasting)
 
 
-def _kinds(names: list[str] | None) -> "list[type[Fault]]":
-    from wheeltap_sim.faults import FAULTS
+def _kinds(names: list[str] | None, train_class: _TrainClass) -> "list[type[Fault]]":
+    from wheeltap_sim import faults
 
-    if unknown := [name for name in names or () if name not in FAULTS]:
-        raise BadInputError(f"there is no fault {unknown[0]!r}; choose from {', '.join(FAULTS)}")
-    return [FAULTS[name] for name in names or FAULTS]
+    known = faults.INTERCITY_FAULTS if train_class == "intercity" else faults.FAULTS
+    if unknown := [name for name in names or () if name not in known]:
+        raise BadInputError(
+            f"{train_class} trains have no fault {unknown[0]!r}; choose from {', '.join(known)}"
+        )
+    return [known[name] for name in names or known]
 
 
 def _show(sender: "Sender", run: dict[str, Any], as_json: bool) -> None:
