@@ -196,7 +196,13 @@ class Settings(BaseSettings):
             signals=self.max_signals,
             codes=self.max_codes,
         )
-        options = ReadOptions(self.timezone, self.date_order, self.columns, limits=limits)
+        options = ReadOptions(
+            self.timezone,
+            self.date_order,
+            self.columns,
+            limits=limits,
+            described=self.description.signal_names,
+        )
         return overridden(options, encoding=self.encoding, decimal=self.decimal, sheet=self.sheet)
 
     def kafka_config(self) -> KafkaConfig | None:

@@ -82,7 +82,8 @@ class ReadingFlags:
         from wheeltap.settings import load_settings
 
         settings = load_settings(self.config, timezone=self.timezone, fleet=self.fleet, **overrides)
-        options = replace(settings.read_options(), limits=LOCAL_LIMITS)
+        # Only a monitor converts described columns, and `replay` asks for them itself.
+        options = replace(settings.read_options(), limits=LOCAL_LIMITS, described=frozenset())
         return settings, overridden(
             options, None, self.date_order, self.columns, self.encoding, self.decimal, self.sheet
         )

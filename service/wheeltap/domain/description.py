@@ -10,7 +10,7 @@ from functools import cached_property
 from wheeltap.domain.alarms import Severity
 from wheeltap.domain.errors import BadInputError
 from wheeltap.domain.fleet import Component
-from wheeltap.domain.headers import loosely
+from wheeltap.domain.headers import is_among, loosely
 
 
 def digest_of(described: object) -> str:
@@ -47,8 +47,6 @@ class Code:
     advice: str | None = None
     alarm: Severity | None = None
     """That of the alarm for each occurrence."""
-    is_muted: bool = False
-    """It raises no alarm of its own even while a model warns of it."""
 
     def to_json(self) -> dict[str, str | None]:
         return {"code": self.code, "name": self.name, "advice": self.advice}
@@ -96,6 +94,9 @@ class FleetDescription:
             if each.name and name in (None, each.name)
             if all(each.labels.get(label.strip()) == text.strip() for label, text in pairs)
         ]
+
+    def describes(self, header: str) -> bool:
+        return is_among(header, self.signal_names)
 
     @cached_property
     def signal_names(self) -> frozenset[str]:

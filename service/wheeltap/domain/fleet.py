@@ -1,12 +1,17 @@
 """The parts that a train is made of, and which of its signals belong to which."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
-from typing import Any
+from typing import Any, TypeVar
 
+import numpy as np
+
+from wheeltap.domain.batches import Windows
 from wheeltap.domain.signals import APU_SIGNALS
 from wheeltap.domain.state import Stateful
 from wheeltap.domain.units import SAME, Conversion, conversion
+
+AnyWindows = TypeVar("AnyWindows", bound=Windows)
 
 COMPRESSOR = "compressor"
 OTHER = "other"
@@ -87,6 +92,30 @@ class Component(Stateful):
     """Larger means readier to alarm."""
     levels: tuple[tuple[str, float], ...] = ()
     """Those of a compressor that are stated, in the detector's units."""
+    part_of: str | None = None
+    """The compressor whose signals without a role these are."""
+    tag: str = ""
+    """The component that its first rows named."""
+    routed_as: str | None = None
+    """The key that the description now gives it, where it has kept another."""
+
+    @property
+    def route_key(self) -> str:
+        return self.key if self.routed_as is None else self.routed_as
+
+    def in_own_terms(self, windows: AnyWindows) -> AnyWindows:
+        """With the operator's names and units in place of the detector's."""
+        if self.kind and not self.signals:
+            return windows
+        signals = [self.signal(name) for name in windows.signals]
+        outward = np.array([each.inward.inverse() for each in signals]).reshape(-1, 2)
+        means = windows.means * outward[:, :1] + outward[:, 1:]
+        return replace(windows, signals=tuple(each.name for each in signals), means=means)
+
+    @classmethod
+    def from_json(cls, status: dict[str, Any]) -> "Component":
+        signals = tuple(map(DescribedSignal.from_state, status.get("described", ())))
+        return cls(status["key"], status["name"], status["kind"], signals)
 
     def signal(self, inner_name: str) -> DescribedSignal:
         """One of the detector's signals, as the operator knows it."""

@@ -60,3 +60,8 @@ def spellings(header: str) -> Iterator[tuple[str, str]]:
         yield name, unit
     if known := recognised(header):
         yield known
+
+
+def is_among(header: str, described: frozenset[str]) -> bool:
+    """`described` holds names as `loosely` spells them."""
+    return bool(described) and any(loosely(name) in described for name, _ in spellings(header))

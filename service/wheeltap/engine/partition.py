@@ -71,7 +71,8 @@ class Partition:
         return [
             (train_id, reminder)
             for train_id, runtime in self._runtimes.items()
-            if (reminder := runtime.reminder(now, serving)) is not None
+            if (reminder := runtime.reminder(now, serving, self._context.config.fleet.digest))
+            is not None
         ]
 
     def _publish(self, to_save: list[str]) -> None:

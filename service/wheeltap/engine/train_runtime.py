@@ -57,6 +57,7 @@ class TrainRuntime:
         wake_at: Micros | None = None,
         models: Mapping[str, str] | None = None,
         fault: str | None = None,
+        description: str | None = None,
     ) -> None:
         self.train_id = train_id
         self.backlog: list[Entry] = []
@@ -71,6 +72,8 @@ class TrainRuntime:
         self._wake_at = wake_at
         self._models = models
         self._fault = fault
+        self._description = description
+        """The digest of the fleet description under which its row was published."""
         self._heard_at = self._refreshed_at = clock.now()
         self._counts = dict.fromkeys(_COUNTERS, 0)
 
@@ -99,12 +102,14 @@ class TrainRuntime:
                 _COUNTERS[name].inc(count - self._counts[name])
                 self._counts[name] = count
         self._wake_at = monitor.wake_at()
+        self._description = context.config.fleet.digest
         return status_columns(status) | {
             "id": self.train_id,
             "clock": monitor.clock,
             "wake_at": self._wake_at,
             "models": self._models,
             "fault": self._fault,
+            "description": self._description,
         }
 
     def checkpoint(self, context: EngineContext) -> Checkpoint:
@@ -123,13 +128,16 @@ class TrainRuntime:
         self._reconcile(self._monitor, context)
         return self._monitor
 
-    def reminder(self, now: Micros, serving: Mapping[str, str]) -> Tick | Refresh | None:
-        """The record, if any, that the passing of time or a model swap calls for."""
+    def reminder(
+        self, now: Micros, serving: Mapping[str, str], description: str | None
+    ) -> Tick | Refresh | None:
+        """The record, if any, that time, a model swap or an edited description calls for."""
         is_quiet = now - self._heard_at >= QUIET_BEFORE_A_TICK
         if is_quiet and self._wake_at is not None and self._wake_at <= now:
             self._heard_at = now
             return Tick()
         is_stale = self._models is not None and self._models != serving
+        is_stale |= self._description != description
         if is_stale and now - self._refreshed_at >= 2 * SECOND:
             self._refreshed_at = now
             return Refresh()
@@ -177,7 +185,11 @@ class TrainRuntime:
         wanted = AlarmFilter(AlarmState.OPEN, train_id=self.train_id)
         stored = {a["id"]: Alarm.from_json(a) for a in context.store.alarms.changed(wanted).items}
         held = {alarm.id: alarm for alarm in monitor.open_alarms()}
-        self.corrections = [alarm for id_, alarm in held.items() if id_ not in stored]
+        self.corrections = [
+            alarm
+            for id_, alarm in held.items()
+            if id_ not in stored or _as_described(alarm) != _as_described(stored[id_])
+        ]
         if orphans := [alarm for id_, alarm in stored.items() if id_ not in held]:
             heard = context.store.trains.get(self.train_id)["clock"]
             end = parse_instant(heard) if heard else 0
@@ -204,3 +216,7 @@ class TrainRuntime:
 
 def _counts_in(status: dict[str, Any]) -> dict[str, int]:
     return {name: status["values"].get(name, status.get(name)) for name in _COUNTERS}
+
+
+def _as_described(alarm: Alarm) -> tuple[object, ...]:
+    return alarm.train_class, alarm.labels, alarm.component, alarm.details.get("codes")

@@ -1,6 +1,5 @@
 """Reads and checks the fleet description."""
 
-from dataclasses import replace
 from pathlib import Path
 
 from wheeltap.domain.alarms import Severity
@@ -190,8 +189,6 @@ def _code(code: str, entry: Entry) -> Code:
     alarm = entry["alarm"]
     if alarm.value is True:
         raise alarm.wrong('say "warning" or "critical"')
-    described = Code(code, entry["name"].text(), entry["advice"].text())
-    if alarm.value is False:
-        return replace(described, is_muted=True)
-    severity = alarm.choice("severity", [each.value for each in Severity])
-    return replace(described, alarm=Severity(severity) if severity else None)
+    severity = alarm.value is not False and alarm.choice("severity", list(map(str, Severity)))
+    name = entry["name"].text()
+    return Code(code, name, entry["advice"].text(), Severity(severity) if severity else None)

@@ -23,7 +23,7 @@ from wheeltap.formats.columns.layout import (
     layout_of,
     settled,
 )
-from wheeltap.formats.columns.vocabulary import Naming, Role, check_headers
+from wheeltap.formats.columns.vocabulary import KNOWN_SIGNALS, Naming, Role, check_headers
 from wheeltap.formats.options import DEFAULT_OPTIONS, Kind, Limits, ReadOptions
 from wheeltap.formats.parsed import Parsed, RowError
 from wheeltap.formats.rows import RowReader, Rows
@@ -54,7 +54,7 @@ def kind_of_record(value: bytes, options: ReadOptions) -> Literal["readings", "e
     as_event = Naming.of("events", options)
     as_reading = Naming.of("readings", options)
     codes = [key for key in record if as_event.meaning(key).role is Role.CODE]
-    if not codes or any(as_reading.meaning(key).role is Role.APU_SIGNAL for key in record):
+    if not codes or any(as_reading.meaning(key).role in KNOWN_SIGNALS for key in record):
         return "readings"
     if any("code" in key.lower() for key in codes):
         return "events"

@@ -78,6 +78,9 @@ class ReadOptions:
         Bounds on the file's size. By default 64 MiB and four million rows.
     component
         The part of the train that readings come from, such as `air-b`, where a row names none.
+    described
+        A fleet description's `signal_names`. These columns are neither renamed nor converted.
+        `replay` fills it in from its `config`.
 
     Examples
     --------
@@ -97,6 +100,7 @@ class ReadOptions:
     latest: Micros | None = None
     limits: Limits = Limits()
     component: str | None = None
+    described: frozenset[str] = frozenset()
 
 
 DEFAULT_OPTIONS = ReadOptions()

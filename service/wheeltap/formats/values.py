@@ -13,7 +13,7 @@ from wheeltap.formats.cells.faults import is_error_text, marked_bad, sentinels, 
 from wheeltap.formats.cells.identifiers import Identifiers, identifiers, spellings_of
 from wheeltap.formats.cells.numbers import Notation, may_be_thousands, numbers, why_unreadable
 from wheeltap.formats.columns.layout import ColumnLayout, SignalColumn, apu_signal
-from wheeltap.formats.columns.vocabulary import NUMBERED_QUALITIES, Role
+from wheeltap.formats.columns.vocabulary import NUMBERED_QUALITIES, Role, described_as
 from wheeltap.formats.options import option
 from wheeltap.formats.table import RawTable, Rejections, Remarks, TableSource, as_list, quoted
 
@@ -92,7 +92,8 @@ class ValueReader:
             if signal := self._signal(column.position, tags.names[tag], units[unit] or "", rows):
                 indexes[rows] = names.setdefault(signal.name, len(names))
                 shares.append((0, rows, signal))
-        is_long = Role.SIGNAL_NAME in positions
+        is_described = self.layout.meanings[column.position].role is Role.DESCRIBED_SIGNAL
+        is_long = Role.SIGNAL_NAME in positions or is_described
         return Identifiers(tuple(names) or ("",), indexes) if is_long else None, shares
 
     def _signal(self, position: int, tag: str, unit: str, rows: Ints) -> SignalColumn | None:
@@ -103,6 +104,8 @@ class ValueReader:
         if is_no_signal or tag.startswith(_LOGGERS_OWN):
             self.rejections.skip(self._flags(rows))
             return None
+        if meaning.role is Role.DESCRIBED_SIGNAL:
+            return SignalColumn(position, described_as(meaning.name, unit).name)
         if meaning.role is not Role.APU_SIGNAL:
             is_plain = meaning.is_stated or is_measure(meaning.unit)
             return SignalColumn(position, meaning.name if is_plain else tag)

@@ -11,7 +11,7 @@ from wheeltap.domain.history import HistoryReader
 from wheeltap.domain.packing import State
 from wheeltap.domain.results import Results
 from wheeltap.domain.state import Stateful
-from wheeltap.domain.times import DAY, SECOND, Micros
+from wheeltap.domain.times import DAY, HOUR, SECOND, Micros
 from wheeltap.models.apu.summaries import MOST_SIGNALS
 from wheeltap.monitor.apu import ApuMonitor
 from wheeltap.monitor.config import MonitorConfig
@@ -19,8 +19,10 @@ from wheeltap.monitor.coverage import ValueCounts
 from wheeltap.monitor.delivery import ClockAlarm, ConflictAlarm, UnjudgedAlarm
 from wheeltap.monitor.depot_visits import DepotVisits
 from wheeltap.monitor.late import LateValues
-from wheeltap.monitor.merging import Arrival, Arrivals, new_signals
+from wheeltap.monitor.limits import LimitAlarms
+from wheeltap.monitor.merging import Arrival, Arrivals, merge, new_signals, only
 from wheeltap.monitor.reorder import GRACE, ReorderBuffer
+from wheeltap.monitor.translation import status_in_own_terms
 
 _VALUES_TO_KNOW_THE_PACE = 9
 _LONGEST_LAG = DAY
@@ -41,6 +43,11 @@ class ComponentMonitor(Stateful):
     _conflict: ConflictAlarm
     _clock: ClockAlarm
     _unjudged: UnjudgedAlarm
+    _limits: LimitAlarms
+    copies: int = 0
+    """The number of its values that another component counts for the train, repeats aside."""
+    _repeated_copies: tuple[int, int] = (0, 0)
+    """The duplicates and the conflicts among such values."""
 
     def __init__(
         self, train_id: str, component: Component, config: MonitorConfig, visits: DepotVisits
@@ -57,6 +64,7 @@ class ComponentMonitor(Stateful):
         self._conflict = ConflictAlarm(train_id, component)
         self._clock = ClockAlarm(train_id, component, config.reorder_hold)
         self._unjudged = UnjudgedAlarm(train_id, component)
+        self._limits = LimitAlarms(train_id, component)
 
     @property
     def newest(self) -> Micros | None:
@@ -71,10 +79,12 @@ class ComponentMonitor(Stateful):
         return now - self._heard_at < GRACE
 
     def receive(
-        self, readings: Readings, now: Micros, history: HistoryReader
+        self, readings: Readings, now: Micros, history: HistoryReader, copies: tuple[str, ...] = ()
     ) -> tuple[Results, Arrivals | None]:
         """Take rows in order of time. Also says what became of each, unless all were in time."""
         results = Results()
+        if copies:
+            self.copies += int(np.count_nonzero(~np.isnan(readings.with_signals(copies).values)))
         if readings.signals != self._buffer.signals:
             results.alarms += self._take_on_signals(readings)
             readings = readings.with_signals(self._buffer.signals)
@@ -98,6 +108,9 @@ class ComponentMonitor(Stateful):
             if lagging := self._buffer.lagging(readings, arrivals == Arrival.LATE):
                 lag = min((self.newest or 0) - int(readings.times[0]), _LONGEST_LAG)
                 results.alarms += self.live.expect_late(lagging, lag)
+            results.alarms += self._check_late_limits(readings, arrivals)
+        if copies:
+            self._note_repeated(arrivals[np.isin(readings.signals, copies)])
         results.alarms += self._account_for(readings, arrivals, now)
         results += self._judge(self._buffer.release(now))
         rows[has_values] = arrivals.max(axis=0)
@@ -153,7 +166,8 @@ class ComponentMonitor(Stateful):
 
     def open_alarms(self) -> list[Alarm]:
         episodes = (self._conflict.episode, self._clock.episode, self._unjudged.episode)
-        return self.live.open_alarms() + [each.alarm for each in episodes if each.alarm]
+        own = [each.alarm for each in episodes if each.alarm]
+        return self.live.open_alarms() + own + self._limits.open_alarms()
 
     def values(self) -> dict[str, int]:
         """How many have ended in each count, and how many are yet to."""
@@ -162,16 +176,30 @@ class ComponentMonitor(Stateful):
         pending = self._buffer.held_values + self.live.pending + self._late.pending
         return counts | {"pending": pending}
 
+    def for_the_train(self, values: dict[str, int]) -> dict[str, int]:
+        """Its `values` less the copies, which are taken to have fared as the rest of their rows."""
+        if not (self.copies or any(self._repeated_copies)):
+            return values
+        duplicates, conflicts = self._repeated_copies
+        fates = ("excused", "unjudged", "pending", "judged")
+        totals = np.cumsum([values[fate] for fate in fates])
+        kept = np.round(totals * (1 - self.copies / max(totals[-1], 1))).astype(int)
+        return dict(zip(fates, np.diff(kept, prepend=0).tolist(), strict=True)) | {
+            "duplicate": values["duplicate"] - duplicates,
+            "conflict": values["conflict"] - conflicts,
+        }
+
     def status(self) -> dict[str, Any]:
-        return (
-            self.live.status()
-            | self.component.to_json()
-            | {
-                "window_seconds": self.live.window / SECOND,
-                "normal_bands": self.live.normal_bands(),
-                "values": self.values(),
-            }
-        )
+        status = self.live.status() | self.component.to_json()
+        status["window_seconds"] = self.live.window / SECOND
+        status["normal_bands"] = self.live.normal_bands()
+        status["values"] = self.values()
+        is_built_in = self.component.kind and not self.component.signals
+        return status if is_built_in else status_in_own_terms(status, self.component)
+
+    def learn_only_after(self, time: Micros) -> None:
+        """Its stored history up to then is that of a predecessor."""
+        self._late.learn_from = time
 
     def to_state(self) -> State:
         own = {"counts": self._counts.to_state(), "window": self.live.window}
@@ -186,14 +214,16 @@ class ComponentMonitor(Stateful):
             self._late.give_up()
 
     def _new_live_monitor(self) -> ApuMonitor:
-        config = self._config.apu.for_interval(self._interval)
+        config = self._config.apu_of(self.component).for_interval(self._interval)
         return ApuMonitor(self._train_id, config, self.component)
 
     def _start_over(self) -> list[Alarm]:
         """The new live monitor knows nothing of the old one's alarms, so they end here."""
-        ended = [alarm.resolved((self.newest or 0) + 1) for alarm in self.live.open_alarms()]
+        alarms = self.live.open_alarms() + self._limits.open_alarms()
+        ended = [alarm.resolved((self.newest or 0) + 1) for alarm in alarms]
         self._is_interval_known = False
         self.live = self._new_live_monitor()
+        self._limits = LimitAlarms(self._train_id, self.component)
         self.restarts += 1
         return ended
 
@@ -232,6 +262,19 @@ class ComponentMonitor(Stateful):
             alarms += self._conflict.note(totals[Arrival.CONFLICT], signals, (first, last), clock)
         return alarms
 
+    def _note_repeated(self, arrivals: Arrivals) -> None:
+        duplicates = int((arrivals == Arrival.DUPLICATE).sum())
+        conflicts = int((arrivals == Arrival.CONFLICT).sum())
+        self.copies -= duplicates + conflicts
+        before = self._repeated_copies
+        self._repeated_copies = (before[0] + duplicates, before[1] + conflicts)
+
+    def _check_late_limits(self, readings: Readings, arrivals: Arrivals) -> list[Alarm]:
+        if not self._limits or not (is_late := arrivals == Arrival.LATE).any():
+            return []
+        late = self._visits.marked(merge(Readings.empty(), only(readings, is_late)).readings)
+        return self._limits.observe(late, late_within=max(HOUR, 2 * self.live.window))
+
     def _judge(self, readings: Readings) -> Results:
         if not len(readings):
             self._buffer.end_opening(at_once=False)
@@ -242,7 +285,9 @@ class ComponentMonitor(Stateful):
                 ended = self._start_over()
                 readings = opening
             self._is_interval_known = len(opening) > _VALUES_TO_KNOW_THE_PACE * len(opening.signals)
-        results = self.live.observe(self._visits.marked(readings), self._visits.excusing_silence())
+        readings = self._visits.marked(readings)
+        results = self.live.observe(readings, self._visits.excusing_silence())
+        results.alarms += self._limits.observe(readings)
         self._buffer.end_opening(at_once=bool(results.alarms))
         results.alarms[:0] = ended
         for windows in results.windows:

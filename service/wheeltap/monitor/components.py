@@ -7,7 +7,7 @@ import numpy as np
 
 from wheeltap.domain.alarms import Alarm
 from wheeltap.domain.batches import Readings
-from wheeltap.domain.fleet import COMPRESSOR, OTHER, Component, components_of
+from wheeltap.domain.fleet import COMPRESSOR, OTHER, Component
 from wheeltap.domain.history import HistoryReader
 from wheeltap.domain.packing import State
 from wheeltap.domain.results import Results
@@ -18,7 +18,9 @@ from wheeltap.monitor.config import MonitorConfig
 from wheeltap.monitor.delivery import UnjudgedAlarm
 from wheeltap.monitor.depot_visits import DepotVisits
 from wheeltap.monitor.merging import Arrival
+from wheeltap.monitor.routing import routing_of, successor
 from wheeltap.monitor.silence import SILENT
+from wheeltap.monitor.translation import alarm_in_own_terms
 
 MOST_COMPONENTS = 64
 _SAME_SILENCE = 30 * MINUTE
@@ -40,6 +42,8 @@ class ComponentSet(Stateful):
     """The component and the start of the latest `silent` alarms that were told."""
     _muted: list[str]
     """The ids of open ones that were not, because a train's components fall silent together."""
+    _restarted: dict[str, Micros]
+    """By key, how far the components had got that an edit of the description has ended."""
 
     def __init__(self, train_id: str, config: MonitorConfig, visits: DepotVisits) -> None:
         self._train_id = train_id
@@ -49,6 +53,8 @@ class ComponentSet(Stateful):
         self._other_values = dict.fromkeys(_VALUE_COUNTS, 0)
         self._unjudged = UnjudgedAlarm(train_id, None)
         self._muted = []
+        self._restarted = {}
+        self._class = config.fleet.class_of(train_id)
 
     @property
     def all(self) -> list[ComponentMonitor]:
@@ -66,10 +72,15 @@ class ComponentSet(Stateful):
         for tag, rows in readings.rows_by_component().items():
             tagged = readings if isinstance(rows, slice) else readings.take(rows)
             outcomes = []
-            for component, signals in components_of(tag, tagged.signals).items():
-                own = tagged.with_signals(signals)
-                if monitor := self._by_key.get(component.key) or self._add(component, own, results):
-                    news, outcome = monitor.receive(own, now, history)
+            routes, ignored = routing_of(self._config.fleet, self._class, tag, tagged.signals)
+            if ignored:
+                self._other_values["excused"] += _count(tagged.with_signals(ignored))
+            for route in routes:
+                own, left_out = route.take(tagged)
+                self._other_values["conflict"] += left_out
+                monitor = self._by_key.get(route.component.key)
+                if monitor := monitor or self._add(replace(route.component, tag=tag), own, results):
+                    news, outcome = monitor.receive(own, now, history, route.copies)
                     results += news
                     outcomes.append(outcome)
             self._count_rows(len(tagged), outcomes)
@@ -81,8 +92,26 @@ class ComponentSet(Stateful):
         alarms = [self._unjudged.episode.alarm, *(a for c in self.all for a in c.open_alarms())]
         return [alarm for alarm in alarms if alarm and alarm.id not in self._muted]
 
+    def in_own_terms(self, alarm: Alarm) -> Alarm:
+        """With the operator's names and units, and naming its component if there are several."""
+        if alarm.component is None:
+            return alarm
+        for monitor in self.all:
+            if monitor.component.name == alarm.component:
+                alarm = alarm_in_own_terms(alarm, monitor.component)
+        if max(len(self._by_key), len(self._class.components)) < 2:
+            return alarm
+        return replace(alarm, summary=f"{alarm.component}: {alarm.summary}")
+
+    def unheard(self, parts: list[dict[str, Any]]) -> list[str]:
+        """A note on the described signals that have not come, as when a name is misspelt."""
+        heard = {name for part in parts for name in part["signals"]}
+        described = (signal.name for each in self._class.components for signal in each.signals)
+        names = ", ".join(dict.fromkeys(name for name in described if name not in heard))
+        return [f"Described, but not yet received: {names}."] if names else []
+
     def give_up_on(self, readings: Readings, why: str) -> list[Alarm]:
-        self._other_values["unjudged"] += int(np.count_nonzero(readings.values == readings.values))
+        self._other_values["unjudged"] += _count(readings)
         return self._unjudged.note(why, max(self.newest or 0, int(readings.times[-1])))
 
     def without_repeated_silences(self, changes: list[Alarm]) -> list[Alarm]:
@@ -112,7 +141,13 @@ class ComponentSet(Stateful):
         parts = [each.status() for each in self._by_key.values()]
         first = parts[0] if parts else self._new_monitor(Component()).status()
         scores = [part["score"] for part in parts if part["score"] is not None]
-        values = [self._other_values, *(part["values"] for part in parts)]
+        values = [
+            self._other_values,
+            *(
+                each.for_the_train(part["values"])
+                for each, part in zip(self.all, parts, strict=True)
+            ),
+        ]
         return {key: first[key] for key in ("phase", "warmup", "drift", "normal_bands")} | {
             "score": max(scores, default=None),
             "signals": list(dict.fromkeys(name for part in parts for name in part["signals"])),
@@ -120,7 +155,8 @@ class ComponentSet(Stateful):
                 note if len(parts) == 1 else f"{part['name']}: {note}"
                 for part in parts
                 for note in part["notes"]
-            ],
+            ]
+            + self.unheard(parts),
             "held": sum(each.held_rows for each in self._by_key.values()),
             "values": {name: sum(each[name] for each in values) for name in _VALUE_COUNTS},
             "components": parts,
@@ -137,15 +173,37 @@ class ComponentSet(Stateful):
 
     def to_state(self) -> State:
         monitors = [[each.component.to_state(), each.to_state()] for each in self.all]
-        return {"monitors": monitors} | super().to_state()
+        return {"monitors": monitors, "description": self._config.fleet.digest} | super().to_state()
 
     def _restore(self, state: State) -> None:
         super()._restore(state)
+        is_edited = state["description"] != self._config.fleet.digest
         for described, saved in state["monitors"]:
-            component = Component.from_state(described)
-            self._by_key[component.key] = ComponentMonitor.from_state(
-                saved, self._train_id, component, self._config, self._visits
+            component = old = Component.from_state(described)
+            new = None
+            if is_edited:
+                signals = tuple(saved["buffer"]["signals"])
+                new = successor(old, signals, self._config.fleet, self._class)
+            if new and new.key not in self._by_key:
+                component = replace(new, key=old.key, routed_as=new.key, tag=old.tag)
+            monitor = ComponentMonitor.from_state(
+                saved, self._train_id, self._named_apart(component), self._config, self._visits
             )
+            if is_edited and component is old:
+                self._retire(monitor)
+            else:
+                self._by_key[component.route_key] = monitor
+
+    def _retire(self, monitor: ComponentMonitor) -> None:
+        """Its counts stay with the train. The engine resolves the alarms that no monitor holds."""
+        for name, count in monitor.for_the_train(monitor.values()).items():
+            self._other_values["unjudged" if name == "pending" else name] += count
+        self._restarted[monitor.component.key] = monitor.newest or 0
+
+    def _named_apart(self, component: Component) -> Component:
+        if any(each.component.name == component.name for each in self.all):
+            return replace(component, name=f"{component.name}/{component.kind or OTHER}")
+        return component
 
     def _new_monitor(self, component: Component) -> ComponentMonitor:
         return ComponentMonitor(self._train_id, component, self._config, self._visits)
@@ -156,14 +214,15 @@ class ComponentSet(Stateful):
         if len(self._by_key) >= MOST_COMPONENTS:
             news.alarms += self.give_up_on(own, f"a train can have {MOST_COMPONENTS} components")
             return None
-        if any(each.component.name == component.name for each in self.all):
-            component = replace(component, name=f"{component.name}/{component.kind or OTHER}")
-        monitor = self._new_monitor(component)
+        while any(each.component.key == component.key for each in self.all):
+            component = replace(component, key=f"{component.key}\t", routed_as=component.route_key)
+        monitor = self._new_monitor(self._named_apart(component))
+        monitor.learn_only_after(self._restarted.pop(component.key, 0))
         monitors = sorted(
             [*self.all, monitor],
             key=lambda each: (each.component.kind != COMPRESSOR, each.component.key),
         )
-        self._by_key = {each.component.key: each for each in monitors}
+        self._by_key = {each.component.route_key: each for each in monitors}
         return monitor
 
     def _count_rows(self, rows: int, outcomes: list[Any]) -> None:
@@ -185,3 +244,7 @@ class ComponentSet(Stateful):
     def _has_moved_on(self, muted: Alarm) -> bool:
         """Whether the train has been heard for a while since this component should have been."""
         return (self.newest or 0) - muted.raised_at >= self._config.apu.silent_after
+
+
+def _count(readings: Readings) -> int:
+    return int(np.count_nonzero(readings.values == readings.values))

@@ -1,9 +1,10 @@
 """The settings of a train's monitor."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 
 from wheeltap.domain.description import NO_DESCRIPTION, FleetDescription
+from wheeltap.domain.fleet import Component
 from wheeltap.domain.times import DAY, MINUTE, Micros
 from wheeltap.methods.anomaly.options import FOLLOW_THE_PACE, ApuConfig
 
@@ -35,3 +36,11 @@ class MonitorConfig:
     reorder_hold: Micros = 15 * MINUTE
     history_retention: Micros = 30 * DAY
     fleet: FleetDescription = NO_DESCRIPTION
+
+    def apu_of(self, component: Component) -> ApuConfig:
+        """`apu`, with what the fleet description says of this component."""
+        if component.sensitivity == 1 and not component.levels:
+            return self.apu
+        levels = replace(self.apu.levels, **dict(component.levels))
+        sensitivity = self.apu.sensitivity * component.sensitivity
+        return replace(self.apu, levels=levels, sensitivity=sensitivity)

@@ -1,6 +1,7 @@
 """One train's monitor: (state, records) -> (state, results), with no clock, socket or file."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Annotated, Any, TypeAlias
 
@@ -22,10 +23,12 @@ from wheeltap.monitor.component import ComponentMonitor
 from wheeltap.monitor.components import ComponentSet
 from wheeltap.monitor.config import MonitorConfig
 from wheeltap.monitor.depot_visits import DepotVisits
+from wheeltap.monitor.fault_codes import FaultCodes
 from wheeltap.monitor.forecasters import ForecasterSet
 from wheeltap.monitor.measurements import Measurements
 from wheeltap.monitor.recent_events import RecentEvents
 from wheeltap.monitor.recent_series import RecentSeries
+from wheeltap.monitor.translation import alarm_with_codes_named, forecast_with_codes_named
 from wheeltap.monitor.upgrade import from_format_1
 
 if TYPE_CHECKING:
@@ -48,6 +51,7 @@ class TrainMonitor(Stateful):
     _derived_from: tuple[str, int] | None = None
     """The key of the component that the derived series come from, and its count of restarts."""
     _events: RecentEvents
+    _fault_codes: FaultCodes
     _series: RecentSeries
     _measurements: Measurements
     _forecasters: Annotated[ForecasterSet, StoredAs("panel")]
@@ -60,6 +64,7 @@ class TrainMonitor(Stateful):
         self._visits = DepotVisits()
         self.components = ComponentSet(train_id, config, self._visits)
         self._events = RecentEvents()
+        self._fault_codes = FaultCodes(train_id, config.fleet)
         self._series = RecentSeries()
         self._measurements = Measurements()
         self._forecasters = ForecasterSet(train_id)
@@ -78,7 +83,8 @@ class TrainMonitor(Stateful):
         return dict.fromkeys(self._forecasters.active_slots(), "") | dict(named)
 
     def open_alarms(self) -> list[Alarm]:
-        return self.components.open_alarms() + self._forecasters.open_alarms()
+        owners = (self.components, self._forecasters, self._fault_codes)
+        return [self._translated(alarm) for each in owners for alarm in each.open_alarms()]
 
     def apply(
         self, record: Record, models: _Models = _NO_MODELS, history: HistoryReader = no_history
@@ -94,20 +100,23 @@ class TrainMonitor(Stateful):
         self._conclude(results)
         is_live = self._is_live(record.received_at)
         self._events.move_clock(record.received_at - self._config.reorder_hold if is_live else None)
+        results.alarms += self._fault_codes.update(
+            self._events, self.clock or 0, record.received_at
+        )
         self.faults = []
         if record.models or self._forecasters.active_slots():
             results += self._forecast(record, models, results)
         self._events.trim()
         self._series.trim(results)
         self._measurements.trim()
-        return results
+        return self._translate(results)
 
     def give_up_on(self, record: Record) -> Results:
         """`apply` has failed on this record. Its values must not vanish in silence."""
         if not isinstance(record.payload, Readings):
             return Results()
         why = "the monitor failed on them, as the train's `fault` and the service's log explain"
-        return Results(self.components.give_up_on(record.payload, why))
+        return self._translate(Results(self.components.give_up_on(record.payload, why)))
 
     def finish(self) -> Results:
         """No more data will come, as at the end of a replay."""
@@ -115,11 +124,12 @@ class TrainMonitor(Stateful):
         for component in self.components.all:
             results += component.finish()
         self._conclude(results)
-        return results
+        return self._translate(results)
 
     def wake_at(self) -> Micros | None:
         """When a tick would next have something to do."""
         wakes = [component.wake_at() for component in self.components.all]
+        wakes.append(self._fault_codes.wake_at())
         live_until = (self.clock or 0) + LIVE_WITHIN
         next_hour = self._received_at - self._received_at % HOUR + HOUR
         excused = self._visits.excusing_silence()
@@ -190,7 +200,7 @@ class TrainMonitor(Stateful):
         for run in np.split(days, np.flatnonzero(np.diff(days) > 1) + 1):
             period = (int(run[0]) * DAY, int(run[-1] + 1) * DAY - 1)
             parts = _including(reviewed, history)(component.component.key, *period)
-            windows = HistoryWindows.join(parts).between(*period)
+            windows = component.component.in_own_terms(HistoryWindows.join(parts).between(*period))
             results += self._series.derive_again(windows, component.live.last_heard or 0)
         return results
 
@@ -255,7 +265,18 @@ class TrainMonitor(Stateful):
                 self._series.forget_derived()
             self._derived_from = source
             for windows in [each for each in results.windows if each.component == source[0]]:
-                results += self._series.derive(windows)
+                results += self._series.derive(first.component.in_own_terms(windows))
+
+    def _translate(self, results: Results) -> Results:
+        if results.alarms or results.forecasts:
+            fleet = self._config.fleet
+            results.alarms = list(map(self._translated, results.alarms))
+            results.forecasts = [forecast_with_codes_named(f, fleet) for f in results.forecasts]
+        return results
+
+    def _translated(self, alarm: Alarm) -> Alarm:
+        alarm = alarm_with_codes_named(self.components.in_own_terms(alarm), self._config.fleet)
+        return replace(alarm, train_class=self._class.name, labels=dict(self._class.labels))
 
     def _next_instant(self) -> Micros:
         newest = self.components.newest

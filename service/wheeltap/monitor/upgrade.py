@@ -16,6 +16,7 @@ def from_format_1(state: State, train_id: str, config: MonitorConfig) -> State:
     return state | {
         "components": _components(state, train_id, config),
         "derived_from": None,
+        "fault_codes": {"open": []},
         "events": state["events"] | {"clock": state["event_clock"]},
         "measurements": Measurements.converted(state["series"]),
     }
@@ -27,6 +28,7 @@ def _components(state: State, train_id: str, config: MonitorConfig) -> State:
     held = Readings.from_state(stream["held"])
     visits = DepotVisits()
     components = ComponentSet(train_id, config, visits).to_state() | {
+        "description": None,
         "readings": stream["distinct"],
         "duplicates": stream["duplicates"],
         "late": stream["late"],

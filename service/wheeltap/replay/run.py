@@ -2,6 +2,7 @@
 
 import tempfile
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import replace
 from functools import partial
 from os import PathLike
 from pathlib import Path
@@ -71,10 +72,12 @@ def replay(
     if score_from is not None and score_to is not None and score_from >= score_to:
         raise BadInputError("the scored period must start before it ends")
     named = map(Path, [paths] if isinstance(paths, str | PathLike) else paths)
+    config = config or MonitorConfig()
     options = options or ReadOptions(limits=LOCAL_LIMITS)
+    options = replace(options, described=config.fleet.signal_names)
     new_train = partial(
         TrainReplay,
-        config=config or MonitorConfig(),
+        config=config,
         charted=keep_history,
         scored=failures is not None,
     )

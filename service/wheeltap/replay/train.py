@@ -58,7 +58,7 @@ class TrainReplay:
     def histories(self) -> dict[str, Windows]:
         """By the name of each component, thinned for charts."""
         return {
-            each.component.name: record.history.points()
+            each.component.name: each.component.in_own_terms(record.history.points())
             for each in self._monitor.components.all
             if (record := self._records.get(each.component.key)) and record.history
         }
@@ -101,6 +101,7 @@ class TrainReplay:
             own = [None if is_judged else _why_not_judged(part), *part["notes"], part["drift"]]
             name = f"{part['name']}: " if len(status["components"]) > 1 else ""
             remarks += [name + remark for remark in own if remark]
+        remarks += self._monitor.components.unheard(status["components"])
         if conflicts := status["values"]["conflict"]:
             remarks.append(
                 f"Values left out as second ones for a signal and instant: {conflicts:,}."

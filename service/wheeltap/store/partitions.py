@@ -93,9 +93,13 @@ class Partitions(Repository):
             publish_alarms(connection, publication.results)
         return replace(claim, published_before=published_before, resume_from=resume_from)
 
-    def trains_in(self, partition: int) -> Sequence[tuple[str, Micros | None, Any, str | None]]:
-        """Id, wake time, models in use and fault of each train, without loading its state."""
-        query = sa.select(trains.c.id, trains.c.wake_at, trains.c.models, trains.c.fault)
+    def trains_in(
+        self, partition: int
+    ) -> Sequence[tuple[str, Micros | None, Any, str | None, str | None]]:
+        """Each train's id, wake time, models, fault and description, without its state."""
+        query = sa.select(
+            trains.c.id, trains.c.wake_at, trains.c.models, trains.c.fault, trains.c.description
+        )
         return self._database.rows(query.where(trains.c.partition == partition))
 
     def checkpoint(self, train_id: str) -> Checkpoint | None:

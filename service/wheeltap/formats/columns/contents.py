@@ -11,12 +11,12 @@ from wheeltap.formats.cells.faults import are_quality_flags, is_known_error
 from wheeltap.formats.cells.numbers import looks_numeric
 from wheeltap.formats.cells.timestamps import looks_like_a_date
 from wheeltap.formats.columns.vocabulary import (
+    KNOWN_SIGNALS,
     NUMBERED_QUALITIES,
     PARTS,
     QUALITIES,
     UNIT_COLUMNS,
     Naming,
-    Role,
 )
 
 _STATE_OF_A_PART = re.compile(
@@ -57,7 +57,7 @@ def content_of(naming: Naming, name: str, cells: Sequence[Any], rates: bool) -> 
         return Content.TEXT
     if name in PARTS and not any(_STATE_OF_A_PART.fullmatch(folded(text[:40])) for text in texts):
         return Content.PART_NAMES
-    if any(naming.meaning(text).role is Role.APU_SIGNAL for text in texts):
+    if any(naming.meaning(text).role in KNOWN_SIGNALS for text in texts):
         return Content.SIGNAL_NAMES
     return Content.TEXT
 

@@ -17,6 +17,7 @@ from wheeltap.formats.cells.clock import zone_named
 from wheeltap.formats.cells.identifiers import identifier
 from wheeltap.formats.columns.contents import Content, content_of, rated_by
 from wheeltap.formats.columns.vocabulary import (
+    KNOWN_SIGNALS,
     SIGNAL_NAMES,
     STATES,
     UNIT_COLUMNS,
@@ -120,7 +121,8 @@ def layout_of(naming: Naming, headers: tuple[str, ...]) -> ColumnLayout:
     candidates = [
         at
         for at in unused
-        if meanings[at].role in (Role.OTHER, Role.SIGNAL_NAME) or headers[at] in ("t", "T")
+        if meanings[at].role in (Role.OTHER, Role.SIGNAL_NAME)
+        or (headers[at] in ("t", "T") and meanings[at].role not in KNOWN_SIGNALS)
     ]
     spares = [at for at in unused if at not in candidates and _is_spare(meanings[at], keys[at])]
     layout = ColumnLayout(
@@ -128,8 +130,11 @@ def layout_of(naming: Naming, headers: tuple[str, ...]) -> ColumnLayout:
     )
     if naming.kind == "events":
         return _for_events(replace(layout, states=tuple(at for at in unused if keys[at] in STATES)))
-    if apu := _with_role(meanings, Role.APU_SIGNAL):
-        signals = [apu_signal(at, headers[at], meanings[at].name, meanings[at].unit) for at in apu]
+    apu = _with_role(meanings, Role.APU_SIGNAL)
+    signals = [apu_signal(at, headers[at], meanings[at].name, meanings[at].unit) for at in apu]
+    described = _with_role(meanings, Role.DESCRIBED_SIGNAL)
+    signals += [SignalColumn(at, meanings[at].name) for at in described]
+    if signals:
         return replace(layout, signals=tuple(signals))
     name = _best_named(layout, unused, SIGNAL_NAMES)
     value = _best_named(layout, candidates, VALUES)
@@ -141,7 +146,7 @@ def layout_of(naming: Naming, headers: tuple[str, ...]) -> ColumnLayout:
 def _is_spare(meaning: Meaning, key: str) -> bool:
     if meaning.role is Role.NOT_A_SIGNAL:
         return key.endswith("id") and key != "id"
-    return meaning.role is not Role.APU_SIGNAL
+    return meaning.role not in KNOWN_SIGNALS
 
 
 def _best_named(layout: ColumnLayout, among: Sequence[int], names: Sequence[str]) -> int | None:
@@ -224,7 +229,8 @@ def _note_on_signals(layout: ColumnLayout, others: list[str]) -> str:
         return f"signals: {used}"
     if not layout.signals:
         return f"no APU signal; monitoring the numeric columns {used}"
-    return used and f"besides the APU's signals, monitoring the numeric columns {used}"
+    known = "described" if _with_role(layout.meanings, Role.DESCRIBED_SIGNAL) else "APU's"
+    return used and f"besides the {known} signals, monitoring the numeric columns {used}"
 
 
 def _alias(layout: ColumnLayout, blank: Iterable[int]) -> str:
@@ -260,7 +266,7 @@ def _with_role(meanings: Iterable[Meaning], role: Role) -> list[int]:
 def _positions(headers: tuple[str, ...], meanings: tuple[Meaning, ...]) -> dict[Role, int]:
     positions: dict[Role, int] = {}
     for role in {meaning.role for meaning in meanings}:
-        if role in (Role.APU_SIGNAL, Role.OTHER, Role.NOT_A_SIGNAL, Role.SIGNAL_NAME):
+        if role in (*KNOWN_SIGNALS, Role.OTHER, Role.NOT_A_SIGNAL, Role.SIGNAL_NAME):
             continue
         best, *others = sorted(_with_role(meanings, role), key=lambda at: meanings[at].rank)
         if others and meanings[others[0]].rank == meanings[best].rank:

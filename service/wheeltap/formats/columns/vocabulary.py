@@ -9,9 +9,9 @@ from enum import IntEnum, auto
 from functools import lru_cache
 
 from wheeltap.domain.errors import BadInputError
-from wheeltap.domain.headers import APU_NAMES, names_and_units
+from wheeltap.domain.headers import APU_NAMES, is_among, names_and_units
 from wheeltap.domain.names import MAX_NAME_LENGTH, folded, words
-from wheeltap.domain.units import UNITS_OF_TIME, is_unit, split_unit
+from wheeltap.domain.units import UNITS_OF_TIME, is_measure, is_unit, split_unit
 from wheeltap.formats.options import Kind, ReadOptions
 
 LONGEST_HEADER = 2 * MAX_NAME_LENGTH
@@ -33,6 +33,8 @@ class Role(IntEnum):
     UNIT = auto()
     """Gives the unit of measure of its row's one value."""
     APU_SIGNAL = auto()
+    DESCRIBED_SIGNAL = auto()
+    """Keeps its header and its values. The monitor, which knows the train's class, converts it."""
     NOT_A_SIGNAL = auto()
     OTHER = auto()
 
@@ -139,6 +141,9 @@ MAINTENANCE_MODES = {"maintenance", "maint", "inmaintenance", "depot", "workshop
 _CLOCKS = (Role.TIME, Role.DATE, Role.STEP, Role.END)
 
 
+KNOWN_SIGNALS = (Role.APU_SIGNAL, Role.DESCRIBED_SIGNAL)
+
+
 @dataclass(frozen=True, slots=True)
 class Meaning:
     role: Role
@@ -159,13 +164,18 @@ class Naming:
 
     kind: Kind
     renames: tuple[tuple[str, str], ...] = ()
+    described: frozenset[str] = frozenset()
 
     @classmethod
     def of(cls, kind: Kind, options: ReadOptions) -> "Naming":
-        return cls(kind, tuple(options.columns.items()))
+        return cls(
+            kind,
+            tuple(options.columns.items()),
+            options.described if kind == "readings" else frozenset(),
+        )
 
     def with_rename(self, theirs: str, ours: str) -> "Naming":
-        return Naming(self.kind, ((theirs, ours), *self.renames))
+        return replace(self, renames=((theirs, ours), *self.renames))
 
     def meaning(self, header: str) -> Meaning:
         if len(header) > LONGEST_HEADER:
@@ -189,8 +199,19 @@ def _meaning(naming: Naming, header: str) -> Meaning:
             for theirs, ours in naming.renames:
                 if matches(theirs) == matches(spelled):
                     their_unit = unit if is_unit(unit) or spelled != header else ""
+                    if is_among(ours, naming.described):
+                        return described_as(ours, their_unit)
                     return _renamed(naming.kind, ours, their_unit)
+    if is_among(header, naming.described):
+        return described_as(header, "")
     return _by_name(naming.kind, header)
+
+
+def described_as(header: str, unit: str) -> Meaning:
+    """A unit that is given apart goes into the name, unless that has one."""
+    header = header.strip()
+    name = f"{header} [{unit}]" if is_measure(unit) and not split_unit(header)[1] else header
+    return Meaning(Role.DESCRIBED_SIGNAL, name)
 
 
 def _renamed(kind: Kind, ours: str, their_unit: str) -> Meaning:

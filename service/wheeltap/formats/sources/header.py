@@ -10,12 +10,12 @@ from wheeltap.domain.signals import APU_SIGNALS
 from wheeltap.domain.units import UNITS_OF_TIME, conversion, is_unit
 from wheeltap.formats.cells.numbers import looks_numeric
 from wheeltap.formats.cells.timestamps import looks_like_a_date
-from wheeltap.formats.columns.vocabulary import Meaning, Naming, Role
+from wheeltap.formats.columns.vocabulary import KNOWN_SIGNALS, Meaning, Naming, Role
 from wheeltap.formats.options import option
 
 SEARCHED_ROWS = 60
 _ROWS_COMPARED = 5
-_MAY_HAVE_UNITS = (Role.APU_SIGNAL, Role.OTHER, Role.NOT_A_SIGNAL)
+_MAY_HAVE_UNITS = (*KNOWN_SIGNALS, Role.OTHER, Role.NOT_A_SIGNAL)
 _CMAPSS = (
     "unit_id",
     "step",
@@ -97,6 +97,8 @@ def _are_units(row: Sequence[str], names: Sequence[str], naming: Naming) -> bool
 
 
 def _suits(unit: str, meaning: Meaning) -> bool:
+    if meaning.role is Role.DESCRIBED_SIGNAL:
+        return is_unit(unit)
     ours = APU_SIGNALS[meaning.name].unit if meaning.role is Role.APU_SIGNAL else ""
     return bool(ours) and is_unit(unit) and conversion(unit, ours) is not None
 

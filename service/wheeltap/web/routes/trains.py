@@ -10,6 +10,7 @@ from fastapi import APIRouter, Path, Query, Request, Response
 
 from wheeltap.domain.batches import COMPRESSOR_LOAD, Series
 from wheeltap.domain.errors import BadInputError, NotFoundError
+from wheeltap.domain.fleet import Component
 from wheeltap.domain.records import (
     Command,
     Maintenance,
@@ -79,7 +80,7 @@ def show_history(
     part = node.store.trains.component(id, component)
     windows = node.store.history.windows(id, *_period(request, id, start, end), part["key"])
     window = round(part.get("window_seconds", 0) * SECOND) or node.settings.window
-    return answer(window_rows(windows, window, points))
+    return answer(window_rows(Component.from_json(part).in_own_terms(windows), window, points))
 
 
 @router.get("/trains/{id}/events", response_model=schemas.Items[schemas.EventSchema])
