@@ -64,7 +64,11 @@ class ApuMonitor(Stateful):
         self._pace = SignalPace(config.window)
         self._coverage = Coverage(component.key, config.window)
         self._detector = ApuDetector(
-            config.window, config.warmup, config.preset, config.first_stage
+            config.window,
+            config.warmup,
+            config.preset,
+            config.first_stage,
+            sensitivity=config.sensitivity,
         )
         self._anomaly = AnomalyAlarm(train_id, component, config.model_version)
         self._past = PastEpisodes(self._anomaly, config.window)

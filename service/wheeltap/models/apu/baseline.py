@@ -86,14 +86,14 @@ class Baseline(Stateful):
         self._first_stage = fit_first_stage(first_stage, reference)
         self._flag_above = flag_threshold(self._first_stage.score_many(reference))
 
-    def score(self, points: Points) -> Floats:
+    def score(self, points: Points, sensitivity: float = 1.0) -> Floats:
         """Above 1 where the trees choose a window and the neighbour confirms it."""
-        distances = self.distances(points)
+        distances = sensitivity * self.distances(points)
         unflagged = np.minimum(_UNFLAGGED_WEIGHT * distances, _HIGHEST_UNFLAGGED)
         scores = np.where(self.candidates(points), distances, unflagged)
         if relations := self._relations:
             out_of_step = np.abs(relations.errors(points)) / relations.tolerances
-            scores = np.fmax(scores, out_of_step.max(axis=1))
+            scores = np.fmax(scores, sensitivity * out_of_step.max(axis=1))
         return scores
 
     def candidates(self, points: Points) -> Flags:

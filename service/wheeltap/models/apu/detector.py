@@ -80,6 +80,9 @@ class ApuDetector(Stateful):
         train, and learns nothing while a window is suspect.
     first_stage
         "half-space-trees", or river's "HalfSpaceTrees", "LODA" or "OneClassSVM".
+    sensitivity
+        Multiplies each distance from the learned normal: at 2, half the departure is anomalous.
+        The fixed limits stay where they are.
 
     Examples
     --------
@@ -112,8 +115,13 @@ class ApuDetector(Stateful):
         warmup: int = 1400,
         preset: Preset = "default",
         first_stage: str = BUILT_IN,
+        *,
+        sensitivity: float = 1.0,
     ) -> None:
         check_settings(window, warmup, preset, first_stage)
+        if not 0 < sensitivity < np.inf:
+            raise BadInputError(f"the sensitivity must be above 0, not {sensitivity:g}")
+        self._sensitivity = sensitivity
         self._warmup = warmup
         self._preset = preset
         self._first_stage = checked_first_stage(first_stage)
@@ -164,6 +172,7 @@ class ApuDetector(Stateful):
         own. This one is not changed.
         """
         other = ApuDetector(self.layout.window, self._warmup, first_stage=self._first_stage)
+        other._sensitivity = self._sensitivity
         other.layout = self.layout
         other._summariser = self._summariser.for_means()
         other._tracker = EpisodeTracker(self.layout, as_published=False)
@@ -222,8 +231,10 @@ class ApuDetector(Stateful):
 
     def _new_scorer(self) -> GuardedScorer | PaperScorer:
         if self._preset == "paper":
-            return PaperScorer(self.layout, self._warmup, self._tracker)
-        return GuardedScorer(self.layout, self._warmup, self._first_stage, self._tracker)
+            return PaperScorer(self.layout, self._warmup, self._tracker, self._sensitivity)
+        return GuardedScorer(
+            self.layout, self._warmup, self._first_stage, self._tracker, self._sensitivity
+        )
 
     def _score_windows(self, summaries: Summaries) -> ScoredWindows:
         news = self._change_layout(summaries.layout, int(summaries.starts[0]) + self.layout.window)

@@ -15,6 +15,7 @@ from wheeltap.models.apu.baseline import Baseline, FeatureComparison
 from wheeltap.models.apu.drift import DriftTracker, LevelShift
 from wheeltap.models.apu.episode_tracker import EpisodeTracker
 from wheeltap.models.apu.features import FeatureLayout, Points
+from wheeltap.models.apu.limits import limit_shares
 from wheeltap.models.apu.summaries import Summaries
 
 _KEPT_BYTES = 125_000
@@ -164,10 +165,16 @@ class GuardedScorer(BaselineLearner):
     """Scores windows against the baseline and the fixed limits, and learns the normal ones."""
 
     def __init__(
-        self, layout: FeatureLayout, warmup: int, first_stage: str, tracker: EpisodeTracker
+        self,
+        layout: FeatureLayout,
+        warmup: int,
+        first_stage: str,
+        tracker: EpisodeTracker,
+        sensitivity: float,
     ) -> None:
         super().__init__(layout, warmup, first_stage)
         self._tracker = tracker
+        self._sensitivity = sensitivity
 
     def frozen(self, tracker: EpisodeTracker) -> Self:
         """One that scores by the same baseline and never learns."""
@@ -237,21 +244,14 @@ class GuardedScorer(BaselineLearner):
         return scores, best
 
     def _scores(self, points: Points) -> Floats:
-        scores: Floats = np.fmax.reduce(self._past_limits(points), axis=1, initial=0.0)
+        shares = limit_shares(self._layout, self._tracker.feedback, points)
+        scores: Floats = np.fmax.reduce(shares, axis=1, initial=0.0)
         if self._baseline:
-            scores = np.maximum(scores, self._baseline.score(points))
+            scores = np.maximum(scores, self._baseline.score(points, self._sensitivity))
         return np.minimum(scores, _HIGHEST_SCORE)
 
-    def _past_limits(self, points: Points) -> Floats:
-        """Each feature's way from its usual value to a fixed limit, with 1 at the limit."""
-        shares: Floats = (points - self._layout.typical) / self._layout.headroom
-        for feature, usual, limit in self._tracker.feedback.limits():
-            share = (points[:, feature].astype(float) - usual) / (limit - usual)
-            shares[:, feature] = np.fmax(shares[:, feature], share)
-        return shares
-
     def _compare(self, point: Points) -> FeatureComparison:
-        strengths = np.fmax(self._past_limits(point[None])[0], 0)
+        strengths = np.fmax(limit_shares(self._layout, self._tracker.feedback, point[None])[0], 0)
         expected = self._layout.typical.copy()
         for feature, usual, _ in self._tracker.feedback.limits():
             expected[feature] = usual
@@ -259,5 +259,5 @@ class GuardedScorer(BaselineLearner):
             return FeatureComparison(point.astype(float), expected, strengths, is_learned=False)
         learned = self._baseline.compare(point)
         expected = np.where(learned.expected == learned.expected, learned.expected, expected)
-        strengths = np.maximum(strengths, learned.strengths)
+        strengths = np.maximum(strengths, self._sensitivity * learned.strengths)
         return FeatureComparison(learned.observed, expected, strengths)

@@ -75,7 +75,7 @@ class TreesAndNeighbour(Stateful):
         neighbours = kept.astype(np.float32)
         return cls(neighbours, scaling, moments, trees, scores, np.empty(0), _Extremes())
 
-    def update(self, point: Floats) -> NeighbourMatch:
+    def update(self, point: Floats, sensitivity: float = 1.0) -> NeighbourMatch:
         scaled = _standardised(point, self.scaling)
         steps = self.kept - scaled.astype(np.float32)
         squares = np.einsum("ij,ij->i", steps, steps)
@@ -97,7 +97,7 @@ class TreesAndNeighbour(Stateful):
         self.tree_scores = np.append(self.tree_scores[1:], tree_score)
         self._rescale_with(point)
 
-        score = distance / threshold if threshold else 0.0
+        score = sensitivity * distance / threshold if threshold else 0.0
         score = score if flagged else min(score, 1.0)
         return NeighbourMatch(score, neighbour, -steps[nearest].astype(float))
 
@@ -150,7 +150,10 @@ class PaperScorer(Stateful):
     _first_points: Points
     _model: TreesAndNeighbour | None
 
-    def __init__(self, layout: FeatureLayout, warmup: int, tracker: EpisodeTracker) -> None:
+    def __init__(
+        self, layout: FeatureLayout, warmup: int, tracker: EpisodeTracker, sensitivity: float = 1.0
+    ) -> None:
+        self._sensitivity = sensitivity
         self._warmup = warmup
         self._tracker = tracker
         self._start_afresh(layout)
@@ -176,7 +179,7 @@ class PaperScorer(Stateful):
             if self._model is None:
                 self._warm_up(features[index])
                 continue
-            match = self._model.update(features[index])
+            match = self._model.update(features[index], self._sensitivity)
             compare = functools.partial(self._compare, summaries.points[row], match)
             is_dismissed = match.score > 1 and self._is_dismissed(summaries.points[row], compare())
             scores[index] = 1.0 if is_dismissed else match.score
