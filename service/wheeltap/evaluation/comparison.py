@@ -29,7 +29,7 @@ class Comparison:
     """The period or the units, in words."""
     won: bool
     """Whether the new model is better by more than chance."""
-    higher_is_better: bool | None = None
+    higher_is_better: bool
 
     @property
     def leads(self) -> bool:

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from wheeltap.domain.arrays import Flags, Floats, Ints
 
@@ -69,16 +68,6 @@ class AveragePrecision(Metric):
 def average_precision(scores: Floats, followed: Flags) -> float:
     """Precision averaged over recall. Tied scores count as one threshold."""
     return _average_precision(_cells(scores, followed), np.ones(len(scores)))
-
-
-def mean_gain_beyond_chance(gains: Floats, groups: ArrayLike, confidence: float) -> bool:
-    """A one-sided t-test. Rows of one group go together, so each group counts once."""
-    from scipy.special import stdtrit
-
-    _, group = np.unique(groups, return_inverse=True)
-    means = np.bincount(group, gains) / np.bincount(group)
-    standard_error = means.std(ddof=1) / np.sqrt(len(means))
-    return bool(means.mean() > stdtrit(len(means) - 1, confidence) * standard_error)
 
 
 def _cells(scores: Floats, followed: Flags) -> Ints:

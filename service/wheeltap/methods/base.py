@@ -70,9 +70,9 @@ class Fitted(Generic[Model]):
     notes: Sequence[str]
     report: Callable[[], Sequence[Section]]
     """The method's own sections. The options, comparisons and notes are added for it."""
-    headline: str = ""
+    headline: str
     """What its alarms would have done in the back-test, as `evaluation.headline` words it."""
-    stages: Sequence[Stage] = ()
+    stages: Sequence[Stage]
     """The costly stages of the published method, and which of them serve."""
 
 

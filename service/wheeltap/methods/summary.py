@@ -11,7 +11,7 @@ from wheeltap.methods.versions import ModelVersion
 def findings(fitted: Fitted[Any]) -> list[str]:
     comparisons = filter(None, [fitted.against_baseline, fitted.against_serving])
     return [
-        *filter(None, [fitted.headline]),
+        fitted.headline,
         *map(describe_comparison, comparisons),
         *map(describe_stage, fitted.stages),
         *fitted.notes,
