@@ -168,6 +168,38 @@ def test_a_sudden_jump_is_judged_at_once(model, whole_life):
         assert next(AlarmRule(model, "motor").changes(series, 100))[0] == due
 
 
+@pytest.mark.parametrize("beyond", [1, 3])
+def test_wear_too_abrupt_for_an_estimate_still_raises_the_alarm(beyond, version):
+    whole = unmarked(life(2))
+    new = whole.values[:, :5].mean(axis=1, keepdims=True)
+    wear = whole.values[:, -3:].mean(axis=1, keepdims=True) - new
+    series = whole.take(np.arange(22))
+    series.values[:, 14:] += beyond * wear
+    unit = Unit(version).send(*batches(series, range(1, 22)))
+    (alarm,) = unit.alarms.values()
+    assert (alarm.state, alarm.details["rul"]) == (OPEN, None)
+    assert "as far as past units had when they failed" in alarm.summary
+    assert Unit(version).send(series).alarms == unit.alarms
+    prediction = LifeMethod().predict(version.model, History(series={"motor": series}))
+    assert [row[0] for row in prediction.at_risk.rows] == ["motor"]
+
+
+def test_a_unit_that_was_always_unlike_the_others_raises_none(version):
+    young = unmarked(life(2)).take(slice(22))
+    unit = Unit(version).send(replace(young, values=young.values * 3))
+    assert "unlike any past unit" in unit.forecast.summary
+    assert not unit.alarms
+
+
+def test_the_alarm_gives_each_signals_unit_of_measure(version):
+    worn = life(2).take(slice(-3))
+    (alarm,) = (
+        Unit(version).send(replace(worn, units=dict.fromkeys(worn.signals, "mm"))).alarms.values()
+    )
+    assert {signal.unit for signal in alarm.signals} == {"mm"}
+    assert " mm now, against " in alarm.summary
+
+
 def test_the_alarm_resolves_when_the_failure_and_the_new_part_share_a_file(version):
     old = life(2)
     both = then(old, life(3).take(slice(2)))

@@ -56,6 +56,11 @@ class AlarmRule:
         estimate = self.model.estimate(self.unit_id, series)
         if estimate is None:
             # An open alarm stays open while no estimate can be made.
+            if (
+                not self.severity
+                and self.model.outlook(self.unit_id, series).is_worn_out_without_estimate
+            ):
+                self.severity = Severity.WARNING
             self.due_at = int(series.steps[-1]) + grid.spacing * (grid.stride - 1)
             return
         if estimate.low > _CLEAR * notice:

@@ -20,6 +20,7 @@ from wheeltap.models.evipro import Prognosis
 _POINTS = 40
 _SIGNALS = 5
 _CASES = 12
+_ALARM_DETAILS = ("rul", "low", "high", "state", "cases")
 
 
 class LifeForecaster(Forecaster[LifeModel]):
@@ -97,25 +98,25 @@ class LifeForecaster(Forecaster[LifeModel]):
         return self.episode.alarm.severity if self.episode.alarm else None
 
     def _reword(self, batch: "_Batch", rows: range) -> list[Alarm]:
-        """An open alarm tells of the latest of these rows that has an estimate."""
+        """An open alarm tells of the latest of these rows that has any evidence."""
         if severity := self._severity():
             for row in reversed(rows):
-                if batch.outlook_at(row).prognosis:
+                if batch.outlook_at(row).shifts:
                     return self._report(batch, row, severity)
         return []
 
     def _report(self, batch: "_Batch", row: int, severity: Severity) -> list[Alarm]:
         outlook = batch.outlook_at(row)
         prognosis = outlook.prognosis
-        assert prognosis
+        shifts = outlook.shifts[:_SIGNALS]
         assert self.version
         finding = Finding(
             severity=severity,
-            score=round(batch.model.notice / max(prognosis.rul, 1.0), 2),
+            score=round(batch.model.notice / max(prognosis.rul, 1.0), 2) if prognosis else 1.0,
             summary=summary(outlook.row, prognosis),
-            signals=tuple(Evidence(s.signal, s.now, s.new) for s in prognosis.shifts[:_SIGNALS]),
+            signals=tuple(Evidence(s.signal, s.now, s.new, s.unit) for s in shifts),
             model_version=self.version,
-            details={key: outlook.row[key] for key in ("rul", "low", "high", "state", "cases")},
+            details={key: outlook.row[key] for key in _ALARM_DETAILS if key in outlook.row},
         )
         step = int(batch.series.steps[row])
         if not self.episode.is_open:

@@ -14,9 +14,9 @@ from wheeltap.domain.packing import State
 from wheeltap.domain.state import Stateful
 from wheeltap.domain.times import DAY, SECOND, rfc3339
 from wheeltap.methods.life.fitted_lives import FittedLife
-from wheeltap.methods.life.wording import caveats
+from wheeltap.methods.life.wording import caveats, no_estimate
 from wheeltap.models.evipro import EviproKnn, Prognosis
-from wheeltap.models.evipro.evipro_knn import LifeEstimate
+from wheeltap.models.evipro.evipro_knn import LifeEstimate, SignalShift
 from wheeltap.models.evipro.sensors import MEMORY, sensor_names
 
 _LAST_DATE = 8000 * 365 * DAY
@@ -28,6 +28,12 @@ class LifeOutlook:
 
     row: dict[str, Any]
     prognosis: Prognosis | None = None
+    shifts: tuple[SignalShift, ...] = ()
+    """Its wearing signals. Without a prognosis, only if they show that it is worn out."""
+
+    @property
+    def is_worn_out_without_estimate(self) -> bool:
+        return self.prognosis is None and bool(self.shifts)
 
 
 @dataclass(frozen=True)
@@ -66,8 +72,9 @@ class LifeModel(Stateful):
         try:
             prognosis = self.evipro.predict(part, from_new=len(part) < len(series), unit_id=unit_id)
         except CannotModelError as error:
-            return LifeOutlook(row | {"note": f"No estimate: {error}."})
-        return LifeOutlook(row | self._columns(prognosis, part), prognosis)
+            shifts = self.evipro.worn_out_signals(part)
+            return LifeOutlook(row | {"note": no_estimate(error, shifts)}, None, shifts)
+        return LifeOutlook(row | self._columns(prognosis, part), prognosis, prognosis.shifts)
 
     def estimate(self, unit_id: str, series: Series) -> LifeEstimate | None:
         """The numbers of `outlook` alone, which is quicker. None where it has no prognosis."""

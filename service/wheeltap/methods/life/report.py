@@ -52,7 +52,12 @@ def of_fit(model: EviproKnn, figures: Mapping[str, Any]) -> list[Section]:
 
 
 def at_risk(outlooks: Sequence[LifeOutlook], notice: float) -> Table:
-    """The running units whose life left is within the alarm's notice."""
+    """The running units whose life left is within the alarm's notice, or that look worn out."""
+    unknown = [
+        (each.row["unit_id"], "unknown", "", "worn out", "none")
+        for each in outlooks
+        if each.is_worn_out_without_estimate
+    ]
     due = [each.row for each in outlooks if each.prognosis and each.prognosis.rul <= notice]
     rows = [
         (
@@ -64,7 +69,7 @@ def at_risk(outlooks: Sequence[LifeOutlook], notice: float) -> Table:
         )
         for row in sorted(due, key=lambda row: row["rul"])
     ]
-    return Table(["Unit", "Life left", "80% interval", "State", "Like past units"], rows)
+    return Table(["Unit", "Life left", "80% interval", "State", "Like past units"], unknown + rows)
 
 
 def of_prediction(outlooks: Sequence[LifeOutlook]) -> list[Section]:

@@ -1,6 +1,6 @@
 """The sentences about remaining life that a user reads."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from math import isfinite
 from typing import Any
 
@@ -8,6 +8,7 @@ from wheeltap.domain.batches import Series
 from wheeltap.domain.times import SECOND, format_duration
 from wheeltap.evaluation.headline import rough_duration
 from wheeltap.models.evipro import EviproKnn, Prognosis
+from wheeltap.models.evipro.evipro_knn import SignalShift
 from wheeltap.models.evipro.library import DERIVED_STATES, MAX_STATES, label_values
 
 _FEW_UNITS = 20
@@ -18,14 +19,26 @@ def summary(row: Mapping[str, Any], prognosis: Prognosis | None) -> str:
         return str(row["note"])
     about = "Probably over" if prognosis.expected > prognosis.rul else "About"
     until = f", until {row['fails_at'][:10]}" if "fails_at" in row else ""
-    leading = prognosis.shifts[0]
     doubts = f" {row['note']}" if "note" in row else ""
     return (
         f"{about} {life_left(row)} of life left{until} (80% interval {prognosis.low:.0f} to "
         f"{prognosis.high:.0f} steps), judging by past units such as {', '.join(row['cases'])}. "
-        f"The signal that has moved most is {leading.signal}: {leading.now:.5g} now, against "
-        f"{leading.new:.5g} when new.{doubts}"
+        f"{_moved_most(prognosis.shifts[0])}{doubts}"
     )
+
+
+def no_estimate(reason: Exception, worn_out_signals: Sequence[SignalShift]) -> str:
+    if not worn_out_signals:
+        return f"No estimate: {reason}."
+    return (
+        "It has worn about as far as past units had when they failed, or further; inspect it and "
+        f"its sensors. {_moved_most(worn_out_signals[0])} No estimate: {reason}."
+    )
+
+
+def _moved_most(shift: SignalShift) -> str:
+    now, new = (f"{level:.5g} {shift.unit}".strip() for level in (shift.now, shift.new))
+    return f"The signal that has moved most is {shift.signal}: {now} now, against {new} when new."
 
 
 def life_left(row: Mapping[str, Any]) -> str:

@@ -37,6 +37,7 @@ class SignalShift:
     signal: str
     now: float
     new: float
+    unit: str = ""
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -194,7 +195,7 @@ class EviproKnn(Stateful):
             high=estimate.high,
             expected=estimate.expected,
             cases=self._cases(neighbours),
-            shifts=self._shifts(estimate.observed),
+            shifts=self._shifts(estimate.observed, series),
             ahead=np.arange(len(signals), dtype=np.float64) * scale,
             signals={sensors.names[i]: signals[:, i] for i in np.flatnonzero(health.wearing)},
             states=dict(zip(reasoner.library.states, chances.T, strict=True)),
@@ -229,6 +230,19 @@ class EviproKnn(Stateful):
             low = min(low, float(spread[0]))
             high = max(high, float(spread[1]))
         return LifeEstimate(rul, min(low, rul), high, expected, late, observed, cells, neighbours)
+
+    def worn_out_signals(self, series: Series) -> tuple[SignalShift, ...]:
+        """A `Prognosis`'s shifts if the unit has worn as far as past units did, or else none.
+
+        It needs no similar case, so it still speaks for a unit that wears too fast for `predict`.
+        """
+        reasoner = self.reasoner
+        try:
+            observed = reasoner.sensors.latest(series)
+            cells = reasoner.health.complete(observed, reasoner.sensors.names)
+        except CannotModelError:
+            return ()
+        return self._shifts(observed, series) if reasoner.is_worn_out(cells) else ()
 
     def to_state(self) -> State:
         """Plain values and arrays, without `trials`, `folds` and `left_out`."""
@@ -272,14 +286,15 @@ class EviproKnn(Stateful):
             for rank, unit in enumerate(neighbours.units)
         )
 
-    def _shifts(self, observed: Floats) -> tuple[SignalShift, ...]:
+    def _shifts(self, observed: Floats, series: Series) -> tuple[SignalShift, ...]:
         sensors = self.reasoner.sensors
         health = self.reasoner.health
         levels = self.reasoner.levels(observed)
         now = sensors.physical(levels)
         new = sensors.physical(health.new)
+        units = [series.units.get(series.own_name(name), "") for name in sensors.names]
         return tuple(
-            SignalShift(sensors.names[index], float(now[index]), float(new[index]))
+            SignalShift(sensors.names[index], float(now[index]), float(new[index]), units[index])
             for index in np.argsort(-np.abs(levels - health.new))
             if health.wearing[index] and np.isfinite(levels[index])
         )

@@ -32,6 +32,8 @@ _FEWEST_MEASUREMENTS = 10
 _JUMP = 5.0
 """In deviations of a health index's noise."""
 _ROWS_BEFORE_A_JUMP = 20
+_WORN_OUT = 0.8
+"""The share of a whole life's wear."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -202,9 +204,23 @@ class Reasoner(Stateful):
         new = self.health.indices(self.health.new)
         return bool(np.linalg.norm(start - new) < np.linalg.norm(start - end))
 
+    def is_worn_out(self, cells: Floats) -> bool:
+        """Whether the unit has moved, since its record began, as a past unit did in its life."""
+        wear = self._wear_of(cells)
+        nearest = self._whole_wears[np.linalg.norm(self._whole_wears - wear, axis=1).argmin()]
+        return bool(wear @ nearest > _WORN_OUT * nearest @ nearest)
+
     def strangeness(self, cells: Floats, neighbours: Neighbours) -> Floats:
         """How far the unit is from all past units: in its signals' levels, and in its course."""
         return np.array([self.health.oddity(self.levels(cells)), neighbours.distances[0]])
+
+    def _wear_of(self, cells: Floats) -> Floats:
+        first = self.levels(cells[::-1])
+        return self.health.indices(self.levels(cells)) - self.health.indices(first)
+
+    @cached_property
+    def _whole_wears(self) -> Floats:
+        return np.array([self._wear_of(life) for life in self.library.lives()])
 
     @cached_property
     def _index(self) -> BlockIndex:
