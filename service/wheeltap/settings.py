@@ -1,6 +1,8 @@
 """Every setting. Flags win over `WHEELTAP_*` variables, which win over the TOML file."""
 
+import re
 import tomllib
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
@@ -53,6 +55,11 @@ _Commas = BeforeValidator(_split)
 Addresses = Annotated[list[Annotated[SecretStr, AfterValidator(_web_address)]], NoDecode, _Commas]
 
 
+def _delay(text: object) -> Micros:
+    """A duration that may also be zero."""
+    return 0 if re.fullmatch(r"0+[smhd]?", str(text).strip()) else parse_duration(str(text))
+
+
 def _is(default: object, meaning: str) -> Any:
     return Field(default=default, description=meaning)
 
@@ -102,6 +109,9 @@ class Settings(BaseSettings):
     first_stage: str = _is(ApuConfig().first_stage, "Or the name of a river detector.")
     silent_after: Duration = _is(
         "12h", "Silence that raises an alarm. Unset, longer for slow data."
+    )
+    confirm_after: Annotated[Micros, BeforeValidator(_delay)] | None = _is(
+        None, "Time before an excursion is an alarm. Unset, `25m` for a compressor."
     )
     fleet: Path | None = _is(None, "The [fleet description](fleet.md), a TOML file.")
     reorder_hold: Duration = _is("15m", "Longest wait for a missing file or a lagging logger.")
@@ -186,6 +196,7 @@ class Settings(BaseSettings):
         apu = ApuConfig(
             self.window, self.warmup, self.preset, self.first_stage, self.silent_after, automatic
         )
+        apu = replace(apu, confirm_after=self.confirm_after)
         return MonitorConfig(apu, self.reorder_hold, self.history_retention, self.description)
 
     def read_options(self) -> ReadOptions:

@@ -38,6 +38,10 @@ def replay(
     preset: Annotated[
         str | None, Option(help="default, or paper for the method as published.")
     ] = None,
+    confirm_after: Annotated[
+        str | None,
+        Option(help="How long an excursion lasts before it is an alarm; 25m by default."),
+    ] = None,
     train_id: Annotated[str, Option(help="The train of rows that name none.")] = "train",
     component: ComponentFlag = None,
     report: Annotated[Path | None, Option(help="Write an HTML report here.")] = None,
@@ -55,7 +59,9 @@ def replay(
     if failures is None and (score_from or score_to):
         raise BadInputError("--score-from and --score-to need --failures")
     check_outputs([report], [*files, failures])
-    settings, options = reading.load(window=window, warmup=warmup, preset=preset)
+    settings, options = reading.load(
+        window=window, warmup=warmup, preset=preset, confirm_after=confirm_after
+    )
     options = overridden(options, component=component)
     options = replace(options, latest=clock.now() + settings.future_tolerance)
     zone = ZoneInfo(options.zone)

@@ -23,6 +23,10 @@ class _SettingFlags:
     window: Annotated[str | None, Option(help="The APU monitor's window; 1m by default.")] = None
     warmup: Annotated[int | None, Option(help="Windows of warm-up; 1400 by default.")] = None
     preset: Annotated[str | None, Option(help="default or paper.")] = None
+    confirm_after: Annotated[
+        str | None,
+        Option(help="How long an excursion lasts before it is an alarm; 25m by default."),
+    ] = None
     fleet: FleetFile = None
     kafka: Annotated[str | None, Option(help="Kafka brokers, as host:port.")] = None
     database_url: Annotated[str | None, Option(help="A PostgreSQL URL.")] = None

@@ -103,6 +103,9 @@ class Alarm(Stateful):
     def state(self) -> AlarmState:
         return AlarmState.OPEN if self.ended_at is None else AlarmState.RESOLVED
 
+    def overlaps(self, start: Micros, end: Micros) -> bool:
+        return self.started_at < end and (self.ended_at is None or start < self.ended_at)
+
     def resolved(self, at: Micros) -> Self:
         """An alarm never ends before it starts."""
         return replace(self, ended_at=max(int(at), self.started_at))

@@ -17,7 +17,7 @@ from wheeltap.domain.results import Results
 from wheeltap.domain.state import Stateful
 from wheeltap.domain.times import Micros
 from wheeltap.methods.anomaly import wording
-from wheeltap.methods.anomaly.live import AnomalyAlarm
+from wheeltap.methods.anomaly.live import AnomalyAlarm, watched_status
 from wheeltap.methods.anomaly.options import ApuConfig
 from wheeltap.models.apu.detector import ApuDetector, ScoredWindows
 from wheeltap.models.apu.episode_tracker import EpisodeChange
@@ -68,6 +68,7 @@ class ApuMonitor(Stateful):
             config.warmup,
             config.preset,
             config.first_stage,
+            confirm_after=config.confirm_after,
             sensitivity=config.sensitivity,
         )
         self._anomaly = AnomalyAlarm(train_id, component, config.model_version)
@@ -210,6 +211,7 @@ class ApuMonitor(Stateful):
             "signals": list(self._detector.signals),
             "drift": wording.drift(self._detector.layout, scorer.shifts()),
             "notes": self._notes(),
+            "watched": None if self._anomaly.is_open else watched_status(self._detector),
             "daily": self._workload.figures(),
         }
 

@@ -4,9 +4,12 @@ from typing import Any
 
 import numpy as np
 
+from wheeltap.domain.alarms import Alarm
 from wheeltap.domain.arrays import Floats, Ints
 from wheeltap.domain.batches import VALUE, Series, Windows
+from wheeltap.domain.fleet import COMPRESSOR
 from wheeltap.domain.times import SECOND, Micros, rfc3339
+from wheeltap.models.apu.persistence import Delays, excursions_in
 
 
 def window_rows(windows: Windows, window: Micros, most: int) -> dict[str, Any]:
@@ -25,6 +28,22 @@ def window_rows(windows: Windows, window: Micros, most: int) -> dict[str, Any]:
     times = [rfc3339(start) for start in windows.starts[firsts]]
     items = _rows("timestamp", times, columns)
     return {"items": items, "signals": names, "step_seconds": step / SECOND}
+
+
+def excursion_rows(
+    windows: Windows, window: Micros, kind: str | None, alarms: list[Alarm]
+) -> list[dict[str, Any]]:
+    """Each excursion, with the id of the alarm that it became."""
+    delays = Delays.usual(window, is_apu=kind == COMPRESSOR)
+    return [
+        {
+            "started_at": rfc3339(start),
+            "ended_at": rfc3339(end),
+            "score": round(score, 3),
+            "alarm_id": next((alarm.id for alarm in alarms if alarm.overlaps(start, end)), None),
+        }
+        for start, end, score in excursions_in(windows.starts, windows.scores, window, delays)
+    ]
 
 
 def series_rows(series: Series) -> list[dict[str, Any]]:

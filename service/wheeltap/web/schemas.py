@@ -136,6 +136,18 @@ class WorkloadSchema(ApiSchema):
     idle_loss: float | None = Field(description="In bar a minute.")
 
 
+class WatchedSchema(ApiSchema):
+    """An excursion that is under way, and has not lasted long enough to be an alarm."""
+
+    started_at: Time
+    as_of: Time = Field(description="Of the readings that `summary` and `signals` give.")
+    lasted_seconds: float = Field(description="The time for which it has been anomalous.")
+    confirm_after_seconds: float
+    score: float = Field(description="The highest so far.")
+    summary: str
+    signals: list[EvidenceSchema]
+
+
 class ComponentSchema(ApiSchema):
     name: str
     kind: str | None = Field(description="`compressor`, or null with no physical knowledge.")
@@ -149,6 +161,7 @@ class ComponentSchema(ApiSchema):
     normal_bands: dict[str, dict[str, Any]]
     drift: str | None
     notes: list[str]
+    watched: WatchedSchema | None
     values: ValueCountsSchema
     daily: list[WorkloadSchema] = Field(description="A compressor's last seven days in service.")
 
@@ -220,9 +233,17 @@ class WindowRowSchema(ApiSchema, extra="allow"):
     load_share: float | None
 
 
+class ExcursionSchema(ApiSchema):
+    started_at: Time
+    ended_at: Time = Field(description="The end of its last anomalous window so far.")
+    score: float = Field(description="Its highest.")
+    alarm_id: str | None = Field(description="Null for one that was too brief to be an alarm.")
+
+
 class HistorySchema(Items[WindowRowSchema]):
     signals: list[str]
     step_seconds: float = Field(description="The time that one row stands for.")
+    excursions: list[ExcursionSchema] = Field(description="Departures from normal, oldest first.")
 
 
 class EventSchema(ApiSchema):

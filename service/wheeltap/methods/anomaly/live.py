@@ -1,12 +1,13 @@
-"""Publishes the detector's episodes as `apu_anomaly` alarms."""
+"""Publishes the detector's episodes as `apu_anomaly` alarms, and words what it watches."""
 
 from typing import Any
 
 from wheeltap.domain.alarms import Alarm, AlarmKind, Severity, alarm_id
 from wheeltap.domain.episodes import Episode, Finding
 from wheeltap.domain.fleet import Component
-from wheeltap.domain.times import Micros, rfc3339
+from wheeltap.domain.times import SECOND, Micros, rfc3339, to_datetime
 from wheeltap.methods.anomaly import wording
+from wheeltap.models.apu.detector import ApuDetector
 from wheeltap.models.apu.episode_tracker import AllClear, Anomaly, EpisodeChange
 from wheeltap.models.apu.feedback import AnomalyCase
 
@@ -37,8 +38,8 @@ class AnomalyAlarm(Episode):
     def _finding(self, anomaly: Anomaly) -> Finding:
         layout = anomaly.layout
         comparison = anomaly.comparison
-        summary = wording.summary(layout, comparison)
-        details: dict[str, Any] = {}
+        summary = f"{wording.summary(layout, comparison)} {as_of(anomaly.as_of)}"
+        details: dict[str, Any] = {"as_of": rfc3339(anomaly.as_of)}
         if self.alarm and self.alarm.details.get("late"):
             details["late"] = True
         if terms := wording.compressor_terms(layout, comparison):
@@ -56,3 +57,25 @@ class AnomalyAlarm(Episode):
         signals = wording.evidence(layout, comparison)
         score = round(anomaly.score, 3)
         return Finding(severity, score, summary, signals, self._model_version, details)
+
+
+def watched_status(detector: ApuDetector) -> dict[str, Any] | None:
+    """The excursion that is not yet an alarm, as a component's status gives it."""
+    excursion = detector.watched
+    if excursion is None:
+        return None
+    layout = excursion.layout
+    snapshot = excursion.snapshot
+    return {
+        "started_at": rfc3339(excursion.started_at),
+        "as_of": rfc3339(snapshot.as_of),
+        "lasted_seconds": excursion.lasted / SECOND,
+        "confirm_after_seconds": detector.confirm_after / SECOND,
+        "score": round(excursion.score, 3),
+        "summary": wording.summary(layout, snapshot.comparison),
+        "signals": [each.to_state() for each in wording.evidence(layout, snapshot.comparison)],
+    }
+
+
+def as_of(time: Micros) -> str:
+    return f"Readings as of {to_datetime(time):%Y-%m-%d %H:%M} UTC."

@@ -43,7 +43,7 @@ _NEGLIGIBLE = 1e-20
 
 
 @dataclass(frozen=True, slots=True, eq=False)
-class FeatureComparison:
+class FeatureComparison(Stateful):
     """A window against normal, with an entry for each feature and NaN where one is unknown."""
 
     observed: Floats

@@ -2,7 +2,7 @@
 
 import copy
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Annotated, Literal, Self, TypeAlias
 
 import numpy as np
@@ -15,7 +15,7 @@ from wheeltap.domain.packing import State
 from wheeltap.domain.state import Stateful, StoredAs
 from wheeltap.domain.times import MINUTE, Micros
 from wheeltap.models.apu import tally
-from wheeltap.models.apu.episode_tracker import EpisodeChange, EpisodeTracker
+from wheeltap.models.apu.episode_tracker import EpisodeChange, EpisodeTracker, Excursion
 from wheeltap.models.apu.features import CYCLE, TERMS, FeatureLayout, layout_of
 from wheeltap.models.apu.feedback import AnomalyCase
 from wheeltap.models.apu.first_stage import BUILT_IN, checked_first_stage
@@ -35,6 +35,8 @@ class ScoredWindows:
     summaries: Summaries
     scores: Floats
     news: list[EpisodeChange]
+    cleared: list[Excursion] = field(default_factory=list)
+    """The excursions that ended by themselves, brief ones included."""
 
     def windows(self) -> Windows:
         """Their means, scores and shares of time under load."""
@@ -80,6 +82,9 @@ class ApuDetector(Stateful):
         train, and learns nothing while a window is suspect.
     first_stage
         "half-space-trees", or river's "HalfSpaceTrees", "LODA" or "OneClassSVM".
+    confirm_after
+        How long an excursion must last to be an episode, in microseconds, unless the air is running
+        out. By default 25 minutes; for other machinery 2 to 25 windows; and 0 for "paper".
     sensitivity
         Multiplies each distance from the learned normal: at 2, half the departure is anomalous.
         The fixed limits stay where they are.
@@ -116,6 +121,7 @@ class ApuDetector(Stateful):
         preset: Preset = "default",
         first_stage: str = BUILT_IN,
         *,
+        confirm_after: Micros | None = None,
         sensitivity: float = 1.0,
     ) -> None:
         check_settings(window, warmup, preset, first_stage)
@@ -124,6 +130,7 @@ class ApuDetector(Stateful):
         self._sensitivity = sensitivity
         self._warmup = warmup
         self._preset = preset
+        self._confirm_after = confirm_after
         self._first_stage = checked_first_stage(first_stage)
         self._summariser = Summariser(window, as_published=preset == "paper")
         self._start_afresh(self._summariser.layout)
@@ -156,6 +163,15 @@ class ApuDetector(Stateful):
         return self._tracker.feedback.cases
 
     @property
+    def watched(self) -> Excursion | None:
+        """The excursion under way, while it is too brief to be an episode."""
+        return self._tracker.watched
+
+    @property
+    def confirm_after(self) -> Micros:
+        return self._tracker.delays.to_confirm
+
+    @property
     def is_suspicious(self) -> bool:
         """Whether an episode is under way, or may be beginning."""
         return self._tracker.persistence.evidence > 0
@@ -173,9 +189,10 @@ class ApuDetector(Stateful):
         """
         other = ApuDetector(self.layout.window, self._warmup, first_stage=self._first_stage)
         other._sensitivity = self._sensitivity
+        other._confirm_after = self._confirm_after
         other.layout = self.layout
         other._summariser = self._summariser.for_means()
-        other._tracker = EpisodeTracker(self.layout, as_published=False)
+        other._tracker = other._new_tracker()
         other._tracker.feedback = copy.deepcopy(self._tracker.feedback)
         other.scorer = other._new_scorer()
         if isinstance(self.scorer, GuardedScorer) and not learning:
@@ -204,7 +221,7 @@ class ApuDetector(Stateful):
         unknown = np.full(len(self.layout.features), np.nan, np.float32)
         normal = self.scorer.normal_range() or (unknown, unknown)
         case.limit = case.signature.limit(*normal) if verdict is Verdict.CONFIRMED else None
-        is_open = self._tracker.persistence.alarmed and case is self.cases[-1]
+        is_open = self._tracker.is_confirmed and case is self.cases[-1]
         if is_open and verdict is Verdict.DISMISSED:
             self._tracker.end_episode()
             self._settling = (case.started_at, float(_SETTLING))
@@ -226,8 +243,13 @@ class ApuDetector(Stateful):
     def _start_afresh(self, layout: FeatureLayout) -> None:
         self.layout = layout
         """That of the last closed window."""
-        self._tracker = EpisodeTracker(layout, as_published=self._preset == "paper")
+        self._tracker = self._new_tracker()
         self.scorer = self._new_scorer()
+
+    def _new_tracker(self) -> EpisodeTracker:
+        return EpisodeTracker(
+            self.layout, as_published=self._preset == "paper", confirm_after=self._confirm_after
+        )
 
     def _new_scorer(self) -> GuardedScorer | PaperScorer:
         if self._preset == "paper":
@@ -246,7 +268,8 @@ class ApuDetector(Stateful):
             rows = rows[1:]
         if len(rows):
             scores[rows] = self.scorer.judge(summaries, rows)
-        return ScoredWindows(summaries, scores, news + self._tracker.take_changes())
+        news += self._tracker.take_changes()
+        return ScoredWindows(summaries, scores, news, self._tracker.take_cleared())
 
     def _settle(self, summaries: Summaries, row: int, started_at: Micros, left: float) -> None:
         for case in self.cases:

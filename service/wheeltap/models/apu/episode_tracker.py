@@ -1,7 +1,7 @@
-"""Turns window scores into episodes, and picks the moments at which one is worth reporting."""
+"""Turns window scores into excursions, confirms those that last, and says when to report them."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Annotated, TypeAlias
 
 from wheeltap.domain.state import Stateful, StoredAs
@@ -9,61 +9,22 @@ from wheeltap.domain.times import HOUR, MINUTE, Micros
 from wheeltap.models.apu.baseline import FeatureComparison
 from wheeltap.models.apu.features import LOAD, FeatureLayout, Statistic
 from wheeltap.models.apu.feedback import AnomalyCase, FeedbackMemory, Signature
+from wheeltap.models.apu.persistence import AS_PUBLISHED, Delays, Persistence
+from wheeltap.models.apu.snapshot import Snapshot
 
-_EVIDENCE_TO_OPEN = 5 * MINUTE
-_CALM_TO_CLOSE = 30 * MINUTE
-# Other machinery has no load cycle to wait for, so short windows shorten the wait. Nor has it
-# physical floors, so one long window a little out of line is chance. Each is (fewest, most).
-_WINDOWS_TO_OPEN = (2, 12)
-_WINDOWS_TO_CLOSE = (6, 60)
-_PUBLISHED_CALM = 10 * MINUTE  # The paper has no episodes; this only joins nearby flags into one.
-
-_FADING = 0.1  # Evidence fades slowly, so that a fault seen only under load still adds up.
-_FORGOTTEN_AFTER = 2 * HOUR  # Evidence fades across a gap too.
-_CLEARLY_NORMAL = 0.8
-_BORDERLINE_CALM = 1 / 6
-
+_FORGOTTEN_AFTER = 2 * HOUR  # What is no alarm yet does not outlast a gap.
 _SETTLED_AFTER = 45 * MINUTE  # By then the trailing means show the whole of a sudden fault.
 _SAMPLED_EVERY = 5 * MINUTE
 _WORSE = 2.0
 _CRITICAL_LOAD = 0.85
-_CRITICAL_LOW_PRESSURE = 0.25
 _CRITICAL_SCORE = 5.0
-
-
-@dataclass(slots=True)
-class Persistence(Stateful):
-    """Opens an alarm on accumulated evidence, and closes it after a calm. Both are event time."""
-
-    evidence: float = 0.0
-    calm: float = 0.0
-    alarmed: bool = False
-    started_at: Micros = 0
-    ended_at: Micros = 0
-    """These two bound the anomalous windows so far."""
-
-    def add_anomalous(self, score: float, span: float, to_open: Micros) -> None:
-        self.evidence += span * min(score - 1, 1.0)
-        self.alarmed = self.evidence >= to_open or self.alarmed
-        self.calm = 0.0
-
-    def add_normal(self, score: float, span: float, to_close: Micros) -> None:
-        if not self.alarmed:
-            self.evidence = max(self.evidence - _FADING * span, 0.0)
-            return
-        self.calm += span * (1.0 if score < _CLEARLY_NORMAL else _BORDERLINE_CALM)
-        if self.calm >= to_close:
-            self.clear()
-
-    def clear(self) -> None:
-        self.evidence = 0.0
-        self.calm = 0.0
-        self.alarmed = False
+_SWITCH_ON = 0.1  # Of the last quarter of an hour.
+_LOW_PRESSURE = 0.8  # Of the usual pressure, which is about where a low-pressure switch is set.
 
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Anomaly:
-    """An episode as it opens, or when it has changed materially."""
+    """An episode as it is confirmed, or when it has changed materially."""
 
     started_at: Micros
     known_at: Micros
@@ -73,6 +34,8 @@ class Anomaly:
     layout: FeatureLayout
     comparison: FeatureComparison
     precedent: AnomalyCase | None
+    as_of: Micros
+    """The end of the window that `comparison` describes."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -86,24 +49,54 @@ class AllClear:
 EpisodeChange: TypeAlias = Anomaly | AllClear
 
 
+@dataclass(frozen=True, slots=True, eq=False)
+class Excursion:
+    """A departure from normal, brief or lasting, as far as it has gone."""
+
+    started_at: Micros
+    ended_at: Micros
+    known_at: Micros
+    lasted: Micros
+    """The total length of its anomalous windows."""
+    score: float
+    symptom: str
+    layout: FeatureLayout
+    snapshot: Snapshot
+
+
 class EpisodeTracker(Stateful):
+    """An excursion is watched until it has lasted `confirm_after`, and is an episode from then on.
+
+    Nothing is learned during either.
+    """
+
     feedback: Annotated[FeedbackMemory, StoredAs("casebook")]
     persistence: Persistence
+    is_confirmed: bool = False
     # Of suspect windows that are not yet an episode. An open episode is the last in `feedback`.
     _suspect_signature: Annotated[Signature | None, StoredAs("suspicion")] = None
+    _snapshot: Snapshot | None = None
     _reported_score: float = 0.0
     _critical: Annotated[bool, StoredAs("grave")] = False
-    _settled: bool = False
     _compared_at: Micros = 0
+    _pressure: float | None = None  # In the reservoirs, when last compared.
 
-    def __init__(self, layout: FeatureLayout, *, as_published: bool) -> None:
+    def __init__(
+        self, layout: FeatureLayout, *, as_published: bool, confirm_after: Micros | None = None
+    ) -> None:
         self._layout = layout
-        self._to_open = 0 if as_published else _delay(layout, _EVIDENCE_TO_OPEN, *_WINDOWS_TO_OPEN)
-        calm = _delay(layout, _CALM_TO_CLOSE, *_WINDOWS_TO_CLOSE)
-        self._to_close = _PUBLISHED_CALM if as_published else calm
+        delays = AS_PUBLISHED if as_published else Delays.usual(layout.window, is_apu=layout.is_apu)
+        self.delays = delays if confirm_after is None else replace(delays, to_confirm=confirm_after)
         self.feedback = FeedbackMemory()
         self.persistence = Persistence()
         self._changes: list[EpisodeChange] = []
+        self._cleared: list[Excursion] = []
+
+    @property
+    def watched(self) -> Excursion | None:
+        """The excursion that is under way, unless it has been confirmed."""
+        is_watched = self.persistence.alarmed and not self.is_confirmed
+        return self._excursion(self.persistence.ended_at) if is_watched else None
 
     def step(
         self, start: Micros, span: float, score: float, compare: Callable[[], FeatureComparison]
@@ -111,29 +104,25 @@ class EpisodeTracker(Stateful):
         """Take in one scored window, and say whether it is safe to learn from."""
         persistence = self.persistence
         end = start + self._layout.window
-        was_alarmed = persistence.alarmed
-        if not was_alarmed and start - persistence.ended_at > _FORGOTTEN_AFTER:
-            persistence.clear()
+        gap = start - persistence.ended_at
+        if not self.is_confirmed and gap > max(_FORGOTTEN_AFTER, self.delays.to_confirm):
+            self._close(end, has_cleared=persistence.alarmed)
+        was_open = persistence.alarmed
         if not score > 1:
-            persistence.add_normal(score, span, self._to_close)
-            if was_alarmed and not persistence.alarmed:
-                self._changes.append(AllClear(persistence.ended_at, end))
-            return not (was_alarmed or persistence.evidence)
+            persistence.add_normal(score, span, self.delays.to_close)
+            if was_open and not persistence.alarmed:
+                self._close(end, has_cleared=True)
+            return not (was_open or persistence.evidence)
 
         if not persistence.evidence:
+            self._close(end, has_cleared=False)
             persistence.started_at = start
-            self._suspect_signature = None
         persistence.ended_at = end
-        persistence.add_anomalous(score, span, self._to_open)
-        if not (was_alarmed and self._can_skip_comparison(start, score)):
-            comparison = compare()
-            self._compared_at = start
-            if was_alarmed:
-                self.feedback.cases[-1].signature.add(comparison)
-            else:
-                self._suspect(comparison)
-            if persistence.alarmed:
-                self._report(end, score, comparison, opens=not was_alarmed)
+        persistence.add_anomalous(score, span, self.delays.to_open)
+        if not self.is_confirmed:
+            self._watch(start, score, compare())
+        elif not self._can_skip_comparison(start, score):
+            self._follow(start, score, compare())
         return False
 
     def take_changes(self) -> list[EpisodeChange]:
@@ -141,12 +130,15 @@ class EpisodeTracker(Stateful):
         self._changes = []
         return changes
 
+    def take_cleared(self) -> list[Excursion]:
+        """The excursions that have ended with no action from an operator, confirmed or not."""
+        cleared = self._cleared
+        self._cleared = []
+        return cleared
+
     def end_episode(self, known_at: Micros | None = None) -> None:
-        """End the episode, if there is one, without waiting for calm."""
-        if self.persistence.alarmed:
-            ended_at = self.persistence.ended_at
-            self._changes.append(AllClear(ended_at, ended_at if known_at is None else known_at))
-        self.persistence.clear()
+        """End the excursion, if there is one, without waiting for calm."""
+        self._close(self.persistence.ended_at if known_at is None else known_at, has_cleared=False)
 
     def widen(self, layout: FeatureLayout) -> None:
         self._layout = layout
@@ -154,43 +146,119 @@ class EpisodeTracker(Stateful):
         for case in self.feedback.cases:
             case.signature = case.signature.widened(width)
         self._suspect_signature = self._suspect_signature and self._suspect_signature.widened(width)
+        if self._snapshot:
+            self._snapshot.widen(width)
+
+    def _close(self, known_at: Micros, *, has_cleared: bool) -> None:
+        if has_cleared and (excursion := self._excursion(known_at)):
+            self._cleared.append(excursion)
+        if self.is_confirmed:
+            self._changes.append(AllClear(self.persistence.ended_at, known_at))
+        self.persistence.clear()
+        self.is_confirmed = False
+        self._suspect_signature = None
+        self._snapshot = None
+        self._reported_score = 0.0
+        self._critical = False
+        self._pressure = None
+
+    def _excursion(self, known_at: Micros) -> Excursion | None:
+        signature = self.feedback.cases[-1].signature if self.is_confirmed else None
+        signature = signature or self._suspect_signature
+        if signature is None or self._snapshot is None:
+            return None
+        return Excursion(
+            self.persistence.started_at,
+            self.persistence.ended_at,
+            known_at,
+            round(self.persistence.lasted),
+            self._reported_score,
+            signature.main_symptom(self._layout),
+            self._layout,
+            self._snapshot,
+        )
 
     def _can_skip_comparison(self, start: Micros, score: float) -> bool:
         """Comparing costs several times as much as scoring, so a settled episode is sampled."""
-        recent = start - self._compared_at < _SAMPLED_EVERY
-        return self._settled and recent and score < _WORSE * self._reported_score
+        is_settled = start - self.persistence.started_at >= _SETTLED_AFTER
+        is_recent = start - self._compared_at < _SAMPLED_EVERY
+        return is_settled and is_recent and score < _WORSE * self._reported_score
 
-    def _suspect(self, comparison: FeatureComparison) -> None:
-        if self._suspect_signature is None:
-            self._suspect_signature = Signature.blank(len(comparison.observed))
-        self._suspect_signature.add(comparison)
-        if self.persistence.alarmed:
-            self.feedback.add(AnomalyCase(self.persistence.started_at, self._suspect_signature))
+    def _watch(self, start: Micros, score: float, seen: FeatureComparison) -> None:
+        persistence = self.persistence
+        signature = self._suspect_signature or Signature.blank(len(seen.observed))
+        signature.add(seen)
+        self._suspect_signature = signature
+        self._reported_score = max(score, self._reported_score)
+        is_running_out = self._note_pressure(seen)
+        self._critical |= is_running_out or _is_severe(self._layout, score, seen)
+        snapshot = self._snapshot
+        if snapshot is None or is_running_out or not snapshot.is_easing(score):
+            snapshot = Snapshot(persistence.ended_at, seen, self._reported_score)
+            self._snapshot = snapshot
+        if persistence.alarmed and (is_running_out or persistence.lasted >= self.delays.to_confirm):
+            self.feedback.add(AnomalyCase(persistence.started_at, signature))
             self._suspect_signature = None
+            self.is_confirmed = True
+            self._compared_at = start
+            self._report(snapshot)
 
-    def _report(self, end: Micros, score: float, seen: FeatureComparison, opens: bool) -> None:
-        layout = self._layout
-        started_at = self.persistence.started_at
-        settled = end - started_at >= _SETTLED_AFTER
-        critical = (self._critical and not opens) or _is_critical(layout, score, seen)
-        worse = score >= _WORSE * self._reported_score
-        if opens or worse or (critical, settled) != (self._critical, self._settled):
-            score = score if opens else max(score, self._reported_score)
-            self._reported_score = score
-            self._critical = critical
-            self._settled = settled
-            precedent = self.feedback.precedent(layout, self.feedback.cases[-1])
-            self._changes.append(Anomaly(started_at, end, score, critical, layout, seen, precedent))
+    def _follow(self, start: Micros, score: float, seen: FeatureComparison) -> None:
+        self._compared_at = start
+        self.feedback.cases[-1].signature.add(seen)
+        is_critical = self._note_pressure(seen) or _is_severe(self._layout, score, seen)
+        if (
+            self._snapshot is None
+            or (is_critical and not self._critical)
+            or score >= _WORSE * self._reported_score
+            or self._snapshot.is_due_for_renewal(self._layout, start, score, seen)
+        ):
+            self._reported_score = max(score, self._reported_score)
+            self._critical |= is_critical
+            self._snapshot = Snapshot(self.persistence.ended_at, seen, score)
+            self._report(self._snapshot)
 
+    def _report(self, snapshot: Snapshot) -> None:
+        anomaly = Anomaly(
+            self.persistence.started_at,
+            self.persistence.ended_at,
+            self._reported_score,
+            self._critical,
+            self._layout,
+            snapshot.comparison,
+            self.feedback.precedent(self._layout, self.feedback.cases[-1]),
+            snapshot.as_of,
+        )
+        self._changes.append(anomaly)
 
-def _delay(layout: FeatureLayout, usual: Micros, fewest: int, most: int) -> Micros:
-    return usual if layout.is_apu else min(max(usual, fewest * layout.window), most * layout.window)
-
-
-def _is_critical(layout: FeatureLayout, score: float, comparison: FeatureComparison) -> bool:
-    """The compressor has no reserve left, the air is running out, or the departure is gross."""
-    for series, level in ((LOAD, _CRITICAL_LOAD), ("LPS", _CRITICAL_LOW_PRESSURE)):
-        feature = layout.index(series, Statistic.TRAILING)
-        if feature is not None and comparison.observed[feature] >= level:
+    def _note_pressure(self, seen: FeatureComparison) -> bool:
+        """Say whether the air is running out. A low pressure that rises is a train filling up."""
+        before = self._pressure
+        self._pressure, usual = _reservoir_pressure(self._layout, seen)
+        switch = self._layout.index("LPS", Statistic.TRAILING)
+        if switch is not None and seen.observed[switch] >= _SWITCH_ON:
             return True
-    return score >= _CRITICAL_SCORE
+        if before is None or self._pressure is None:
+            return False
+        return self._pressure <= min(before, _LOW_PRESSURE * usual)
+
+
+def _reservoir_pressure(
+    layout: FeatureLayout, seen: FeatureComparison
+) -> tuple[float | None, float]:
+    """Observed and expected, by the gauge that reads highest, since the other may be faulty."""
+    gauges = (layout.index(name, Statistic.MEAN) for name in ("Reservoirs", "TP3"))
+    readings = [
+        (float(seen.observed[gauge]), float(seen.expected[gauge]))
+        for gauge in gauges
+        if gauge is not None and seen.observed[gauge] == seen.observed[gauge]
+    ]
+    return max(readings) if readings else (None, 0.0)
+
+
+def _is_severe(layout: FeatureLayout, score: float, seen: FeatureComparison) -> bool:
+    """The compressor has no reserve left, or the departure is gross."""
+    load = layout.index(LOAD, Statistic.TRAILING)
+    return score >= _CRITICAL_SCORE or (
+        load is not None and bool(seen.observed[load] >= _CRITICAL_LOAD)
+    )

@@ -80,6 +80,12 @@ class Signature(Stateful):
         theirs = other._pulls(layout)
         return _shows_main_symptoms(mine, theirs) and _shows_main_symptoms(theirs, mine)
 
+    def main_symptom(self, layout: FeatureLayout) -> str:
+        """The strongest. Most faults also use more air, so that counts only if it is alone."""
+        pulls = {symptom: abs(pull) for symptom, pull in self._pulls(layout).items()}
+        specific = [name for name, pull in pulls.items() if name != AIR_USE and pull >= _MAIN]
+        return max(specific, key=pulls.__getitem__, default=AIR_USE)
+
     def limit(self, low: Points, high: Points) -> tuple[int, float, float] | None:
         """The leading feature, its usual value, and the value from which this fault is back.
 

@@ -8,6 +8,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 from fastapi import APIRouter, Path, Query, Request, Response
 
+from wheeltap.domain.alarms import Alarm, AlarmKind
 from wheeltap.domain.batches import COMPRESSOR_LOAD, Series
 from wheeltap.domain.errors import BadInputError, NotFoundError
 from wheeltap.domain.fleet import Component
@@ -20,9 +21,10 @@ from wheeltap.domain.records import (
 )
 from wheeltap.domain.signals import APU_SIGNALS
 from wheeltap.domain.times import DAY, SECOND, Micros, parse_instant, rfc3339
+from wheeltap.store.alarms import AlarmFilter
 from wheeltap.web import schemas
 from wheeltap.web.bodies import DepotVisit, NewNormal, Remark
-from wheeltap.web.chart_rows import series_rows, window_rows
+from wheeltap.web.chart_rows import excursion_rows, series_rows, window_rows
 from wheeltap.web.context import Id, Name, actor_of, answer, node_of
 from wheeltap.web.filters import Classes
 
@@ -75,12 +77,15 @@ def show_history(
     points: Limit = 2000,
     component: ComponentName = None,
 ) -> Response:
-    """The mean of each signal and the score, window by window."""
+    """The mean of each signal and the score, window by window, and the excursions among them."""
     node = node_of(request)
     part = node.store.trains.component(id, component)
     windows = node.store.history.windows(id, *_period(request, id, start, end), part["key"])
     window = round(part.get("window_seconds", 0) * SECOND) or node.settings.window
-    return answer(window_rows(Component.from_json(part).in_own_terms(windows), window, points))
+    rows = window_rows(Component.from_json(part).in_own_terms(windows), window, points)
+    wanted = AlarmFilter(kind=AlarmKind.APU_ANOMALY, train_id=id, component=part["name"])
+    alarms = [Alarm.from_json(each) for each in node.store.alarms.newest(wanted, limit=1000).items]
+    return answer(rows | {"excursions": excursion_rows(windows, window, part["kind"], alarms)})
 
 
 @router.get("/trains/{id}/events", response_model=schemas.Items[schemas.EventSchema])
