@@ -40,7 +40,7 @@ def replay(
     ] = None,
     confirm_after: Annotated[
         str | None,
-        Option(help="How long an excursion lasts before it is an alarm; 25m by default."),
+        Option(help="Time before an excursion is an alarm; 25m by default."),
     ] = None,
     train_id: Annotated[str, Option(help="The train of rows that name none.")] = "train",
     component: ComponentFlag = None,

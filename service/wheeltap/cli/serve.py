@@ -25,7 +25,7 @@ class _SettingFlags:
     preset: Annotated[str | None, Option(help="default or paper.")] = None
     confirm_after: Annotated[
         str | None,
-        Option(help="How long an excursion lasts before it is an alarm; 25m by default."),
+        Option(help="Time before an excursion is an alarm; 25m by default."),
     ] = None
     fleet: FleetFile = None
     kafka: Annotated[str | None, Option(help="Kafka brokers, as host:port.")] = None

@@ -51,6 +51,16 @@ def status_in_own_terms(status: dict[str, Any], component: Component) -> dict[st
         "normal_bands": bands,
         "drift": status["drift"] and text_in_own_terms(status["drift"], component),
         "notes": [text_in_own_terms(note, component) for note in status["notes"]],
+        "watched": status["watched"] and _watched(status["watched"], component),
+    }
+
+
+def _watched(watched: dict[str, Any], component: Component) -> dict[str, Any]:
+    summary = watched["summary"]
+    signals = [_evidence(Evidence(**each), component, summary) for each in watched["signals"]]
+    return watched | {
+        "summary": text_in_own_terms(summary, component),
+        "signals": [each.to_state() for each in signals],
     }
 
 

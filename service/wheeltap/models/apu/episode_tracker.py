@@ -7,7 +7,7 @@ from typing import Annotated, TypeAlias
 from wheeltap.domain.state import Stateful, StoredAs
 from wheeltap.domain.times import HOUR, MINUTE, Micros
 from wheeltap.models.apu.baseline import FeatureComparison
-from wheeltap.models.apu.features import LOAD, FeatureLayout, Statistic
+from wheeltap.models.apu.features import LOAD, RUN, FeatureLayout, Statistic
 from wheeltap.models.apu.feedback import AnomalyCase, FeedbackMemory, Signature
 from wheeltap.models.apu.persistence import AS_PUBLISHED, Delays, Persistence
 from wheeltap.models.apu.snapshot import Snapshot
@@ -114,15 +114,18 @@ class EpisodeTracker(Stateful):
                 self._close(end, has_cleared=True)
             return not (was_open or persistence.evidence)
 
+        seen = None if self._can_skip_comparison(start, score) else compare()
+        long_run = _long_run(self._layout, seen) if seen else 0
         if not persistence.evidence:
             self._close(end, has_cleared=False)
-            persistence.started_at = start
+            # A run under load is known to be too long only some minutes after the fault began.
+            lead = long_run // self._layout.window * self._layout.window
+            persistence.started_at = max(start - lead, min(persistence.ended_at, start))
         persistence.ended_at = end
         persistence.add_anomalous(score, span, self.delays.to_open)
-        if not self.is_confirmed:
-            self._watch(start, score, compare())
-        elif not self._can_skip_comparison(start, score):
-            self._follow(start, score, compare())
+        persistence.lasted = max(persistence.lasted, min(long_run, end - persistence.started_at))
+        if seen:
+            (self._follow if self.is_confirmed else self._watch)(start, score, seen)
         return False
 
     def take_changes(self) -> list[EpisodeChange]:
@@ -182,7 +185,8 @@ class EpisodeTracker(Stateful):
         """Comparing costs several times as much as scoring, so a settled episode is sampled."""
         is_settled = start - self.persistence.started_at >= _SETTLED_AFTER
         is_recent = start - self._compared_at < _SAMPLED_EVERY
-        return is_settled and is_recent and score < _WORSE * self._reported_score
+        is_steady = score < _WORSE * self._reported_score
+        return self.is_confirmed and is_settled and is_recent and is_steady
 
     def _watch(self, start: Micros, score: float, seen: FeatureComparison) -> None:
         persistence = self.persistence
@@ -254,6 +258,12 @@ def _reservoir_pressure(
         if gauge is not None and seen.observed[gauge] == seen.observed[gauge]
     ]
     return max(readings) if readings else (None, 0.0)
+
+
+def _long_run(layout: FeatureLayout, seen: FeatureComparison) -> Micros:
+    """How long the compressor has run under load without a break, if that is anomalous."""
+    run = layout.index(RUN, Statistic.MEAN)
+    return round(seen.observed[run] * MINUTE) if run is not None and seen.strengths[run] > 1 else 0
 
 
 def _is_severe(layout: FeatureLayout, score: float, seen: FeatureComparison) -> bool:
