@@ -42,6 +42,7 @@ def models_of(release):
 def restored(case):
     release, _, owner = case.split("/")
     options = json.loads(CASES[case]["expected.json"])["apu_options"]
+    options["confirm_after"] = 0  # The quickness of release 0.1.0.
     return Monitor(owner, options, models_of(release), CASES[case]["checkpoint"])
 
 
@@ -53,6 +54,14 @@ def lasting(standing):
 def in_all(results):
     """For the same reason, a result may come with a later record."""
     return {key: [item for each in results for item in each[key]] for key in results[0]}
+
+
+def episodes(alarms):
+    """An open anomaly's text now follows the readings, so its updates come at other times."""
+    anomalies = {alarm["id"]: alarm for alarm in alarms if alarm["kind"] == "apu_anomaly"}
+    kept = ("id", "state", "severity", "started_at", "raised_at", "ended_at", "model_version")
+    others = [alarm for alarm in alarms if alarm["id"] not in anomalies]
+    return others + [{key: alarm[key] for key in kept} for alarm in anomalies.values()]
 
 
 def verdict(score):
@@ -84,6 +93,10 @@ def test_a_checkpoint_goes_on_as_it_did(case):
             each["scores"] = [verdict(score) for score in each["scores"]]
         for each in (expected["finally"], standing):
             each["status"]["score"] = verdict(each["status"]["score"])
+    for each in (released, found):
+        each["alarms"] = episodes(each["alarms"])
+    for each in (expected["finally"], standing):
+        each["open_alarms"] = episodes(each["open_alarms"])
     assert_still(released, found, "results")
     assert_still(lasting(expected["finally"]), standing, "finally")
 

@@ -211,9 +211,10 @@ class EpisodeTracker(Stateful):
         self._compared_at = start
         self.feedback.cases[-1].signature.add(seen)
         is_critical = self._note_pressure(seen) or _is_severe(self._layout, score, seen)
+        # The checkpoints of release 0.1.0 have none.
+        self._snapshot = self._snapshot or Snapshot(self.persistence.ended_at, seen, score)
         if (
-            self._snapshot is None
-            or (is_critical and not self._critical)
+            (is_critical and not self._critical)
             or score >= _WORSE * self._reported_score
             or self._snapshot.is_due_for_renewal(self._layout, start, score, seen)
         ):
