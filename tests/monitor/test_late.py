@@ -200,3 +200,28 @@ def test_a_backlog_alone_is_no_wrong_clock():
     train = after_an_outage(leaking(repaired=True))
     train.send(*files_of(between(leaking(repaired=True), *OFFLINE)), after=MINUTE).wait()
     assert not train.alarms("clock")
+
+
+def two_loggers(second):
+    """Three hours from one logger, then two with the pressures as `second` sends them."""
+    readings = between(leaking(), START, LEAK_START)
+    pressures = ("TP2", "TP3", "H1", "DV_pressure", "Reservoirs")
+    others = tuple(name for name in readings.signals if name not in pressures)
+    train = Train(now=START).send_live(between(readings, START, START + 3 * HOUR))
+    due = []
+    for file in files_of(between(readings, START + 3 * HOUR, END)):
+        delay, sent = second(file.with_signals(pressures))
+        due += [(file.times[-1], file.with_signals(others)), (file.times[-1] + delay, sent)]
+    for time, file in sorted(due, key=lambda each: each[0]):
+        train.wait(int(time) - train.now).send(file, after=0)
+    return train.wait()
+
+
+@pytest.mark.parametrize("jump", [1024 * 7 * DAY, DAY])
+def test_one_of_two_loggers_whose_clock_goes_back_is_one_alarm(jump):
+    train = two_loggers(lambda file: (0, shifted(file, -jump)))
+    assert [alarm.state for alarm in train.restart().alarms("clock")] == ["open"]
+
+
+def test_a_lagging_logger_that_outlasts_the_other_has_no_wrong_clock():
+    assert not two_loggers(lambda file: (HOUR, file)).alarms("clock")

@@ -252,14 +252,12 @@ class ComponentMonitor(Stateful):
         self._counts.conflict += totals[Arrival.CONFLICT]
         if totals[Arrival.IN_TIME]:
             self._heard_at = now
-            alarms = self._clock.note_new(clock)
+            alarms = self._clock.note_in_time(readings, arrivals, clock)
         else:
-            alarms = self._clock.note_old(int(readings.times[-1]), clock, now)
+            lagging = self._buffer.lagging(readings, arrivals != Arrival.ABSENT)
+            alarms = self._clock.note_old(readings, lagging, clock, now)
         if totals[Arrival.CONFLICT]:
-            in_conflict = arrivals == Arrival.CONFLICT
-            first, last = readings.times[in_conflict.any(axis=0)][[0, -1]].tolist()
-            signals = np.array(readings.signals)[in_conflict.any(axis=1)].tolist()
-            alarms += self._conflict.note(totals[Arrival.CONFLICT], signals, (first, last), clock)
+            alarms += self._conflict.note(readings, arrivals == Arrival.CONFLICT, clock)
         return alarms
 
     def _note_repeated(self, arrivals: Arrivals) -> None:

@@ -1,10 +1,13 @@
 """`data_quality` alarms for how values arrive: in conflict, with a wrong clock, or unjudged."""
 
 from wheeltap.domain.alarms import Alarm, AlarmKind
+from wheeltap.domain.arrays import Flags
+from wheeltap.domain.batches import Readings
 from wheeltap.domain.episodes import Episode
 from wheeltap.domain.fleet import Component
 from wheeltap.domain.state import Stateful
 from wheeltap.domain.times import DAY, HOUR, MINUTE, SECOND, Micros, rfc3339
+from wheeltap.monitor.merging import Arrival, Arrivals, signals_of
 from wheeltap.monitor.quality import finding
 from wheeltap.monitor.reorder import GRACE, WRONG_ERA
 
@@ -33,18 +36,18 @@ class ConflictAlarm(Stateful):
     def __init__(self, train_id: str, component: Component) -> None:
         self.episode = Episode(train_id, AlarmKind.DATA_QUALITY, CONFLICT, component)
 
-    def note(
-        self, count: int, signals: list[str], period: tuple[Micros, Micros], clock: Micros
-    ) -> list[Alarm]:
-        self._first = min(self._first, period[0]) if self._count else period[0]
-        self._last = max(self._last, period[1]) if self._count else period[1]
-        self._count += count
+    def note(self, readings: Readings, in_conflict: Flags, clock: Micros) -> list[Alarm]:
+        first, last = readings.times[in_conflict.any(axis=0)][[0, -1]].tolist()
+        self._first = min(self._first, first) if self._count else first
+        self._last = max(self._last, last) if self._count else last
+        self._count += int(in_conflict.sum())
         self._clock = clock
         is_lasting = self._count >= _FEWEST_CONFLICTS and self._last - self._first >= _LASTING
         if self.episode.is_open or not is_lasting:
             return []
+        signals = _some_of(signals_of(readings, in_conflict))
         summary = (
-            f"Different values are arriving for the same instants of {_some_of(signals)}, and "
+            f"Different values are arriving for the same instants of {signals}, and "
             "only the first is judged. If they come from two like parts, tell those apart with a "
             "`component` column. Otherwise check the logger's clock and the train's id."
         )
@@ -60,8 +63,9 @@ class ConflictAlarm(Stateful):
 class ClockAlarm(Stateful):
     """Tells a logger whose clock has gone back from one that is sending its backlog.
 
-    Both send old values. With a wrong clock nothing new comes between them, and they are either
-    implausibly old or keep pace with the wall clock.
+    Both send old values. With a wrong clock nothing new comes for the same signals, and the values
+    are either implausibly old or keep pace with the wall clock. Other signals may be another
+    logger's, and so say nothing about this one.
     """
 
     episode: Episode
@@ -71,16 +75,35 @@ class ClockAlarm(Stateful):
     """How old they were then."""
     _stamp: Micros = 0
     """The newest of them."""
+    _signals: tuple[str, ...] = ()
+    """The signals that they are of."""
 
     def __init__(self, train_id: str, component: Component, patience: Micros) -> None:
         self.episode = Episode(train_id, AlarmKind.DATA_QUALITY, CLOCK, component)
         self._patience = patience
 
     def note_new(self, first: Micros) -> list[Alarm]:
+        """Every signal has come in time."""
         self._since = None
         return self.episode.resolve(first)
 
-    def note_old(self, stamp: Micros, clock: Micros, now: Micros) -> list[Alarm]:
+    def note_in_time(self, readings: Readings, arrivals: Arrivals, clock: Micros) -> list[Alarm]:
+        if self._since is None:
+            return []
+        in_time = signals_of(readings, arrivals == Arrival.IN_TIME)
+        return [] if set(in_time).isdisjoint(self._signals) else self.note_new(clock)
+
+    def note_old(
+        self, readings: Readings, lagging: list[str], clock: Micros, now: Micros
+    ) -> list[Alarm]:
+        """`lagging` signals are behind the others, but ahead of their own earlier values."""
+        stamp = int(readings.times[-1])
+        old = signals_of(readings, readings.values == readings.values)
+        if clock - stamp < WRONG_ERA:
+            old = [name for name in old if name not in lagging]
+        if not old or self.episode.is_open:
+            return []
+        self._signals = tuple(old)
         moved_on = stamp > self._stamp
         self._stamp = stamp
         if self._since is None:
@@ -105,8 +128,6 @@ class ClockAlarm(Stateful):
         return self._report(clock) if due_at is not None and now >= due_at else []
 
     def _report(self, clock: Micros) -> list[Alarm]:
-        if self.episode.is_open:
-            return []
         rolled_over = abs(clock - self._stamp - _GPS_ERA) < 30 * DAY
         summary = (
             f"The logger's clock has gone back: after {rfc3339(clock)} it is sending "

@@ -15,7 +15,7 @@ from wheeltap.domain.times import HOUR, SECOND, Micros
 from wheeltap.monitor.apu import ApuMonitor
 from wheeltap.monitor.coverage import Coverage, ValueCounts, slot_bits
 from wheeltap.monitor.depot_visits import DepotVisits
-from wheeltap.monitor.merging import Arrival, Arrivals, merge, only
+from wheeltap.monitor.merging import Arrival, Arrivals, merge, only, signals_of
 from wheeltap.monitor.periods import Periods
 
 # By the wall clock. A backlog comes as many files, and is best judged once they are all there.
@@ -91,9 +91,8 @@ class LateValues(Stateful):
         results = Results()
         lead_in = max(_LEAD_IN, _FEWEST_LEAD_IN_WINDOWS * live.window)
         breaks = np.flatnonzero(np.diff(self._starts) > 2 * lead_in) + 1
-        feeds_warmup = (self._came_in_warmup or not live.is_warm) and self._starts[
-            -1
-        ] >= self.learn_from
+        is_wanted = self._came_in_warmup or not live.is_warm
+        feeds_warmup = is_wanted and self._starts[-1] >= self.learn_from
         if feeds_warmup:
             breaks = self._starts.searchsorted([self.learn_from])
         for rows in filter(len, np.split(np.arange(len(self._starts)), breaks)):
@@ -176,7 +175,7 @@ class LateValues(Stateful):
         self._totals.excused += int(counts[readings.maintenance].sum())
         starts = readings.times // live.window * live.window
         self.received.add(starts, live.window)
-        signals = np.array(readings.signals)[present.any(axis=1)].tolist()
+        signals = signals_of(readings, present)
         if not len(self._starts):
             self._first_arrival = now
             self._signals = ()

@@ -1,6 +1,7 @@
 """Merges rows value by value. Of two values for one signal and instant, the first stands."""
 
 from enum import IntEnum
+from itertools import compress
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -63,6 +64,11 @@ def new_signals(readings: Readings, known: tuple[str, ...]) -> list[str]:
         if (present := ~np.isnan(readings.column(name))).any():
             firsts[name] = (int(present.argmax()), _PLACES.get(name, len(_PLACES)), name)
     return sorted(firsts, key=firsts.__getitem__)
+
+
+def signals_of(readings: Readings, cells: Flags) -> list[str]:
+    """The signals that have any of these values."""
+    return list(compress(readings.signals, cells.any(axis=1).tolist()))
 
 
 def only(readings: Readings, cells: Flags) -> Readings:

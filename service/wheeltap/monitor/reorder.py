@@ -162,9 +162,9 @@ class ReorderBuffer(Stateful):
             if len(self._recent) > _RECENT_ROWS:
                 self._recent = self._recent.take(_LAST_ROWS)
 
-    def lagging(self, readings: Readings, late: Flags) -> list[str]:
-        """The signals whose late values are newer than any that came in time."""
-        newest = np.where(late, readings.times, 0).max(axis=1)
+    def lagging(self, readings: Readings, cells: Flags) -> list[str]:
+        """The signals for which these values are newer than any that was released."""
+        newest = np.where(cells, readings.times, 0).max(axis=1)
         return [self.signals[row] for row in np.flatnonzero(newest > self._expected[:, _LAST])]
 
     def recall(self) -> Readings | None:
