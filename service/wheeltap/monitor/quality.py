@@ -9,11 +9,10 @@ from wheeltap.domain.arrays import Floats
 from wheeltap.domain.episodes import Episode, Finding
 from wheeltap.domain.fleet import Component
 from wheeltap.domain.packing import State
-from wheeltap.domain.signals import APU_SIGNALS
 from wheeltap.domain.state import Stateful, StoredAs
 from wheeltap.domain.times import MINUTE, Micros, rfc3339
 from wheeltap.models.apu import tally
-from wheeltap.models.apu.features import TERMS, FeatureLayout
+from wheeltap.models.apu.features import TERMS, FeatureLayout, Statistic
 from wheeltap.models.apu.summaries import Summaries
 
 MODEL_VERSION = "data-quality-1"
@@ -175,7 +174,7 @@ class QualityAlarms(Stateful):
         }[fault]
         if len(raised) < len(layout.signals):
             summary += " The other signals are still monitored."
-        signals = tuple(_evidence(each) for each in raised[:_MOST_NAMED])
+        signals = tuple(_evidence(layout, each) for each in raised[:_MOST_NAMED])
         started_at = min(each.started_at for each in raised)
         return self.episodes[fault].report(finding(fault, summary, signals), started_at, now)
 
@@ -192,7 +191,8 @@ def _faults(layout: FeatureLayout, sums: Floats, suspects: list[int]) -> _Faults
         refused = fields[tally.REFUSED]
         value = fields[tally.REFUSED_VALUE]
         if refused:
-            fault = STUCK if sensor.low <= value <= sensor.high else OUT_OF_RANGE
+            low, high = layout.bounds[index]
+            fault = STUCK if low <= value <= high else OUT_OF_RANGE
             share = refused / (refused + fields[tally.COUNT])
             faults[fault, sensor.name] = share, value if math.isfinite(value) else None
         else:
@@ -200,8 +200,9 @@ def _faults(layout: FeatureLayout, sums: Floats, suspects: list[int]) -> _Faults
     return faults
 
 
-def _evidence(fault: _SensorFault) -> Evidence:
-    sensor = APU_SIGNALS.get(fault.signal)
-    if sensor is None:
+def _evidence(layout: FeatureLayout, fault: _SensorFault) -> Evidence:
+    trailing = layout.index(fault.signal, Statistic.TRAILING)
+    if trailing is None or not layout.is_apu:
         return Evidence(fault.signal, fault.value, None)
-    return Evidence(sensor.name, fault.value, sensor.typical, sensor.unit)
+    typical = float(f"{layout.typical[trailing]:.3g}")
+    return Evidence(fault.signal, fault.value, typical, layout.unit(fault.signal))

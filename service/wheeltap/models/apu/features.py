@@ -1,5 +1,6 @@
 """Which features describe a window, and how far each may stray before it matters."""
 
+import copy
 import functools
 import math
 from dataclasses import dataclass
@@ -10,8 +11,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wheeltap.domain.arrays import Ints
-from wheeltap.domain.signals import APU_SIGNALS, Signal
+from wheeltap.domain.porto import HEALTHY
+from wheeltap.domain.signals import AMPERES, APU_SIGNALS, BAR, Signal
 from wheeltap.domain.times import HOUR, MINUTE, Micros
+from wheeltap.models.apu.working_levels import WorkingLevels
 
 Points: TypeAlias = NDArray[np.float32]
 """The features of windows."""
@@ -45,7 +48,7 @@ class Feature:
     """A signal, or one of the compressor's terms."""
     statistic: Statistic
     tolerance: float = 0.0
-    """The least change that matters, in physical units; what the train shows can widen it."""
+    """The least change that matters on the Porto unit. `FeatureLayout` scales it to others."""
     harm: Harm = Harm.EITHER
     ceiling: float = math.inf
     """No healthy unit stays above this, so it holds before anything is learned."""
@@ -65,28 +68,39 @@ LOAD, RUN, STARTS, IDLE_LOSS, LOADED_CURRENT, DRYER_DROP, PIPE_DROP, SEPARATOR_D
 )
 """The compressor's own terms, in the order in which `LoadCycle` writes them."""
 
-_TYPICAL_TERMS = (0.14, 2.5, 3.5, 0.12, 5.9, 0.3, 0.0, 0.0)
-_TERM_FEATURES = (
-    Feature(LOAD, Statistic.TRAILING, 0.2, Harm.ABOVE, ceiling=0.65, memory=CYCLE),
-    Feature(RUN, Statistic.MEAN, 1.25, Harm.ABOVE, ceiling=12.0),
-    Feature(STARTS, Statistic.TRAILING, 6.0, Harm.ABOVE, memory=HOUR),
-    Feature(IDLE_LOSS, Statistic.TRAILING, 0.2, Harm.ABOVE, memory=CYCLE),
-    Feature(LOADED_CURRENT, Statistic.TRAILING, 0.6, memory=_PART_OF_A_RUN),
-    Feature(DRYER_DROP, Statistic.TRAILING, 0.5, Harm.ABOVE, memory=_PART_OF_A_RUN),
-    Feature(PIPE_DROP, Statistic.TRAILING, 0.4, memory=CYCLE),
-    Feature(SEPARATOR_DROP, Statistic.TRAILING, 0.4, memory=CYCLE),
-)
+# The harmful side of each, the time that its trailing mean spans, and the unit that it scales with.
+_TERMS = {
+    LOAD: (Harm.ABOVE, CYCLE, ""),
+    RUN: (Harm.ABOVE, 0, ""),
+    STARTS: (Harm.ABOVE, HOUR, ""),
+    IDLE_LOSS: (Harm.ABOVE, CYCLE, BAR),
+    LOADED_CURRENT: (Harm.EITHER, _PART_OF_A_RUN, AMPERES),
+    DRYER_DROP: (Harm.ABOVE, _PART_OF_A_RUN, BAR),
+    PIPE_DROP: (Harm.EITHER, CYCLE, BAR),
+    SEPARATOR_DROP: (Harm.EITHER, CYCLE, BAR),
+}
+_TERM_FEATURES = tuple(
+    Feature(
+        term, Statistic.TRAILING if memory else Statistic.MEAN,
+        HEALTHY[term].lasting, harm, HEALTHY[term].ceiling, memory,
+    )
+    for term, (harm, memory, _) in _TERMS.items()
+)  # fmt: skip
 
-# The tolerance of one window, that of the trailing mean, the harmful side, and the ceiling.
-_ANALOG = {
-    "TP2": (6.0, 2.2, Harm.ABOVE, math.inf),
-    "TP3": (1.2, 1.5, Harm.EITHER, math.inf),
-    "H1": (6.0, 3.5, Harm.EITHER, math.inf),
-    "DV_pressure": (0.5, 0.3, Harm.EITHER, 0.8),
-    "Reservoirs": (1.2, 1.5, Harm.EITHER, math.inf),
-    "Oil_temperature": (10.0, 8.0, Harm.ABOVE, 100.0),
-    "Motor_current": (3.0, 2.5, Harm.ABOVE, math.inf),
-    "Flowmeter": (12.0, 6.0, Harm.ABOVE, math.inf),
+# The harmful side of each signal that does not have two.
+_HARM = {
+    "TP2": Harm.ABOVE,
+    "Oil_temperature": Harm.ABOVE,
+    "Motor_current": Harm.ABOVE,
+    "Flowmeter": Harm.ABOVE,
+    "Towers": Harm.BELOW,
+    "LPS": Harm.ABOVE,
+    "Oil_level": Harm.ABOVE,
+    # These are judged through the share of time under load.
+    "COMP": Harm.NEITHER,
+    "DV_eletric": Harm.NEITHER,
+    "MPG": Harm.NEITHER,
+    "Caudal_impulses": Harm.NEITHER,
 }
 
 AIR_USE = "air use"
@@ -96,18 +110,10 @@ _MOVES_WITH_AIR_USE = {
     "COMP", "DV_eletric", "MPG", "Towers",
 }  # fmt: skip
 
-_SWITCH_TOLERANCE = 0.5
-_SWITCHES = {
-    # These valves are judged through the share of time under load.
-    "COMP": Harm.NEITHER,
-    "DV_eletric": Harm.NEITHER,
-    "MPG": Harm.NEITHER,
-    "Towers": Harm.BELOW,
-    "LPS": Harm.ABOVE,
-    "Pressure_switch": Harm.EITHER,
-    "Oil_level": Harm.ABOVE,
-    "Caudal_impulses": Harm.NEITHER,
-}
+# A door or a fan has these too, so they are a compressor's only once they show its load cycle.
+_OF_ANY_MACHINE = {"Motor_current", "Oil_temperature"}
+# A unit that stands by says nothing of what these show when it works.
+_SHOWN_BY_WORK = {*TERMS, "TP2", "H1", "Motor_current", "Oil_temperature", "Flowmeter", "Towers"} - {PIPE_DROP}
 
 
 class FeatureLayout:
@@ -141,15 +147,20 @@ class FeatureLayout:
             [self.is_apu and (f.memory > 0 or f.series == RUN) for f in features], bool
         )
         self.memories = np.array([f.memory for f in features], np.float64)
-        self.tolerances = np.array([f.tolerance for f in features], np.float64)
-        typical = np.array([*_TYPICAL_TERMS, *(sensor.typical for sensor in self.sensors)])
-        self.typical = np.where(self.is_spread, np.nan, typical[self.sources])
-        self.headroom = np.array([f.ceiling for f in features], np.float64) - self.typical
+        self.needs_work = ~self.is_spread & np.array([f.series in _SHOWN_BY_WORK for f in features], bool)
         harmful = np.array([f.harm.value for f in features], bool).reshape(-1, 2).T
         self.leeway = np.where(harmful, 1.0, _HARMLESS_SIDE)
         """Multiplies the tolerances: one row for changes upward, one for changes downward."""
-        self.bounds = np.array([(s.low, s.high) for s in self.sensors], np.float64).reshape(-1, 2)
         self.is_analog = np.array([not sensor.digital for sensor in self.sensors], bool)
+        self._scale_to(WorkingLevels())
+
+    def at(self, levels: WorkingLevels) -> "FeatureLayout":
+        """The same features, for a compressor that works at these levels."""
+        if levels == self.levels or not self.is_apu:
+            return self
+        other = copy.copy(self)
+        other._scale_to(levels)
+        return other
 
     def index(self, series: str, statistic: Statistic) -> int | None:
         """The position of a feature, if this layout has it."""
@@ -160,7 +171,26 @@ class FeatureLayout:
         return np.flatnonzero([feature.statistic is statistic for feature in self.features])
 
     def unit(self, signal: str) -> str:
-        return self.sensors[self.rows[signal]].unit
+        return self.levels.unit(self.sensors[self.rows[signal]].unit)
+
+    def _scale_to(self, levels: WorkingLevels) -> None:
+        self.levels = levels
+        self.is_compressor = "loaded_current" in levels.known or not self.rows.keys().isdisjoint(
+            APU_SIGNALS.keys() - _OF_ANY_MACHINE
+        )
+        units = [unit for _, _, unit in _TERMS.values()] + [each.unit for each in self.sensors]
+        tolerances, typical, ceilings = np.zeros((3, len(self.features)))
+        ceilings[:] = math.inf
+        for index, feature in enumerate(self.features if self.is_apu else ()):
+            unit = units[self.sources[index]]
+            tolerances[index] = feature.tolerance * levels.scale(unit)
+            typical[index] = levels.like(HEALTHY[feature.series].typical, unit)
+            if feature.ceiling < math.inf:
+                ceilings[index] = levels.ceiling(feature.ceiling, unit)
+        self.tolerances = tolerances
+        self.typical = np.where(self.is_spread, np.nan, typical)
+        self.headroom = ceilings - self.typical
+        self.bounds = np.array([levels.possible(s) for s in self.sensors], np.float64).reshape(-1, 2)
 
 
 @functools.lru_cache(maxsize=256)
@@ -170,14 +200,18 @@ def layout_of(signals: tuple[str, ...], window: Micros) -> FeatureLayout:
 
 
 def _features_of(signal: str, window: Micros) -> tuple[Feature, ...]:
-    if signal in _SWITCHES:
-        harm = _SWITCHES[signal]
-        return (Feature(signal, Statistic.TRAILING, _SWITCH_TOLERANCE, harm, memory=CYCLE),)
-    brief, lasting, harm, ceiling = _ANALOG.get(signal, (0.0, 0.0, Harm.EITHER, math.inf))
-    # Other machinery has no known cycle, so its pace is the window that the user chose.
-    memory = CYCLE if signal in _ANALOG else max(3 * window, min(CYCLE, 15 * window))
+    harm = _HARM.get(signal, Harm.EITHER)
+    if signal in APU_SIGNALS:
+        _, lasting, brief, ceiling, _ = HEALTHY[signal]
+        memory = CYCLE
+    else:  # Other machinery has no known cycle, so its pace is the window that the user chose.
+        lasting, brief, ceiling = 0.0, 0.0, math.inf
+        memory = max(3 * window, min(CYCLE, 15 * window))
+    trailing = Feature(signal, Statistic.TRAILING, lasting, harm, ceiling, memory)
+    if signal in APU_SIGNALS and APU_SIGNALS[signal].digital:
+        return (trailing,)
     return (
         Feature(signal, Statistic.MEAN, brief, harm),
         Feature(signal, Statistic.SPREAD, brief, Harm.ABOVE),
-        Feature(signal, Statistic.TRAILING, lasting, harm, ceiling, memory),
+        trailing,
     )

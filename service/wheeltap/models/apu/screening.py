@@ -6,6 +6,7 @@ import numpy as np
 
 from wheeltap.domain.arrays import Flags, Floats, Ints
 from wheeltap.domain.compiled import compiled
+from wheeltap.domain.porto import HEALTHY
 from wheeltap.domain.state import Stateful
 from wheeltap.domain.times import HOUR, MINUTE, SECOND
 from wheeltap.models.apu.features import FeatureLayout
@@ -18,9 +19,7 @@ _FEW_FROZEN_AFTER = 2 * HOUR
 _GAP_MARGIN = 5 * MINUTE
 _LEAST_SPAN_LIMIT = 30 * SECOND  # Any reading may stand for this long.
 
-# These signals jump by at least this much whenever the compressor loads or unloads.
-_JUMPS = {"TP2": 2.0, "H1": 2.0, "Motor_current": 1.0}
-_MOVES_WITH_THE_CYCLE = {*_JUMPS, "TP3", "Reservoirs", "Oil_temperature"}
+_MOVES_WITH_THE_CYCLE = {"TP2", "TP3", "H1", "Reservoirs", "Motor_current", "Oil_temperature"}
 _STUCK_AFTER_JUMPS = 8
 _JUMPS_APART = MINUTE
 
@@ -54,12 +53,14 @@ class ReadingScreen(Stateful):
         # A signal that has never moved is constant, not stuck: it misses no jumps until it has.
         unseen = np.full((len(layout.signals) - len(self._last), 2), np.nan)
         self._last = np.concatenate([self._last, unseen])
-        self._jumps = np.array(
-            [
-                _JUMPS.get(name, np.inf) if name in _MOVES_WITH_THE_CYCLE else np.nan
-                for name in layout.signals
-            ]
-        )
+        self._jumps = np.full(len(layout.signals), np.nan)
+        self._rests_below = np.full(len(layout.signals), np.nan)
+        for row, sensor in enumerate(layout.sensors):
+            if sensor.name in _MOVES_WITH_THE_CYCLE:
+                self._jumps[row] = HEALTHY[sensor.name].jump * layout.levels.scale(sensor.unit)
+        # With no gauge on the reservoirs, nothing need move while a unit stands by.
+        if layout.rows.keys().isdisjoint(("TP3", "Reservoirs", "H1")):
+            self._rests_below = np.where(self._jumps < np.inf, self._jumps, np.nan)
 
     def screen(
         self, layout: FeatureLayout, times: Ints, raw: Floats, carried: Flags, sound: Floats
@@ -75,7 +76,7 @@ class ReadingScreen(Stateful):
         _time_readings(times, self._clock, out.spans, out.after_gap)
         _screen(
             times, out.spans, raw, carried, layout.bounds, layout.is_analog, self._jumps,
-            self._clock, self._last, sound, out.stale, out.frozen_since,
+            self._rests_below, self._clock, self._last, sound, out.stale, out.frozen_since,
         )  # fmt: skip
         return out
 
@@ -118,6 +119,7 @@ def _screen(
     bounds: Floats,
     is_analog: Flags,
     jumps: Floats,
+    rests_below: Floats,
     clock: Ints,
     last: Floats,
     sound: Floats,
@@ -128,6 +130,7 @@ def _screen(
         present = 0
         changed = 0
         jumped = 0
+        at_rest = False
         for signal in range(len(raw)):
             value = raw[signal, row]
             if not bounds[signal, 0] <= value <= bounds[signal, 1]:
@@ -135,6 +138,7 @@ def _screen(
             # A frozen logger's switches go on flickering, so only analog signals tell.
             elif is_analog[signal] and not (carried.size and carried[signal, row]):
                 present += 1
+                at_rest |= value < rests_below[signal]
                 if value != last[signal, _VALUE]:
                     changed += 1
                     step = abs(value - last[signal, _VALUE])
@@ -150,7 +154,7 @@ def _screen(
             for signal in range(len(raw)):
                 last[signal, _JUMPS_MISSED] += not np.isnan(jumps[signal] + sound[signal, row])
 
-        if changed or not present:
+        if changed or at_rest or not present:
             clock[_CHANGED_AT] = times[row]
             clock[_STILL_FOR] = 0
             clock[_REPEATS] = 0

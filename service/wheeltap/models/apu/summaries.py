@@ -1,5 +1,6 @@
 """Turns a stream of readings into closed windows, in bounded memory."""
 
+import copy
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -9,13 +10,15 @@ from numpy.typing import NDArray
 
 from wheeltap.domain.arrays import Flags, Floats, Ints
 from wheeltap.domain.batches import AlignedReadings, Readings
+from wheeltap.domain.levels import CompressorLevels
 from wheeltap.domain.packing import State
 from wheeltap.domain.signals import APU_SIGNALS
 from wheeltap.domain.state import Stateful
 from wheeltap.domain.times import MINUTE, Micros
 from wheeltap.models.apu import tally
 from wheeltap.models.apu.features import RUN, TERMS, FeatureLayout, Points, Statistic, layout_of
-from wheeltap.models.apu.load_cycle import COARSE, VENTING_BAR, LoadCycle
+from wheeltap.models.apu.level_learner import LevelLearner
+from wheeltap.models.apu.load_cycle import COARSE, LoadCycle
 from wheeltap.models.apu.screening import ReadingScreen
 
 _MEDIAN_SLOTS = 60
@@ -101,6 +104,7 @@ class Summariser(Stateful):
     """With `as_published`, windows also have medians, and a parked train is not excused."""
 
     _signals: tuple[str, ...] = ()
+    learner: LevelLearner
     _screen: ReadingScreen
     _cycle: LoadCycle
     _medians: _WindowMedians | None
@@ -109,7 +113,8 @@ class Summariser(Stateful):
     _open_sums: Floats
     _trailing: Floats
 
-    def __init__(self, window: Micros, *, as_published: bool = False) -> None:
+    def __init__(self, window: Micros, *, as_published: bool = False, levels: CompressorLevels | None = None) -> None:
+        self.learner = LevelLearner(levels or CompressorLevels())
         self._window = window
         self._as_published = as_published
         self._from_means = False
@@ -135,23 +140,36 @@ class Summariser(Stateful):
         """Close the open window, if there is one."""
         if self._open_start is not None:
             starts = np.array([self._open_start])
-            closed = self._closed(starts, self._open_window[None], self._open_sums[None])
+            closed = self._closed(starts, self._open_window[None], self._open_sums[None], np.array([self._cycle.stands_by]))
             self._open_start = None
             self._open_window = np.zeros_like(self._open_window)
             self._open_sums = np.zeros_like(self._open_sums)
             yield closed
 
-    def for_means(self) -> "Summariser":
-        """A new one for the same signals, to be given one mean for each window."""
+    def for_another_period(self) -> "Summariser":
+        """A new one that knows the same levels."""
         other = Summariser(self._window)
+        other.learner = copy.deepcopy(self.learner)
+        return other
+
+    def for_means(self) -> "Summariser":
+        """Likewise, for the same signals, to be given one mean for each window."""
+        other = self.for_another_period()
         other._from_means = True
         other._widen(self._signals)
         return other
+
+    def forget_levels(self) -> None:
+        self.learner = LevelLearner(self.learner.stated)
+        self._widen(self._signals)
 
     def reset_trailing_means(self) -> None:
         self._trailing[:] = 0
 
     def _restore(self, state: State) -> None:
+        if "learner" not in state:  # Release 0.1.0 took every unit for Porto's.
+            self.learner.assume_porto()
+            state = state | {"learner": self.learner.to_state()}
         super()._restore(state)
         self._widen(self._signals)
 
@@ -190,27 +208,36 @@ class Summariser(Stateful):
 
     def _widen(self, signals: tuple[str, ...]) -> None:
         self._signals = signals
-        self.layout = layout = layout_of(signals, self._window)
+        self.learner.widen(signals)
+        self.layout = layout = layout_of(signals, self._window).at(self.learner.levels)
         self._open_sums = _padded(self._open_sums, len(layout.series))
         self._trailing = _padded(self._trailing, len(layout.features))
         self._screen.widen(layout)
         self._cycle.widen(layout)
 
     def _add(self, readings: Readings, rows: slice) -> Iterator[Summaries]:
-        layout = self.layout
         times = readings.times[rows].copy()
         serviced = readings.maintenance[rows].copy()
-        raw = _in_layout(readings.values[:, rows], readings.signals, layout, np.nan)
+        raw = _in_layout(readings.values[:, rows], readings.signals, self.layout, np.nan)
         carried = _NONE_CARRIED
         if isinstance(readings, AlignedReadings) and readings.carried is not None:
-            carried = _in_layout(readings.carried[:, rows], readings.signals, layout, False)
+            carried = _in_layout(readings.carried[:, rows], readings.signals, self.layout, False)
+        while (known := self.learner.learn(times, raw, serviced)) < len(times):
+            if known:
+                yield from self._tally(*_columns(slice(known), times, raw, serviced, carried))
+            self._widen(self._signals)
+            times, raw, serviced, carried = _columns(slice(known, None), times, raw, serviced, carried)
+        yield from self._tally(times, raw, serviced, carried)
+
+    def _tally(self, times: Ints, raw: Floats, serviced: Flags, carried: Flags) -> Iterator[Summaries]:
+        layout = self.layout
         series = np.empty((len(layout.series), len(times)))
         screened = self._screen.screen(layout, times, raw, carried, series[_TERMS:])
         unusable = screened.stale | serviced
         restarts = screened.after_gap | unusable
         live = ~unusable
         excuses = layout.is_apu and not self._as_published
-        excused = self._cycle.follow(series, screened.spans, restarts)
+        excused, stands_by = self._cycle.follow(series, screened.spans, restarts)
         judged = live & ~excused if excuses else live
 
         starts, edges = self._cut(times)
@@ -224,7 +251,7 @@ class Summariser(Stateful):
         tally.tally_series(edges, spans, live, judged, raw, series, sums)
         if excuses:
             coarse_gaps = screened.after_gap & (spans >= COARSE)
-            _excuse_before_gaps(layout, windows, sums, edges, coarse_gaps)
+            _excuse_before_gaps(layout, windows, sums, edges, coarse_gaps, self._cycle.venting)
         if self._medians:
             self._medians.add(times[judged], series[_TERMS:][layout.is_analog][:, judged])
 
@@ -232,7 +259,7 @@ class Summariser(Stateful):
         self._open_window = windows[-1].copy()
         self._open_sums = sums[-1].copy()
         if len(starts) > 1:
-            yield self._closed(starts[:-1], windows[:-1], sums[:-1])
+            yield self._closed(starts[:-1], windows[:-1], sums[:-1], stands_by[edges[1:-1]])
 
     def _cut(self, times: Ints) -> tuple[Ints, Ints]:
         """The starts of the open window and of those that `times` reach, and each one's rows."""
@@ -245,12 +272,14 @@ class Summariser(Stateful):
         edges[1:] = ends
         return numbers[ends] * self._window, edges
 
-    def _closed(self, starts: Ints, windows: Floats, sums: Floats) -> Summaries:
+    def _closed(self, starts: Ints, windows: Floats, sums: Floats, stands_by: Flags) -> Summaries:
         layout = self.layout
         points = np.empty((len(starts), len(layout.features)), np.float32)
         tally.describe(
             windows, sums, layout.sources, layout.is_spread, layout.memories, self._trailing, points
         )
+        if stands_by.any() and not self._as_published:
+            points[np.ix_(stands_by, layout.needs_work)] = np.nan
         if self._from_means:
             points[:, layout.is_spread] = np.nan
             if (run := layout.index(RUN, Statistic.MEAN)) is not None:
@@ -280,15 +309,19 @@ def _in_layout(
 
 
 def _excuse_before_gaps(
-    layout: FeatureLayout, windows: Floats, sums: Floats, edges: Ints, after_gap: Flags
+    layout: FeatureLayout, windows: Floats, sums: Floats, edges: Ints, after_gap: Flags, venting: float
 ) -> None:
     """Only the next reading shows that a long mean was the last before a gap."""
     if after_gap.any():
         excused = after_gap[edges[1:-1]]
         if "DV_pressure" in layout.series:
             dryer = sums[:-1, layout.series.index("DV_pressure")]
-            excused &= dryer[:, tally.TOTAL] <= VENTING_BAR * dryer[:, tally.COUNT]
+            excused &= dryer[:, tally.TOTAL] <= venting * dryer[:, tally.COUNT]
         windows[:-1][excused, tally.JUDGED_SPAN] = 0
+
+
+def _columns(columns: slice, *arrays: NDArray[Any]) -> list[NDArray[Any]]:
+    return [np.ascontiguousarray(array[..., columns]) for array in arrays]
 
 
 def _padded(rows: Floats, length: int) -> Floats:
