@@ -23,7 +23,6 @@ from wheeltap.models.apu.detector import ApuDetector, ScoredWindows
 from wheeltap.models.apu.episode_tracker import EpisodeChange
 from wheeltap.models.apu.features import Statistic
 from wheeltap.models.apu.paper import PaperScorer
-from wheeltap.models.apu.summaries import Summariser
 from wheeltap.monitor.coverage import Coverage, ValueCounts
 from wheeltap.monitor.merging import new_signals
 from wheeltap.monitor.pace import SignalPace
@@ -69,6 +68,7 @@ class ApuMonitor(Stateful):
             config.preset,
             config.first_stage,
             confirm_after=config.confirm_after,
+            levels=config.levels,
             sensitivity=config.sensitivity,
         )
         self._anomaly = AnomalyAlarm(train_id, component, config.model_version)
@@ -126,7 +126,7 @@ class ApuMonitor(Stateful):
     def summarise_late(self, readings: Readings) -> HistoryWindows:
         """The window means of values from an earlier period. Nothing is judged or learned."""
         readings = readings.with_signals((*self.signals, *new_signals(readings, self.signals)))
-        summariser = Summariser(self.window)
+        summariser = self._detector.summariser.for_another_period()
         aligned = self._pace.for_another_period().align(readings, flush=True)
         closed = [*chain.from_iterable(map(summariser.summarise, aligned)), *summariser.finish()]
         unscored = [ScoredWindows(part, np.full(len(part), np.nan), []) for part in closed]

@@ -11,6 +11,7 @@ from wheeltap.domain.alarms import Verdict
 from wheeltap.domain.arrays import Flags, Floats
 from wheeltap.domain.batches import Readings, Windows
 from wheeltap.domain.errors import BadInputError
+from wheeltap.domain.levels import CompressorLevels
 from wheeltap.domain.packing import State
 from wheeltap.domain.state import Stateful, StoredAs
 from wheeltap.domain.times import MINUTE, Micros
@@ -22,6 +23,7 @@ from wheeltap.models.apu.first_stage import BUILT_IN, checked_first_stage
 from wheeltap.models.apu.guarded import GuardedScorer
 from wheeltap.models.apu.paper import PaperScorer
 from wheeltap.models.apu.summaries import Summaries, Summariser
+from wheeltap.models.apu.working_levels import WorkingLevels
 
 Preset: TypeAlias = Literal["default", "paper"]
 
@@ -85,6 +87,8 @@ class ApuDetector(Stateful):
     confirm_after
         How long an excursion must last to be an episode, in microseconds, unless the air is running
         out. By default 25 minutes; for other machinery 2 to 25 windows; and 0 for "paper".
+    levels
+        Those of the compressor's levels that are stated. The others are learned from its cycles.
     sensitivity
         Multiplies each distance from the learned normal: at 2, half the departure is anomalous.
         The fixed limits stay where they are.
@@ -122,6 +126,7 @@ class ApuDetector(Stateful):
         first_stage: str = BUILT_IN,
         *,
         confirm_after: Micros | None = None,
+        levels: CompressorLevels | None = None,
         sensitivity: float = 1.0,
     ) -> None:
         check_settings(window, warmup, preset, first_stage)
@@ -132,7 +137,7 @@ class ApuDetector(Stateful):
         self._preset = preset
         self._confirm_after = confirm_after
         self._first_stage = checked_first_stage(first_stage)
-        self._summariser = Summariser(window, as_published=preset == "paper")
+        self._summariser = Summariser(window, as_published=preset == "paper", levels=levels)
         self._start_afresh(self._summariser.layout)
 
     def score(self, readings: Readings) -> Windows:
@@ -156,6 +161,11 @@ class ApuDetector(Stateful):
     def signals(self) -> tuple[str, ...]:
         """The signals that are monitored."""
         return self._summariser.layout.signals
+
+    @property
+    def summariser(self) -> Summariser:
+        """The part that knows the compressor's levels and its load cycle."""
+        return self._summariser
 
     @property
     def cases(self) -> list[AnomalyCase]:
@@ -211,7 +221,7 @@ class ApuDetector(Stateful):
     def rebaseline(self) -> list[EpisodeChange]:
         """Forget what is normal and warm up again. Verdicts are kept."""
         self._tracker.end_episode()
-        self._summariser.reset_trailing_means()
+        self._summariser.relearn()
         self.scorer = self._new_scorer()
         return self._tracker.take_changes()
 
@@ -229,7 +239,10 @@ class ApuDetector(Stateful):
 
     def to_state(self) -> State:
         """All that has been learned, for `from_state` with the same settings."""
-        return super().to_state() | {"judged_signals": list(self.layout.signals)}
+        return super().to_state() | {
+            "judged_signals": list(self.layout.signals),
+            "judged_levels": self.layout.levels.to_state(),
+        }
 
     def restore(self, state: State) -> Self:
         """Go on from the state of a detector with the same window, preset and first stage."""
@@ -237,7 +250,8 @@ class ApuDetector(Stateful):
         return self
 
     def _restore(self, state: State) -> None:
-        self._start_afresh(layout_of(tuple(state["judged_signals"]), self.layout.window))
+        levels = WorkingLevels.from_state(state.get("judged_levels", {}))
+        self._start_afresh(layout_of(tuple(state["judged_signals"]), self.layout.window, levels))
         super()._restore(state)
 
     def _start_afresh(self, layout: FeatureLayout) -> None:
@@ -280,7 +294,7 @@ class ApuDetector(Stateful):
 
     def _change_layout(self, layout: FeatureLayout, now: Micros) -> list[EpisodeChange]:
         before = self.layout.signals
-        if before == layout.signals:
+        if layout is self.layout or (before, self.layout.levels) == (layout.signals, layout.levels):
             return []
         if before and layout.signals[: len(before)] == before:
             self.layout = layout

@@ -24,6 +24,7 @@ CYCLE: Micros = 15 * MINUTE
 
 _PART_OF_A_RUN: Micros = MINUTE  # Counted under load only.
 _HARMLESS_SIDE = 10.0  # How much further a feature may stray in a direction that harms nothing.
+_PORTO = WorkingLevels()
 _LARGEST = 1e15  # Beyond this an unknown signal holds a sentinel, and its square would overflow.
 
 
@@ -113,7 +114,15 @@ _MOVES_WITH_AIR_USE = {
 # A door or a fan has these too, so they are a compressor's only once they show its load cycle.
 _OF_ANY_MACHINE = {"Motor_current", "Oil_temperature"}
 # A unit that stands by says nothing of what these show when it works.
-_SHOWN_BY_WORK = {*TERMS, "TP2", "H1", "Motor_current", "Oil_temperature", "Flowmeter", "Towers"} - {PIPE_DROP}
+_SHOWN_BY_WORK = {
+    *TERMS,
+    "TP2",
+    "H1",
+    "Motor_current",
+    "Oil_temperature",
+    "Flowmeter",
+    "Towers",
+} - {PIPE_DROP}
 
 
 class FeatureLayout:
@@ -147,20 +156,14 @@ class FeatureLayout:
             [self.is_apu and (f.memory > 0 or f.series == RUN) for f in features], bool
         )
         self.memories = np.array([f.memory for f in features], np.float64)
-        self.needs_work = ~self.is_spread & np.array([f.series in _SHOWN_BY_WORK for f in features], bool)
+        self.needs_work = ~self.is_spread & np.array(
+            [f.series in _SHOWN_BY_WORK for f in features], bool
+        )
         harmful = np.array([f.harm.value for f in features], bool).reshape(-1, 2).T
         self.leeway = np.where(harmful, 1.0, _HARMLESS_SIDE)
         """Multiplies the tolerances: one row for changes upward, one for changes downward."""
         self.is_analog = np.array([not sensor.digital for sensor in self.sensors], bool)
-        self._scale_to(WorkingLevels())
-
-    def at(self, levels: WorkingLevels) -> "FeatureLayout":
-        """The same features, for a compressor that works at these levels."""
-        if levels == self.levels or not self.is_apu:
-            return self
-        other = copy.copy(self)
-        other._scale_to(levels)
-        return other
+        self._scale_to(_PORTO)
 
     def index(self, series: str, statistic: Statistic) -> int | None:
         """The position of a feature, if this layout has it."""
@@ -190,13 +193,25 @@ class FeatureLayout:
         self.tolerances = tolerances
         self.typical = np.where(self.is_spread, np.nan, typical)
         self.headroom = ceilings - self.typical
-        self.bounds = np.array([levels.possible(s) for s in self.sensors], np.float64).reshape(-1, 2)
+        self.bounds = np.array([levels.possible(s) for s in self.sensors], np.float64).reshape(
+            -1, 2
+        )
 
 
 @functools.lru_cache(maxsize=256)
-def layout_of(signals: tuple[str, ...], window: Micros) -> FeatureLayout:
-    """Trains with the same signals share one layout."""
-    return FeatureLayout(signals, window)
+def layout_of(
+    signals: tuple[str, ...], window: Micros, levels: WorkingLevels = _PORTO
+) -> FeatureLayout:
+    """Trains with the same signals share all of a layout that does not depend on their levels."""
+    shared = _shared_layout(signals, window)
+    if not shared.is_apu:
+        return shared
+    layout = copy.copy(shared)
+    layout._scale_to(levels)
+    return layout
+
+
+_shared_layout = functools.lru_cache(maxsize=256)(FeatureLayout)
 
 
 def _features_of(signal: str, window: Micros) -> tuple[Feature, ...]:

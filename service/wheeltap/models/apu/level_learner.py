@@ -51,7 +51,8 @@ _SETTLES_IN = 20 * SECOND
 _MEMORY_FIELDS = 18
 # For each level: its observations so far and their median, its signal's peak and last reading,
 # and what was last published.
-_COUNT, _MEDIAN, _PEAK, _LAST, _VALUE, _IS_LEARNED = range(6)
+_COUNT, _MEDIAN, _PEAK, _LAST, _VALUE, _STAGE = range(6)
+_GUESSED, _LEARNED, _FINAL = range(3)
 
 
 class LevelLearner(Stateful):
@@ -77,16 +78,26 @@ class LevelLearner(Stateful):
 
     def widen(self, signals: tuple[str, ...]) -> None:
         self._roles = np.array([signals.index(s) if s in signals else -1 for s in _SIGNALS])
-        self._wanted = np.array([s for s, row in zip(_SHOWS, self._roles, strict=True) if row >= 0], int)
+        self._wanted = np.array(
+            [s for s, row in zip(_SHOWS, self._roles, strict=True) if row >= 0], int
+        )
+        self._update()
+
+    def reopen(self) -> None:
+        """Keep each learned level only until the unit's next cycles outvote it."""
+        table = self._table
+        table[:, _STAGE] = np.minimum(table[:, _STAGE], _LEARNED)
+        table[:, _COUNT] = table[:, _STAGE] * _ENOUGH
+        table[:, _MEDIAN] = table[:, _VALUE]
+        table[:, _PEAK] = 0
+        self._observed[:] = table[:, [_VALUE]]
+        self._memory[_OTHER_RUNS] = 0
         self._update()
 
     def assume_porto(self) -> None:
-        """Start from Porto's levels, which the unit's own cycles soon outvote."""
-        self._observed[:] = _PORTO[:, None]
-        self._table[:, _COUNT] = _ENOUGH
-        self._table[:, _MEDIAN] = _PORTO
-        self._table[:, _IS_LEARNED] = 1
-        self._update()
+        """Begin as if Porto's levels had been learned."""
+        self._table[:, _STAGE] = _LEARNED
+        self.reopen()
 
     def learn(self, times: Ints, raw: Floats, serviced: Flags) -> int:
         """Read up to the reading from which `levels` is new, and return its row or the length."""
@@ -103,7 +114,7 @@ class LevelLearner(Stateful):
     def learned(self) -> dict[str, float]:
         """The levels that the unit has shown, be they stated or not."""
         rows = zip(_NAMES, self._table.tolist(), strict=True)
-        return {name: row[_VALUE] for name, row in rows if row[_IS_LEARNED]}
+        return {name: row[_VALUE] for name, row in rows if row[_STAGE]}
 
     def _update(self) -> None:
         shown = dict(zip(_NAMES, self._table[:, _VALUE].tolist(), strict=True))
@@ -124,7 +135,7 @@ class LevelLearner(Stateful):
             known=tuple(name for name in _NAMES if name in known),
             mistaken=tuple((ours, unit) for ours, unit in units if unit != ours),
         )
-        self._is_done = bool((self._table[self._wanted, _IS_LEARNED] == 2).all())
+        self._is_done = bool((self._table[self._wanted, _STAGE] == _FINAL).all())
 
 
 def _observe(table: Floats, observed: Floats, level: int, value: float) -> None:
@@ -137,7 +148,9 @@ def _observe(table: Floats, observed: Floats, level: int, value: float) -> None:
             place -= 1
         observed[level, place] = value
         table[level, _COUNT] = count + 1
-        table[level, _MEDIAN] = (observed[level, count // 2] + observed[level, (count + 1) // 2]) / 2
+        table[level, _MEDIAN] = (
+            observed[level, count // 2] + observed[level, (count + 1) // 2]
+        ) / 2
 
 
 def _follow_peak(table: Floats, level: int, value: float, fading: float, is_mean: bool) -> None:
@@ -167,10 +180,16 @@ def _is_healthy_cycle(memory: Floats, now: float, at_reservoir: bool) -> bool:
     """A leaking unit's pressure also wavers, but it falls quickly and recovers slowly."""
     rise = memory[_CREST_AT] - memory[_TROUGH_AT]
     pause = (memory[_LOWEST_AT] if at_reservoir else now) - memory[_CREST_AT]
-    return bool(memory[_CREST] > _LEAST_CHARGE and (not at_reservoir or rise <= min(pause, _LONGEST_RUN)) and memory[_TROUGH_AT] > 0)
+    return bool(
+        memory[_CREST] > _LEAST_CHARGE
+        and (not at_reservoir or rise <= min(pause, _LONGEST_RUN))
+        and memory[_TROUGH_AT] > 0
+    )
 
 
-def _follow_current(memory: Floats, table: Floats, observed: Floats, amps: float, step: float) -> None:
+def _follow_current(
+    memory: Floats, table: Floats, observed: Floats, amps: float, step: float
+) -> None:
     """A run near the peak current counts if it is as long as a compressor's, and the pause longer."""
     run = memory[_RUN_FOR]
     if amps >= max((_UNLOADS_AT if run else _LOADS_AT) * table[_LOADED, _PEAK], _RUNNING_AMPS):
@@ -214,11 +233,13 @@ def _publish(memory: Floats, table: Floats, porto: Floats, is_mean: bool) -> boo
             is_learned = is_learned and 2 * table[_LOADED, _COUNT] > memory[_OTHER_RUNS]
         value = table[level, _MEDIAN] if is_learned else _guess(table, level, porto, is_mean)
         size = table[_LOADED, _VALUE] if level == _IDLE else porto[_OIL] if level == _OIL else value
-        has_moved = abs(value - table[level, _VALUE]) > size * (_LEARNED_STEP if is_learned else _GUESSED_STEP)
-        stage = is_learned + (is_learned and count >= _OBSERVATIONS)
-        if has_moved or stage != table[level, _IS_LEARNED]:
+        has_moved = abs(value - table[level, _VALUE]) > size * (
+            _LEARNED_STEP if is_learned else _GUESSED_STEP
+        )
+        stage = (_FINAL if count >= _OBSERVATIONS else _LEARNED) if is_learned else _GUESSED
+        if has_moved or stage != table[level, _STAGE]:
             table[level, _VALUE] = value
-            table[level, _IS_LEARNED] = stage
+            table[level, _STAGE] = stage
             moved = True
     return moved
 
@@ -280,7 +301,9 @@ def _learn(
                 crest = memory[_CREST]
                 in_proportion = crest * porto[_CUT_IN] / porto[_CUT_OUT]
                 _observe(table, observed, _CUT_OUT, crest)
-                _observe(table, observed, _CUT_IN, memory[_LOWEST] if at_reservoir else in_proportion)
+                _observe(
+                    table, observed, _CUT_IN, memory[_LOWEST] if at_reservoir else in_proportion
+                )
             memory[_RISING] = 1
             memory[_TROUGH_AT] = memory[_LOWEST_AT]
             memory[_CREST] = pressure

@@ -127,7 +127,9 @@ def _either(first: float, second: float) -> float:
     return second if np.isnan(first) else first
 
 
-def _load(at: Floats, outlet: float, charge: float, valve: float, amps: float, span: float) -> float:
+def _load(
+    at: Floats, outlet: float, charge: float, valve: float, amps: float, span: float
+) -> float:
     """The share of a reading's span that the compressor spent under load."""
     if not np.isnan(outlet):
         share = outlet / charge
@@ -176,7 +178,13 @@ def _delivery(at: Floats, memory: Floats, span: float, restarts: bool, pressure:
 
 
 def _is_unpowered(
-    at: Floats, memory: Floats, reading: Floats, span: float, pressure: float, valve: float, load: float
+    at: Floats,
+    memory: Floats,
+    reading: Floats,
+    span: float,
+    pressure: float,
+    valve: float,
+    load: float,
 ) -> bool:
     """Whether the unit needs air and does nothing about it."""
     if pressure >= at[_UNGOVERNED]:
@@ -193,7 +201,13 @@ def _is_unpowered(
 
 
 def _is_resting(
-    at: Floats, memory: Floats, span: float, restarts: bool, pressure: float, load: float, unpowered: bool
+    at: Floats,
+    memory: Floats,
+    span: float,
+    restarts: bool,
+    pressure: float,
+    load: float,
+    unpowered: bool,
 ) -> bool:
     """Whether the train is parked, or filling its reservoirs after being parked or switched off."""
     low = pressure < at[_UNGOVERNED]
@@ -211,7 +225,13 @@ def _is_resting(
 
 
 def _write_terms(
-    terms: Floats, at: Floats, memory: Floats, reading: Floats, span: float, pressure: float, load: float
+    terms: Floats,
+    at: Floats,
+    memory: Floats,
+    reading: Floats,
+    span: float,
+    pressure: float,
+    load: float,
 ) -> None:
     """A term is NaN where the reading says nothing about it."""
     loaded = load > 0.5
@@ -239,7 +259,14 @@ def _write_terms(
 
 @compiled(_either, _load, _delivery, _is_unpowered, _is_resting, _write_terms)
 def _follow(
-    series: Floats, spans: Floats, restarts: Flags, roles: Ints, at: Floats, memory: Floats, excused: Flags, stands_by: Flags
+    series: Floats,
+    spans: Floats,
+    restarts: Flags,
+    roles: Ints,
+    at: Floats,
+    memory: Floats,
+    excused: Flags,
+    stands_by: Flags,
 ) -> None:
     reading = np.empty(len(roles))
     stands_by[0] = memory[_ON_DUTY_LEFT] < 0

@@ -113,7 +113,9 @@ class Summariser(Stateful):
     _open_sums: Floats
     _trailing: Floats
 
-    def __init__(self, window: Micros, *, as_published: bool = False, levels: CompressorLevels | None = None) -> None:
+    def __init__(
+        self, window: Micros, *, as_published: bool = False, levels: CompressorLevels | None = None
+    ) -> None:
         self.learner = LevelLearner(levels or CompressorLevels())
         self._window = window
         self._as_published = as_published
@@ -140,7 +142,12 @@ class Summariser(Stateful):
         """Close the open window, if there is one."""
         if self._open_start is not None:
             starts = np.array([self._open_start])
-            closed = self._closed(starts, self._open_window[None], self._open_sums[None], np.array([self._cycle.stands_by]))
+            closed = self._closed(
+                starts,
+                self._open_window[None],
+                self._open_sums[None],
+                np.array([self._cycle.stands_by]),
+            )
             self._open_start = None
             self._open_window = np.zeros_like(self._open_window)
             self._open_sums = np.zeros_like(self._open_sums)
@@ -159,12 +166,11 @@ class Summariser(Stateful):
         other._widen(self._signals)
         return other
 
-    def forget_levels(self) -> None:
-        self.learner = LevelLearner(self.learner.stated)
-        self._widen(self._signals)
-
-    def reset_trailing_means(self) -> None:
+    def relearn(self) -> None:
+        """The unit may have been changed, so nothing seen so far need hold."""
         self._trailing[:] = 0
+        self.learner.reopen()
+        self._widen(self._signals)
 
     def _restore(self, state: State) -> None:
         if "learner" not in state:  # Release 0.1.0 took every unit for Porto's.
@@ -209,7 +215,7 @@ class Summariser(Stateful):
     def _widen(self, signals: tuple[str, ...]) -> None:
         self._signals = signals
         self.learner.widen(signals)
-        self.layout = layout = layout_of(signals, self._window).at(self.learner.levels)
+        self.layout = layout = layout_of(signals, self._window, self.learner.levels)
         self._open_sums = _padded(self._open_sums, len(layout.series))
         self._trailing = _padded(self._trailing, len(layout.features))
         self._screen.widen(layout)
@@ -226,10 +232,14 @@ class Summariser(Stateful):
             if known:
                 yield from self._tally(*_columns(slice(known), times, raw, serviced, carried))
             self._widen(self._signals)
-            times, raw, serviced, carried = _columns(slice(known, None), times, raw, serviced, carried)
+            times, raw, serviced, carried = _columns(
+                slice(known, None), times, raw, serviced, carried
+            )
         yield from self._tally(times, raw, serviced, carried)
 
-    def _tally(self, times: Ints, raw: Floats, serviced: Flags, carried: Flags) -> Iterator[Summaries]:
+    def _tally(
+        self, times: Ints, raw: Floats, serviced: Flags, carried: Flags
+    ) -> Iterator[Summaries]:
         layout = self.layout
         series = np.empty((len(layout.series), len(times)))
         screened = self._screen.screen(layout, times, raw, carried, series[_TERMS:])
@@ -309,7 +319,12 @@ def _in_layout(
 
 
 def _excuse_before_gaps(
-    layout: FeatureLayout, windows: Floats, sums: Floats, edges: Ints, after_gap: Flags, venting: float
+    layout: FeatureLayout,
+    windows: Floats,
+    sums: Floats,
+    edges: Ints,
+    after_gap: Flags,
+    venting: float,
 ) -> None:
     """Only the next reading shows that a long mean was the last before a gap."""
     if after_gap.any():

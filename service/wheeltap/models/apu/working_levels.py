@@ -79,6 +79,8 @@ def likely_unit(level: float, ours: str) -> str:
     """
     low, high = _PLAUSIBLE[ours]
     fitting = (
-        unit for unit in USUAL_UNITS[ours] if low <= (conversion(unit, ours) or SAME).of(level) <= high
+        unit
+        for unit in USUAL_UNITS[ours]
+        if low <= (conversion(unit, ours) or SAME).of(level) <= high
     )
     return next(fitting, ours)
