@@ -190,7 +190,7 @@ def _is_healthy_cycle(memory: Floats, now: float, at_reservoir: bool) -> bool:
 def _follow_current(
     memory: Floats, table: Floats, observed: Floats, amps: float, step: float
 ) -> None:
-    """A run near the peak current counts if it is as long as a compressor's, and the pause longer."""
+    """A run near the peak current counts if it is a compressor's length, and its pause longer."""
     run = memory[_RUN_FOR]
     if amps >= max((_UNLOADS_AT if run else _LOADS_AT) * table[_LOADED, _PEAK], _RUNNING_AMPS):
         memory[_RUN_FOR] += step

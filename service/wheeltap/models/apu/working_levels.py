@@ -1,4 +1,4 @@
-"""The levels by which a compressor is judged at present, and how they carry Porto's numbers over."""
+"""The levels by which a compressor is judged, and how they carry Porto's numbers over."""
 
 from dataclasses import dataclass
 
