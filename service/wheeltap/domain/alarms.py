@@ -18,6 +18,7 @@ class AlarmKind(StrEnum):
     DEGRADATION_LIMIT = "degradation_limit"
     END_OF_LIFE = "end_of_life"
     LIMIT_EXCEEDED = "limit_exceeded"
+    RECURRING_FAULT = "recurring_fault"
     FAULT_CODE = "fault_code"
 
 

@@ -19,6 +19,7 @@ from wheeltap.domain.times import Micros
 from wheeltap.methods.anomaly import wording
 from wheeltap.methods.anomaly.live import AnomalyAlarm, watched_status
 from wheeltap.methods.anomaly.options import ApuConfig
+from wheeltap.methods.anomaly.recurring import RecurringAlarm
 from wheeltap.models.apu.detector import ApuDetector, ScoredWindows
 from wheeltap.models.apu.episode_tracker import EpisodeChange
 from wheeltap.models.apu.features import Statistic
@@ -45,6 +46,7 @@ class ApuMonitor(Stateful):
     _coverage: Coverage
     _detector: ApuDetector
     _anomaly: AnomalyAlarm
+    _recurring: RecurringAlarm
     _past: PastEpisodes
     _quality: QualityAlarms
     _silence: SilenceAlarm
@@ -72,6 +74,7 @@ class ApuMonitor(Stateful):
             sensitivity=config.sensitivity,
         )
         self._anomaly = AnomalyAlarm(train_id, component, config.model_version)
+        self._recurring = RecurringAlarm(train_id, component, config)
         self._past = PastEpisodes(self._anomaly, config.window)
         self._quality = QualityAlarms(train_id, component)
         self._silence = SilenceAlarm(train_id, component, config.silent_after)
@@ -152,7 +155,9 @@ class ApuMonitor(Stateful):
             seen = self._detector.scorer.windows_seen
             if learned.is_warm or learned.windows_seen > _WORTH_ADOPTING * seen:
                 self._detector.adopt_baseline(review.detector)
-        return self._past.reconcile(review, period, self._silence.last_heard or 0)
+        changes = self._past.reconcile(review, period, self._silence.last_heard or 0)
+        late = [each for each in review.cleared if each.overlaps(*period)]
+        return changes + self._recurring.observe_late(late, period[0])
 
     def follow_up_from(self) -> Micros | None:
         """Up to when a late episode is known to have lasted, if it is time to look further."""
@@ -181,10 +186,14 @@ class ApuMonitor(Stateful):
         self._score = None
         self._workload = DailyWorkload()
         resolved = self._anomaly_alarms(self._detector.rebaseline()) + self._past.end_late_episode()
+        resolved += self._recurring.start_over()
         return self._results(resolved + self._quality.retire_missing())
 
     def feedback(self, alarm_id: str, verdict: Verdict, note: str) -> Results:
-        """Learn from a verdict on a recent `apu_anomaly` alarm. Any other id changes nothing."""
+        """Learn from a verdict on the recurring fault or a recent anomaly. Other ids do nothing."""
+        recurring = self._recurring.episode.alarm
+        if recurring and recurring.id == alarm_id and verdict is Verdict.DISMISSED:
+            return self._results(self._recurring.dismiss())
         cases = self._detector.cases
         if self._anomaly.alarm and self._anomaly.alarm.id == alarm_id:
             if self._past.is_late_episode_open:
@@ -193,11 +202,18 @@ class ApuMonitor(Stateful):
             cases = cases[-1:]  # Its id may come from the late values in which it was first found.
         else:
             cases = [case for case in cases if alarm_id in self._anomaly.ids_of(case)]
+        if cases and verdict is Verdict.DISMISSED:
+            self._recurring.recurrence.discount(cases[0].started_at)
         changes = self._detector.teach(cases[0], verdict, note) if cases else []
         return self._results(self._anomaly_alarms(changes))
 
     def open_alarms(self) -> list[Alarm]:
-        episodes = (self._anomaly, *self._quality.episodes.values(), self._silence.episode)
+        episodes = (
+            self._anomaly,
+            self._recurring.episode,
+            *self._quality.episodes.values(),
+            self._silence.episode,
+        )
         return [episode.alarm for episode in episodes if episode.alarm]
 
     def status(self) -> dict[str, Any]:
@@ -249,7 +265,8 @@ class ApuMonitor(Stateful):
         super()._restore(self.to_state() | kept)
         self.counts.unjudged += Coverage.from_state(state["coverage"], "", self.window).pending
         last_heard = state["silence"]["last_heard"]
-        stored = filter(None, [state["anomaly"], *state["quality"]["alarms"].values()])
+        anomalies = (state["anomaly"], state["recurring"]["episode"])
+        stored = filter(None, [*anomalies, *state["quality"]["alarms"].values()])
         self._overdue += tuple(Alarm.from_state(alarm).resolved(last_heard) for alarm in stored)
 
     def _publish(
@@ -260,11 +277,12 @@ class ApuMonitor(Stateful):
         for scored in parts:
             changes += [(at, 0, alarm) for at, alarm in self._publish_episodes(scored.news)]
             changes += [(at, 1, alarm) for at, alarm in self._quality.inspect(scored.summaries)]
+            changes += [(at, 3, alarm) for at, alarm in self._recurring.observe(scored)]
             windows.append(self._recorded(scored))
             self._workload.add(scored.summaries)
             score = float(scored.scores[-1])
             self._score = None if math.isnan(score) else score
-        # One order for the three sources, whichever batch their changes fall in.
+        # One order for all sources, whichever batch their changes fall in.
         results = self._results([change[2] for change in sorted(changes, key=itemgetter(0, 1))])
         results.windows = windows
         return results

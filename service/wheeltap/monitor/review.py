@@ -13,6 +13,7 @@ from wheeltap.domain.state import Stateful
 from wheeltap.domain.times import MINUTE, Micros
 from wheeltap.methods.anomaly.live import AnomalyAlarm
 from wheeltap.models.apu.detector import ApuDetector
+from wheeltap.models.apu.episode_tracker import Excursion
 
 _SAME_EPISODE_WITHIN = 30 * MINUTE
 _BLUR = 15 * MINUTE  # Means place an episode's ends less sharply than readings do.
@@ -27,6 +28,7 @@ class Review:
         """With no detector, as for a preset that needs more than means, nothing is judged."""
         self.detector = detector
         self.found: dict[str, Alarm] = {}
+        self.cleared: list[Excursion] = []
         self.last_anomalous: Micros = 0
         """The end of the last window of the latest episode."""
         self._alarm = alarm
@@ -46,6 +48,7 @@ class Review:
             return scored, judged, excused
         for part in (*self.detector.observe(means), *self.detector.finish()):
             self.found |= {alarm.id: alarm for _, alarm in self._alarm.publish(part.news)}
+            self.cleared += part.cleared
             windows = part.windows()
             rows = means.times.searchsorted(windows.starts)
             scored.scores[rows] = windows.scores

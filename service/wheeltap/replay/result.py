@@ -78,7 +78,7 @@ class Replay:
         alarms = [alarm for alarm in self.alarms if alarm.kind is not AlarmKind.DATA_QUALITY]
         judged = any(train["judged_from"] for train in self.trains)
         none = "No alarms." if judged else "No alarms, but nothing was judged either."
-        yield Section("Alarms (apu_anomaly)", [tabulate(alarms) if alarms else none])
+        yield Section("Alarms", [tabulate(alarms) if alarms else none])
         if self.scoring and self.scoring.windows:
             yield Section("Against the listed failures", _scoring(self.scoring))
 
@@ -90,6 +90,8 @@ def _scoring(scoring: Scoring) -> list[Block]:
         f"or {_figure(scoring.false_alarms_per_week)} for each train in a week.",
         f"F1 is {_figure(scoring.f1)} over {_counted(scoring.windows, 'window')} with data, with "
         f"precision {_figure(scoring.precision)} and recall {_figure(scoring.recall)}.",
+        f"A recurring_fault alarm warned of {_counted(scoring.warned, 'failure')} by two hours or "
+        f"more, and was open for {scoring.warning_share or 0:.0%} of the time.",
     ]
     rows = [
         [each.train_id, minute_of(each.start), minute_of(each.end), _delay(each.delay_minutes)]

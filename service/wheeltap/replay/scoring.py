@@ -15,6 +15,9 @@ from wheeltap.formats import Failure
 GRACE: Micros = 2 * HOUR
 """An alarm that comes this close to a failure is not false."""
 
+NOTICE: Micros = 2 * HOUR
+"""A warning must have been open for this long when a failure begins."""
+
 Span: TypeAlias = tuple[Micros, Micros]
 """From its start up to, but not including, its end."""
 
@@ -28,6 +31,8 @@ class FailureOutcome:
     end: Micros
     raised_at: Micros | None
     """When the first alarm that overlaps it was raised; None if it was missed."""
+    warned_at: Micros | None = None
+    """When the `recurring_fault` alarm that warned of it was raised; None if there was none."""
 
     @property
     def delay_minutes(self) -> float | None:
@@ -42,6 +47,7 @@ class FailureOutcome:
             "found": self.raised_at is not None,
             "raised_at": optional_rfc3339(self.raised_at),
             "delay_minutes": self.delay_minutes,
+            "warned_at": optional_rfc3339(self.warned_at),
         }
 
 
@@ -56,6 +62,8 @@ class Scoring:
     failing_windows: int = 0
     alarmed_windows: int = 0
     alarmed_failing_windows: int = 0
+    warned_weeks: float = 0.0
+    """The part of `train_weeks` for which a `recurring_fault` was open."""
 
     def __iadd__(self, other: Self) -> Self:
         self.outcomes += other.outcomes
@@ -65,11 +73,21 @@ class Scoring:
         self.failing_windows += other.failing_windows
         self.alarmed_windows += other.alarmed_windows
         self.alarmed_failing_windows += other.alarmed_failing_windows
+        self.warned_weeks += other.warned_weeks
         return self
 
     @property
     def found(self) -> int:
         return sum(outcome.raised_at is not None for outcome in self.outcomes)
+
+    @property
+    def warned(self) -> int:
+        return sum(outcome.warned_at is not None for outcome in self.outcomes)
+
+    @property
+    def warning_share(self) -> float | None:
+        """Read `warned` beside this, since a warning that is always open foresees everything."""
+        return _ratio(self.warned_weeks, self.train_weeks)
 
     @property
     def false_alarms_per_week(self) -> float | None:
@@ -103,6 +121,8 @@ class Scoring:
             "recall": self.recall,
             "f1": self.f1,
             "median_delay_minutes": self.median_delay_minutes,
+            "warned": self.warned,
+            "warning_share": self.warning_share,
             "train_weeks": self.train_weeks,
             "windows": self.windows,
             "outcomes": [outcome.to_json() for outcome in self.outcomes],
@@ -118,7 +138,7 @@ def score_train(
     window: Micros,
     period: tuple[Micros | None, Micros | None] = (None, None),
 ) -> Scoring:
-    """Score one train's `apu_anomaly` alarms over the part of `period` that its data spans.
+    """Score one train's anomalies and warnings over the part of `period` that its data spans.
 
     `starts` are those of the windows that had data, ascending. A failure that names no train is
     taken to be this one's.
@@ -134,13 +154,25 @@ def score_train(
     listed = [failure for failure in failures if failure.train_id in (None, train_id)]
     failing = [(failure.start, max(failure.end, failure.start + 1)) for failure in listed]
     near_failing = [(start - GRACE - 1, stop + GRACE + 1) for start, stop in failing]
+    alarms = list(alarms)
     anomalies = [
         (alarm, (alarm.started_at, data_end if alarm.ended_at is None else alarm.ended_at))
         for alarm in alarms
         if alarm.kind is AlarmKind.APU_ANOMALY
     ]
+    warnings = sorted(
+        (alarm.raised_at, data_end if alarm.ended_at is None else alarm.ended_at)
+        for alarm in alarms
+        if alarm.kind is AlarmKind.RECURRING_FAULT
+    )
     outcomes = [
-        FailureOutcome(train_id, failure.start, failure.end, _first_raised(anomalies, span))
+        FailureOutcome(
+            train_id,
+            failure.start,
+            failure.end,
+            _first_raised(anomalies, span),
+            next((on for on, off in warnings if on + NOTICE <= failure.start < off), None),
+        )
         for failure, span in zip(listed, failing, strict=True)
         if _overlap(span, (begin, end))
     ]
@@ -160,7 +192,17 @@ def score_train(
         failing_windows=int(is_failing.sum()),
         alarmed_windows=int(is_alarmed.sum()),
         alarmed_failing_windows=int((is_failing & is_alarmed).sum()),
+        warned_weeks=_covered(warnings, begin, end) / (7 * DAY),
     )
+
+
+def _covered(spans: Sequence[Span], begin: Micros, end: Micros) -> Micros:
+    """How much of a period lies within any of these spans, which are in order and may overlap."""
+    covered = 0
+    for start, stop in spans:
+        covered += max(min(stop, end) - max(start, begin), 0)
+        begin = max(begin, stop)
+    return covered
 
 
 def _first_raised(anomalies: Sequence[tuple[Alarm, Span]], failure: Span) -> Micros | None:

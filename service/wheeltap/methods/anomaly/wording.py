@@ -27,7 +27,6 @@ from wheeltap.models.apu.features import (
 from wheeltap.models.apu.load_cycle import LONGEST_RUN
 
 _WORTH_NAMING = 0.6
-_MOST_SIGNALS = 5
 _MOST_CLAUSES = 3
 
 # What each term is called, and the signals that it is read from, best first.
@@ -37,7 +36,7 @@ _TERMS = {
     RUN: ("unbroken time under load", "min", _LOAD_SIGNALS),
     STARTS: ("compressor starts", "an hour", _LOAD_SIGNALS),
     IDLE_LOSS: ("pressure lost while idle", "bar a minute", ("TP3", "Reservoirs")),
-    LOADED_CURRENT: ("motor current under load", "A", ("Motor_current",)),
+    LOADED_CURRENT: ("motor current under load (Motor_current)", "A", ("Motor_current",)),
     DRYER_DROP: ("pressure drop across the dryer", "bar", ("TP2", "TP3")),
     PIPE_DROP: ("pressure drop from panel to reservoirs", "bar", ("Reservoirs", "TP3")),
     SEPARATOR_DROP: ("pressure drop from panel to separator", "bar", ("H1", "TP3")),
@@ -48,42 +47,28 @@ _USES_MORE_AIR = {LOAD, RUN, STARTS, IDLE_LOSS}
 
 def summary(layout: FeatureLayout, comparison: FeatureComparison) -> str:
     """The likely cause, then the strongest departures from normal."""
-    ranked = _ranked(comparison)
-    features = [layout.features[index] for index in ranked]
-    # A healthy dryer also vents, for a moment in each cycle, so one window's mean names no cause.
-    rising = {
-        feature.series
-        for index, feature in zip(ranked, features, strict=True)
-        if comparison.observed[index] > comparison.expected[index]
-        and feature.statistic is not Statistic.SPREAD
-        and (index == ranked[0] or layout.is_steady[index])
-    }
-    # The share of time under load says what these signals' means say, and better.
-    repeats = _LOAD_SIGNALS if rising & {LOAD, RUN} else ()
-    clauses: dict[str, str] = {}
-    for index, feature in zip(ranked, features, strict=True):
-        if feature.series not in repeats:
-            observed, expected = _reading(layout, comparison, index)
-            clause = f"{_label(feature)} {_amount(feature, observed)}"
-            clauses.setdefault(feature.series, f"{clause} (normally {_amount(feature, expected)})")
-    cause = _likely_cause(rising, features[0].series) if layout.is_apu else "Unusual readings"
-    return f"{cause}: {'; '.join(list(clauses.values())[:_MOST_CLAUSES])}."
+    strongest = layout.features[_ranked(comparison)[0]].series
+    rising = _rising(layout, comparison)
+    cause = _likely_cause(rising, strongest) if layout.is_apu else "Unusual readings"
+    return f"{cause}: {departures(layout, comparison)}"
+
+
+def departures(layout: FeatureLayout, comparison: FeatureComparison) -> str:
+    """The strongest departures, then the signals that the terms among them were read from."""
+    leading = _leading(layout, comparison)
+    sources = [i for i in _signals_of(layout, comparison, leading).values() if i not in leading]
+    text = f"{_clauses(layout, comparison, leading)}."
+    return f"{text} Seen in {_clauses(layout, comparison, sources)}." if sources else text
 
 
 def evidence(layout: FeatureLayout, comparison: FeatureComparison) -> tuple[Evidence, ...]:
-    """The signals behind the strongest departures. A term is shown as its signal's mean."""
-    found: dict[str, Evidence] = {}
-    for index in _ranked(comparison):
-        name = layout.features[index].series
-        if name in TERMS and layout.is_apu:
-            name, index = _signal_behind(layout, comparison, name) or ("", index)
-        elif layout.features[index].statistic is Statistic.SPREAD:
-            index = _level_unless_alone(layout, comparison, name, index)
-        if name:
-            observed, expected = _reading(layout, comparison, index)
-            signal = Evidence(name, _rounded(observed), _rounded(expected), layout.unit(name))
-            found.setdefault(name, signal)
-    return tuple(found.values())[:_MOST_SIGNALS]
+    """The signals that `departures` names, with the values that it gives for them."""
+    signals = _signals_of(layout, comparison, _leading(layout, comparison))
+    readings = {name: _reading(layout, comparison, index) for name, index in signals.items()}
+    return tuple(
+        Evidence(name, _rounded(observed), _rounded(expected), layout.unit(name))
+        for name, (observed, expected) in readings.items()
+    )
 
 
 def compressor_terms(layout: FeatureLayout, comparison: FeatureComparison) -> dict[str, Any]:
@@ -110,9 +95,65 @@ def drift(layout: FeatureLayout, shifts: list[LevelShift]) -> str | None:
     return f"Normal has moved, and the monitor has followed it: {'; '.join(clauses)}."
 
 
+def series_name(name: str) -> str:
+    """A signal or a term, as it stands after "the"."""
+    if name in _TERMS:
+        return _TERMS[name][0]
+    return f"{APU_SIGNALS[name].meaning} ({name})" if name in APU_SIGNALS else f"signal {name}"
+
+
 def _ranked(comparison: FeatureComparison) -> list[int]:
     order: list[int] = np.argsort(-comparison.strengths, kind="stable").tolist()
     return [order[0], *(i for i in order[1:] if comparison.strengths[i] >= _WORTH_NAMING)]
+
+
+def _rising(layout: FeatureLayout, comparison: FeatureComparison) -> set[str]:
+    """A healthy dryer also vents, for a moment in each cycle, so one window's mean is no sign."""
+    ranked = _ranked(comparison)
+    return {
+        layout.features[index].series
+        for index in ranked
+        if comparison.observed[index] > comparison.expected[index]
+        and layout.features[index].statistic is not Statistic.SPREAD
+        and (index == ranked[0] or layout.is_steady[index])
+    }
+
+
+def _leading(layout: FeatureLayout, comparison: FeatureComparison) -> list[int]:
+    """The features that are furthest from normal, at most one for each series."""
+    # The share of time under load says what these signals' means say, and better.
+    repeats = _LOAD_SIGNALS if _rising(layout, comparison) & {LOAD, RUN} else ()
+    leading: dict[str, int] = {}
+    for index in _ranked(comparison):
+        name = layout.features[index].series
+        if layout.features[index].statistic is Statistic.SPREAD:
+            index = _level_unless_alone(layout, comparison, name, index)
+        if name not in repeats:
+            leading.setdefault(name, index)
+    return list(leading.values())[:_MOST_CLAUSES]
+
+
+def _signals_of(
+    layout: FeatureLayout, comparison: FeatureComparison, features: list[int]
+) -> dict[str, int]:
+    """The signal behind each of these features, and the feature that holds its values."""
+    signals: dict[str, int] = {}
+    for index in features:
+        name = layout.features[index].series
+        if not (layout.is_apu and name in TERMS):
+            signals[name] = index
+        elif source := _signal_behind(layout, comparison, name):
+            signals.setdefault(*source)
+    return signals
+
+
+def _clauses(layout: FeatureLayout, comparison: FeatureComparison, features: list[int]) -> str:
+    clauses = []
+    for index in features:
+        feature = layout.features[index]
+        observed, expected = (_amount(feature, v) for v in _reading(layout, comparison, index))
+        clauses.append(f"{_label(feature)} {observed} (normally {expected})")
+    return "; ".join(clauses)
 
 
 def _likely_cause(rising: set[str], strongest: str) -> str:

@@ -63,6 +63,9 @@ class Excursion:
     layout: FeatureLayout
     snapshot: Snapshot
 
+    def overlaps(self, start: Micros, end: Micros) -> bool:
+        return self.started_at < end and start < self.ended_at
+
 
 class EpisodeTracker(Stateful):
     """An excursion is watched until it has lasted `confirm_after`, and is an episode from then on.

@@ -61,12 +61,12 @@ def acknowledge_alarm(request: Request, id: Id, remark: Remark | None = None) ->
 
 @router.post("/alarms/{id}/feedback", response_model=schemas.AlarmSchema)
 async def judge_alarm(request: Request, id: Id, judgement: Judgement) -> Response:
-    """Confirm or dismiss. The verdict on an `apu_anomaly` also teaches that train's monitor."""
+    """Confirm or dismiss. The monitor learns from those on `apu_anomaly` and `recurring_fault`."""
     node = node_of(request)
     alarms = node.store.alarms
     verdict = judgement.verdict
     alarm = await asyncio.to_thread(alarms.get, id)
-    if alarm["kind"] == AlarmKind.APU_ANOMALY:
+    if alarm["kind"] in (AlarmKind.APU_ANOMALY, AlarmKind.RECURRING_FAULT):
         await node.intake.command(alarm["train_id"], Feedback(id, verdict.value, judgement.note))
     who = actor_of(request, judgement.by)
     return answer(await asyncio.to_thread(alarms.record_verdict, id, verdict, who, judgement.note))
