@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from wheeltap.cli import alarms, jobs, models, tokens
+from wheeltap.cli import alarms, fleet, jobs, models, tokens
 from wheeltap.cli.backup import backup
 from wheeltap.cli.demo import demo
 from wheeltap.cli.fit import fit_app
@@ -43,7 +43,8 @@ def _build(arguments: list[str]) -> typer.Typer:
         app.command()(command)
     # The flags of `fit` come from the methods, which are slow to import.
     app.add_typer(fit_app(with_methods="fit" in arguments), name="fit", no_args_is_help=True)
-    for name, group in (("models", models), ("jobs", jobs), ("alarms", alarms), ("tokens", tokens)):
+    groups = {"fleet": fleet, "models": models, "jobs": jobs, "alarms": alarms, "tokens": tokens}
+    for name, group in groups.items():
         app.add_typer(group.app, name=name, no_args_is_help=True)
     return app
 

@@ -37,7 +37,7 @@ ROLES = {
 }
 """What a compressor's signal can be, and MetroPT's name for it, which the detector goes by."""
 
-_ROLE_OF = {name: role for role, name in ROLES.items()}
+ROLE_OF = {name: role for role, name in ROLES.items()}
 _NO_ROLE = "\t"
 
 
@@ -123,7 +123,7 @@ class Component(Stateful):
             if signal.inner_name == inner_name:
                 return signal
         if known := APU_SIGNALS.get(inner_name):
-            return DescribedSignal(inner_name, _ROLE_OF.get(inner_name), known.unit)
+            return DescribedSignal(inner_name, ROLE_OF.get(inner_name), known.unit)
         return DescribedSignal(inner_name.removesuffix(_NO_ROLE))
 
     def to_json(self) -> dict[str, Any]:

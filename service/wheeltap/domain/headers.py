@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 from wheeltap.domain.names import folded, words
 from wheeltap.domain.signals import APU_SIGNALS
-from wheeltap.domain.units import is_measure, is_unit, split_unit
+from wheeltap.domain.units import between, is_measure, is_unit, split_unit
 
 APU_NAMES = {folded(name): name for name in APU_SIGNALS} | {
     respelling: name
@@ -34,10 +34,18 @@ def names_and_units(header: str) -> Iterator[tuple[str, str]]:
     parts = words(name)
     for cut in range(len(parts) - 1, max(len(parts) - 4, 0), -1):
         ending = " ".join(parts[cut:]).removeprefix("in ")
-        if is_unit(ending):
-            yield "".join(parts[:cut]), unit or ending
+        stem = "".join(parts[:cut])
+        if is_unit(ending) and not _names_a_side(ending, stem):
+            yield stem, unit or ending
     if unit:
         yield folded(unit), ""  # As in `Compressor outlet (TP2)`.
+
+
+def _names_a_side(ending: str, stem: str) -> bool:
+    """`TP2_A` is the pressure of compressor A, and not one in amperes."""
+    if ending not in ("a", "c") or stem not in APU_NAMES:
+        return False
+    return between(ending, APU_SIGNALS[APU_NAMES[stem]].unit) is None
 
 
 def recognised(header: str) -> tuple[str, str] | None:

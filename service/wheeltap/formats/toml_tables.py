@@ -26,6 +26,11 @@ def toml_text(text: str) -> str:
     return json.dumps(text, ensure_ascii=False).replace("\x7f", "\\u007f")
 
 
+def toml_comment(text: str) -> str:
+    """On one line, whatever the text holds."""
+    return "# " + "".join(each if each.isprintable() else " " for each in text)
+
+
 def toml_key(name: str) -> str:
     return name if re.fullmatch(r"[A-Za-z0-9_-]+", name) else toml_text(name)
 

@@ -93,15 +93,11 @@ class ComponentSet(Stateful):
         return [alarm for alarm in alarms if alarm and alarm.id not in self._muted]
 
     def in_own_terms(self, alarm: Alarm) -> Alarm:
-        """With the operator's names and units, and naming its component if there are several."""
-        if alarm.component is None:
-            return alarm
-        for monitor in self.all:
+        """With the operator's names and units."""
+        for monitor in self._by_key.values():
             if monitor.component.name == alarm.component:
-                alarm = alarm_in_own_terms(alarm, monitor.component)
-        if max(len(self._by_key), len(self._class.components)) < 2:
-            return alarm
-        return replace(alarm, summary=f"{alarm.component}: {alarm.summary}")
+                return alarm_in_own_terms(alarm, monitor.component)
+        return alarm
 
     def unheard(self, parts: list[dict[str, Any]]) -> list[str]:
         """A note on the described signals that have not come, as when a name is misspelt."""

@@ -76,8 +76,8 @@ def alarm_with_codes_named(alarm: Alarm, fleet: FleetDescription) -> Alarm:
 def forecast_with_codes_named(forecast: Forecast, fleet: FleetDescription) -> Forecast:
     if forecast.kind not in (ModelKind.WARNING, ModelKind.DISRUPTION):
         return forecast
-    others = forecast.summary.partition("going by ")[2].removesuffix(".").split(", ")
-    codes = [forecast.target, *others]
+    signals = forecast.details.get("signals", ())
+    codes = [forecast.target, *(each["name"] for each in signals if each["unit"] == "events")]
     summary, details = _with_codes_named(forecast.summary, forecast.details, codes, fleet)
     return replace(forecast, summary=summary, details=details)
 
