@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 
 from tests.support import disruption, warning
 from wheeltap.domain.batches import Events
+from wheeltap.domain.description import Code, FleetDescription
 from wheeltap.domain.forecasts import ModelKind
 from wheeltap.domain.packing import pack, unpack
 from wheeltap.domain.records import Record, Tick
@@ -179,3 +180,17 @@ def test_the_forecasts_say_when_codes_are_respelled():
     train.take(signs(NOW + 2 * HOUR, ("242", "speed restriction")))
     assert "'0242' is now '242'" in train.forecasts["warning"].summary
     assert "is now 'speed restriction'" in train.forecasts["disruption"].summary
+
+
+def test_a_warning_and_its_forecast_name_their_codes():
+    names = {CRITICAL: "Inverter overcurrent", PREDECESSORS[0]: "Fan slow"}
+    codes = {code: Code(code, name, f"Check the {name}.") for code, name in names.items()}
+    monitor = TrainMonitor("T", MonitorConfig(fleet=FleetDescription(codes=codes)))
+    serving = {version.slot: id_ for id_, version in versions().items()}
+    events = Events.join([log(), signs(NOW + HOUR), signs(NOW + 2 * HOUR)]).in_order()
+    results = monitor.apply(Record("T", events, LONG_AFTER, serving), versions())
+    (alarm,) = (each for each in monitor.open_alarms() if each.kind == "event_warning")
+    (forecast,) = (each for each in results.forecasts if each.kind == ModelKind.WARNING)
+    for result in (alarm, forecast):
+        assert {each["code"]: each["name"] for each in result.details["codes"]} == names
+        assert result.summary.endswith("“Fan slow”. Check the Inverter overcurrent.")

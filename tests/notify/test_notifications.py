@@ -136,3 +136,22 @@ def test_one_node_of_a_cluster_sends_and_another_takes_over(tmp_path):
             eventually(lambda: receiver.changes()[-1]["state"] == "resolved")
     numbers = [change["change"] for change in receiver.changes()]
     assert numbers == sorted(set(numbers))
+
+
+@pytest.mark.slow
+def test_a_trains_labels_reach_alertmanager_and_webhooks(tmp_path):
+    fleet = tmp_path / "fleet.toml"
+    fleet.write_text('classes.emu.labels = { "home depot" = "north", severity = "mine" }')
+    port = free_port()
+    with alertmanager(tmp_path / "alertmanager", port) as alerts, Receiver() as receiver:
+        sinks = {"alertmanagers": f"http://127.0.0.1:{port}", "webhooks": receiver.url}
+        with Service(
+            tmp_path, warmup=WARMUP, fleet=fleet, webhook_secret=SECRET, **sinks
+        ) as service:
+            service.post("/v1/trains/T/readings", DURING)
+            labels = eventually(alerts)[0]["labels"]
+            change = eventually(receiver.changes)[0]
+    wanted = {"home_depot": "north", "train_class": "emu", "component": "compressor"}
+    assert wanted.items() <= labels.items()
+    assert labels["severity"] in ("warning", "critical")
+    assert change["labels"]["home depot"] == "north"

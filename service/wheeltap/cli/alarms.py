@@ -26,7 +26,7 @@ def list_alarms(
 
     with flags.open_store() as store:
         page = store.alarms.newest(AlarmFilter(state, kind, train), limit=limit)
-    columns = ["id", "train_id", "kind", "severity", "state", "raised_at", "summary"]
+    columns = ["id", "train_id", "component", "kind", "severity", "state", "raised_at", "summary"]
     flags.show_list(page.items, columns)
     if page.more:
         warn(f"These are the latest {limit}; --limit shows more.")

@@ -40,7 +40,7 @@ def _command(kind: ModelKind) -> Any:
         method_flags: Any,
     ) -> None:
         from wheeltap.cli.history_files import read_history
-        from wheeltap.methods.summary import findings, fit_report
+        from wheeltap.methods.summary import findings, fit_report, glossary
         from wheeltap.methods.table import METHODS, checked_params
         from wheeltap.methods.versions import ModelVersion
 
@@ -49,7 +49,7 @@ def _command(kind: ModelKind) -> Any:
         given = vars(method_flags)
         joined = {k: ",".join(v) if isinstance(v, list | tuple) else v for k, v in given.items()}
         params = checked_params(kind, {name: value for name, value in joined.items() if value})
-        _, options = reading.load()
+        settings, options = reading.load()
         history = read_history(method, file, readings, options, with_replaced_parts=True)
         params = method.settled(params, history)
         with progress_bar() as progress:
@@ -57,7 +57,8 @@ def _command(kind: ModelKind) -> Any:
         version = ModelVersion.from_fit(kind, params, fitted)
         out.write_bytes(version.packed)
         if report:
-            report.write_text(fit_report(version, fitted), encoding="utf-8")
+            codes = glossary(settings.description.codes.values(), history)
+            report.write_text(fit_report(version, fitted, codes), encoding="utf-8")
         if as_json:
             identity = {"id": version.id, "kind": kind, "target": version.target, "out": str(out)}
             print_json(identity | version.card)

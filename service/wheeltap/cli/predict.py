@@ -36,6 +36,7 @@ def predict(
     """Apply a fitted model to a file."""
     from wheeltap.cli.history_files import read_history
     from wheeltap.evaluation.page import Section, Table, render_page
+    from wheeltap.methods.summary import glossary
     from wheeltap.methods.table import METHODS
     from wheeltap.methods.versions import ModelVersion
 
@@ -55,6 +56,7 @@ def predict(
     if report:
         sections = [
             Section("Result", [f"By version {version.id}.", *prediction.notes]),
+            *glossary(settings.description.codes.values(), history),
             *prediction.report(),
             Section(_title(rows, _ROWS_REPORTED), [Table(*_table(rows[-_ROWS_REPORTED:]))]),
         ]

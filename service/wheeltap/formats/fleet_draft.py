@@ -35,7 +35,7 @@ _OPENING = f"""\
 [{_CLASS}]
 trains = ["*"]  # Which trains this class describes, such as ["EMU-*"].
 # labels = {{ depot = "north" }}  # For filters and notifications.
-# ignore = ["Counter*"]  # Signals to leave unjudged. Remove their lines below too.
+# ignore = ["Counter*"]  # Signals to leave unjudged, unless a component names them.
 """
 _ADVICE = """\
 To alarm on a fixed limit, add `low` or `high` to a signal, like { unit = "°C", high = 95 }.
@@ -53,9 +53,10 @@ class _Sample:
         self.notes: list[str] = []
 
     def add(self, path: Path, options: ReadOptions) -> None:
-        kind = kind_of_file(path, _as_written(path, options))
+        as_written = _as_written(path, options)
+        kind = kind_of_file(path, as_written)
         if kind == "readings":
-            self._add_readings(path, _as_written(path, options))
+            self._add_readings(path, as_written)
         elif kind == "events":
             parsed = read_events(path.read_bytes(), options, default_id=_NO_TRAIN)
             self.trains.update(parsed.batches)
@@ -101,7 +102,7 @@ def draft_fleet(paths: Sequence[Path], options: ReadOptions) -> str:
             raise BadInputError(f"{path}: {error}") from error
     lines = [_OPENING]
     if trains := sorted(sample.trains - {_NO_TRAIN}):
-        lines.append(toml_comment(f"Trains in the sample: {listed(trains)}."))
+        lines.append(toml_comment(f"Trains in the sample: {listed(trains, most=6)}."))
     lines += [toml_comment(f"In the sample, {note}.") for note in dict.fromkeys(sample.notes)]
     components: dict[str, list[Guess]] = defaultdict(list)
     for tag, columns in sample.columns.items():

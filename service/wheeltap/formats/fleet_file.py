@@ -7,6 +7,8 @@ from wheeltap.domain.description import Code, FleetDescription, TrainClass, matc
 from wheeltap.domain.errors import BadInputError
 from wheeltap.domain.fleet import COMPRESSOR, ROLES, Component, DescribedSignal
 from wheeltap.domain.headers import loosely, names_and_units
+from wheeltap.domain.levels import CompressorLevels
+from wheeltap.domain.names import folded
 from wheeltap.domain.signals import APU_SIGNALS
 from wheeltap.domain.units import USUAL_UNITS, between, conversion, is_measure, split_unit
 from wheeltap.formats.toml_tables import Entry, suggestion, toml_key
@@ -20,6 +22,7 @@ _LEVELS = {
     "oil_temperature": ("oil_temperature",),
 }
 """Each level is in the unit of the first of these roles that the compressor has."""
+_NOT_SIGNALS = ("timestamp", "time", "trainid", "component")
 _SIGNAL_KEYS = ("role", "unit", "inverted", "low", "high")
 
 
@@ -123,6 +126,8 @@ def _signal(header: str, entry: Entry, kind: str | None) -> DescribedSignal:
             raise inner.wrong(f"a name with a dot needs quotes, like signals.{whole}")
     if entry["ignore"].value or entry["role"].value == "ignore":
         raise entry.wrong("to leave a signal out, name it in the class's `ignore` list")
+    if folded(header) in _NOT_SIGNALS:
+        raise entry.wrong("wheeltap needs that column to place each row; describe only signals")
     entry.allow(*_SIGNAL_KEYS)
     role = entry["role"].choice("role", ROLES)
     if role and kind is None:
@@ -174,13 +179,12 @@ def _levels(
     for name, roles in _LEVELS.items():
         if (stated := entry[name].number()) is None:
             continue
-        if stated < 0 and name != "oil_temperature":
-            raise entry[name].wrong("it cannot be negative")
         signal = next((by_role[role] for role in roles if role in by_role), None)
         levels[name] = signal.inward.of(stated) if signal else stated
-    for lower, upper in (("cut_in", "cut_out"), ("idle_current", "loaded_current")):
-        if lower in levels and upper in levels and levels[lower] >= levels[upper]:
-            raise entry.wrong(f"{lower} must be below {upper}")
+    try:
+        CompressorLevels(**levels)
+    except BadInputError as error:
+        raise entry.wrong(str(error)) from None
     return tuple(levels.items())
 
 

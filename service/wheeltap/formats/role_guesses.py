@@ -34,11 +34,16 @@ _OTHER_PARTS = words(
 )
 _SIDES = ("a", "b", "1", "2")
 _TYPICAL = {
-    "bar": {"MPa": 2, "bar": 20, "psi": 300, "kPa": 2000, "mbar": 20_000, "Pa": np.inf},
-    "°C": {"°C": 120, "°F": 260, "K": np.inf},
+    "bar": {
+        "MPa": (0.4, 1.5),
+        "psi": (50, 300),
+        "kPa": (300, 2e3),
+        "mbar": (3e3, 2e4),
+        "Pa": (3e5, 2e6),
+    },
+    "°C": {"°F": (120, 270), "K": (270, 430)},
 }
-"""For each unit, the value that a working compressor's high readings stay below."""
-_AT_FULL_PRESSURE = ("reservoir_pressure", "panel_pressure", "outlet_pressure")
+"""Where a working compressor's high readings lie, in the units that are not ours."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -120,7 +125,7 @@ def _role_by_name(header: str) -> str | None:
 def _with_unit(guess: Guess, all_guesses: list[Guess]) -> Guess:
     if guess.role is None or guess.unit:
         return guess
-    ours = APU_SIGNALS[ROLES[guess.role]].unit
+    ours = _our_unit(guess.role)
     if guess.role == "loaded" and "role" in guess.guessed and np.nanmean(guess.values) > 0.7:
         # A healthy compressor rests for most of the time.
         return replace(guess, inverted=True, guessed=(*guess.guessed, "inverted"))
@@ -129,13 +134,15 @@ def _with_unit(guess: Guess, all_guesses: list[Guess]) -> Guess:
     endings = (unit for _, unit in names_and_units(guess.header) if len(unit) > 1)
     if written := next((unit for unit in endings if between(unit, ours)), None):
         return replace(guess, unit=written)
-    # A dryer's pressure is near 0 in any unit, so it follows the others.
-    full = (each for each in all_guesses if each.role in _AT_FULL_PRESSURE)
-    telling = next(full, guess) if guess.role == "dryer_pressure" else guess
-    high = np.nanpercentile(telling.values, 95)
-    unit = next((unit for unit, top in _TYPICAL.get(ours, {}).items() if high < top), ours)
-    unit = ours if high < 0.3 else unit
-    return replace(guess, unit=unit, guessed=(*guess.guessed, "unit"))
+    # Some pressures rest near 0 in any unit, so the highest speaks for all.
+    alike = [each for each in all_guesses if each.role and _our_unit(each.role) == ours]
+    high = max(np.nanpercentile(each.values, 95) for each in alike if not each.unit)
+    fitting = (unit for unit, (low, top) in _TYPICAL.get(ours, {}).items() if low <= high < top)
+    return replace(guess, unit=next(fitting, ours), guessed=(*guess.guessed, "unit"))
+
+
+def _our_unit(role: str) -> str:
+    return APU_SIGNALS[ROLES[role]].unit
 
 
 def _by_side(guesses: list[Guess]) -> dict[str, list[Guess]]:

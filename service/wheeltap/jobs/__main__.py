@@ -16,12 +16,14 @@ def main() -> None:
     threading.Thread(target=_die_with_the_runner, daemon=True).start()
     os.nice(5)
 
+    from wheeltap.domain.description import Code
     from wheeltap.jobs.fitting import run_attempt
     from wheeltap.store import Store
     from wheeltap.store.jobs import Attempt
 
     attempt = Attempt(**arguments["attempt"])
-    run_attempt(Store(arguments["store_url"]), attempt, arguments["max_rows"])
+    codes = [Code(**code) for code in arguments["codes"]]
+    run_attempt(Store(arguments["store_url"]), attempt, arguments["max_rows"], codes)
 
 
 if __name__ == "__main__":

@@ -5,12 +5,13 @@ from contextlib import suppress
 from typing import Any
 
 from wheeltap.domain.batches import MEASUREMENTS, SENSOR_MEANS
+from wheeltap.domain.description import Code
 from wheeltap.domain.errors import BadInputError, CannotModelError, UnavailableError
 from wheeltap.domain.forecasts import ModelKind, series_of, slot_of
 from wheeltap.domain.progress import Progress
 from wheeltap.evaluation.comparison import describe_comparison, is_win
 from wheeltap.methods.base import Fitted, History, Params, sensor_readings
-from wheeltap.methods.summary import fit_report
+from wheeltap.methods.summary import fit_report, glossary
 from wheeltap.methods.table import METHODS, checked_params
 from wheeltap.methods.versions import ModelVersion
 from wheeltap.store import Store
@@ -19,7 +20,7 @@ from wheeltap.store.jobs import Attempt, Decision
 _SECONDS_BETWEEN_REPORTS = 0.5
 
 
-def run_attempt(store: Store, attempt: Attempt, max_rows: int) -> None:
+def run_attempt(store: Store, attempt: Attempt, max_rows: int, codes: list[Code]) -> None:
     kind = ModelKind(attempt.kind)
     method = METHODS[kind]
     progress = _stored_progress(store, attempt)
@@ -36,7 +37,8 @@ def run_attempt(store: Store, attempt: Attempt, max_rows: int) -> None:
         return
     version = ModelVersion.from_fit(kind, params, fitted)
     decision = Decision(*_verdict(fitted, serving), promoted[-1] if promoted else None)
-    store.jobs.succeed(attempt, version, decision, fit_report(version, fitted))
+    report = fit_report(version, fitted, glossary(codes, history))
+    store.jobs.succeed(attempt, version, decision, report)
 
 
 def _verdict(fitted: Fitted[Any], serving: ModelVersion | None) -> tuple[bool, str]:

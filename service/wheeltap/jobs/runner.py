@@ -11,6 +11,7 @@ from contextlib import suppress
 from dataclasses import asdict
 
 from wheeltap import metrics
+from wheeltap.domain.description import FleetDescription
 from wheeltap.domain.errors import UnavailableError
 from wheeltap.domain.times import SECOND, Micros, format_duration
 from wheeltap.store.jobs import Attempt, Jobs
@@ -21,9 +22,12 @@ _HEARTBEAT_SECONDS = 1.0
 
 
 class JobRunner:
-    def __init__(self, jobs: Jobs, store_url: str, max_rows: int, timeout: Micros) -> None:
+    def __init__(
+        self, jobs: Jobs, store_url: str, max_rows: int, timeout: Micros, fleet: FleetDescription
+    ) -> None:
         self._jobs = jobs
-        self._arguments = {"store_url": store_url, "max_rows": max_rows}
+        codes = [code.to_json() for code in fleet.codes.values()]
+        self._arguments = {"store_url": store_url, "max_rows": max_rows, "codes": codes}
         self._timeout = timeout
 
     async def run(self) -> None:

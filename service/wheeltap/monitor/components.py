@@ -101,7 +101,12 @@ class ComponentSet(Stateful):
 
     def unheard(self, parts: list[dict[str, Any]]) -> list[str]:
         """A note on the described signals that have not come, as when a name is misspelt."""
-        heard = {name for part in parts for name in part["signals"]}
+        heard = {
+            signal["name"]
+            for part in parts
+            for signal in part["described"]
+            if signal["name"] in part["signals"]
+        }
         described = (signal.name for each in self._class.components for signal in each.signals)
         names = ", ".join(dict.fromkeys(name for name in described if name not in heard))
         return [f"Described, but not yet received: {names}."] if names else []

@@ -85,15 +85,19 @@ def routing_of(
             shares[component].append(column._replace(is_copy=place > 0))
         if takers:
             continue
-        if any(matches(name, train_class.ignore) for name, _ in spellings(header)) or (
-            loosely(header) in map(loosely, train_class.ignore)
-        ):
+        if _is_ignored(header, train_class.ignore):
             ignored.append(header)
         else:
             unnamed.append(_as_usually_read(header, fleet))
     for component, columns in _by_default(unnamed, train_class, tag, tagged):
         shares[component] += columns
     return Routing(tuple(Route.of(*share) for share in shares.items() if share[1]), tuple(ignored))
+
+
+def _is_ignored(header: str, patterns: tuple[str, ...]) -> bool:
+    """The reader may have respelled the header, so each pattern is respelled likewise."""
+    respelled = [loosely(name) for pattern in patterns for name, _ in spellings(pattern)]
+    return any(matches(loosely(name), respelled) for name, _ in spellings(header))
 
 
 def _takers(

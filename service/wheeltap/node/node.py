@@ -126,7 +126,7 @@ class Node:
             supervisor.repeat("retention", 10.0, self._prune_if_due)
         if settings.has_role("jobs"):
             limits = (settings.max_job_rows, settings.job_timeout)
-            runner = JobRunner(self.store.jobs, settings.store_url, *limits)
+            runner = JobRunner(self.store.jobs, settings.store_url, *limits, settings.description)
             supervisor.keep_running("the job runner", runner.run)
             supervisor.repeat("the job schedule", 1.0, self._submit_due_jobs)
 

@@ -9,7 +9,7 @@ import numpy as np
 from wheeltap.domain.alarms import Alarm, AlarmKind
 from wheeltap.domain.arrays import Floats
 from wheeltap.domain.batches import Windows
-from wheeltap.domain.fleet import COMPRESSOR
+from wheeltap.domain.fleet import COMPRESSOR, Component
 from wheeltap.domain.signals import APU_SIGNALS
 from wheeltap.domain.times import Micros, to_datetime
 from wheeltap.evaluation.page import Chart, Section, Table, chart_text
@@ -25,6 +25,7 @@ _ROW_PIXELS = 115
 _LINE = "#1f4e79"
 _ALARM_BANDS = {
     AlarmKind.APU_ANOMALY: ("Anomaly alarm", "rgba(213, 60, 40, 0.2)"),
+    AlarmKind.LIMIT_EXCEEDED: ("Limit exceeded", "rgba(230, 150, 20, 0.2)"),
     AlarmKind.DATA_QUALITY: ("Data quality alarm", "rgba(110, 110, 130, 0.14)"),
 }
 
@@ -62,7 +63,10 @@ def _when(alarm: Alarm) -> str:
 
 
 def train_sections(
-    histories: Mapping[str, Windows], alarms: Sequence[Alarm], failures: Mapping[str, Spans]
+    histories: Mapping[str, Windows],
+    alarms: Sequence[Alarm],
+    failures: Mapping[str, Spans],
+    components: Mapping[str, Component],
 ) -> list[Section]:
     """A chart for each train, those with the most alarms first."""
     alarms_of = defaultdict(list)
@@ -77,7 +81,9 @@ def train_sections(
         history = histories[key]
         if len(history):
             listed = failures.get(key.partition(COMPONENT_MARK)[0], ())
-            chart = Chart(_figure(history, alarms_of[key], listed))
+            chart = Chart(
+                _figure(history, components.get(key, Component()), alarms_of[key], listed)
+            )
             title = f"Signals of {key.replace(COMPONENT_MARK, ', ')}"
             sections.append(Section(title, [_caption(history), chart]))
     if len(histories) > MOST_TRAINS:
@@ -96,23 +102,26 @@ def _caption(history: Windows) -> str:
     return caption
 
 
-def _panels(history: Windows) -> list[tuple[str, Floats]]:
+def _panels(history: Windows, component: Component) -> list[tuple[str, Floats]]:
     panels = [("Anomaly score", history.scores)]
     if not np.isnan(history.load_shares).all():
         panels.append(("Time under load (%)", 100 * history.load_shares))
+    described = {signal.name: signal for signal in component.signals}
     for name in history.signals[:MOST_SIGNALS]:
-        known = APU_SIGNALS.get(name)
-        unit = f" ({known.unit})" if known and known.unit else ""
-        title = f"{name}: {known.meaning}{unit}" if known else chart_text(name)
+        signal = described.get(name) or component.signal(name)
+        meaning = f": {APU_SIGNALS[signal.inner_name].meaning}" if signal.role else ""
+        title = chart_text(f"{name}{meaning}" + (f" ({signal.unit})" if signal.unit else ""))
         panels.append((title, history.means[history.signals.index(name)]))
     return panels
 
 
-def _figure(history: Windows, alarms: Sequence[Alarm], failures: Spans) -> Any:
+def _figure(
+    history: Windows, component: Component, alarms: Sequence[Alarm], failures: Spans
+) -> Any:
     from plotly import graph_objects as go
     from plotly.subplots import make_subplots
 
-    panels = _panels(history)
+    panels = _panels(history, component)
     figure = make_subplots(
         len(panels),
         shared_xaxes=True,

@@ -1,11 +1,12 @@
 """What a replay found, as values, as JSON and as a page."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import asdict, astuple, dataclass
+from dataclasses import asdict, astuple, dataclass, field
 from typing import Any, TypeAlias
 
 from wheeltap.domain.alarms import Alarm, AlarmKind
 from wheeltap.domain.batches import Windows
+from wheeltap.domain.fleet import Component
 from wheeltap.domain.times import Micros
 from wheeltap.evaluation.page import Block, Section, Table, render_page
 from wheeltap.replay.files import MOST_ERRORS, RejectedRow
@@ -32,6 +33,8 @@ class Replay:
     histories: dict[str, Windows]
     """By train, thinned for charts; empty unless asked for. A further component's is under the
     train's id, a tab and its name."""
+    components: dict[str, Component] = field(default_factory=dict)
+    """The one that each of the `histories` is of."""
 
     def to_json(self) -> dict[str, Any]:
         return {
@@ -48,7 +51,7 @@ class Replay:
         failures: dict[str, list[tuple[Micros, Micros]]] = {}
         for outcome in self.scoring.outcomes if self.scoring else ():
             failures.setdefault(outcome.train_id, []).append((outcome.start, outcome.end))
-        charts = train_sections(self.histories, self.alarms, failures)
+        charts = train_sections(self.histories, self.alarms, failures, self.components)
         problems = self._data_problems(alarm_table, MOST_ERRORS)
         sections = [self._data(), *self._findings(alarm_table), *charts, *problems]
         return render_page("wheeltap replay", sections)

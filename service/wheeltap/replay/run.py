@@ -10,6 +10,7 @@ from typing import TypeAlias
 
 from wheeltap.domain.batches import Readings, Windows
 from wheeltap.domain.errors import BadInputError
+from wheeltap.domain.fleet import Component
 from wheeltap.domain.names import checked_name
 from wheeltap.domain.progress import Progress, no_progress
 from wheeltap.domain.times import Micros
@@ -106,6 +107,7 @@ def replay(
         notes += _scoring_notes(scoring, failures, {train.train_id for train in trains})
     summaries = [train.summary() for train in trains]
     alarms = [alarm for train in trains for alarm in train.alarms.values()]
+    charted = _charted(trains)
     return Replay(
         readings=sum(summary["readings"] for summary in summaries),
         duplicates=sum(summary["duplicates"] for summary in summaries),
@@ -115,7 +117,8 @@ def replay(
         trains=summaries,
         notes=notes,
         scoring=scoring,
-        histories=_histories(trains),
+        histories={key: history for key, (_, history) in charted.items()},
+        components={key: component for key, (component, _) in charted.items()},
     )
 
 
@@ -150,11 +153,11 @@ def _sorted(reader: FileReader, folder: Path, progress: Progress) -> Iterator[tu
             progress((1 + done / sort.rows) / 2, "replaying in order")
 
 
-def _histories(trains: Sequence[TrainReplay]) -> dict[str, Windows]:
+def _charted(trains: Sequence[TrainReplay]) -> dict[str, tuple[Component, Windows]]:
     return {
-        f"{train.train_id}{COMPONENT_MARK}{name}" if place else train.train_id: history
+        f"{train.train_id}{COMPONENT_MARK}{part.name}" if place else train.train_id: (part, history)
         for train in trains
-        for place, (name, history) in enumerate(train.histories.items())
+        for place, (part, history) in enumerate(train.histories.items())
     }
 
 

@@ -10,6 +10,7 @@ import numpy as np
 from wheeltap.domain.alarms import Alarm
 from wheeltap.domain.arrays import Ints
 from wheeltap.domain.batches import Readings, Windows
+from wheeltap.domain.fleet import Component
 from wheeltap.domain.records import Record
 from wheeltap.domain.results import Results
 from wheeltap.domain.times import SECOND, Micros, format_duration, optional_rfc3339
@@ -55,10 +56,10 @@ class TrainReplay:
         """Its rows wait, since the next batch may hold more of them."""
 
     @property
-    def histories(self) -> dict[str, Windows]:
-        """By the name of each component, thinned for charts."""
+    def histories(self) -> dict[Component, Windows]:
+        """Thinned for charts."""
         return {
-            each.component.name: each.component.in_own_terms(record.history.points())
+            each.component: each.component.in_own_terms(record.history.points())
             for each in self._monitor.components.all
             if (record := self._records.get(each.component.key)) and record.history
         }
