@@ -39,7 +39,8 @@ trains = ["*"]  # Which trains this class describes, such as ["EMU-*"].
 """
 _ADVICE = """\
 To alarm on a fixed limit, add `low` or `high` to a signal, like { unit = "°C", high = 95 }.
-To make a component readier to alarm, or less ready, add `sensitivity = 1.5`, or 0.7."""
+To make a component readier to alarm, or less ready, add `sensitivity = 1.5`, or 0.7.
+If a flag is 0 while its role holds, add `inverted = true` to it."""
 
 
 class _Sample:
@@ -153,12 +154,8 @@ def _component(name: str, guesses: list[Guess]) -> list[str]:
 
 
 def _signal(guess: Guess) -> str:
-    fields = {
-        "role": guess.role and toml_text(guess.role),
-        "unit": guess.unit and toml_text(guess.unit),
-        "inverted": guess.inverted and "true",
-    }
-    stated = ", ".join(f"{key} = {value}" for key, value in fields.items() if value)
+    fields = {"role": guess.role, "unit": guess.unit}
+    stated = ", ".join(f"{key} = {toml_text(text)}" for key, text in fields.items() if text)
     table = f"{{ {stated} }}" if stated else "{}"
     doubt = f"GUESS: {', '.join(guess.guessed)}. " if guess.guessed else ""
     seen = f"Seen from {np.nanmin(guess.values):.5g} to {np.nanmax(guess.values):.5g}."

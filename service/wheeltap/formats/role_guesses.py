@@ -54,7 +54,6 @@ class Guess:
     values: Floats
     role: str | None = None
     unit: str = ""
-    inverted: bool = False
     guessed: tuple[str, ...] = ()
 
 
@@ -126,9 +125,6 @@ def _with_unit(guess: Guess, all_guesses: list[Guess]) -> Guess:
     if guess.role is None or guess.unit:
         return guess
     ours = _our_unit(guess.role)
-    if guess.role == "loaded" and "role" in guess.guessed and np.nanmean(guess.values) > 0.7:
-        # A healthy compressor rests for most of the time.
-        return replace(guess, inverted=True, guessed=(*guess.guessed, "inverted"))
     if not ours:
         return guess
     endings = (unit for _, unit in names_and_units(guess.header) if len(unit) > 1)
