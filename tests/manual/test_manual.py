@@ -1,5 +1,6 @@
 """The manual is held to the product: its examples run, its links lead somewhere."""
 
+import json
 import os
 import re
 import runpy
@@ -12,6 +13,7 @@ import pytest
 from tests.support.cluster import required_program
 from tests.support.service import Service, environment, eventually
 from tests.support.streams import WARMUP, leaking
+from wheeltap import read_fleet
 from wheeltap.domain.batches import Events
 from wheeltap.settings import load_settings
 from wheeltap_sim.disruptions import recurring_disruptions
@@ -22,6 +24,7 @@ from wheeltap_sim.turnouts import simulate_turnouts
 
 CHECKOUT = Path(__file__).resolve().parents[2]
 DOCS = sorted((CHECKOUT / "docs").rglob("*.md"))
+TUTORIAL = CHECKOUT / "docs/tutorial.md"
 PAGES = [CHECKOUT / "README.md", *DOCS]
 
 
@@ -29,11 +32,11 @@ def examples(page, language):
     return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.DOTALL | re.MULTILINE)
 
 
-def pages_with(*languages, slow=()):
+def pages_with(*languages, slow=(), but=None):
     pages = [
         pytest.param(page, id=page.stem, marks=[pytest.mark.slow] if page in slow else [])
         for page in PAGES
-        if any(examples(page, language) for language in languages)
+        if page != but and any(examples(page, language) for language in languages)
     ]
     return pytest.mark.parametrize("page", pages)
 
@@ -60,7 +63,7 @@ def readers_files():
     }
 
 
-@pages_with("sh", "python", slow=DOCS)
+@pages_with("sh", "python", slow=DOCS, but=TUTORIAL)
 def test_the_examples_run(page, readers_files, tmp_path):
     for name, content in readers_files.items():
         (tmp_path / name).write_bytes(content)
@@ -91,12 +94,49 @@ def test_the_examples_run(page, readers_files, tmp_path):
         service.kill()
 
 
+@pytest.mark.slow
+def test_the_tutorial_leads_to_an_explained_alarm(tmp_path):
+    variables = environment()
+    variables["PATH"] = f"{Path(sys.executable).parent}{os.pathsep}{variables['PATH']}"
+
+    def run(script):
+        command = ["bash", "-euo", "pipefail", "-c", script]
+        done = subprocess.run(command, cwd=tmp_path, env=variables, capture_output=True, text=True)
+        assert done.returncode == 0, done.stderr[-2000:]
+        return done.stdout
+
+    required_program("curl")
+    *offline, sending, asking = examples(TUTORIAL, "sh")
+    _, undescribed, _, described, _ = map(run, offline)
+    assert "Unusual readings" in undescribed
+    assert re.search("compressor-b .* Likely an air leak", described)
+    drafted = (tmp_path / "fleet.toml").read_text().splitlines()
+    for line in examples(TUTORIAL, "toml")[0].splitlines():
+        assert any(each.startswith(line) for each in drafted), line
+
+    assert examples(TUTORIAL, "console") == ["$ wheeltap serve --fleet fleet.toml\n"]
+    with Service(tmp_path / "service", "--fleet", str(tmp_path / "fleet.toml")) as service:
+        variables["WHEELTAP_URL"] = service.url
+        run(sending.replace(":8080", f":{service.port}"))
+        asking = asking.replace(":8080", f":{service.port}")
+
+        def is_explained():
+            summaries = {each["kind"]: each["summary"] for each in json.loads(run(asking))["items"]}
+            assert summaries.keys() == {"apu_anomaly", "fault_code"}
+            return "air leak" in summaries["apu_anomaly"] and "Isolate" in summaries["fault_code"]
+
+        eventually(is_explained)
+
+
 @pages_with("toml")
 def test_the_example_settings_load(page, tmp_path):
     for example in examples(page, "toml"):
         (tmp_path / "wheeltap.toml").write_text(example)
-        named = re.findall(r"^(?:\[\[)?(\w+)", example)[0]
-        assert named in load_settings(tmp_path / "wheeltap.toml").model_fields_set
+        named = re.findall(r"^\[*(\w+)", example)[0]
+        if named in ("classes", "codes"):
+            assert read_fleet(example).digest
+        else:
+            assert named in load_settings(tmp_path / "wheeltap.toml").model_fields_set
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)

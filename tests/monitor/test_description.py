@@ -19,6 +19,7 @@ from tests.support.streams import LEAK_START, START, Train, between, count_value
 from wheeltap import Readings, ReadOptions, read_readings
 from wheeltap.domain import records
 from wheeltap.domain.times import HOUR
+from wheeltap.monitor.translation import text_in_own_terms
 
 AXLES = "[classes.emu.components.axles]\n"
 KIND = 'kind = "compressor"\n'
@@ -196,3 +197,23 @@ def test_sensitivity_decides_whether_a_small_change_is_raised():
 def test_a_letter_after_a_name_tells_compressors_apart_and_is_no_unit():
     train = sent_as_csv("time,TP2_A,TP2_B,Oil_temperature_C\n2025-03-03 07:00,8,9,60\n", "")
     assert signals(train) == {"compressor": {"Oil_temperature"}, "other": {"TP2_A", "TP2_B"}}
+
+
+def test_a_spread_in_fahrenheit_is_scaled_but_not_shifted():
+    readings = sound().with_signals(INNER_NAMES)
+    values = readings.values.copy()
+    swing = 15 * (-1) ** np.arange(len(readings)) * (readings.times >= LEAK_START)
+    values[INNER_NAMES.index("Oil_temperature")] += swing
+    readings = replace(readings, values=values)
+    (usual,) = Train().send(readings).alarms()
+    (alarm,) = Train(config_of()).send(as_the_operator_logs(readings)).alarms()
+    oil = alarm.signals[0]
+    assert (oil.name, oil.unit) == ("T_OIL", "°F")
+    assert oil.observed == pytest.approx(1.8 * usual.signals[0].observed, rel=1e-3)
+    assert f"{oil.observed:.1f} °F" in alarm.summary
+
+
+def test_a_users_note_is_not_translated():
+    (air, _) = config_of().fleet.classes[0].components
+    text = "Reservoirs is low: “Reservoirs drained”"
+    assert text_in_own_terms(text, air) == "MR_PRESS is low: “Reservoirs drained”"

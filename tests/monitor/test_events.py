@@ -187,8 +187,8 @@ def test_a_warning_and_its_forecast_name_their_codes():
     codes = {code: Code(code, name, f"Check the {name}.") for code, name in names.items()}
     monitor = TrainMonitor("T", MonitorConfig(fleet=FleetDescription(codes=codes)))
     serving = {version.slot: id_ for id_, version in versions().items()}
-    events = Events.join([log(), signs(NOW + HOUR), signs(NOW + 2 * HOUR)]).in_order()
-    results = monitor.apply(Record("T", events, LONG_AFTER, serving), versions())
+    events = Events.join([Events.of([NOW - 9 * DAY], ["7500"]), signs(NOW - 7 * HOUR)])
+    results = monitor.apply(Record("T", events, NOW + HOUR, serving), versions())
     (alarm,) = (each for each in monitor.open_alarms() if each.kind == "event_warning")
     (forecast,) = (each for each in results.forecasts if each.kind == ModelKind.WARNING)
     for result in (alarm, forecast):

@@ -1,11 +1,13 @@
 """The parts that a train is made of, and which of its signals belong to which."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any, TypeVar
 
 import numpy as np
 
+from wheeltap.domain.alarms import Evidence
 from wheeltap.domain.batches import Windows
 from wheeltap.domain.signals import APU_SIGNALS
 from wheeltap.domain.state import Stateful
@@ -125,6 +127,24 @@ class Component(Stateful):
         if known := APU_SIGNALS.get(inner_name):
             return DescribedSignal(inner_name, ROLE_OF.get(inner_name), known.unit)
         return DescribedSignal(inner_name.removesuffix(_NO_ROLE))
+
+    def first_signal(self, inner_names: Sequence[str]) -> DescribedSignal:
+        """The first of these that is described, or else the first of them."""
+        described = {signal.inner_name for signal in self.signals}
+        return self.signal(next(filter(described.__contains__, inner_names), inner_names[0]))
+
+    def own_evidence(self, evidence: Evidence, *, is_difference: bool = False) -> Evidence:
+        """With the operator's name and unit in place of the detector's."""
+        signal = self.signal(evidence.name)
+        if signal not in self.signals:
+            return replace(evidence, name=signal.name)
+        observed, expected = (
+            None
+            if each is None
+            else float(f"{signal.shown(each, is_difference=is_difference):.5g}")
+            for each in (evidence.observed, evidence.expected)
+        )
+        return Evidence(signal.name, observed, expected, signal.unit)
 
     def to_json(self) -> dict[str, Any]:
         """What a train's status says of it."""

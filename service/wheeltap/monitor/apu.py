@@ -225,9 +225,11 @@ class ApuMonitor(Stateful):
             "warmup": {"windows": seen, "needed": needed, "progress": seen / needed},
             "score": self._score,
             "signals": list(self._detector.signals),
-            "drift": wording.drift(self._detector.layout, scorer.shifts()),
+            "drift": wording.drift(self._detector.layout, scorer.shifts(), self.component),
             "notes": self._notes(),
-            "watched": None if self._anomaly.is_open else watched_status(self._detector),
+            "watched": None
+            if self._anomaly.is_open
+            else watched_status(self._detector, self.component),
             "daily": self._workload.figures(),
         }
 

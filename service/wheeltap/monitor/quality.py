@@ -61,6 +61,7 @@ class QualityAlarms(Stateful):
             fault: Episode(train_id, AlarmKind.DATA_QUALITY, fault, component)
             for fault in (FROZEN, *_RAISED_AFTER)
         }
+        self._component = component
         self._ongoing = []
         self._expected_late = {}
 
@@ -174,7 +175,8 @@ class QualityAlarms(Stateful):
         }[fault]
         if len(raised) < len(layout.signals):
             summary += " The other signals are still monitored."
-        signals = tuple(_evidence(layout, each) for each in raised[:_MOST_NAMED])
+        evidence = (_evidence(layout, each) for each in raised[:_MOST_NAMED])
+        signals = tuple(map(self._component.own_evidence, evidence))
         started_at = min(each.started_at for each in raised)
         return self.episodes[fault].report(finding(fault, summary, signals), started_at, now)
 

@@ -15,6 +15,7 @@ from wheeltap.models.apu.feedback import AnomalyCase
 class AnomalyAlarm(Episode):
     def __init__(self, train_id: str, component: Component, model_version: str) -> None:
         super().__init__(train_id, AlarmKind.APU_ANOMALY, component=component)
+        self._part = component
         self._model_version = model_version
 
     def publish(self, news: list[EpisodeChange]) -> list[tuple[Micros, Alarm]]:
@@ -38,7 +39,7 @@ class AnomalyAlarm(Episode):
     def _finding(self, anomaly: Anomaly) -> Finding:
         layout = anomaly.layout
         comparison = anomaly.comparison
-        summary = f"{wording.summary(layout, comparison)} {as_of(anomaly.as_of)}"
+        summary = f"{wording.summary(layout, comparison, self._part)} {as_of(anomaly.as_of)}"
         details: dict[str, Any] = {"as_of": rfc3339(anomaly.as_of)}
         if self.alarm and self.alarm.details.get("late"):
             details["late"] = True
@@ -54,26 +55,27 @@ class AnomalyAlarm(Episode):
             summary += f" It resembles the confirmed alarm {case_id} of {started_at[:10]}"
             summary += f": “{case.note}”" if case.note else "."
         severity = Severity.CRITICAL if anomaly.grave else Severity.WARNING
-        signals = wording.evidence(layout, comparison)
+        signals = wording.evidence(layout, comparison, self._part)
         score = round(anomaly.score, 3)
         return Finding(severity, score, summary, signals, self._model_version, details)
 
 
-def watched_status(detector: ApuDetector) -> dict[str, Any] | None:
+def watched_status(detector: ApuDetector, component: Component) -> dict[str, Any] | None:
     """The excursion that is not yet an alarm, as a component's status gives it."""
     excursion = detector.watched
     if excursion is None:
         return None
     layout = excursion.layout
     snapshot = excursion.snapshot
+    signals = wording.evidence(layout, snapshot.comparison, component)
     return {
         "started_at": rfc3339(excursion.started_at),
         "as_of": rfc3339(snapshot.as_of),
         "lasted_seconds": excursion.lasted / SECOND,
         "confirm_after_seconds": detector.confirm_after / SECOND,
         "score": round(excursion.score, 3),
-        "summary": wording.summary(layout, snapshot.comparison),
-        "signals": [each.to_state() for each in wording.evidence(layout, snapshot.comparison)],
+        "summary": wording.summary(layout, snapshot.comparison, component),
+        "signals": [each.to_state() for each in signals],
     }
 
 

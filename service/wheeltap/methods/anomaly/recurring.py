@@ -34,6 +34,7 @@ class RecurringAlarm(Stateful):
     def __init__(self, train_id: str, component: Component, config: ApuConfig) -> None:
         self.episode = Episode(train_id, AlarmKind.RECURRING_FAULT, component=component)
         self.recurrence = Recurrence(config.window)
+        self._part = component
         self._config = config
 
     def observe(self, scored: ScoredWindows) -> list[tuple[Micros, Alarm]]:
@@ -78,12 +79,14 @@ class RecurringAlarm(Stateful):
             return []
         layout = excursion.layout
         snapshot = excursion.snapshot
-        readings = f"One of them showed: {wording.departures(layout, snapshot.comparison)}"
+        readings = (
+            f"One of them showed: {wording.departures(layout, snapshot.comparison, self._part)}"
+        )
         finding = Finding(
             Severity.WARNING,
             fault.count,
-            f"{_headline(fault, layout.is_apu)} {readings} {as_of(snapshot.as_of)}",
-            wording.evidence(layout, snapshot.comparison),
+            f"{_headline(fault, layout.is_apu, self._part)} {readings} {as_of(snapshot.as_of)}",
+            wording.evidence(layout, snapshot.comparison, self._part),
             self._config.model_version,
             {
                 "count": fault.count,
@@ -94,9 +97,9 @@ class RecurringAlarm(Stateful):
         return self.episode.report(finding, fault.started_at, excursion.known_at)
 
 
-def _headline(fault: RecurringFault, is_apu: bool) -> str:
+def _headline(fault: RecurringFault, is_apu: bool, part: Component) -> str:
     known = _WHAT_HAPPENED.get(fault.symptom) if is_apu else None
-    what = known or f"The {wording.series_name(fault.symptom)} has left its normal range"
+    what = known or f"The {wording.series_name(fault.symptom, part)} has left its normal range"
     days = math.ceil((fault.ended_at - fault.started_at) / DAY)
     period = "a day" if days == 1 else f"{_spelled(days)} days"
     how = "and cleared itself each time"

@@ -1,4 +1,8 @@
-"""Puts the detector's numbers into a fitter's words and physical units."""
+"""Puts the detector's numbers into a fitter's words and physical units.
+
+Amounts and evidence are in the units of the component's own signals. Texts name signals as the
+detector does, and `monitor.translation` puts the operator's names in their place.
+"""
 
 import math
 from typing import Any
@@ -6,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from wheeltap.domain.alarms import Evidence
+from wheeltap.domain.fleet import Component
 from wheeltap.domain.signals import APU_SIGNALS
 from wheeltap.domain.times import MINUTE, rfc3339
 from wheeltap.models.apu.baseline import FeatureComparison
@@ -45,29 +50,34 @@ _DROPS = (DRYER_DROP, PIPE_DROP, SEPARATOR_DROP)
 _USES_MORE_AIR = {LOAD, RUN, STARTS, IDLE_LOSS}
 
 
-def summary(layout: FeatureLayout, comparison: FeatureComparison) -> str:
+def summary(layout: FeatureLayout, comparison: FeatureComparison, part: Component) -> str:
     """The likely cause, then the strongest departures from normal."""
     strongest = layout.features[_ranked(comparison)[0]].series
     rising = _rising(layout, comparison)
     cause = _likely_cause(rising, strongest) if layout.is_apu else "Unusual readings"
-    return f"{cause}: {departures(layout, comparison)}"
+    return f"{cause}: {departures(layout, comparison, part)}"
 
 
-def departures(layout: FeatureLayout, comparison: FeatureComparison) -> str:
+def departures(layout: FeatureLayout, comparison: FeatureComparison, part: Component) -> str:
     """The strongest departures, then the signals that the terms among them were read from."""
     leading = _leading(layout, comparison)
     sources = [i for i in _signals_of(layout, comparison, leading).values() if i not in leading]
-    text = f"{_clauses(layout, comparison, leading)}."
-    return f"{text} Seen in {_clauses(layout, comparison, sources)}." if sources else text
+    text = f"{_clauses(layout, comparison, leading, part)}."
+    return f"{text} Seen in {_clauses(layout, comparison, sources, part)}." if sources else text
 
 
-def evidence(layout: FeatureLayout, comparison: FeatureComparison) -> tuple[Evidence, ...]:
+def evidence(
+    layout: FeatureLayout, comparison: FeatureComparison, part: Component
+) -> tuple[Evidence, ...]:
     """The signals that `departures` names, with the values that it gives for them."""
     signals = _signals_of(layout, comparison, _leading(layout, comparison))
-    readings = {name: _reading(layout, comparison, index) for name, index in signals.items()}
     return tuple(
-        Evidence(name, _rounded(observed), _rounded(expected), layout.unit(name))
-        for name, (observed, expected) in readings.items()
+        part.own_evidence(
+            Evidence(name, _rounded(observed), _rounded(expected), layout.unit(name)),
+            is_difference=layout.features[index].statistic is Statistic.SPREAD,
+        )
+        for name, index in signals.items()
+        for observed, expected in [_reading(layout, comparison, index)]
     )
 
 
@@ -82,24 +92,32 @@ def compressor_terms(layout: FeatureLayout, comparison: FeatureComparison) -> di
     }
 
 
-def drift(layout: FeatureLayout, shifts: list[LevelShift]) -> str | None:
+def drift(layout: FeatureLayout, shifts: list[LevelShift], part: Component) -> str | None:
     if not shifts:
         return None
     clauses = []
     for shift in shifts[:_MOST_CLAUSES]:
         feature = layout.features[shift.feature]
         clauses.append(
-            f"{_label(feature)} from {_amount(feature, shift.before)} to "
-            f"{_amount(feature, shift.after)} since about {rfc3339(shift.since)[:10]}"
+            f"{_label(feature, part)} from {_amount(feature, shift.before, part)} to "
+            f"{_amount(feature, shift.after, part)} since about {rfc3339(shift.since)[:10]}"
         )
     return f"Normal has moved, and the monitor has followed it: {'; '.join(clauses)}."
 
 
-def series_name(name: str) -> str:
+def series_name(name: str, part: Component) -> str:
     """A signal or a term, as it stands after "the"."""
     if name in _TERMS:
         return _TERMS[name][0]
-    return f"{APU_SIGNALS[name].meaning} ({name})" if name in APU_SIGNALS else f"signal {name}"
+    if name not in APU_SIGNALS or _is_own_flag(name, part):
+        return f"signal {name}"
+    return f"{APU_SIGNALS[name].meaning} ({name})"
+
+
+def _is_own_flag(name: str, part: Component) -> bool:
+    """The meaning in the table of signals is that of Porto's valve, which this may not be."""
+    signal = part.signal(name)
+    return APU_SIGNALS[name].digital and (signal.name != name or signal.inverted)
 
 
 def _ranked(comparison: FeatureComparison) -> list[int]:
@@ -147,12 +165,15 @@ def _signals_of(
     return signals
 
 
-def _clauses(layout: FeatureLayout, comparison: FeatureComparison, features: list[int]) -> str:
+def _clauses(
+    layout: FeatureLayout, comparison: FeatureComparison, features: list[int], part: Component
+) -> str:
     clauses = []
     for index in features:
         feature = layout.features[index]
-        observed, expected = (_amount(feature, v) for v in _reading(layout, comparison, index))
-        clauses.append(f"{_label(feature)} {observed} (normally {expected})")
+        reading = _reading(layout, comparison, index)
+        observed, expected = (_amount(feature, value, part) for value in reading)
+        clauses.append(f"{_label(feature, part)} {observed} (normally {expected})")
     return "; ".join(clauses)
 
 
@@ -210,26 +231,37 @@ def _level_unless_alone(
     return next(unusual, spread)
 
 
-def _label(feature: Feature) -> str:
+def _label(feature: Feature, part: Component) -> str:
     name = feature.series
     if feature.tolerance and name in _TERMS:
         return _TERMS[name][0]
-    label = f"{APU_SIGNALS[name].meaning} ({name})" if name in APU_SIGNALS else name
+    label = name
+    if name in APU_SIGNALS:
+        label = f"{name} on" if _is_own_flag(name, part) else series_name(name, part)
     return f"{label} varying by" if feature.statistic is Statistic.SPREAD else label
 
 
-def _amount(feature: Feature, value: float) -> str:
+def _amount(feature: Feature, value: float, part: Component) -> str:
     name = feature.series
     if math.isnan(value):
         return "unknown"
     if not feature.tolerance:
-        return f"{value:.4g}"
+        return f"{value:.4g} {part.signal(name).unit}".rstrip()
     if name == RUN and value >= LONGEST_RUN / MINUTE:
         return f"over {value:.0f} min"
-    if name == LOAD or (name in APU_SIGNALS and APU_SIGNALS[name].digital):
-        return f"{value:.0%}" if name == LOAD else f"{value:.0%} of the time"
-    unit = _TERMS[name][1] if name in _TERMS else APU_SIGNALS[name].unit
+    if name == LOAD:
+        return f"{value:.0%}"
     digits = 2 if feature.tolerance < 0.7 else 1
+    if name in (RUN, STARTS):
+        return f"{value:.{digits}f} {_TERMS[name][1]}"
+    signal = part.first_signal(_TERMS[name][2] if name in _TERMS else [name])
+    ours = APU_SIGNALS[signal.inner_name]
+    is_difference = name in _TERMS or feature.statistic is Statistic.SPREAD
+    value = signal.shown(value, is_difference=is_difference)
+    if ours.digital:
+        return f"{value:.0%} of the time"
+    digits = max(digits + round(math.log10(signal.inward.scale)), 0)
+    unit = _TERMS[name][1].replace(ours.unit, signal.unit, 1) if name in _TERMS else signal.unit
     return f"{round(value, digits) + 0.0:.{digits}f} {unit}"
 
 
