@@ -11,16 +11,51 @@ import numpy as np
 from wheeltap.domain.batches import Events, Series
 from wheeltap.domain.forecasts import ModelKind
 from wheeltap.domain.times import DAY, HOUR, MINUTE, SECOND, Micros
+from wheeltap_sim import intercity
 from wheeltap_sim.apu import ApuSimulator
 from wheeltap_sim.disruptions import SPEED_RESTRICTION, recurring_disruptions
 from wheeltap_sim.events import CRITICAL, PREDECESSORS, planted_events
-from wheeltap_sim.faults import DryerFault, Fault, FrozenLogger, OilLeak, SlowAirLeak, SuddenAirLeak
+from wheeltap_sim.faults import (
+    DryerFault,
+    Fault,
+    FrozenLogger,
+    OilLeak,
+    SlowAirLeak,
+    SuddenAirLeak,
+    WarmingBearing,
+)
+from wheeltap_sim.intercity import IntercitySimulator
 from wheeltap_sim.lifetimes import run_to_failure, still_running
+from wheeltap_sim.train import TrainSimulator
 from wheeltap_sim.turnouts import simulate_turnouts
 
-TRAINS = tuple(f"EMU-{number}" for number in range(301, 313))
+METROS = tuple(f"EMU-{number}" for number in range(301, 313))
+TRAINS = (*METROS, *(f"IC-{number}" for number in range(501, 506)))
 ABOUT_TO_LEAK = "EMU-306"
 CATCH_UP_SPEED = 60
+
+_DOOR_FAULT = "1B20"
+
+DESCRIPTION = f"""\
+# The simulated railway of `wheeltap demo`.
+
+[classes.metro]  # Its signals have MetroPT's names, and so need no entry.
+trains = ["EMU-*"]
+labels = {{ depot = "north", service = "suburban" }}
+
+{intercity.DESCRIPTION}
+[codes]
+{CRITICAL} = {{ name = "Inverter overcurrent", advice = "Inspect the inverter's cooling tonight." }}
+{PREDECESSORS[0]}.name = "Inverter too warm"
+{PREDECESSORS[1]}.name = "Coolant flow low"
+{PREDECESSORS[2]}.name = "DC link ripple"
+{SPEED_RESTRICTION}.name = "Speed restriction"
+
+[codes.{_DOOR_FAULT}]
+name = "Door not locked at speed"
+advice = "Lock the door out of use, and test its interlock."
+alarm = "critical"
+"""
 
 JOBS: dict[ModelKind, dict[str, Any]] = {
     ModelKind.WARNING: {
@@ -43,39 +78,45 @@ _EVENT_DAYS_AHEAD = 365
 _SLOT = 6 * HOUR
 _RESTRICTED_EVERY = {"EMU-303": 7 * DAY, "EMU-308": DAY, "EMU-309": 3 * DAY, "EMU-311": 5 * DAY}
 _ABOUT_TO_FAIL = "EMU-307"
+_NEWCOMER = "EMU-312"
 
 
 @dataclass(frozen=True, slots=True)
-class DemoCompressor:
+class DemoTrain:
     train_id: str
-    simulator: ApuSimulator
+    simulator: TrainSimulator
     live_from: Micros
     """What comes before is history, to be sent at once."""
 
 
-def compressors(now: Micros) -> list[DemoCompressor]:
-    """The first has an air leak. The last is new to the fleet, and so still warming up."""
+def trains(now: Micros) -> list[DemoTrain]:
+    """The first has an air leak."""
     now -= now % MINUTE
-    faults: dict[str, Fault] = {
-        "EMU-301": SuddenAirLeak(now - 2 * HOUR),
-        "EMU-302": OilLeak(now - 6 * HOUR, growth=2 * HOUR),
-        "EMU-303": DryerFault(now - 4 * HOUR),
-        "EMU-304": SlowAirLeak(now - 14 * HOUR),
-        "EMU-305": FrozenLogger(now - 3 * HOUR),
-        ABOUT_TO_LEAK: SuddenAirLeak(now - 45 * MINUTE),
+    sticking = [now - hours * HOUR for hours in (17, 11, 5)]
+    faults: dict[str, list[Fault]] = {
+        "EMU-301": [SuddenAirLeak(now - 2 * HOUR)],
+        "EMU-302": [OilLeak(now - 6 * HOUR, growth=2 * HOUR)],
+        "EMU-303": [DryerFault(now - 4 * HOUR)],
+        "EMU-304": [SlowAirLeak(now - 14 * HOUR)],
+        "EMU-305": [FrozenLogger(now - 3 * HOUR)],
+        ABOUT_TO_LEAK: [SuddenAirLeak(now - 45 * MINUTE)],
+        "EMU-310": [SuddenAirLeak(start, start + 8 * MINUTE) for start in sticking],
+        "IC-501": [WarmingBearing(now - 12 * HOUR, growth=10 * HOUR)],
+        "IC-502": [SuddenAirLeak(now - 3 * HOUR)],
+        # A small crack that was there before the warm-up, so only its class shows it up.
+        "IC-503": [SlowAirLeak(now - 100 * DAY, growth=2500 * DAY)],
     }
     fleet = []
     for seed, train_id in enumerate(TRAINS):
-        fault = faults.get(train_id)
-        simulator = ApuSimulator(
-            now - (10 * HOUR if train_id == TRAINS[-1] else _READINGS_FOR),
+        simulator = (ApuSimulator if train_id in METROS else IntercitySimulator)(
+            now - (10 * HOUR if train_id == _NEWCOMER else _READINGS_FOR),
             seed=seed,
-            faults=[fault] if fault else [],
+            faults=faults.get(train_id, ()),
             period=_READING_EVERY,
-            night_stops=fault is None,  # A fault must not fall in a night stop, unseen.
+            night_stops=train_id not in faults,  # A fault must not fall in a night stop, unseen.
         )
         behind = 75 * MINUTE if train_id == ABOUT_TO_LEAK else 0
-        fleet.append(DemoCompressor(train_id, simulator, now - behind))
+        fleet.append(DemoTrain(train_id, simulator, now - behind))
     return fleet
 
 
@@ -84,7 +125,7 @@ def diagnostic_logs(now: Micros) -> dict[str, Events]:
     start = now - now % _SLOT - _EVENT_DAYS * DAY
     days = _EVENT_DAYS + _EVENT_DAYS_AHEAD
     logs = {}
-    for seed, (train_id, planted) in enumerate(planted_events(TRAINS, days, start=start).items()):
+    for seed, (train_id, planted) in enumerate(planted_events(METROS, days, start=start).items()):
         periods = [_RESTRICTED_EVERY[train_id]] if train_id in _RESTRICTED_EVERY else []
         (restrictions,) = recurring_disruptions(
             1, days, periods=periods, start=start, seed=seed
@@ -93,7 +134,8 @@ def diagnostic_logs(now: Micros) -> dict[str, Events]:
             _predecessor_burst(now - now % _SLOT) if train_id == _ABOUT_TO_FAIL else Events.empty()
         )
         logs[train_id] = Events.join([planted, restrictions, burst]).in_order()
-    return logs
+    door_opened = now - now % MINUTE - 50 * MINUTE
+    return logs | {"IC-504": Events.of([door_opened], [_DOOR_FAULT])}
 
 
 def units(now: Micros) -> dict[str, Series]:

@@ -1,5 +1,6 @@
 """`wheeltap demo`: the real service, and a simulated railway that sends to it."""
 
+import shlex
 import socket
 from contextlib import ExitStack
 from pathlib import Path
@@ -15,6 +16,7 @@ if TYPE_CHECKING:
     from wheeltap.settings import Settings
 
 _LOOPBACK = "127.0.0.1"
+_FLEET_FILE = "fleet.toml"
 
 
 def demo(
@@ -43,22 +45,38 @@ def demo(
     async def run() -> None:
         with ExitStack() as cleanup:
             folder = data_dir or cleanup.enter_context(TemporaryDirectory(prefix="wheeltap-demo-"))
+            _describe_fleet(Path(folder))
             settings = _settings(Path(folder), port, tcp_port)
             async with serving(settings) as service:
                 await give_tour(service.url, f"{_LOOPBACK}:{settings.tcp_port}")
 
     log_to_standard_error("warning")
     run_until_stopped(run)
-    say(f"Stopped. The data is in {data_dir}." if data_dir else "Stopped. No data is left behind.")
+    if data_dir:
+        flags = shlex.join(["--data-dir", str(data_dir), "--fleet", str(data_dir / _FLEET_FILE)])
+        say(f"Stopped. To open the data again, run `wheeltap serve {flags}`.")
+    else:
+        say("Stopped. No data is left behind.")
+
+
+def _describe_fleet(data_dir: Path) -> None:
+    from wheeltap_sim.showcase import DESCRIPTION
+
+    path = data_dir / _FLEET_FILE
+    if path.exists():
+        raise ConflictError(f"the demo would overwrite {path}; name a new folder")
+    data_dir.mkdir(mode=0o700, parents=True, exist_ok=True)
+    path.write_text(DESCRIPTION, "utf-8")
 
 
 def _settings(data_dir: Path, port: int | None, tcp_port: int | None) -> "Settings":
-    """No variable and no file is read, so a simulated alarm can never reach a real pager."""
+    """No variable and no settings file is read, so a simulated alarm can never reach a real pager."""
     from wheeltap.settings import Settings, default_settings
 
     defaults = {name: Settings.model_fields[name].default for name in ("port", "tcp_port")}
     return default_settings(
         data_dir=data_dir,
+        fleet=data_dir / _FLEET_FILE,
         host=_LOOPBACK,
         port=port or _free_port(defaults["port"] if port is None else 0),
         tcp_port=tcp_port or _free_port(defaults["tcp_port"] if tcp_port is None else 0),

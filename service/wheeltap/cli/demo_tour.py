@@ -77,12 +77,12 @@ class _Tour:
             await asyncio.sleep(_POLL_SECONDS)
 
     async def _send_readings(self) -> None:
-        say(f"Sending the compressor readings of {len(showcase.TRAINS)} trains, by TCP.")
+        say(f"Sending the readings of {len(showcase.TRAINS)} trains, by TCP.")
         drivers: list[FleetDriver] = []
-        for compressor in showcase.compressors(self._began):
-            train_id = compressor.train_id
-            start = compressor.live_from
-            read_until = compressor.simulator.read_until
+        for train in showcase.trains(self._began):
+            train_id = train.train_id
+            start = train.live_from
+            read_until = train.simulator.read_until
             history = await asyncio.to_thread(read_until, start)
             await self._tcp.send(train_id, history)
             if not drivers:  # The first alarm should not share the processor with the rest.

@@ -194,6 +194,7 @@ class ComponentMonitor(Stateful):
         status["window_seconds"] = self.live.window / SECOND
         status["normal_bands"] = self.live.normal_bands()
         status["values"] = self.values()
+        status["silent"] = self.live.silent_alarm is not None
         is_built_in = self.component.kind and not self.component.signals
         return status if is_built_in else status_in_own_terms(status, self.component)
 

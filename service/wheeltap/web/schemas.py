@@ -155,6 +155,7 @@ class ComponentSchema(ApiSchema):
     warmup: dict[str, float]
     score: float | None
     signals: list[str]
+    silent: bool = Field(description="Its readings have stopped coming.")
     described: list[DescribedSignalSchema] = Field(description="By the fleet description.")
     sensitivity: float
     window_seconds: float
@@ -211,6 +212,22 @@ class StandingSchema(ApiSchema):
 class ComparisonSchema(Items[StandingSchema]):
     total: int
     standing_out: int
+
+
+class TrainClassSchema(ApiSchema):
+    name: str
+    labels: dict[str, str]
+
+
+class CodeSchema(ApiSchema):
+    code: str
+    name: str | None
+    advice: str | None
+
+
+class DescriptionSchema(ApiSchema):
+    classes: list[TrainClassSchema]
+    codes: list[CodeSchema]
 
 
 class MeasurementsSchema(Items[dict[str, Any]]):

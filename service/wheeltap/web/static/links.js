@@ -5,12 +5,14 @@ import { kindOf } from "./ui/kinds.js";
 
 export const links = {
   fleet: (query) => withQuery("#/", query),
+  comparison: (query) => withQuery("#/compare", query),
   units: (query) => withQuery("#/units", query),
   train: (id, query) => withQuery(path`#/trains/${id}`, query),
   unit: (id) => path`#/units/${id}`,
   alarms: (query) => withQuery("#/alarms", query),
   alarm: (id) => path`#/alarms/${id}`,
-  owner: (alarm) => (kindOf(alarm).ofUnit ? links.unit : links.train)(alarm.train_id),
+  owner: ({ kind, train_id, component }) =>
+    kindOf({ kind }).ofUnit ? links.unit(train_id) : links.train(train_id, { component }),
   models: (query) => withQuery("#/models", query),
   activity: () => "#/activity",
 };

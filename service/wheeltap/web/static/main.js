@@ -10,12 +10,15 @@ import { h, patch } from "./ui/dom.js";
 import { activity } from "./views/activity.js";
 import { alarm } from "./views/alarm.js";
 import { alarms } from "./views/alarms.js";
+import { comparison } from "./views/comparison.js";
 import { fleet, units } from "./views/fleet.js";
 import { models } from "./views/models.js";
 import { owner } from "./views/owner.js";
 
 const REFRESH_EVERY = 4000;
-const LISTS = new Map(Object.entries({ trains: fleet, units, alarms, models, activity }));
+const LISTS = new Map(
+  Object.entries({ trains: fleet, compare: comparison, units, alarms, models, activity }),
+);
 const DETAILS = new Map(Object.entries({ trains: owner, units: owner, alarms: alarm }));
 
 const main = document.querySelector("main");

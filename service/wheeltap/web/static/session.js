@@ -1,10 +1,12 @@
-// What every page shares: who is signed in, the open alarms, and a way to ask for a new picture.
+// What every page shares: who is signed in, the open alarms, the fleet description, and a way to
+// ask for a new picture.
 
 import { get } from "./api.js";
 
 const MOST_AT_ONCE = 10_000;
+const DESCRIPTION_GOOD_FOR = 60_000; // Only a restart of the service changes it.
 
-export const session = { caller: null, openAlarms: [] };
+export const session = { caller: null, openAlarms: [], classes: [], codes: new Map() };
 
 /** Load the page's data again. */
 export const refresh = () => dispatchEvent(new Event("wheeltap:refresh"));
@@ -13,6 +15,7 @@ export const redraw = () => dispatchEvent(new Event("wheeltap:redraw"));
 
 const open = new Map();
 let cursor = null;
+let describedAt = 0;
 let updating = Promise.resolve();
 
 /** Updates take turns, since each goes on from the cursor of the last. */
@@ -22,8 +25,15 @@ export function updateSession() {
 }
 
 async function update() {
-  [session.caller] = await Promise.all([get("v1/me"), followAlarms()]);
+  [session.caller] = await Promise.all([get("v1/me"), followAlarms(), followDescription()]);
   session.openAlarms = [...open.values()].sort(worstFirst);
+}
+
+async function followDescription() {
+  if (Date.now() - describedAt < DESCRIPTION_GOOD_FOR) return;
+  const { classes, codes } = await get("v1/description");
+  Object.assign(session, { classes, codes: new Map(codes.map((each) => [each.code, each])) });
+  describedAt = Date.now();
 }
 
 async function followAlarms() {

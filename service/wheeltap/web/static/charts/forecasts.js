@@ -3,7 +3,7 @@
 import { get, list, path } from "../api.js";
 import { h } from "../ui/dom.js";
 import { dateTime, HOUR, number, percent, sentence } from "../ui/format.js";
-import { modelName } from "../ui/kinds.js";
+import { codeName, modelName } from "../ui/kinds.js";
 import { card } from "../ui/widgets.js";
 import { box, caption, legend, level, line, plot, ribbon, upright } from "./plot.js";
 import { linearScale, timeScale } from "./scales.js";
@@ -39,8 +39,16 @@ export function forecastCard(forecast, series) {
   ]);
 }
 
-/** One signal of a unit, as it was measured. */
-export function seriesChart(allRows, name) {
+/** A chart for each of these signals that has been measured. */
+export function measurementCharts({ measurements: rows, units }, names) {
+  const isCharted = (name) => name !== "failed" && rows.some((row) => Number.isFinite(row[name]));
+  const label = (name) => (Object.hasOwn(units, name) ? `${name} (${units[name]})` : name);
+  return names
+    .filter(isCharted)
+    .map((name) => h("figure", h("figcaption", label(name)), seriesChart(rows, name)));
+}
+
+function seriesChart(allRows, name) {
   const rows = allRows.filter((row) => row[name] !== null);
   const y = linearScale(column(rows, name), { margin: 0.06 });
   const options = { label: `${name} as measured`, x: scaleOf(rows), y, height: 80 };
@@ -68,7 +76,7 @@ function chanceChart({ label, x, rows, alarmLevel }, marks, key) {
 }
 
 function warning({ target, rows, details }) {
-  const label = `Chance of ${target} within ${details.horizon}`;
+  const label = `Chance of ${codeName(target)} within ${details.horizon}`;
   const chart = { label, x: scaleOf(rows), rows, alarmLevel: details.threshold };
   const curve = line(points(rows, "probability"), "measured");
   const marks = [level(details.threshold, "line threshold"), curve];
@@ -76,7 +84,7 @@ function warning({ target, rows, details }) {
 }
 
 function disruption({ target, rows, details }) {
-  const label = `Chance of ${target} in the coming week`;
+  const label = `Chance of ${codeName(target)} in the coming week`;
   const x = timeScale(placeOf(rows[0]), placeOf(rows.at(-1)) + SLOT, 8);
   const bars = points(rows, "probability").map(([start, probability]) => {
     const extent = { left: start + SLOT * 0.08, right: start + SLOT * 0.92, high: probability };

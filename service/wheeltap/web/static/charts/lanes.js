@@ -35,14 +35,19 @@ export function loadLane(chart) {
   return lane(chart, label, shareScale(), shares);
 }
 
-export function signalLane(chart, { name, meaning, unit, digital }, band) {
+export function signalLane(chart, { name, meaning, unit, digital, low, high }, band) {
   const values = chart.rows.map((row) => row[name]);
   const y = digital
     ? shareScale()
     : linearScale([band?.low, band?.high, ...values], { margin: MARGIN, count: 2.5 });
   const now = gauge(values[chart.index], { unit, digital });
   const label = meaning ? [capitalised(meaning), name, now] : [name, null, now];
-  return lane(chart, label, y, values, band && box(band, "band"));
+  // A limit that is far off would flatten the line, so it shows once the signal nears it.
+  const limits = [low, high].filter(
+    (each) => Number.isFinite(each) && each > y.min && each < y.max,
+  );
+  const marks = [band && box(band, "band"), ...limits.map((each) => level(each, "line threshold"))];
+  return lane(chart, label, y, values, marks);
 }
 
 function lane({ x, times, step, shading, uprights }, [title, subtitle, value], y, values, normal) {

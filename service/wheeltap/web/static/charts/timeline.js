@@ -1,11 +1,12 @@
-// One train's alarms, depot visits, events, score and signals, in lanes over the same time axis.
+// A train's alarms, visits and events, and one component's score and signals, over one time axis.
 
 import { constantList, get, list, path } from "../api.js";
 import { links } from "../links.js";
+import { componentsOf, concerns, signalOf } from "../parts/components.js";
 import { redraw } from "../session.js";
 import { h } from "../ui/dom.js";
-import { capitalised, dateTime } from "../ui/format.js";
-import { kindOf } from "../ui/kinds.js";
+import { capitalised, dateTime, duration, score } from "../ui/format.js";
+import { alarmTitle, codeName, kindOf } from "../ui/kinds.js";
 import { loadLane, scoreLane, signalLane } from "./lanes.js";
 import { axisOf, box, legend, linked, plot, upright } from "./plot.js";
 import { linearScale, timeScale } from "./scales.js";
@@ -17,24 +18,31 @@ const ARROWS = { ArrowLeft: -1, ArrowRight: 1, PageUp: -20, PageDown: 20 };
 let cursor = null;
 
 /** `last` is reused unless the period has moved or the train has sent more. */
-export async function loadTimeline(train, [from, to], last) {
-  const version = [from, to, train.readings, train.events, train.held].join();
+export async function loadTimeline(train, component, [from, to], last) {
+  const componentName = component?.name;
+  const { readings, events: eventCount, held, values } = train;
+  const version = JSON.stringify([componentName, from, to, readings, eventCount, held, values]);
   if (last?.version === version) return last;
   const period = { start: new Date(from).toISOString(), end: new Date(to).toISOString() };
+  const wanted = { ...period, points: POINTS, component: componentName };
   const [history, events, known] = await Promise.all([
-    get(path`v1/trains/${train.id}/history`, { ...period, points: POINTS }),
+    get(path`v1/trains/${train.id}/history`, wanted),
     list(path`v1/trains/${train.id}/events`, { ...period, limit: 500 }),
     constantList("v1/signals"),
   ]);
-  const times = history.items.map((row) => Date.parse(row.timestamp));
-  const signals = history.signals.map(
-    (name) => known.find((signal) => signal.name === name) ?? { name },
-  );
-  const step = history.step_seconds * 1000;
-  return { version, from, to, times, rows: history.items, step, signals, events };
+  return {
+    ...{ version, componentName, from, to, events },
+    rows: history.items,
+    times: history.items.map((row) => Date.parse(row.timestamp)),
+    step: history.step_seconds * 1000,
+    signals: history.signals.map((name) => signalOf(name, component, known)),
+    excursions: history.excursions ?? [],
+  };
 }
 
-export function timeline(data, train, alarms, signals) {
+/** `codes` get a strip each, in place of the one for all events. */
+export function timeline(data, train, alarms, { signals, codes = [] }) {
+  const component = componentsOf(train).find(({ name }) => name === data.componentName);
   const x = timeScale(data.from, data.to);
   const inView = ({ left, right }) => left <= x.max && right >= x.min;
   const episodes = alarms
@@ -42,9 +50,15 @@ export function timeline(data, train, alarms, signals) {
     .filter(inView);
   const visits = train.maintenance.map((visit) => spanOf(visit.start, visit.end)).filter(inView);
   const index = rowAtCursor(data);
-  const anomalies = episodes.filter(({ alarm }) => alarm.kind === "apu_anomaly");
+  const anomalies = episodes.filter(
+    ({ alarm }) => kindOf(alarm).shades && concerns(component)(alarm),
+  );
+  const brief = signals.length ? data.excursions.filter(({ alarm_id }) => !alarm_id) : [];
   const shading = [
     ...anomalies.map((span) => box(span, "during-alarm")),
+    ...brief.map(({ started_at, ended_at }) =>
+      box(spanOf(started_at, ended_at), "during-excursion"),
+    ),
     ...visits.map((span) => box(span, "during-visit")),
   ];
   const edges = anomalies
@@ -65,25 +79,27 @@ export function timeline(data, train, alarms, signals) {
       ...cursorControls(data),
     },
     h("div.lane", h("div.muted", timeShown), axisOf(x)),
-    [...Map.groupBy(episodes, ({ alarm }) => alarm.kind)].map(([kind, spans]) =>
-      strip(x, kindOf({ kind }).title, spans.map(alarmMark)),
+    [...Map.groupBy(episodes, ({ alarm }) => alarmTitle(alarm))].map(([title, spans]) =>
+      strip(x, title, spans.map(alarmMark)),
     ),
+    brief.length > 0 && strip(x, "Brief excursions", brief.map(excursionMark)),
     visits.length > 0 && strip(x, "Maintenance", visits.map(visitMark)),
-    data.events.length > 0 && strip(x, "Events", data.events.map(eventMark)),
-    data.rows.length > 0
-      ? [
-          scoreLane(chart),
-          loadLane(chart),
-          signals.map((signal) => signalLane(chart, signal, train.normal_bands[signal.name])),
-        ]
-      : h("p.empty", "There are no readings in this period."),
+    eventStrips(x, data.events, codes),
+    signals.length > 0 && [
+      scoreLane(chart),
+      loadLane(chart),
+      signals.map((signal) => signalLane(chart, signal, component?.normal_bands[signal.name])),
+    ],
+    !data.rows.length && !codes.length && h("p.empty", "There are no readings in this period."),
     h("div.lane", h("div"), axisOf(x)),
-    legend(
-      ["band", "Normal range"],
-      ["line threshold", "Edge of normal"],
-      ["during-alarm", "Compressor alarm"],
-      ["during-visit", "Maintenance"],
-    ),
+    signals.length > 0 &&
+      legend(
+        ["band", "Normal range"],
+        ["line threshold", "Edge of normal, or limit"],
+        ["during-alarm", "Alarm"],
+        ["during-excursion", "Brief excursion"],
+        ["during-visit", "Maintenance"],
+      ),
   );
 }
 
@@ -100,8 +116,21 @@ function alarmMark({ alarm, ...span }) {
 
 const visitMark = (span) => box(span, "visit");
 
-function eventMark({ timestamp, code }) {
-  return box(spanOf(timestamp, timestamp), "event", `${code}, ${dateTime(timestamp)}`);
+function excursionMark({ started_at, ended_at, score: peak }) {
+  const span = spanOf(started_at, ended_at);
+  const text = `${duration(span.right - span.left)} from ${dateTime(started_at)}, with a score of up to ${score(peak)}`;
+  return box({ ...span, low: 0.25, high: 0.75 }, "excursion", text);
+}
+
+function eventStrips(x, events, codes) {
+  if (!codes.length) return events.length > 0 && strip(x, "Events", events.map(eventMark));
+  const byCode = Map.groupBy(events, ({ code }) => code);
+  return codes.map((code) => strip(x, codeName(code), (byCode.get(code) ?? []).map(eventMark)));
+}
+
+function eventMark({ timestamp, code, advice }) {
+  const text = `${codeName(code)}, ${dateTime(timestamp)}${advice ? `. ${advice}` : ""}`;
+  return box(spanOf(timestamp, timestamp), "event", text);
 }
 
 function strip(x, name, marks) {

@@ -8,7 +8,7 @@ import { openDialog } from "./dialog.js";
 
 export const depotButtons = ({ id, status }) => [
   status === "maintenance" ? endMaintenance(id) : startMaintenance(id),
-  rebaseline(id),
+  rebaselineButton(id),
 ];
 
 const timeField = (label, name, hint) =>
@@ -49,12 +49,17 @@ const endMaintenance = (id) =>
     outcome: `${id} is back in service.`,
   });
 
-const rebaseline = (id) =>
-  command(id, "rebaseline", {
-    title: `Re-baseline ${id}`,
+/** For one component, or else for the whole train. */
+export function rebaselineButton(id, component) {
+  const subject = component ? `${component} of ${id}` : id;
+  const scope = component ? "this component" : "every component of this train";
+  return command(id, "rebaseline", {
+    title: `Re-baseline ${subject}`,
     verb: "Re-baseline",
     explanation:
-      "The monitor forgets what was normal for this train and warms up again. Do this after a " +
-      "part is replaced, and only if the train is sound. It cannot be undone.",
-    outcome: `${id} is learning its new normal.`,
+      `The monitor forgets what was normal for ${scope} and warms up again. Do this after a ` +
+      "part is replaced, and only if all is sound. It cannot be undone.",
+    body: () => ({ component }),
+    outcome: `${subject} is learning its new normal.`,
   });
+}

@@ -5,7 +5,7 @@ import { openDialog } from "../dialogs/dialog.js";
 import { links } from "../links.js";
 import { h } from "../ui/dom.js";
 import { capitalised, sentence } from "../ui/format.js";
-import { kindOf } from "../ui/kinds.js";
+import { alarmTitle, kindOf } from "../ui/kinds.js";
 import { controls, tag, when } from "../ui/widgets.js";
 import { actionButton, perform, remarkFields, remarkOf, rememberedName } from "./actions.js";
 
@@ -18,7 +18,7 @@ const VERDICTS = {
   Dismiss: {
     verdict: "dismissed",
     meaning: "nothing is wrong",
-    lesson: "The train's monitor learns not to raise this pattern again.",
+    lesson: "The component's monitor learns not to raise this pattern again.",
   },
 };
 
@@ -43,10 +43,11 @@ export function alarmList(alarms, { named = true } = {}) {
 }
 
 function alarmItem(alarm, named) {
-  const title = [kindOf(alarm).title, named && ` · ${alarm.train_id}`];
+  const title = [named && `${alarm.train_id} · `, alarmTitle(alarm)];
   const response = alarm.verdict
     ? `${capitalised(alarm.verdict)} by ${alarm.verdict_by}`
     : alarm.acknowledged && `Acknowledged by ${alarm.acknowledged_by}`;
+  const late = alarm.details.late && " · Found in data that came late";
   const note = alarm.note && [" · ", h("q", alarm.note)];
   return h(
     "li",
@@ -56,7 +57,7 @@ function alarmItem(alarm, named) {
       "div",
       h("a.name", { href: links.alarm(alarm.id) }, title),
       h("p", sentence(alarm.summary)),
-      h("p.muted", "Raised ", when(alarm.raised_at), response && ` · ${response}`, note),
+      h("p.muted", "Raised ", when(alarm.raised_at), late, response && ` · ${response}`, note),
     ),
     controls(!alarm.verdict && buttons(alarm)),
   );

@@ -9,6 +9,7 @@ import { controls, empty, heading, link } from "../ui/widgets.js";
 
 const SECTIONS = [
   ["trains", "Fleet", links.fleet()],
+  ["compare", "Compare", links.comparison()],
   ["units", "Units", links.units()],
   ["alarms", "Alarms", links.alarms()],
   ["models", "Models", links.models()],

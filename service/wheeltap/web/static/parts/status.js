@@ -1,25 +1,37 @@
-// A train's or unit's condition at a glance.
+// The condition of a train, a unit or a component at a glance.
 
 import { h } from "../ui/dom.js";
 import { number, percent, plainName, score } from "../ui/format.js";
+import { DATA_FAULTS } from "../ui/kinds.js";
 import { progress, tag } from "../ui/widgets.js";
 
 const PHASES = { waiting: "No readings yet", maintenance: "In maintenance" };
 
-export function conditionTag({ critical_alarms, open_alarms, fault, status }, isUnit) {
+/** Green only where the readings are being judged. */
+export function conditionTag({ critical_alarms, open_alarms, fault }, isJudged) {
   if (critical_alarms) return tag("critical", "Critical");
   if (open_alarms) return tag("warning", "Warning");
   if (fault) return tag("warning", "Monitor fault");
-  return tag(isUnit || status === "monitoring" ? "good" : "quiet", "No alarm");
+  return tag(isJudged ? "good" : "quiet", "No alarm");
 }
 
-export function phase({ status, warmup }) {
-  if (status !== "warming_up") return PHASES[status] ?? plainName(status);
+/** The worst fault in the data that these open alarms tell of. */
+export function dataFault(alarms) {
+  const faults = new Set(alarms.map(({ details }) => details.fault));
+  return DATA_FAULTS.get([...DATA_FAULTS.keys()].find((fault) => faults.has(fault)));
+}
+
+/** A fault in the data is given in place of "Monitoring", which it would make untrue. */
+export function monitorState({ phase, warmup }, fault) {
+  if (fault && phase !== "maintenance" && (fault.blinds || phase === "monitoring")) {
+    return tag("warning", fault.title);
+  }
+  if (phase !== "warming_up") return PHASES[phase] ?? plainName(phase);
   const share = Math.floor(warmup.progress * 100) / 100;
   return [`Warming up, ${percent(share)}`, progress(share, "Warm-up")];
 }
 
-export const scoreOf = (train) => h(train.score > 1 ? "strong" : "span", score(train.score));
+export const scoreOf = (judged) => h(judged.score > 1 ? "strong" : "span", score(judged.score));
 
 export const tile = (count, text, href) =>
   h("a.tile", { href }, h("strong", number(count)), h("span", text));

@@ -1,6 +1,7 @@
 // Numbers and times as people read them. Times are in the browser's own zone.
 
-export const MINUTE = 60_000;
+export const SECOND = 1000;
+export const MINUTE = 60 * SECOND;
 export const HOUR = 60 * MINUTE;
 export const DAY = 24 * HOUR;
 
@@ -33,11 +34,12 @@ export const score = (value) => value?.toFixed(2) ?? NOTHING;
 export const percent = (share) =>
   Number.isFinite(share) ? `${Math.round(share * 100)}%` : NOTHING;
 
-/** A signal's value. One of a known unit keeps two decimals, so that it holds still as it changes. */
+/** A signal's value. One of a known unit keeps its decimals, so that it holds still as it changes. */
 export function gauge(value, { unit, digital }) {
   if (digital) return percent(value);
   if (unit === "events") return counted(value, "event");
-  return unit && Number.isFinite(value) ? `${value.toFixed(2)} ${unit}` : number(value, unit);
+  if (!unit || !Number.isFinite(value)) return number(value);
+  return `${value.toFixed(Math.abs(value) < 100 ? 2 : 1)} ${unit}`;
 }
 
 export const counted = (count, noun) => `${number(count)} ${noun}${count === 1 ? "" : "s"}`;

@@ -44,7 +44,8 @@ export function facts(pairs, look = "") {
 /** Each column is `[title, cell of an item, class]`. */
 export function table(columns, items) {
   const head = columns.map(([title, , look]) => h("th", { scope: "col", class: look }, title));
-  const cells = (item) => columns.map(([, cell, look]) => h("td", { class: look }, cell(item)));
+  const cells = (item) =>
+    columns.map(([title, cell, look]) => h("td", { class: look, "data-title": title }, cell(item)));
   const rows = items.map((item) => h("tr", { key: item.id }, cells(item)));
   return h("div.scrolls", h("table", h("thead", h("tr", head)), h("tbody", rows)));
 }
@@ -81,9 +82,9 @@ export function field(label, control, hint = null) {
   return h("div.field", { key: `field ${label}` }, labelled, hint && h("small", hint));
 }
 
-/** `options` maps each value to its text. */
+/** `options` maps each value to its text, as an object or as pairs. */
 export function select(attributes, options, chosen) {
-  const items = Object.entries(options).map(([value, text]) =>
+  const items = (Array.isArray(options) ? options : Object.entries(options)).map(([value, text]) =>
     h("option", { value, selected: value === chosen }, text),
   );
   return h("select", attributes, items);

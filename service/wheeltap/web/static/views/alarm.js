@@ -1,16 +1,19 @@
 // One alarm: why it was raised, and what people made of it.
 
 import { constantList, get, list, path } from "../api.js";
-import { forecastCard, loadSeries } from "../charts/forecasts.js";
+import { forecastCard, loadSeries, measurementCharts } from "../charts/forecasts.js";
 import { timeline } from "../charts/timeline.js";
 import { links } from "../links.js";
 import { actionsCard } from "../parts/action-log.js";
 import { actionButton, canOperate, perform, remarkFields, remarkOf } from "../parts/actions.js";
 import { answer, meaningOf, severityTag } from "../parts/alarms.js";
+import { labelText } from "../parts/classes.js";
+import { componentOf, signalOf } from "../parts/components.js";
 import { loadPeriod, periodAround } from "../parts/timeline-card.js";
+import { session } from "../session.js";
 import { h } from "../ui/dom.js";
 import { capitalised, dateTime, duration, gauge, HOUR, sentence } from "../ui/format.js";
-import { kindOf } from "../ui/kinds.js";
+import { alarmTitle, codeName, codeOf, kindOf } from "../ui/kinds.js";
 import { card, controls, facts, heading, link, table, tag } from "../ui/widgets.js";
 
 export const alarm = { title: () => "Alarm", load, draw };
@@ -23,27 +26,31 @@ async function load({ id }, last) {
     constantList("v1/signals"),
     list(path`v1/trains/${alarm.train_id}/forecasts`),
   ]);
-  const hasTimeline = kindOf(alarm).onTimeline && train.clock;
+  const { ofUnit } = kindOf(alarm);
+  const component = componentOf(alarm, train);
   const history =
-    hasTimeline && (await loadPeriod(train, periodAround(alarm, train), last?.history));
+    !ofUnit &&
+    train.clock &&
+    (await loadPeriod(train, component, periodAround(alarm, train), last?.history));
   const forecast =
     alarm.state === "open" && forecasts.find((each) => each.model_version === alarm.model_version);
-  const series = forecast && (await loadSeries(train, [forecast]));
+  const series = (forecast || ofUnit) && (await loadSeries(train, forecast ? [forecast] : []));
   const actions = trainActions.filter(({ subject }) => subject === id);
   return { alarm, train, known, history, forecast, series, actions };
 }
 
 function draw({ alarm, train, known, history, forecast, series, actions }) {
   return [
-    heading([`${kindOf(alarm).title} · `, link(links.owner(alarm), alarm.train_id)]),
-    h("div.card", h("p.lead", sentence(alarm.summary)), overview(alarm)),
+    heading([link(links.owner(alarm), alarm.train_id), ` · ${alarmTitle(alarm)}`]),
+    h("div.card", h("p.lead", sentence(alarm.summary)), overview(alarm), lateNotice(alarm)),
     h(
       "div.columns",
-      card("Why it was raised", evidence(alarm, known)),
+      card("Why it was raised", evidence(alarm, componentOf(alarm, train), known)),
       card("Your answer", response(alarm)),
     ),
     history && historyCard(history, train, alarm),
     forecast && forecastCard(forecast, series),
+    series && measuredCard(series, alarm, forecast),
     actions.length > 0 && actionsCard(actions),
   ];
 }
@@ -54,20 +61,28 @@ const overview = (alarm) =>
     ["Began", dateTime(alarm.started_at)],
     ["Raised", dateTime(alarm.raised_at)],
     ["Ended", alarm.ended_at ? dateTime(alarm.ended_at) : "Still open"],
+    alarm.train_class && ["Class", [alarm.train_class, h("small", labelText(alarm.labels))]],
     ["Model", h("code", alarm.model_version)],
   ]);
 
-function evidence({ kind, signals, details: { resembles, similar_cases } }, known) {
-  const { format = gauge, expected = "Normally" } = kindOf({ kind });
-  const about = ({ name }) => known.find((signal) => signal.name === name);
-  const amount = (key) => (signal) => format(signal[key], about(signal) ?? signal);
-  const nameOf = (signal) =>
-    about(signal)
-      ? [capitalised(about(signal).meaning), " ", h("span.muted", signal.name)]
-      : signal.name;
+const lateNotice = ({ details }) =>
+  details.late &&
+  h("p.notice", "This was found in data that came late, so you heard of it after the times above.");
+
+const isCode = ({ unit }) => unit === "events";
+
+function evidence({ kind, signals, details: { resembles, similar_cases } }, component, known) {
+  const { format = gauge, observed = "Observed", expected = "Normally" } = kindOf({ kind });
+  const about = (signal) => ({ ...signalOf(signal.name, component, known), ...signal });
+  const amount = (key) => (signal) => format(signal[key], about(signal));
+  function nameOf(signal) {
+    const { name, meaning } = about(signal);
+    if (isCode(signal)) return [codeName(name), h("small", session.codes.get(name)?.advice)];
+    return meaning ? [capitalised(meaning), " ", h("span.muted", name)] : name;
+  }
   const columns = [
-    ["Strongest first", nameOf],
-    ["Observed", (signal) => h("strong", amount("observed")(signal)), "figure"],
+    ["Strongest first", nameOf, "id"],
+    [observed, (signal) => h("strong", amount("observed")(signal)), "figure"],
     [expected, amount("expected"), "figure"],
   ];
   return [
@@ -118,11 +133,29 @@ async function answerFrom(form, alarm, verb) {
   return outcome;
 }
 
+/** A lane for each signal of the evidence, and a strip for each code. */
 function historyCard(history, train, alarm) {
+  const counted = alarm.signals.filter(isCode).map(({ name }) => name);
+  const codes = [...new Set([codeOf(alarm), ...counted])].filter(Boolean);
   const named = alarm.signals.flatMap(({ name }) =>
     history.signals.filter((signal) => signal.name === name),
   );
-  const signals = named.length ? named : history.signals.slice(0, 3);
-  const everything = link(links.train(train.id, periodAround(alarm, train)), "Every signal");
-  return card("Around the alarm", timeline(history, train, [alarm], signals), everything);
+  const signals = named.length || codes.length ? named : history.signals.slice(0, 3);
+  const view = { ...periodAround(alarm, train), component: history.componentName };
+  const everything = link(links.train(train.id, view), "Every signal");
+  return card(
+    "Around the alarm",
+    timeline(history, train, [alarm], { signals, codes }),
+    everything,
+  );
+}
+
+/** The measurements of the evidence, less the one that the forecast's chart has already. */
+function measuredCard(series, alarm, forecast) {
+  const names = alarm.signals.map(({ name }) => name);
+  const charts = measurementCharts(
+    series,
+    names.filter((name) => name !== forecast?.details?.signal),
+  );
+  return charts.length > 0 && card("As measured", h("div.columns", charts));
 }

@@ -3,6 +3,7 @@
 import { constantList, get, withQuery } from "../api.js";
 import { links } from "../links.js";
 import { alarmList } from "../parts/alarms.js";
+import { classFilter, classQuery, isOfClass } from "../parts/classes.js";
 import { session } from "../session.js";
 import { h } from "../ui/dom.js";
 import { kindOf } from "../ui/kinds.js";
@@ -22,7 +23,12 @@ const STATES = { open: "Open", resolved: "Resolved", all: "All" };
 
 export const alarms = { title: () => "Alarms", load, draw };
 
-const filterOf = ({ state = "open", kind, train_id }) => ({ state, kind, train_id });
+const filterOf = ({ state = "open", kind, train_id, ...rest }) => ({
+  state,
+  kind,
+  train_id,
+  ...classQuery(rest),
+});
 const forApi = (filter) => ({ ...filter, state: filter.state !== "all" && filter.state });
 
 async function load({ query }) {
@@ -50,21 +56,24 @@ function draw({ page, kinds }, { query }) {
         { "": "Every kind", ...titles },
         filter.kind ?? "",
       ),
+      !filter.train_id && classFilter(filter, link),
       h("a.button", { href: csv, download: true }, "Export CSV"),
     ),
     h("div.card", list),
   ];
 }
 
-function openAlarms({ kind, train_id }, page, link) {
-  const wanted = session.openAlarms.filter(
-    (alarm) => (!kind || alarm.kind === kind) && (!train_id || alarm.train_id === train_id),
-  );
+function openAlarms({ kind, train_id, ...rest }, page, link) {
+  const wanted = session.openAlarms
+    .filter(isOfClass(rest))
+    .filter(
+      (alarm) => (!kind || alarm.kind === kind) && (!train_id || alarm.train_id === train_id),
+    );
   const shown = wanted.slice((page - 1) * PAGE_SIZE, page * PAGE_SIZE);
   return [
     shown.length
       ? alarmList(shown)
-      : empty(kind ? "No alarm of this kind is open." : "No alarm is open."),
+      : empty(session.openAlarms.length ? "No such alarm is open." : "No alarm is open."),
     pager({ page, size: PAGE_SIZE, total: wanted.length }, (number) => link({ page: number })),
   ];
 }

@@ -3,11 +3,12 @@
 import { get } from "../api.js";
 import { chooseFilesButton } from "../dialogs/upload.js";
 import { links } from "../links.js";
-import { conditionTag, phase, scoreOf, tile } from "../parts/status.js";
+import { classFilter, classQuery, isOfClass } from "../parts/classes.js";
+import { conditionTag, dataFault, monitorState, scoreOf, tile } from "../parts/status.js";
 import { isCritical, isUnanswered, session } from "../session.js";
 import { h } from "../ui/dom.js";
 import { capitalised, counted, sentence } from "../ui/format.js";
-import { kindOf } from "../ui/kinds.js";
+import { alarmTitle, kindOf } from "../ui/kinds.js";
 import { empty, heading, link, pageNumber, pager, table, when } from "../ui/widgets.js";
 
 const PAGE_SIZE = 50;
@@ -17,18 +18,13 @@ export const fleet = listing({
   title: "Fleet",
   noun: "train",
   listLink: links.fleet,
+  hasClasses: true,
   moreColumns: [
-    ["Monitor", phase, "tight"],
+    ["Monitor", (train) => monitorState(train, dataFault(train.alarms)), "tight"],
     ["Score", scoreOf, "figure spare"],
     ["Latest data", (train) => when(train.clock), "tight"],
   ],
-  summary: (alarms) =>
-    h(
-      "div.tiles",
-      tile(alarms.filter(isCritical).length, "critical", links.alarms()),
-      tile(alarms.filter((alarm) => !isCritical(alarm)).length, "at warning level", links.alarms()),
-      tile(alarms.filter(isUnanswered).length, "unacknowledged", links.alarms()),
-    ),
+  summary: alarmTiles,
   welcome: () => [
     h("h2", "No train has sent data yet"),
     howToSend(
@@ -52,30 +48,43 @@ export const units = listing({
   ],
 });
 
-function listing({ title, noun, listLink, moreColumns = [], summary, welcome }) {
+function listing({ title, noun, listLink, hasClasses, moreColumns = [], summary, welcome }) {
   function load({ query }) {
     const offset = (pageNumber(query) - 1) * PAGE_SIZE;
-    return get(`v1/${noun}s`, { q: query.q?.trim(), offset, limit: PAGE_SIZE });
+    return get(`v1/${noun}s`, {
+      q: query.q?.trim(),
+      ...classQuery(query),
+      offset,
+      limit: PAGE_SIZE,
+    });
   }
 
   function draw({ items, total }, { query }) {
-    if (!total && !query.q) return [heading(title), h("div.welcome", welcome())];
+    const filter = { q: query.q, ...classQuery(query) };
+    const isFiltered = Object.values(filter).some(Boolean);
+    if (!total && !isFiltered) return [heading(title), h("div.welcome", welcome())];
+    const link = (change) => listLink({ ...filter, ...change });
     const byOwner = Map.groupBy(session.openAlarms, (alarm) => alarm.train_id);
-    const pages = { page: pageNumber(query), size: PAGE_SIZE, total };
+    const rows = items.map((item) => ({ ...item, alarms: byOwner.get(item.id) ?? [] }));
+    const name = ({ id, train_class }) => [
+      h("a.name", { href: links[noun](id) }, id),
+      hasClasses && train_class && h("small", train_class),
+    ];
+    const condition = (item) => conditionTag(item, noun === "unit" || item.phase === "monitoring");
     const columns = [
-      [capitalised(noun), ({ id }) => h("a.name", { href: links[noun](id) }, id), "id"],
-      ["Condition", (item) => conditionTag(item, noun === "unit"), "tight"],
-      ["Worst open alarm", ({ id }) => worstAlarm(byOwner.get(id) ?? []), "wide"],
+      [capitalised(noun), name, "id"],
+      ["Condition", condition, "tight"],
+      ["Worst open alarm", ({ alarms }) => worstAlarm(alarms), "wide"],
       ...moreColumns,
     ];
     const count = h("span.muted", `${counted(total, noun)}, worst first`);
     return [
-      heading(title, count, searchBox(noun, query.q, listLink)),
-      summary?.(session.openAlarms),
+      heading(title, count, hasClasses && classFilter(query, link), searchBox(noun, query.q, link)),
+      summary?.(classQuery(query)),
       h(
         "div.card",
-        items.length ? table(columns, items) : empty(`No ${noun} matches.`),
-        pager(pages, (page) => listLink({ ...query, page })),
+        items.length ? table(columns, rows) : empty(`No ${noun} matches.`),
+        pager({ page: pageNumber(query), size: PAGE_SIZE, total }, (page) => link({ page })),
       ),
     ];
   }
@@ -83,12 +92,26 @@ function listing({ title, noun, listLink, moreColumns = [], summary, welcome }) 
   return { title: () => title, load, draw };
 }
 
+/** The open alarms of the trains that the filter lets through. Those of units are not counted. */
+function alarmTiles(filter) {
+  const alarms = session.openAlarms.filter(isOfClass(filter)).filter((a) => !kindOf(a).ofUnit);
+  const critical = alarms.filter(isCritical).length;
+  const warnings = alarms.length - critical;
+  const href = links.alarms(filter);
+  return h(
+    "div.tiles",
+    tile(critical, critical === 1 ? "critical alarm" : "critical alarms", href),
+    tile(warnings, warnings === 1 ? "warning" : "warnings", href),
+    tile(alarms.filter(isUnanswered).length, "unacknowledged", href),
+  );
+}
+
 let typingTimer;
 
-function searchBox(noun, value, listLink) {
+function searchBox(noun, value, hrefOf) {
   function oninput({ target }) {
     clearTimeout(typingTimer);
-    const search = () => target.isConnected && location.replace(listLink({ q: target.value }));
+    const search = () => target.isConnected && location.replace(hrefOf({ q: target.value }));
     typingTimer = setTimeout(search, TYPING_PAUSE);
   }
   const label = { "aria-label": `Search ${noun}s`, placeholder: `Search ${noun}s` };
@@ -98,7 +121,7 @@ function searchBox(noun, value, listLink) {
 function worstAlarm([alarm, ...others]) {
   if (!alarm) return null;
   return [
-    link(links.alarm(alarm.id), kindOf(alarm).title),
+    link(links.alarm(alarm.id), alarmTitle(alarm)),
     others.length > 0 && h("span.muted", ` and ${others.length} more`),
     h("p.brief", sentence(alarm.summary)),
   ];

@@ -1,15 +1,24 @@
 // The page of one train or unit. An id may be both, so the page shows whatever it has sent.
 
 import { get, list, path } from "../api.js";
-import { forecastCard, loadSeries, seriesChart } from "../charts/forecasts.js";
+import { forecastCard, loadSeries, measurementCharts } from "../charts/forecasts.js";
 import { depotButtons } from "../dialogs/depot.js";
 import { removeButton } from "../dialogs/measurements.js";
 import { links } from "../links.js";
 import { actionsCard } from "../parts/action-log.js";
 import { alarmList } from "../parts/alarms.js";
-import { conditionTag, phase, scoreOf } from "../parts/status.js";
+import { classQuery, labelText } from "../parts/classes.js";
+import {
+  componentOf,
+  componentsCard,
+  componentsOf,
+  isJudged,
+  trainState,
+} from "../parts/components.js";
+import { loadStandings, standingsTable } from "../parts/standings.js";
+import { conditionTag } from "../parts/status.js";
 import { loadPeriod, timelineCard } from "../parts/timeline-card.js";
-import { session } from "../session.js";
+import { isCritical, session } from "../session.js";
 import { h } from "../ui/dom.js";
 import { number, sentence } from "../ui/format.js";
 import { card, empty, facts, heading, link, when } from "../ui/widgets.js";
@@ -19,30 +28,48 @@ const MOST_PAST_ALARMS = 5;
 export const owner = { title: ({ id }) => id, load, draw };
 
 async function load({ id, query }, last) {
-  const status = await get(path`v1/trains/${id}`);
-  const [alarms, forecasts, actions, timeline] = await Promise.all([
+  const [status, alarms, forecasts, actions] = await Promise.all([
+    get(path`v1/trains/${id}`),
     list("v1/alarms", { train_id: id, order: "newest", limit: 500 }),
     list(path`v1/trains/${id}/forecasts`),
     list("v1/actions", { train_id: id, limit: 10 }),
-    isTrain(status) && status.clock && loadPeriod(status, query, last?.timeline),
   ]);
   alarms.sort((a, b) => b.raised_at.localeCompare(a.raised_at));
-  const series = await loadSeries(status, forecasts);
-  return { status, alarms, forecasts, actions, timeline, series };
+  const component = charted(status, alarms, query.component ?? last?.timeline?.componentName);
+  const hasCompressor = componentsOf(status).some(({ kind }) => kind);
+  const [timeline, series, standings] = await Promise.all([
+    isTrain(status) && status.clock && loadPeriod(status, component, query, last?.timeline),
+    loadSeries(status, forecasts),
+    hasCompressor && loadStandings({ train_id: id, ...classQuery(status) }, last?.standings),
+  ]);
+  return { status, alarms, forecasts, actions, timeline, series, standings };
+}
+
+/** The component that was asked for, or else the one that is in trouble. */
+function charted(train, alarms, name) {
+  const components = componentsOf(train);
+  const open = alarms.filter(({ state, component }) => state === "open" && component);
+  const worst = open.find(isCritical) ?? open[0];
+  return (
+    components.find((each) => each.name === name) ??
+    (worst ? componentOf(worst, train) : (components.find((each) => each.watched) ?? components[0]))
+  );
 }
 
 const isTrain = ({ readings, events, measurements }) => readings + events > 0 || !measurements;
 
-function draw({ status, alarms, forecasts, actions, timeline, series }, { id, query }) {
+function draw({ status, alarms, forecasts, actions, timeline, series, standings }, { id, query }) {
   const open = session.openAlarms.filter((alarm) => alarm.train_id === id);
   const past = alarms.filter(({ state }) => state !== "open").slice(0, MOST_PAST_ALARMS);
   const allAlarms = link(links.alarms({ train_id: id, state: "all" }), "All its alarms");
   const forecastCards = forecasts.map((forecast) => forecastCard(forecast, series));
   return [
     heading(id, isTrain(status) && depotButtons(status)),
-    h("div.card", overview(status), notices(status)),
+    h("div.card", overview(status, open), notices(status)),
     open.length > 0 && card("Open alarms", alarmList(open, { named: false })),
+    componentsCard(status, open, (component) => links.train(id, { ...query, component })),
     timeline && timelineCard(timeline, status, alarms, query),
+    standings?.total > 0 && standingsCard(status, standings),
     forecasts.length > 0 ? h("div.columns", forecastCards) : noForecasts(),
     series.measurements.length > 0 && measurementsCard(status, series),
     qualityCard(status),
@@ -51,26 +78,30 @@ function draw({ status, alarms, forecasts, actions, timeline, series }, { id, qu
   ];
 }
 
-function overview(status) {
+function overview(status, open) {
   const pairs = [
-    ["Condition", conditionTag(status, !isTrain(status))],
-    isTrain(status) && ["Monitor", phase(status)],
-    isTrain(status) && ["Anomaly score", scoreOf(status)],
+    ["Condition", conditionTag(status, !isTrain(status) || isJudged(status))],
+    isTrain(status) && ["Monitor", trainState(status, open)],
+    status.train_class && ["Class", [status.train_class, h("small", labelText(status.labels))]],
     !isTrain(status) && ["Measurements", number(status.measurements)],
     status.clock && ["Latest data", when(status.clock)],
   ];
   return facts(pairs, "large");
 }
 
-function notices({ status, warmup, fault, drift, notes }) {
-  const learning = `The monitor is learning what is normal: it has ${number(warmup.windows)} of the ${number(warmup.needed)} windows that it needs.`;
+/** A train's notes include its components', which are shown with those. */
+function notices(status) {
+  const shown = componentsOf(status).flatMap(({ notes }) => notes);
   const texts = [
-    fault && `The monitor had a fault: ${fault}`,
-    status === "warming_up" && learning,
-    drift,
-    ...notes,
+    status.fault && `The monitor had a fault: ${status.fault}`,
+    ...status.notes.filter((note) => !shown.some((own) => note.endsWith(own))),
   ];
   return texts.filter(Boolean).map((text) => h("p.notice", sentence(text)));
+}
+
+function standingsCard(status, { items }) {
+  const ranking = link(links.comparison(classQuery(status)), "The whole ranking");
+  return card("Against its class", standingsTable(items, { named: false }), ranking);
 }
 
 function noForecasts() {
@@ -78,12 +109,9 @@ function noForecasts() {
   return card("Forecasts", empty("No model has a forecast for it yet. ", models));
 }
 
-function measurementsCard({ id, part }, { measurements: rows, signals, units }) {
-  const isCharted = (name) => name !== "failed" && rows.some((row) => Number.isFinite(row[name]));
-  const label = (name) => (Object.hasOwn(units, name) ? `${name} (${units[name]})` : name);
-  const charts = signals
-    .filter(isCharted)
-    .map((name) => h("figure", h("figcaption", label(name)), seriesChart(rows, name)));
+function measurementsCard({ id, part }, series) {
+  const { measurements: rows, signals } = series;
+  const charts = measurementCharts(series, signals);
   const title = part > 1 ? `Measurements of part ${part}` : "Measurements";
   return card(title, h("div.columns", charts), removeButton(id, rows, signals));
 }
@@ -98,7 +126,7 @@ function qualityCard(status) {
       status.measurements > 0 && ["Measurements", number(status.measurements)],
       status.corrections > 0 && ["Corrections", explained(status.corrections, "Replaced a value")],
       ["Duplicates", explained(status.duplicates, "Sent again, and dropped")],
-      isTrain(status) && ["Late", explained(status.late, "Too late to be judged")],
+      isTrain(status) && ["Late", explained(status.late, "Came after their time had been judged")],
       isTrain(status) && ["Held", explained(status.held, "Waiting behind a gap")],
     ]),
   );
