@@ -108,7 +108,7 @@ class FrozenLogger(Fault):
 
 @dataclass(frozen=True, slots=True)
 class WarmingBearing(Fault):
-    """An axle bearing loses its grease, and runs up to 45 °C hotter at full speed."""
+    """An axle bearing loses its grease, and runs up to 70 °C hotter at full speed."""
 
     growth: Micros = DAY
     axle: int = 3

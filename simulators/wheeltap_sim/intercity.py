@@ -59,7 +59,7 @@ _BEARING_LAG = 1200.0
 _OIL_AT_REST = 72.0  # °C, as are the next three
 _OIL_RISE_UNDER_LOAD = 38.0
 _BEARING_RISE = 32.0
-_WORN_BEARING_RISE = 45.0
+_WORN_BEARING_RISE = 70.0
 
 _TOP_SPEED = 160.0  # km/h
 _ACCELERATION = 1.5  # km/h a second

@@ -55,7 +55,7 @@ def test_one_compressor_just_holds_a_sudden_leak_and_two_lose_to_a_wide_crack():
 @pytest.mark.parametrize(
     ("fault", "signal", "rise"),
     [
-        (WarmingBearing(START, growth=HOUR, axle=2), "Axle 2", 30),
+        (WarmingBearing(START, growth=HOUR, axle=2), "Axle 2", 47),
         (OilLeak(START, growth=HOUR), "T_OIL_A", 33),
     ],
 )

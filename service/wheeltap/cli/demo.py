@@ -70,7 +70,7 @@ def _describe_fleet(data_dir: Path) -> None:
 
 
 def _settings(data_dir: Path, port: int | None, tcp_port: int | None) -> "Settings":
-    """No variable and no settings file is read, so a simulated alarm can never reach a real pager."""
+    """No variable or settings file is read, so a simulated alarm never reaches a real pager."""
     from wheeltap.settings import Settings, default_settings
 
     defaults = {name: Settings.model_fields[name].default for name in ("port", "tcp_port")}

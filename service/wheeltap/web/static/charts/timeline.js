@@ -12,6 +12,7 @@ import { axisOf, box, legend, linked, plot, upright } from "./plot.js";
 import { linearScale, timeScale } from "./scales.js";
 
 const POINTS = 720;
+const MOST_EVENTS = 500;
 const ARROWS = { ArrowLeft: -1, ArrowRight: 1, PageUp: -20, PageDown: 20 };
 
 /** The time that the pointer or the arrow keys are on. */
@@ -27,11 +28,12 @@ export async function loadTimeline(train, component, [from, to], last) {
   const wanted = { ...period, points: POINTS, component: componentName };
   const [history, events, known] = await Promise.all([
     get(path`v1/trains/${train.id}/history`, wanted),
-    list(path`v1/trains/${train.id}/events`, { ...period, limit: 500 }),
+    list(path`v1/trains/${train.id}/events`, { ...period, limit: MOST_EVENTS }),
     constantList("v1/signals"),
   ]);
   return {
     ...{ version, componentName, from, to, events },
+    hasMoreEvents: events.length === MOST_EVENTS,
     rows: history.items,
     times: history.items.map((row) => Date.parse(row.timestamp)),
     step: history.step_seconds * 1000,

@@ -4,8 +4,8 @@ import { path, post } from "../api.js";
 import { openDialog } from "../dialogs/dialog.js";
 import { links } from "../links.js";
 import { h } from "../ui/dom.js";
-import { capitalised, sentence } from "../ui/format.js";
-import { alarmTitle, kindOf } from "../ui/kinds.js";
+import { capitalised } from "../ui/format.js";
+import { alarmSummary, alarmTitle, kindOf } from "../ui/kinds.js";
 import { controls, tag, when } from "../ui/widgets.js";
 import { actionButton, perform, remarkFields, remarkOf, rememberedName } from "./actions.js";
 
@@ -56,7 +56,7 @@ function alarmItem(alarm, named) {
     h(
       "div",
       h("a.name", { href: links.alarm(alarm.id) }, title),
-      h("p", sentence(alarm.summary)),
+      h("p", alarmSummary(alarm)),
       h("p.muted", "Raised ", when(alarm.raised_at), late, response && ` · ${response}`, note),
     ),
     controls(!alarm.verdict && buttons(alarm)),
@@ -72,7 +72,7 @@ function buttons(alarm) {
 }
 
 function askForNote(alarm, verb) {
-  const summary = h("blockquote", sentence(alarm.summary));
+  const summary = h("blockquote", alarmSummary(alarm));
   openDialog({
     title: `${verb} the alarm on ${alarm.train_id}`,
     verb,

@@ -22,7 +22,11 @@ export function standingsTable(standings, { named = true } = {}) {
   const columns = [
     named && ["Train", train, "id"],
     ["Compressor", ({ component }) => component, named ? "tight" : "id"],
-    ["Place", ({ rank, ranked }) => (rank ? `${rank} of ${number(ranked)}` : "–"), "tight"],
+    [
+      "Place, worst first",
+      ({ rank, ranked }) => (rank ? `${rank} of ${number(ranked)}` : "–"),
+      "tight",
+    ],
     ["Time under load", ({ load_share }) => figure(load_share, percent), "tight"],
     ["Loss while idle", ({ idle_loss: loss }) => figure(loss, number, loss.unit), "tight"],
     ["Finding", finding, "wide"],

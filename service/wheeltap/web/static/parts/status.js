@@ -1,5 +1,6 @@
 // The condition of a train, a unit or a component at a glance.
 
+import { isCritical } from "../session.js";
 import { h } from "../ui/dom.js";
 import { number, percent, plainName, score } from "../ui/format.js";
 import { DATA_FAULTS } from "../ui/kinds.js";
@@ -8,9 +9,9 @@ import { progress, tag } from "../ui/widgets.js";
 const PHASES = { waiting: "No readings yet", maintenance: "In maintenance" };
 
 /** Green only where the readings are being judged. */
-export function conditionTag({ critical_alarms, open_alarms, fault }, isJudged) {
-  if (critical_alarms) return tag("critical", "Critical");
-  if (open_alarms) return tag("warning", "Warning");
+export function conditionTag({ fault }, open, isJudged) {
+  if (open.some(isCritical)) return tag("critical", "Critical");
+  if (open.length) return tag("warning", "Warning");
   if (fault) return tag("warning", "Monitor fault");
   return tag(isJudged ? "good" : "quiet", "No alarm");
 }

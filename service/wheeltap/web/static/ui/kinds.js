@@ -1,7 +1,7 @@
 // All that the pages know of particular kinds. One that is not listed here is shown by its name.
 
 import { session } from "../session.js";
-import { percent, plainName } from "./format.js";
+import { percent, plainName, sentence } from "./format.js";
 
 /**
  * Beside its `title`, a kind of alarm may have:
@@ -56,6 +56,12 @@ export function alarmTitle(alarm) {
   const { title } = DATA_FAULTS.get(alarm.details.fault) ?? kindOf(alarm);
   const subject = alarm.component ?? codeName(codeOf(alarm));
   return subject ? `${title}: ${subject}` : title;
+}
+
+/** Its summary, less the component's name, which the title gives. */
+export function alarmSummary({ summary, component }) {
+  const lead = `${component}: `;
+  return sentence(component && summary.startsWith(lead) ? summary.slice(lead.length) : summary);
 }
 
 export function modelName({ kind, target }) {

@@ -12,8 +12,8 @@ import { componentOf, signalOf } from "../parts/components.js";
 import { loadPeriod, periodAround } from "../parts/timeline-card.js";
 import { session } from "../session.js";
 import { h } from "../ui/dom.js";
-import { capitalised, dateTime, duration, gauge, HOUR, sentence } from "../ui/format.js";
-import { alarmTitle, codeName, codeOf, kindOf } from "../ui/kinds.js";
+import { capitalised, dateTime, duration, gauge, HOUR } from "../ui/format.js";
+import { alarmSummary, alarmTitle, codeName, codeOf, kindOf } from "../ui/kinds.js";
 import { card, controls, facts, heading, link, table, tag } from "../ui/widgets.js";
 
 export const alarm = { title: () => "Alarm", load, draw };
@@ -42,7 +42,7 @@ async function load({ id }, last) {
 function draw({ alarm, train, known, history, forecast, series, actions }) {
   return [
     heading([link(links.owner(alarm), alarm.train_id), ` · ${alarmTitle(alarm)}`]),
-    h("div.card", h("p.lead", sentence(alarm.summary)), overview(alarm), lateNotice(alarm)),
+    h("div.card", h("p.lead", alarmSummary(alarm)), overview(alarm), lateNotice(alarm)),
     h(
       "div.columns",
       card("Why it was raised", evidence(alarm, componentOf(alarm, train), known)),

@@ -11,7 +11,7 @@ import { card, empty, heading, pageNumber, pager } from "../ui/widgets.js";
 const PAGE_SIZE = 100;
 const PURPOSE =
   "A monitor knows only its own train's past, and may take an old or creeping leak for normal. " +
-  "Here each compressor's usual day of the last week stands against its class's. Place 1 is the worst.";
+  "Here each compressor's usual day in the last week is compared with the median of its class.";
 
 export const comparison = { title: () => "Compare", load, draw };
 

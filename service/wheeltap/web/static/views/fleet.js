@@ -7,8 +7,8 @@ import { classFilter, classQuery, isOfClass } from "../parts/classes.js";
 import { conditionTag, dataFault, monitorState, scoreOf, tile } from "../parts/status.js";
 import { isCritical, isUnanswered, session } from "../session.js";
 import { h } from "../ui/dom.js";
-import { capitalised, counted, sentence } from "../ui/format.js";
-import { alarmTitle, kindOf } from "../ui/kinds.js";
+import { capitalised, counted } from "../ui/format.js";
+import { alarmSummary, alarmTitle, kindOf } from "../ui/kinds.js";
 import { empty, heading, link, pageNumber, pager, table, when } from "../ui/widgets.js";
 
 const PAGE_SIZE = 50;
@@ -70,7 +70,8 @@ function listing({ title, noun, listLink, hasClasses, moreColumns = [], summary,
       h("a.name", { href: links[noun](id) }, id),
       hasClasses && train_class && h("small", train_class),
     ];
-    const condition = (item) => conditionTag(item, noun === "unit" || item.phase === "monitoring");
+    const condition = (item) =>
+      conditionTag(item, item.alarms, noun === "unit" || item.phase === "monitoring");
     const columns = [
       [capitalised(noun), name, "id"],
       ["Condition", condition, "tight"],
@@ -123,7 +124,7 @@ function worstAlarm([alarm, ...others]) {
   return [
     link(links.alarm(alarm.id), alarmTitle(alarm)),
     others.length > 0 && h("span.muted", ` and ${others.length} more`),
-    h("p.brief", sentence(alarm.summary)),
+    h("p.brief", alarmSummary(alarm)),
   ];
 }
 

@@ -15,6 +15,7 @@ import {
   isJudged,
   trainState,
 } from "../parts/components.js";
+import { eventsCard } from "../parts/events.js";
 import { loadStandings, standingsTable } from "../parts/standings.js";
 import { conditionTag } from "../parts/status.js";
 import { loadPeriod, timelineCard } from "../parts/timeline-card.js";
@@ -69,6 +70,7 @@ function draw({ status, alarms, forecasts, actions, timeline, series, standings 
     open.length > 0 && card("Open alarms", alarmList(open, { named: false })),
     componentsCard(status, open, (component) => links.train(id, { ...query, component })),
     timeline && timelineCard(timeline, status, alarms, query),
+    timeline && eventsCard(timeline),
     standings?.total > 0 && standingsCard(status, standings),
     forecasts.length > 0 ? h("div.columns", forecastCards) : noForecasts(),
     series.measurements.length > 0 && measurementsCard(status, series),
@@ -80,7 +82,7 @@ function draw({ status, alarms, forecasts, actions, timeline, series, standings 
 
 function overview(status, open) {
   const pairs = [
-    ["Condition", conditionTag(status, !isTrain(status) || isJudged(status))],
+    ["Condition", conditionTag(status, open, !isTrain(status) || isJudged(status))],
     isTrain(status) && ["Monitor", trainState(status, open)],
     status.train_class && ["Class", [status.train_class, h("small", labelText(status.labels))]],
     !isTrain(status) && ["Measurements", number(status.measurements)],
