@@ -5,12 +5,14 @@ import pytest
 from wheeltap.domain.description import NO_DESCRIPTION
 from wheeltap.domain.records import Rebaseline, Record
 from wheeltap.domain.times import DAY, HOUR, SECOND, parse_instant
+from wheeltap.formats.fleet_file import read_fleet
 from wheeltap.methods.anomaly.peers import rank_fleet
 from wheeltap.monitor.config import MonitorConfig
 from wheeltap.monitor.train import TrainMonitor
 from wheeltap.store.trains import status_columns
 from wheeltap_sim.apu import simulate_apu
 from wheeltap_sim.faults import SlowAirLeak, SuddenAirLeak
+from wheeltap_sim.intercity import DESCRIPTION, IntercitySimulator
 
 START = parse_instant("2025-01-06T06:00:00Z")
 
@@ -68,6 +70,32 @@ def test_a_leak_from_before_the_warmup_and_a_creeping_one_stand_out_and_one_bad_
         assert item["load_share"]["stands_out"]
     assert items[-1]["load_share"]["value"] == pytest.approx(0.14, abs=0.02)
     assert items[-1]["idle_loss"]["value"] == pytest.approx(0.13, abs=0.03)
+
+
+@pytest.mark.slow
+def test_the_same_holds_for_two_compressors_that_take_turns_in_the_operators_units():
+    config = MonitorConfig(fleet=read_fleet(DESCRIPTION))
+    faults = {
+        "IC-always": [SlowAirLeak(START - 1000 * DAY, growth=30_000 * DAY)],
+        "IC-creeping": [SlowAirLeak(START, growth=400 * DAY)],
+        **{f"IC-sound-{number}": [] for number in range(4)},
+    }
+    trains = []
+    for seed, name in enumerate(faults):
+        train = IntercitySimulator(START, seed=seed, faults=faults[name], period=30 * SECOND)
+        monitor = TrainMonitor(name, config)
+        monitor.apply(Record(name, train.read_until(START + 21 * DAY)))
+        trains.append((name, "intercity", workloads(monitor)))
+
+    items = [each.to_json(config.fleet) for each in rank_fleet(trains)]
+
+    assert {(item["train_id"], item["component"]) for item in items if item["stands_out"]} == {
+        (name, side) for name in ("IC-always", "IC-creeping") for side in ("air-a", "air-b")
+    }
+    assert all(item["summary"].endswith("Look for an air leak.") for item in items[:4])
+    # Leakage takes about 10 kPa a minute, and the brakes under 2 more.
+    assert items[0]["idle_loss"]["unit"] == "kPa/min"
+    assert items[0]["idle_loss"]["median"] == pytest.approx(11.5, abs=1.5)
 
 
 def test_a_rebaseline_drops_the_days_before_it():

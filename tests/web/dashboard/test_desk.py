@@ -49,7 +49,7 @@ def test_a_leak_arrives_and_is_acknowledged_and_dismissed(service, visitor):
     run_until(7)
     expect(row).to_contain_text("Critical")
     expect(row).to_contain_text("Likely an air leak")
-    link(row, "Compressor").click()
+    link(row, "Anomaly: compressor").click()
     expect(region(page, "Why it was raised")).to_contain_text("Dryer discharge pressure")
     (alarm,) = service.alarms(train_id="leaky")
     assert page.url.endswith(f"#/alarms/{alarm['id']}")
@@ -68,7 +68,7 @@ def test_a_leak_arrives_and_is_acknowledged_and_dismissed(service, visitor):
     link(page, "Activity").click()
     expect(region(page, "Who did what")).to_contain_text("Dismissed an alarm on leaky")
     (tally,) = (t for t in service.get("/v1/feedback")["items"] if t["kind"] == "apu_anomaly")
-    shares = page.get_by_role("row").filter(has_text="Compressor").get_by_role("cell")
+    shares = page.get_by_role("row").filter(has_text="Anomaly").get_by_role("cell")
     expect(shares.last).to_have_text(f"{tally['confirmed_share']:.0%}")
     link(page, "Fleet").click()
     expect(row).to_contain_text("No alarm")
@@ -165,7 +165,7 @@ def test_maintenance_and_rebaseline(service, visitor):
         button(page, verb).click()
         page.get_by_label("Note").fill(f"Because of {verb}")
         button(page.get_by_role("dialog"), verb).click()
-        expect(page.get_by_text(phase, exact=True)).to_be_visible()
+        expect(region(page, "Components").get_by_text(phase, exact=True)).to_be_visible()
         expect(region(page, "Who did what")).to_contain_text(f"Because of {verb}")
 
 

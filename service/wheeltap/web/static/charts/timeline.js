@@ -38,7 +38,7 @@ export async function loadTimeline(train, component, [from, to], last) {
     times: history.items.map((row) => Date.parse(row.timestamp)),
     step: history.step_seconds * 1000,
     signals: history.signals.map((name) => signalOf(name, component, known)),
-    excursions: history.excursions ?? [],
+    excursions: history.excursions,
   };
 }
 
