@@ -18,6 +18,7 @@ from wheeltap.domain.state import Stateful
 from wheeltap.domain.times import Micros
 from wheeltap.methods.anomaly import wording
 from wheeltap.methods.anomaly.live import AnomalyAlarm, watched_status
+from wheeltap.methods.anomaly.notes import compressor_notes, compressor_status
 from wheeltap.methods.anomaly.options import ApuConfig
 from wheeltap.methods.anomaly.recurring import RecurringAlarm
 from wheeltap.models.apu.detector import ApuDetector, ScoredWindows
@@ -231,6 +232,7 @@ class ApuMonitor(Stateful):
             if self._anomaly.is_open
             else watched_status(self._detector, self.component),
             "daily": self._workload.figures(),
+            **compressor_status(self._detector.summariser, self.component),
         }
 
     def normal_bands(self) -> dict[str, dict[str, Any]]:
@@ -338,4 +340,4 @@ class ApuMonitor(Stateful):
             notes.append(f"{paused} is paused until the alarm resolves or is dismissed.")
         if isinstance(scorer, PaperScorer) and scorer.is_blind and layout.signals:
             notes.append("None of the six signals that the paper preset uses has arrived.")
-        return notes
+        return notes + compressor_notes(self._detector.summariser, self.component)

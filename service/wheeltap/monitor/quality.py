@@ -1,7 +1,7 @@
-"""`data_quality` alarms for what a logger sends: frozen rows, and sensors lost or out of range."""
+"""`data_quality` alarms for what a logger sends: frozen rows, bad sensors and wrong units."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Annotated, TypeAlias
 
 from wheeltap.domain.alarms import Alarm, AlarmKind, Evidence, Severity
@@ -21,10 +21,12 @@ FROZEN = "frozen"
 MISSING = "missing"
 OUT_OF_RANGE = "out_of_range"
 STUCK = "stuck"
+UNIT = "unit"
 # The time that a sensor's fault must add up to before it is raised.
-_RAISED_AFTER = {MISSING: 15 * MINUTE, OUT_OF_RANGE: 2 * MINUTE, STUCK: 0}
+_RAISED_AFTER = {MISSING: 15 * MINUTE, OUT_OF_RANGE: 2 * MINUTE, STUCK: 2 * MINUTE}
 _CALM_TO_CLOSE = 15 * MINUTE
 _MOST_NAMED = 8
+_UNIT_RAISED_AFTER = 15 * MINUTE  # A guess from a few garbled readings does not last so long.
 
 _Faults: TypeAlias = dict[tuple[str, str], tuple[float, float | None]]
 """By fault and signal: the share of a window's readings that it spoils, and the value shown."""
@@ -53,13 +55,14 @@ class QualityAlarms(Stateful):
     _ongoing: Annotated[list[_SensorFault], StoredAs("troubles")]
     _retired: tuple[str, ...] = ()
     _frozen_until: Micros = 0
+    _unit_doubted_at: Micros | None = None
     _expected_late: dict[str, Micros]
     """Signals from a logger that lags, and until when each is therefore not missing."""
 
     def __init__(self, train_id: str, component: Component) -> None:
         self.episodes = {
             fault: Episode(train_id, AlarmKind.DATA_QUALITY, fault, component)
-            for fault in (FROZEN, *_RAISED_AFTER)
+            for fault in (FROZEN, UNIT, *_RAISED_AFTER)
         }
         self._component = component
         self._ongoing = []
@@ -71,9 +74,9 @@ class QualityAlarms(Stateful):
         windows = summaries.windows
         suspect = (sums[:, :, tally.COUNT] == 0) | (sums[:, :, tally.REFUSED] > 0)
         at_rest = not (self._ongoing or self._retired or self.episodes[FROZEN].is_open)
+        changes = self._inspect_units(summaries)
         if at_rest and not suspect.any() and not windows[:, tally.FROZEN].any():
-            return []
-        changes: list[tuple[Micros, Alarm]] = []
+            return changes
         rows = zip(summaries.starts.tolist(), windows.tolist(), strict=True)
         for row, (start, window) in enumerate(rows):
             end = start + summaries.layout.window
@@ -106,9 +109,26 @@ class QualityAlarms(Stateful):
         return {"alarms": alarms} | super().to_state()
 
     def _restore(self, state: State) -> None:
-        super()._restore(state)
+        super()._restore({"unit_doubted_at": None} | state)
         for fault, episode in self.episodes.items():
-            episode._restore(state["alarms"][fault])
+            episode._restore(state["alarms"].get(fault))
+
+    def _inspect_units(self, summaries: Summaries) -> list[tuple[Micros, Alarm]]:
+        layout = summaries.layout
+        episode = self.episodes[UNIT]
+        if not (layout.levels.mistaken or self._unit_doubted_at):
+            return []
+        ends = summaries.starts + layout.window
+        if not layout.levels.mistaken:
+            self._unit_doubted_at = None
+            return [(int(ends[0]), alarm) for alarm in episode.resolve(int(summaries.starts[0]))]
+        since = self._unit_doubted_at = self._unit_doubted_at or int(summaries.starts[0])
+        due = ends[ends >= since + _UNIT_RAISED_AFTER][:1].tolist()
+        return [
+            (now, alarm)
+            for now in due
+            for alarm in episode.report(_wrong_units(layout), since, now)
+        ]
 
     def _inspect_logger(self, window: list[float], end: Micros) -> list[Alarm]:
         episode = self.episodes[FROZEN]
@@ -183,6 +203,22 @@ class QualityAlarms(Stateful):
 
 def finding(fault: str, summary: str, signals: tuple[Evidence, ...] = ()) -> Finding:
     return Finding(Severity.WARNING, 1.0, summary, signals, MODEL_VERSION, {"fault": fault})
+
+
+def _wrong_units(layout: FeatureLayout) -> Finding:
+    sentences = []
+    suggested = {}
+    for ours, likely in layout.levels.mistaken:
+        names = [sensor.name for sensor in layout.sensors if sensor.unit == ours]
+        sentences.append(f"The values of {', '.join(names)} look like {likely}, not {ours}.")
+        suggested |= dict.fromkeys(names, likely)
+    name, unit = next(iter(suggested.items()))
+    sentences.append(
+        f"They are judged as that. Give the unit in the header, as in “{name} ({unit})”, or in "
+        "the fleet description, and then re-baseline."
+    )
+    found = finding(UNIT, " ".join(sentences))
+    return replace(found, details=found.details | {"units": suggested})
 
 
 def _faults(layout: FeatureLayout, sums: Floats, suspects: list[int]) -> _Faults:

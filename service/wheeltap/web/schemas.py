@@ -148,6 +148,12 @@ class WatchedSchema(ApiSchema):
     signals: list[EvidenceSchema]
 
 
+class LevelSchema(ApiSchema):
+    value: float
+    unit: str
+    source: str = Field(description="`stated` or `learned`.")
+
+
 class ComponentSchema(ApiSchema):
     name: str
     kind: str | None = Field(description="`compressor`, or null with no physical knowledge.")
@@ -162,6 +168,8 @@ class ComponentSchema(ApiSchema):
     normal_bands: dict[str, dict[str, Any]]
     drift: str | None
     notes: list[str]
+    levels: dict[str, LevelSchema] = Field(default={}, description="A compressor's, once known.")
+    can_show_leak: bool | None = Field(default=None, description="If false, `notes` says why.")
     watched: WatchedSchema | None
     values: ValueCountsSchema
     daily: list[WorkloadSchema] = Field(description="A compressor's last seven days in service.")

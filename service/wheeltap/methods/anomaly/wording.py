@@ -29,18 +29,18 @@ from wheeltap.models.apu.features import (
     FeatureLayout,
     Statistic,
 )
-from wheeltap.models.apu.load_cycle import LONGEST_RUN
+from wheeltap.models.apu.load_cycle import LOAD_SIGNALS, LONGEST_RUN, RESERVOIR_SIGNALS
 
 _WORTH_NAMING = 0.6
 _MOST_CLAUSES = 3
 
 # What each term is called, and the signals that it is read from, best first.
-_LOAD_SIGNALS = ("TP2", "DV_eletric", "COMP", "MPG", "H1", "Motor_current")
+_LOAD_SIGNALS = (*LOAD_SIGNALS, *RESERVOIR_SIGNALS)
 _TERMS = {
     LOAD: ("share of time under load", "", _LOAD_SIGNALS),
     RUN: ("unbroken time under load", "min", _LOAD_SIGNALS),
     STARTS: ("compressor starts", "an hour", _LOAD_SIGNALS),
-    IDLE_LOSS: ("pressure lost while idle", "bar a minute", ("TP3", "Reservoirs")),
+    IDLE_LOSS: ("pressure lost while idle", "bar a minute", RESERVOIR_SIGNALS),
     LOADED_CURRENT: ("motor current under load (Motor_current)", "A", ("Motor_current",)),
     DRYER_DROP: ("pressure drop across the dryer", "bar", ("TP2", "TP3")),
     PIPE_DROP: ("pressure drop from panel to reservoirs", "bar", ("Reservoirs", "TP3")),
@@ -54,7 +54,7 @@ def summary(layout: FeatureLayout, comparison: FeatureComparison, part: Componen
     """The likely cause, then the strongest departures from normal."""
     strongest = layout.features[_ranked(comparison)[0]].series
     rising = _rising(layout, comparison)
-    cause = _likely_cause(rising, strongest) if layout.is_apu else "Unusual readings"
+    cause = _likely_cause(rising, strongest) if layout.is_compressor else "Unusual readings"
     return f"{cause}: {departures(layout, comparison, part)}"
 
 
@@ -88,7 +88,7 @@ def compressor_terms(layout: FeatureLayout, comparison: FeatureComparison) -> di
         for name, observed, expected in zip(
             TERMS, comparison.observed, comparison.expected, strict=False
         )
-        if layout.is_apu and not math.isnan(observed)
+        if layout.is_compressor and not math.isnan(observed)
     }
 
 
@@ -99,8 +99,8 @@ def drift(layout: FeatureLayout, shifts: list[LevelShift], part: Component) -> s
     for shift in shifts[:_MOST_CLAUSES]:
         feature = layout.features[shift.feature]
         clauses.append(
-            f"{_label(feature, part)} from {_amount(feature, shift.before, part)} to "
-            f"{_amount(feature, shift.after, part)} since about {rfc3339(shift.since)[:10]}"
+            f"{_label(feature, part)} from {_amount(layout, feature, shift.before, part)} to "
+            f"{_amount(layout, feature, shift.after, part)} since about {rfc3339(shift.since)[:10]}"
         )
     return f"Normal has moved, and the monitor has followed it: {'; '.join(clauses)}."
 
@@ -140,7 +140,7 @@ def _rising(layout: FeatureLayout, comparison: FeatureComparison) -> set[str]:
 def _leading(layout: FeatureLayout, comparison: FeatureComparison) -> list[int]:
     """The features that are furthest from normal, at most one for each series."""
     # The share of time under load says what these signals' means say, and better.
-    repeats = _LOAD_SIGNALS if _rising(layout, comparison) & {LOAD, RUN} else ()
+    repeats = LOAD_SIGNALS if _rising(layout, comparison) & {LOAD, RUN} else ()
     leading: dict[str, int] = {}
     for index in _ranked(comparison):
         name = layout.features[index].series
@@ -172,7 +172,7 @@ def _clauses(
     for index in features:
         feature = layout.features[index]
         reading = _reading(layout, comparison, index)
-        observed, expected = (_amount(feature, value, part) for value in reading)
+        observed, expected = (_amount(layout, feature, value, part) for value in reading)
         clauses.append(f"{_label(feature, part)} {observed} (normally {expected})")
     return "; ".join(clauses)
 
@@ -241,7 +241,7 @@ def _label(feature: Feature, part: Component) -> str:
     return f"{label} varying by" if feature.statistic is Statistic.SPREAD else label
 
 
-def _amount(feature: Feature, value: float, part: Component) -> str:
+def _amount(layout: FeatureLayout, feature: Feature, value: float, part: Component) -> str:
     name = feature.series
     if math.isnan(value):
         return "unknown"
@@ -260,8 +260,10 @@ def _amount(feature: Feature, value: float, part: Component) -> str:
     value = signal.shown(value, is_difference=is_difference)
     if ours.digital:
         return f"{value:.0%} of the time"
-    digits = max(digits + round(math.log10(signal.inward.scale)), 0)
-    unit = _TERMS[name][1].replace(ours.unit, signal.unit, 1) if name in _TERMS else signal.unit
+    size = signal.inward.scale / layout.levels.scale(ours.unit)
+    digits = max(digits + round(math.log10(size)), 0)
+    unit = layout.levels.unit(signal.unit)
+    unit = _TERMS[name][1].replace(ours.unit, unit, 1) if name in _TERMS else unit
     return f"{round(value, digits) + 0.0:.{digits}f} {unit}"
 
 

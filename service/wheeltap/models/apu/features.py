@@ -111,8 +111,19 @@ _MOVES_WITH_AIR_USE = {
     "COMP", "DV_eletric", "MPG", "Towers",
 }  # fmt: skip
 
-# A door or a fan has these too, so they are a compressor's only once they show its load cycle.
-_OF_ANY_MACHINE = {"Motor_current", "Oil_temperature"}
+# A door or a pump has a motor current too, so without these it must first show a load cycle.
+_OF_A_COMPRESSOR = {
+    "TP2",
+    "TP3",
+    "H1",
+    "DV_pressure",
+    "Reservoirs",
+    "COMP",
+    "DV_eletric",
+    "MPG",
+    "LPS",
+    "Towers",
+}
 # A unit that stands by says nothing of what these show when it works.
 _SHOWN_BY_WORK = {
     *TERMS,
@@ -178,9 +189,8 @@ class FeatureLayout:
 
     def _scale_to(self, levels: WorkingLevels) -> None:
         self.levels = levels
-        self.is_compressor = "loaded_current" in levels.known or not self.rows.keys().isdisjoint(
-            APU_SIGNALS.keys() - _OF_ANY_MACHINE
-        )
+        has_cycled = "loaded_current" in levels.known
+        self.is_compressor = has_cycled or not _OF_A_COMPRESSOR.isdisjoint(self.signals)
         units = [unit for _, _, unit in _TERMS.values()] + [each.unit for each in self.sensors]
         tolerances, typical, ceilings = np.zeros((3, len(self.features)))
         ceilings[:] = math.inf
@@ -198,7 +208,6 @@ class FeatureLayout:
         )
 
 
-@functools.lru_cache(maxsize=256)
 def layout_of(
     signals: tuple[str, ...], window: Micros, levels: WorkingLevels = _PORTO
 ) -> FeatureLayout:

@@ -8,7 +8,7 @@ from wheeltap.domain.levels import CompressorLevels
 from wheeltap.domain.porto import HEALTHY
 from wheeltap.domain.signals import AMPERES, APU_SIGNALS, BAR, CELSIUS
 from wheeltap.domain.state import Stateful
-from wheeltap.domain.times import DAY, HOUR, MINUTE, SECOND
+from wheeltap.domain.times import HOUR, MINUTE, SECOND
 from wheeltap.models.apu.working_levels import WorkingLevels, likely_unit
 
 _NAMES = ("cut_in", "cut_out", "loaded_current", "idle_current", "oil_temperature", "highest_flow")
@@ -28,7 +28,7 @@ _PUBLISHED_EVERY = MINUTE  # but no more often than this.
 _SAMPLED_EVERY = 20 * MINUTE
 _SHOWS_CYCLES = 2 * MINUTE  # Readings further apart are means over a cycle.
 _PEAKS_FADE_IN = 12 * HOUR
-_PEAK_MEANS_FADE_IN = 180 * DAY  # Few means come near the peak.
+_MEANS_TO_PEAK = 600  # Few means come near the peak current, and a later leak's would pass it.
 
 # True of any train's compressor.
 _LARGEST = 1e7  # In any unit.
@@ -46,9 +46,9 @@ _SETTLES_IN = 20 * SECOND
 (
     _TIME, _STEP, _PUBLISHED_AT, _SAMPLED_AT, _WORKED, _RISING, _TROUGH, _TROUGH_AT, _CREST,
     _CREST_AT, _LOWEST, _LOWEST_AT, _RUN_FOR, _RUN_READINGS, _RUN_CHARGE, _PAUSE_FOR, _IDLE_DUE,
-    _OTHER_RUNS,
-) = range(18)  # fmt: skip
-_MEMORY_FIELDS = 18
+    _OTHER_RUNS, _READS_MEANS, _MEANS_SEEN,
+) = range(20)  # fmt: skip
+_MEMORY_FIELDS = 20
 # For each level: its observations so far and their median, its signal's peak and last reading,
 # and what was last published.
 _COUNT, _MEDIAN, _PEAK, _LAST, _VALUE, _STAGE = range(6)
@@ -68,7 +68,7 @@ class LevelLearner(Stateful):
     _previous: Floats
 
     def __init__(self, stated: CompressorLevels) -> None:
-        self.stated = stated
+        self.stated = stated.stated()
         self._memory = np.zeros(_MEMORY_FIELDS)
         self._table = np.zeros((len(_NAMES), 6))
         self._table[:, _VALUE] = _PORTO
@@ -91,7 +91,7 @@ class LevelLearner(Stateful):
         table[:, _MEDIAN] = table[:, _VALUE]
         table[:, _PEAK] = 0
         self._observed[:] = table[:, [_VALUE]]
-        self._memory[_OTHER_RUNS] = 0
+        self._memory[[_OTHER_RUNS, _MEANS_SEEN]] = 0
         self._update()
 
     def assume_porto(self) -> None:
@@ -111,6 +111,11 @@ class LevelLearner(Stateful):
             self._update()
         return row
 
+    @property
+    def reads_means(self) -> bool:
+        """Whether the readings that it learned from were too far apart to show single cycles."""
+        return bool(self._memory[_READS_MEANS])
+
     def learned(self) -> dict[str, float]:
         """The levels that the unit has shown, be they stated or not."""
         rows = zip(_NAMES, self._table.tolist(), strict=True)
@@ -118,7 +123,7 @@ class LevelLearner(Stateful):
 
     def _update(self) -> None:
         shown = dict(zip(_NAMES, self._table[:, _VALUE].tolist(), strict=True))
-        stated = self.stated.stated()
+        stated = self.stated
         levels = shown | stated
         known = stated.keys() | self.learned().keys()
         for low, high in (("cut_in", "cut_out"), ("idle_current", "loaded_current")):
@@ -156,9 +161,9 @@ def _observe(table: Floats, observed: Floats, level: int, value: float) -> None:
 def _follow_peak(table: Floats, level: int, value: float, fading: float, is_mean: bool) -> None:
     """An instant must be matched by the next, so that one garbled reading sets no peak."""
     if value == value:
-        held = value if is_mean or table[level, _PEAK] == 0 else min(value, table[level, _LAST])
+        held = value if is_mean else min(value, table[level, _LAST])
         table[level, _PEAK] = max(held, table[level, _PEAK] * fading)
-        table[level, _LAST] = value
+    table[level, _LAST] = value if value == value else 0.0
 
 
 def _follow_pressure(memory: Floats, now: float, pressure: float, band: float) -> bool:
@@ -213,14 +218,15 @@ def _follow_current(
 
 def _guess(table: Floats, level: int, porto: Floats, is_mean: bool) -> float:
     """From the peak so far, in Porto's proportions."""
+    row = max(level, _CUT_OUT) if level != _IDLE else _LOADED
+    peak = table[row, _PEAK] or table[row, _LAST]
     if level <= _CUT_OUT:
-        peak = table[_CUT_OUT, _PEAK]
         return float(porto[level] * (peak / porto[_CUT_OUT] if peak >= _LEAST_CUT_OUT else 1.0))
     if level <= _IDLE:
         # The highest mean lies somewhere between the idle and the loaded current.
-        peak = table[_LOADED, _PEAK] * (np.sqrt(porto[_LOADED] / porto[_IDLE]) if is_mean else 1.0)
+        peak *= np.sqrt(porto[_LOADED] / porto[_IDLE]) if is_mean else 1.0
         return float(porto[level] * max(peak, _LEAST_LOADED_AMPS) / porto[_LOADED])
-    return float(table[level, _PEAK] if table[level, _PEAK] > 1 else porto[level])
+    return float(peak if peak > 1 else porto[level])
 
 
 def _publish(memory: Floats, table: Floats, porto: Floats, is_mean: bool) -> bool:
@@ -267,13 +273,15 @@ def _learn(
             continue
         step = now - memory[_TIME] if memory[_TIME] else 0.0
         is_mean = min(step, memory[_STEP]) > _SHOWS_CYCLES
+        memory[_READS_MEANS] = is_mean
+        memory[_MEANS_SEEN] += is_mean
         memory[_TIME] = now
         memory[_STEP] = step
         for role in range(len(roles)):
             value = raw[roles[role], row] if roles[role] >= 0 else np.nan
             # Readings in another unit are impossible too, but unlike a broken sensor's they move.
-            moves = abs(value - previous[role]) > 0 and value < _LARGEST
-            believed = value >= bounds[role, 0] and (value <= bounds[role, 1] or moves)
+            may_move = value < _LARGEST and (step == 0 or abs(value - previous[role]) > 0)
+            believed = value >= bounds[role, 0] and (value <= bounds[role, 1] or may_move)
             reading[role] = value if believed else np.nan
             previous[role] = value
 
@@ -283,9 +291,10 @@ def _learn(
         at_reservoir = pressure == pressure and not pressure < in_turn / 3
         pressure = pressure if at_reservoir else in_turn
         amps = reading[_AMPS]
-        fading = 1 - min(step, HOUR) / (_PEAK_MEANS_FADE_IN if is_mean else _PEAKS_FADE_IN)
+        fading = 1.0 if is_mean else 1 - min(step, _SHOWS_CYCLES) / _PEAKS_FADE_IN
         _follow_peak(table, _CUT_OUT, pressure, fading, is_mean)
-        _follow_peak(table, _LOADED, amps, fading, is_mean)
+        if not is_mean or memory[_MEANS_SEEN] <= _MEANS_TO_PEAK:
+            _follow_peak(table, _LOADED, amps, fading, is_mean)
         _follow_peak(table, _OIL, reading[_DEGREES], fading, is_mean)
         _follow_peak(table, _FLOW, reading[_AIR], fading, is_mean)
 
@@ -324,7 +333,7 @@ def _learn(
                 _observe(table, observed, _CUT_OUT, pressure * porto[_CUT_OUT] / porto_mean)
 
         if now - memory[_PUBLISHED_AT] >= _PUBLISHED_EVERY:
-            memory[_PUBLISHED_AT] = now
+            memory[_PUBLISHED_AT] = now if step else 0.0  # The next reading may belie the first.
             if _publish(memory, table, porto, is_mean):
                 return row
     return len(times)

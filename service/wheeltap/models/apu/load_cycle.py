@@ -7,7 +7,12 @@ from wheeltap.domain.compiled import compiled
 from wheeltap.domain.packing import State
 from wheeltap.domain.state import Stateful
 from wheeltap.domain.times import HOUR, MINUTE, SECOND
+from wheeltap.models.apu.air_delivery import AirDelivery
 from wheeltap.models.apu.features import FeatureLayout
+
+LOAD_SIGNALS = ("TP2", "DV_eletric", "COMP", "MPG", "H1", "Motor_current")
+"""Those that show the load, best first. Without them it is read from the reservoirs' pressure."""
+RESERVOIR_SIGNALS = ("TP3", "Reservoirs")
 
 _ROLES = (
     "TP2", "TP3", "Reservoirs", "H1", "Motor_current", "DV_pressure", "DV_eletric", "COMP", "MPG",
@@ -17,6 +22,7 @@ _LOAD, _RUN, _STARTS, _IDLE_LOSS, _LOADED_CURRENT, _DRYER_DROP, _PIPE, _SEPARATO
 
 _NEEDS_AIR_BELOW = 0.92  # Of the cut-in pressure: a powered compressor would have started.
 _WORKING_FROM = 0.17  # Of the way from cut-in to cut-out.
+_RISING_FROM = 0.05  # Likewise.
 _PRESSURISED_FROM = 0.3  # Of the cut-out pressure: a gauge below is not on the charged side.
 _VENTING_FROM = 0.05  # Likewise. Neither parking nor filling up makes the dryer vent.
 _RUNNING_FROM = 0.17  # Of the loaded current.
@@ -25,16 +31,7 @@ _TURNING_FROM = 0.68  # Likewise: a motor that draws this much has turned all th
 _UNLOADED_UP_TO = 0.12  # Of the way from the idle to the loaded current, as is the next.
 _LOADED_FROM = 0.67
 
-# The pressure alone. These are shares of the way from cut-in to cut-out.
-_SMOOTHED_OVER = 15 * SECOND
-_GOVERNOR_STARTS_BELOW = 0.3
-_GOVERNOR_STOPS_ABOVE = 0.9
-_SMALL_TURN = 0.015
-_LARGE_TURN = 0.12
-_WARMING_AN_HOUR = 0.09  # The air in a parked train's reservoirs may warm, and so rise.
-_LEVEL_OVER = 5 * MINUTE
-_SINKS_FOR_AT_MOST = 10 * MINUTE
-
+_UNKNOWN = np.empty(0)
 _STANDS_BY_AFTER = HOUR
 _PARKED_AFTER = 2 * MINUTE
 _LONGEST_PAUSE = 15 * MINUTE  # Of a compressor that is still cycling.
@@ -51,27 +48,35 @@ COARSE = 10 * MINUTE
 
 (
     _RUN_SO_FAR, _PARKED_FOR, _FILL_LEFT, _WAKING_LEFT, _IDLE_BAR, _GOVERNED, _PAUSE_LEFT,
-    _ON_DUTY_LEFT, _SMOOTHED, _TURNED_AT, _LEVEL, _DELIVERING, _SINKING_FOR, _OWN_DELIVERY,
-) = range(14)  # fmt: skip
-_MEMORY_FIELDS = 14
-
-
-_UNGOVERNED, _WORKING, _PRESSURISED, _VENTING, _CUT_IN, _BAND = range(6)
-_RUNNING, _TURNING, _UNLOADED, _LOADED = range(6, 10)
+    _ON_DUTY_LEFT, _RECENT_BAR,
+) = range(9)  # fmt: skip
+_MEMORY_FIELDS = 9
+_UNGOVERNED, _WORKING, _PRESSURISED, _VENTING, _RISING = range(5)
+_RUNNING, _TURNING, _UNLOADED, _LOADED, _IS_COMPRESSOR = range(5, 10)
 
 
 class LoadCycle(Stateful):
     """Writes the compressor's terms, and excuses a train that is parked or filling up after it."""
 
     _memory: Floats
+    _delivery: AirDelivery
 
     def __init__(self) -> None:
         self._memory = np.zeros(_MEMORY_FIELDS)
+        self._memory[_RECENT_BAR] = np.nan
+        self._delivery = AirDelivery()
 
     def widen(self, layout: FeatureLayout) -> None:
         series = layout.series
         self._roles = np.array([series.index(r) if r in series else -1 for r in _ROLES], np.int64)
         self._thresholds = _thresholds(layout)
+        self._levels = layout.levels
+        shows_load = any(name in series for name in LOAD_SIGNALS)
+        self._lone_gauges = (
+            []
+            if shows_load
+            else [series.index(name) for name in RESERVOIR_SIGNALS if name in series]
+        )
 
     @property
     def venting(self) -> float:
@@ -83,27 +88,45 @@ class LoadCycle(Stateful):
         """Whether the unit has been at rest for an hour, or ever since it was first heard."""
         return bool(self._memory[_ON_DUTY_LEFT] < 0)
 
+    @property
+    def has_stood_by(self) -> bool:
+        """Whether that has lasted for longer than a working unit pauses."""
+        return bool(self._memory[_ON_DUTY_LEFT] < -_STANDS_BY_AFTER)
+
     def follow(self, series: Floats, spans: Floats, restarts: Flags) -> tuple[Flags, Flags]:
         """Fill the first rows of `series` from its signals.
 
         Returns which readings are excused, and `stands_by` before the first and after each.
         """
+        delivering = _UNKNOWN
+        if self._lone_gauges:
+            pressures = np.fmax.reduce(series[self._lone_gauges])
+            delivering = self._delivery.follow(self._levels, pressures, spans, restarts)
         excused = np.empty(len(spans), bool)
         stands_by = np.empty(len(spans) + 1, bool)
         _follow(
-            series, spans, restarts, self._roles, self._thresholds, self._memory, excused, stands_by
+            series,
+            spans,
+            restarts,
+            delivering,
+            self._roles,
+            self._thresholds,
+            self._memory,
+            excused,
+            stands_by,
         )
         return excused, stands_by
 
     def _restore(self, state: State) -> None:
-        stored = state["memory"]
-        self._memory[: len(stored)] = stored
-        if len(stored) < _MEMORY_FIELDS:  # Release 0.1.0 took every unit to be on duty.
+        if "delivery" in state:
+            super()._restore(state)
+        else:  # Release 0.1.0 kept less, and took every unit to be on duty.
+            self._memory[: len(state["memory"])] = state["memory"]
             self._memory[_ON_DUTY_LEFT] = _STANDS_BY_AFTER
 
 
 def _thresholds(layout: FeatureLayout) -> Floats:
-    """In the unit's own bar and amperes. NaN where a signal cannot show the load yet."""
+    """In the unit's own bar and amperes."""
     levels = layout.levels
     band = levels.cut_out - levels.cut_in
     step = levels.loaded_current - levels.idle_current
@@ -112,14 +135,12 @@ def _thresholds(layout: FeatureLayout) -> Floats:
     thresholds[_WORKING] = levels.cut_in + _WORKING_FROM * band
     thresholds[_PRESSURISED] = _PRESSURISED_FROM * levels.cut_out
     thresholds[_VENTING] = _VENTING_FROM * levels.cut_out
-    thresholds[_CUT_IN] = levels.cut_in
-    thresholds[_BAND] = band if "cut_out" in levels.known else np.nan
+    thresholds[_RISING] = _RISING_FROM * band
     thresholds[_RUNNING] = max(_RUNNING_FROM * levels.loaded_current, _LEAST_RUNNING_AMPS)
     thresholds[_TURNING] = _TURNING_FROM * levels.loaded_current
     thresholds[_UNLOADED] = levels.idle_current + _UNLOADED_UP_TO * step
     thresholds[_LOADED] = levels.idle_current + _LOADED_FROM * step
-    if not layout.is_compressor:
-        thresholds[_LOADED] = np.nan
+    thresholds[_IS_COMPRESSOR] = layout.is_compressor
     return thresholds
 
 
@@ -134,47 +155,14 @@ def _load(
     if not np.isnan(outlet):
         share = outlet / charge
     elif np.isnan(valve):
+        if span <= _SHOWS_CYCLES and not at[_IS_COMPRESSOR]:
+            return np.nan
         share = (amps - at[_UNLOADED]) / (at[_LOADED] - at[_UNLOADED])
     else:  # The valves of an unpowered unit also call for air.
         share = amps / at[_TURNING] if amps / at[_TURNING] < valve else valve
     if np.isnan(share):
         return share
     return (1.0 if share > 0.5 else 0.0) if span <= _INSTANT else min(max(share, 0.0), 1.0)
-
-
-def _delivery(at: Floats, memory: Floats, span: float, restarts: bool, pressure: float) -> float:
-    """1 while the pressure shows that air is being delivered, 0 while not, and else NaN.
-
-    Only a compressor makes the pressure rise, and it goes on until the pressure falls again. So a
-    leak is a run that never ends, whereas the pressure of a parked train only sinks.
-    """
-    height = (pressure - at[_CUT_IN]) / at[_BAND]
-    if np.isnan(height) or span > _SHOWS_CYCLES:
-        memory[_SMOOTHED] = 0.0
-        return np.nan
-    if restarts or memory[_SMOOTHED] == 0:
-        memory[_SMOOTHED] = memory[_TURNED_AT] = memory[_LEVEL] = pressure
-        memory[_DELIVERING] = 0.0
-    memory[_SMOOTHED] += (pressure - memory[_SMOOTHED]) * min(span / _SMOOTHED_OVER, 1.0)
-    pressure = memory[_SMOOTHED]
-    memory[_LEVEL] += (pressure - memory[_LEVEL]) * span / _LEVEL_OVER
-    memory[_SINKING_FOR] = memory[_SINKING_FOR] + span if pressure < memory[_LEVEL] else 0.0
-
-    # A turn is believed sooner where the governor is expected to act.
-    if memory[_DELIVERING]:
-        memory[_TURNED_AT] = max(memory[_TURNED_AT], pressure)
-        is_expected = memory[_TURNED_AT] > at[_CUT_IN] + _GOVERNOR_STOPS_ABOVE * at[_BAND]
-    else:
-        warmed = memory[_TURNED_AT] + _WARMING_AN_HOUR * at[_BAND] * span / HOUR
-        memory[_TURNED_AT] = min(warmed, pressure)
-        is_expected = height < _GOVERNOR_STARTS_BELOW
-    turn = abs(pressure - memory[_TURNED_AT]) / at[_BAND]
-    switched_off = memory[_DELIVERING] and memory[_SINKING_FOR] > _SINKS_FOR_AT_MOST
-    if turn > (_SMALL_TURN if is_expected else _LARGE_TURN) or switched_off:
-        memory[_DELIVERING] = 1 - memory[_DELIVERING]
-        memory[_TURNED_AT] = pressure
-        memory[_SINKING_FOR] = 0.0
-    return float(memory[_DELIVERING])
 
 
 def _is_unpowered(
@@ -239,8 +227,13 @@ def _write_terms(
     starting = loaded and memory[_RUN_SO_FAR] == 0
     memory[_RUN_SO_FAR] = min(memory[_RUN_SO_FAR] + span, LONGEST_RUN) if loaded else 0.0
     seen = span <= _SHOWS_CYCLES and not np.isnan(load)
-    is_fed = memory[_DELIVERING] and not memory[_OWN_DELIVERY]  # By another compressor.
-    idle_bar = pressure if seen and load < 0.1 and not is_fed else np.nan
+    idle_bar = pressure if seen and load < 0.1 else np.nan
+    # A rise that goes on for a while is another compressor's work, and no negative loss.
+    memory[_RECENT_BAR] = _either(
+        memory[_RECENT_BAR] + (idle_bar - memory[_RECENT_BAR]) * min(span / MINUTE, 1.0) / 2,
+        idle_bar,
+    )
+    is_fed = idle_bar - memory[_RECENT_BAR] > at[_RISING]
     sealed = reading[_H1] > at[_PRESSURISED]  # The separator holds air only while unloaded.
     working = span <= _INSTANT and loaded and not starting
     at_rest = span <= _INSTANT and load == 0 and sealed
@@ -249,7 +242,7 @@ def _write_terms(
     terms[_LOAD] = load
     terms[_RUN] = memory[_RUN_SO_FAR] / MINUTE if seen else np.nan
     terms[_STARTS] = starting * (HOUR / span) if seen else np.nan
-    terms[_IDLE_LOSS] = (memory[_IDLE_BAR] - idle_bar) * (MINUTE / span)
+    terms[_IDLE_LOSS] = np.nan if is_fed else (memory[_IDLE_BAR] - idle_bar) * (MINUTE / span)
     terms[_LOADED_CURRENT] = reading[_MOTOR] if working and not sealed else np.nan
     terms[_DRYER_DROP] = reading[_TP2] - panel if working else np.nan
     terms[_PIPE] = panel - reading[_RESERVOIRS] if charged else np.nan
@@ -257,11 +250,12 @@ def _write_terms(
     memory[_IDLE_BAR] = idle_bar
 
 
-@compiled(_either, _load, _delivery, _is_unpowered, _is_resting, _write_terms)
+@compiled(_either, _load, _is_unpowered, _is_resting, _write_terms)
 def _follow(
     series: Floats,
     spans: Floats,
     restarts: Flags,
+    delivering: Floats,
     roles: Ints,
     at: Floats,
     memory: Floats,
@@ -288,8 +282,7 @@ def _follow(
         if both_charged and span <= _INSTANT and not np.isnan(amps):
             outlet = valve = np.nan  # One gauge says loaded and one idle, so the motor decides.
         own_load = _load(at, outlet, charge, valve, amps, span)
-        load = _either(own_load, _delivery(at, memory, span, restarts[row], pressure))
-        memory[_OWN_DELIVERY] = load > 0.5 or (memory[_OWN_DELIVERY] and memory[_DELIVERING])
+        load = delivering[row] if len(delivering) else own_load
 
         if own_load > 0.01 or amps > at[_RUNNING] or np.isnan(_either(own_load, amps)):
             memory[_ON_DUTY_LEFT] = _STANDS_BY_AFTER

@@ -125,6 +125,10 @@ class Summariser(Stateful):
         self._open_sums = np.zeros((_TERMS, tally.SERIES_FIELDS))
         self._drop_signals()
 
+    @property
+    def has_stood_by(self) -> bool:
+        return self._cycle.has_stood_by
+
     def summarise(self, readings: Readings) -> Iterator[Summaries]:
         done = 0
         while done < len(readings):

@@ -33,7 +33,7 @@ class WorkingLevels(Stateful):
 
     def unit(self, ours: str) -> str:
         """The unit that the readings seem to be in."""
-        return dict(self.mistaken).get(ours, ours)
+        return dict(self.mistaken).get(ours, ours) if self.mistaken else ours
 
     def scale(self, unit: str) -> float:
         """What a difference of 1 on the Porto unit amounts to here."""
@@ -68,7 +68,8 @@ class WorkingLevels(Stateful):
         return low, high
 
     def _as_sent(self, ours: str) -> Conversion:
-        return (conversion(self.unit(ours), ours) or SAME).inverse()
+        unit = self.unit(ours)
+        return SAME if unit == ours else (conversion(unit, ours) or SAME).inverse()
 
 
 def likely_unit(level: float, ours: str) -> str:
