@@ -17,9 +17,9 @@ _LARGE_TURN = 0.12
 _LEAST_LOSS = 0.08 / HOUR  # Even a parked train loses this much,
 _MOST_WARMING = 0.09 / HOUR  # unless its air is warming.
 
-_NOISE_MARGIN = 3.0
+_NOISE_MARGIN = 6.0
 _RESOLUTION_MARGIN = 1.5
-_NOISE_OVER = HOUR
+_NOISE_PACE = 0.03 / HOUR
 _SMOOTHED_OVER = 15 * SECOND
 _TREND_OVER = 2 * MINUTE  # Readings further apart show no single cycles.
 _SINKS_FOR_AT_MOST = 7 * MINUTE
@@ -56,8 +56,9 @@ def _least_turn(memory: Floats, height: float, span: float) -> float:
     """The smallest that is not the gauge's own noise or its next step."""
     step = height - memory[_LAST]
     if not memory[_DELIVERING]:
-        jitter = min(abs(step - memory[_LAST_STEP]), _LARGE_TURN / _NOISE_MARGIN)
-        memory[_NOISE] += (jitter - memory[_NOISE]) * (span / _NOISE_OVER)
+        # The lower quartile of the jitter, because brakes and doors also bend the curve.
+        is_above = abs(step - memory[_LAST_STEP]) > memory[_NOISE]
+        memory[_NOISE] += (0.25 if is_above else -0.75) * _NOISE_PACE * span
     if step and not 0 < memory[_RESOLUTION] < abs(step):
         memory[_RESOLUTION] = abs(step)
     memory[_LAST] = height
