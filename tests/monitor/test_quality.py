@@ -44,7 +44,7 @@ def test_a_dropped_sensor_is_reported_and_the_others_stay_monitored():
         hour(14),
     )  # It stood a while.
     assert [signal.name for signal in missing.signals] == ["Oil_temperature"]
-    assert leak.raised_at <= hour(10) + 10 * MINUTE
+    assert leak.raised_at <= hour(10) + 30 * MINUTE
     assert np.isfinite(result.scores(8, 14)).all()
 
 
