@@ -18,6 +18,7 @@ from tests.support.saved_files import (
 )
 from wheeltap.domain.errors import TooLargeError
 from wheeltap.formats import Limits, ReadOptions, read_messages
+from wheeltap.formats.readers import read_measurements, read_readings
 
 NOON = "2024-01-31 12:00:00"
 LONG = [[name, row[0], value] for row in ROWS for name, value in zip(SIGNALS, row[1:], strict=True)]
@@ -88,3 +89,51 @@ def test_pivoting_stays_within_the_limits(limits):
     rows = [[f"s{n}", f"2024-01-31 12:00:0{n}", n] for n in range(10)]
     with pytest.raises(TooLargeError):
         read(delimited([["tag", "time", "value"], *rows]), limits=limits)
+
+
+@pytest.mark.parametrize("header", ["signal", "name", "Größe"])
+@pytest.mark.parametrize("by_signal", [False, True])
+def test_measurements_keep_their_names_and_units(header, by_signal):
+    rows = ["1,Peak force,3.2,kN", "1,temp,20,°C", "2,Peak force,3.3,kN", "2,temp,21,degC"]
+    rows = sorted(rows, key=lambda row: row[2]) if by_signal else rows
+    text = "\n".join([f"step,{header},value,unit", *rows, ""])
+    series = read_measurements(text.encode(), owner_id="P").batches["P"]
+    assert (series.signals, series.alias) == (("peak_force", "temp"), "")
+    assert series.units == {"peak_force": "kN", "temp": "°C"}
+    assert (series.steps.tolist(), series.values.tolist()) == ([1, 2], [[3.2, 3.3], [20, 21]])
+
+
+def test_a_lone_measurement_answers_to_value_and_may_count_from_the_start_again():
+    text = b"step,signal,value\n1,force,3\n2,force,4\n1,force,5\n2,force,6\n3,force,7\n"
+    series = read_measurements(text, owner_id="P").batches["P"]
+    assert series.steps.tolist() == [1, 2, 1, 2, 3]
+    assert series.column("value").tolist() == series.column("force").tolist() == [3, 4, 5, 6, 7]
+
+
+def test_a_name_beside_one_measurement_a_step_is_no_signal():
+    text = b"step,name,value\n1,Ana,3\n2,Rui,4\n"
+    assert read_measurements(text, owner_id="P").batches["P"].signals == ("value",)
+
+
+@pytest.mark.parametrize("reader", [read_readings, read_measurements])
+@pytest.mark.parametrize(
+    ("header", "cells"),
+    [("force,unit", "{},{}"), ("tag,value,unit", "force,{},{}"), ("value,tag", "{},force ({})")],
+)
+def test_a_row_in_another_unit_than_its_signals_first_is_rejected(reader, header, cells):
+    rows = [("A", 3.2, "kN"), ("B", 3100, "N"), ("A", 3300, "N"), ("A", 3.4, "kN")]
+    lines = [f"2024-01-0{n + 1},{row[0]},{cells.format(*row[1:])}" for n, row in enumerate(rows)]
+    parsed = reader("\n".join([f"timestamp,train_id,{header}", *lines, ""]).encode())
+    (error,) = parsed.errors
+    assert error.line == 4
+    assert "'N' here and in 'kN' above" in error.reason
+    assert parsed.batches["A"].column("force").tolist() == [3.2, 3.4]
+
+
+@pytest.mark.parametrize(
+    ("header", "flags", "kept"),
+    [("quality", ("Good", "Bad"), 1), ("status", ("good", "bad"), 2), ("quality", (1, 0), 2)],
+)
+def test_a_measurement_is_left_out_only_if_its_quality_is_called_bad(header, flags, kept):
+    text = "step,force,{}\n1,3.2,{}\n2,0,{}\n".format(header, *flags)
+    assert len(read_measurements(text.encode(), owner_id="P").batches["P"]) == kept

@@ -3,6 +3,7 @@
 import gzip
 import json
 
+import numpy as np
 import polars as pl
 import pytest
 from hypothesis import given, settings
@@ -12,16 +13,24 @@ from tests.support.saved_files import CSV, blocks_of, delimited, outcome, plain,
 from wheeltap.domain.batches import Readings
 from wheeltap.domain.errors import BadInputError
 from wheeltap.formats import ReadOptions, read_events, stream_readings
+from wheeltap.formats.cells.faults import sentinels
 from wheeltap.formats.sources import delimited as delimited_source
 from wheeltap.formats.sources import fast_csv
 
 ODD_NUMBERS = "nan -NaN inf true null x é 1.234 1,234 2,5 +1 .5 1. -0 01 1e3 1E 1e999 0x1 --1"
 ODD_SYNTAX = '[1] 1],[2 "1" "" " a"b"'
 ODD_CELLS = ["", " ", "\t", " 1", "1 ", "1" * 30, *ODD_NUMBERS.split(), *ODD_SYNTAX.split()]
+
+
+def is_no_sentinel(value):
+    return not sentinels(np.array([value]), compare=False).any()
+
+
 CLEAN_CELLS = {
     "timestamp": st.sampled_from(["2024-01-31 10:00:00", "2024-01-31 09:00:00", "1706706300"]),
     "train_id": st.sampled_from(["A", "07", "7"]),
-    "TP2": st.floats(-1e3, 1e3).map(repr),
+    # Whether a number such as 999.9 is honest is told by the others in its block.
+    "TP2": st.floats(-1e3, 1e3).filter(is_no_sentinel).map(repr),
     "LPS": st.sampled_from("01"),
     "code": st.sampled_from(["E1", "14"]),
 }

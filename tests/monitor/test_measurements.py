@@ -128,3 +128,14 @@ def test_what_the_first_release_stored_as_value_takes_the_name_that_continues_it
     for series in (unit.series, unit.stored[1]):
         assert series.signals == ("force", "temperature")
         assert series.column("value").tolist() == force(1, 33).values[0].tolist()
+
+
+def test_a_signal_keeps_its_first_unit():
+    unit = Unit(file("step,Force (kN),Air (bar)\n1,3.2,9\n"))
+    unit.send(file("step,Force (N),Air (kPa)\n2,3300,800\n"))
+    for series in (unit.series, unit.stored[1]):
+        assert series.units == {"air": "bar", "force": "kN", "force [N]": "N"}
+        np.testing.assert_allclose(series.column("air"), [9, 8])
+        np.testing.assert_array_equal(series.column("force"), [3.2, np.nan])
+    (note,) = unit.state.status()["notes"]
+    assert "send them again in kN" in note

@@ -90,6 +90,11 @@ def between(unit: str, other: str) -> Conversion | None:
     return None
 
 
+def are_same(unit: str, other: str) -> bool:
+    """Whether these are two spellings of one unit, such as `°C` and `degC`."""
+    return between(unit, other) == SAME
+
+
 def split_unit(header: str) -> tuple[str, str]:
     """`Oil temperature (°C)` is a name and a unit."""
     bracketed = _BRACKETED.fullmatch(header.strip())

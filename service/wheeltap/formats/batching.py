@@ -25,10 +25,15 @@ def batches_of(kind: Kind, rows: Rows, limits: Limits) -> dict[str, Any]:
         return {name: Events(keys[own], *codes.used_by(own)) for name, own in slices.items()}
     values = rows.values[:, order] if isinstance(order, slice) else rows.values.take(order, axis=1)
     if kind == "series":
-        return {
+        series = {
             name: Series(keys[own], rows.signals, values[:, own], rows.timed)
             for name, own in slices.items()
         }
+        if rows.signal_names is not None:
+            signals = rows.signal_names.take(order)
+            for name, own in slices.items():
+                series[name] = _pivoted_series(series[name], *signals.used_by(own), limits)
+        return series
     maintenance = rows.maintenance[order]
     batches = {
         name: Readings(keys[own], rows.signals, values[:, own], maintenance[own])
@@ -77,13 +82,13 @@ def _rows_by_owner(rows: Rows) -> tuple[Ints | slice, dict[str, slice]]:
 def _pivoted(long: Readings, names: tuple[str, ...], indexes: Ints, limits: Limits) -> Readings:
     """One row for each instant and component. A signal's second value there gets a second row."""
     limits.check("signals", len(names), "signals")
-    count = len(long)
-    parts = np.zeros(count, np.int64) if long.component_indexes is None else long.component_indexes
+    parts = (
+        np.zeros(len(long), np.int64) if long.component_indexes is None else long.component_indexes
+    )
     order = np.lexsort((indexes, parts, long.times))
     opens_instant = _changes(long.times[order]) | _changes(parts[order])
     opens_signal = opens_instant | _changes(indexes[order])
-    places = np.arange(count)
-    repeats = places - np.maximum.accumulate(np.where(opens_signal, places, 0))
+    repeats = _places_in_runs(opens_signal)
     depths = np.maximum.reduceat(repeats, np.flatnonzero(opens_instant)) + 1
     targets = (depths.cumsum() - depths)[opens_instant.cumsum() - 1] + repeats
     wide = long.take(order[opens_instant].repeat(depths))
@@ -93,6 +98,29 @@ def _pivoted(long: Readings, names: tuple[str, ...], indexes: Ints, limits: Limi
     wide.maintenance[targets[long.maintenance[order]]] = True
     wide = replace(wide, signals=names, values=values)
     return wide.with_signals(tuple(sorted(names, key=signal_order)))
+
+
+def _pivoted_series(long: Series, names: tuple[str, ...], indexes: Ints, limits: Limits) -> Series:
+    """One row for each step, in the file's order. A step that comes round again gets another."""
+    limits.check("signals", len(names), "signals")
+    order = np.lexsort((indexes, long.steps))
+    repeats = np.empty(len(long), np.int64)
+    repeats[order] = _places_in_runs(_changes(long.steps[order]) | _changes(indexes[order]))
+    _, firsts, rows = np.unique(
+        np.array([long.steps, repeats]), axis=1, return_index=True, return_inverse=True
+    )
+    limits.check("cells", len(firsts) * len(names), "cells (steps times signals)")
+    values = np.full((len(names), len(firsts)), np.nan)
+    values[indexes, rows.ravel()] = long.values[0]
+    signals = tuple(sorted(names, key=signal_order))
+    values = values[[names.index(name) for name in signals]]
+    alias = signals[0] if len(signals) == 1 else ""
+    return Series(long.steps[firsts], signals, values, long.timed, alias).take(np.argsort(firsts))
+
+
+def _places_in_runs(opens_run: Flags) -> Ints:
+    places = np.arange(len(opens_run))
+    return places - np.maximum.accumulate(np.where(opens_run, places, 0))
 
 
 def _changes(values: Ints) -> Flags:

@@ -20,6 +20,7 @@ from wheeltap.formats.columns.inference import infer_layout
 from wheeltap.formats.columns.vocabulary import Naming, Role
 from wheeltap.formats.options import DEFAULT_OPTIONS, Kind, ReadOptions
 from wheeltap.formats.parsed import MOST_ERRORS, Failure, Parsed
+from wheeltap.formats.row_units import RowUnits
 from wheeltap.formats.rows import RowReader
 from wheeltap.formats.sources.sniff import open_source
 from wheeltap.formats.table import BrokenRows, RawTable, Rejections, as_list
@@ -170,8 +171,10 @@ def _parts(
     signals: set[str] = set()
     error_count = wide_rows = 0
     second_passes = SecondPasses(reader.remarks)
+    row_units = RowUnits()
     for table in reader.tables():
         rows = reader.read(table)
+        row_units.check(rows)
         if kind != "series":
             reject_unset_clock(rows)
         if kind == "readings":
@@ -185,7 +188,8 @@ def _parts(
         batches = batches_of(kind, rows, limits)
         if kind == "series":
             for name, series in batches.items():
-                batches[name] = replace(series, alias=layout.alias, units=layout.units)
+                units = layout.units | row_units.of(name)
+                batches[name] = replace(series, alias=series.alias or layout.alias, units=units)
         if rows.signal_names is not None:
             signals.update(rows.signals_in(kept))
             wide_rows += sum(map(len, batches.values()))

@@ -53,6 +53,8 @@ class Rows:
     components: Identifiers | None
     signal_names: Identifiers | None
     """Where each row is one value, the signal that it is of."""
+    units: Identifiers | None
+    """Where rows state a unit of measure that is not converted."""
 
     @property
     def labels(self) -> list[Identifiers]:
@@ -117,11 +119,13 @@ class RowReader:
         self._skip_clears(table, rejections)
         if (cells := self._cells(table, Role.CODE)) is not None:
             codes = identifiers(cells, "code", rejections)
-            values, names = np.empty((0, len(keys))), None
+            values = np.empty((0, len(keys)))
+            names = units = None
         else:
             codes = None
             reader = ValueReader(self.layout, self._notation, self.source, table, rejections)
             values, names = reader.read(self.remarks)
+            units = reader.units
         signals = tuple(signal.name for signal in self.layout.signals)
         return Rows(
             rejections,
@@ -135,6 +139,7 @@ class RowReader:
             codes,
             components,
             names,
+            units,
         )
 
     def owners(self, table: RawTable, rejections: Rejections) -> Identifiers:

@@ -12,8 +12,13 @@ from wheeltap.domain.units import SAME, is_measure
 from wheeltap.formats.cells.faults import is_error_text, marked_bad, sentinels, survey
 from wheeltap.formats.cells.identifiers import Identifiers, identifiers, spellings_of
 from wheeltap.formats.cells.numbers import Notation, may_be_thousands, numbers, why_unreadable
-from wheeltap.formats.columns.layout import ColumnLayout, SignalColumn, apu_signal
-from wheeltap.formats.columns.vocabulary import NUMBERED_QUALITIES, Role, described_as
+from wheeltap.formats.columns.layout import ColumnLayout, SignalColumn, apu_signal, series_name
+from wheeltap.formats.columns.vocabulary import (
+    KNOWN_SIGNALS,
+    NUMBERED_QUALITIES,
+    Role,
+    described_as,
+)
 from wheeltap.formats.options import option
 from wheeltap.formats.table import RawTable, Rejections, Remarks, TableSource, as_list, quoted
 
@@ -39,6 +44,8 @@ class ValueReader:
     source: TableSource | None
     table: RawTable
     rejections: Rejections
+    units: Identifiers | None = None
+    """Once read: each row's unit of measure, where cells give one that is not converted."""
     _voided: list[_Voided] = field(default_factory=list)
 
     def read(self, remarks: Remarks) -> tuple[Floats, Identifiers | None]:
@@ -86,12 +93,20 @@ class ValueReader:
         )
         names: dict[str, int] = {}
         indexes = np.zeros(count, np.int64)
+        kept_units = {"": 0}
+        unit_indexes = np.zeros(count, np.int64)
         shares: list[tuple[int, Rows, SignalColumn]] = []
         for pair, rows in rows_by_value(tags.indexes * len(units) + unit_of_row).items():
             tag, unit = divmod(pair, len(units))
             if signal := self._signal(column.position, tags.names[tag], units[unit] or "", rows):
                 indexes[rows] = names.setdefault(signal.name, len(names))
                 shares.append((0, rows, signal))
+                meaning = self.layout.naming.meaning(tags.names[tag])
+                given = (units[unit] or meaning.unit).strip()
+                if meaning.role not in KNOWN_SIGNALS and is_measure(given):
+                    unit_indexes[rows] = kept_units.setdefault(given, len(kept_units))
+        if len(kept_units) > 1:
+            self.units = Identifiers(tuple(kept_units), unit_indexes)
         is_described = self.layout.meanings[column.position].role is Role.DESCRIBED_SIGNAL
         is_long = Role.SIGNAL_NAME in positions or is_described
         return Identifiers(tuple(names) or ("",), indexes) if is_long else None, shares
@@ -104,6 +119,8 @@ class ValueReader:
         if is_no_signal or tag.startswith(_LOGGERS_OWN):
             self.rejections.skip(self._flags(rows))
             return None
+        if self.layout.naming.kind == "series":
+            return SignalColumn(position, series_name(meaning))
         if meaning.role is Role.DESCRIBED_SIGNAL:
             return SignalColumn(position, described_as(meaning.name, unit).name)
         if meaning.role is not Role.APU_SIGNAL:

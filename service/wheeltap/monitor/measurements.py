@@ -13,6 +13,7 @@ from wheeltap.domain.records import RemoveMeasurement
 from wheeltap.domain.results import Results
 from wheeltap.domain.state import Stateful
 from wheeltap.domain.times import rfc3339
+from wheeltap.domain.units import between, is_measure, split_unit
 from wheeltap.monitor.parts import PartMemory, Recount
 from wheeltap.monitor.recent_series import rows_kept
 
@@ -68,11 +69,18 @@ class Measurements(Stateful):
             "forecasts; remove it if it was mistyped"
             for step in strays[-_STRAYS_NAMED:]
         ]
+        units = self._series.units
+        notes += [
+            f"{name} has come in {unit} after {units[name]}, so those values are kept apart as "
+            f"{_kept_apart(name, unit)!r}; send them again in {units[name]}"
+            for name, unit in map(split_unit, units)
+            if unit and name in units
+        ]
         return self.counts | {"part": self.part, "notes": notes}
 
     def add(self, batch: Series) -> Results:
         """Take rows in any order. `split_where_recounted` keeps two parts out of one batch."""
-        rows = merged([batch])
+        rows = _in_known_units(merged([batch]), self._series)
         self.counts["duplicates"] += len(batch) - len(rows)
         self._series = _with_value_named(self._series, rows)
         if (recount := self._follow_recount(rows)) is not None:
@@ -216,6 +224,28 @@ def _with_value_named(known: Series, rows: Series) -> Series:
         room = max(np.nanmax(old) - np.nanmin(old), 0.1 * abs(np.nanmedian(old)))
         continues = np.nanmin(old) - room <= new[~np.isnan(new)][0] <= np.nanmax(old) + room
     return merged([known, rows.take(slice(0))]) if continues else known
+
+
+def _in_known_units(rows: Series, known: Series) -> Series:
+    """A signal in another unit than before is converted or, failing that, becomes another."""
+    for name, unit in rows.units.items():
+        before = known.units.get(name, unit)
+        if name not in rows.signals or unit == before:
+            continue
+        is_own = np.array(rows.signals)[:, None] == name
+        if how := between(unit, before):
+            values = np.where(is_own, rows.values * how.scale + how.offset, rows.values)
+            rows = replace(rows, values=values, units=rows.units | {name: before})
+        elif is_measure(unit) and is_measure(before):
+            apart = _kept_apart(name, unit)
+            signals = tuple(apart if each == name else each for each in rows.signals)
+            units = {apart if each == name else each: own for each, own in rows.units.items()}
+            rows = replace(rows, signals=signals, units=units, alias=known.alias)
+    return rows
+
+
+def _kept_apart(name: str, unit: str) -> str:
+    return f"{name} [{unit}]"
 
 
 def _can_join(known: Series, new: Series) -> bool:

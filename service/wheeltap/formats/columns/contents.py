@@ -41,7 +41,7 @@ def content_of(naming: Naming, name: str, cells: Sequence[Any], rates: bool) -> 
     """`name` is folded. `rates` says that it is the name of a quality flag."""
     verdicts = [(cell, looks_numeric(cell)) for cell in cells]
     present = [cell for cell, is_numeric in verdicts if is_numeric is not None]
-    numbered = name.endswith(NUMBERED_QUALITIES)
+    numbered = name.endswith(NUMBERED_QUALITIES) and naming.kind == "readings"
     if rates and (name.endswith("statuscode") or are_quality_flags(present, numbered=numbered)):
         return Content.QUALITY_FLAGS
     texts = {str(cell).strip() for cell, is_numeric in verdicts if is_numeric is False}

@@ -49,7 +49,7 @@ def infer_layout(source: TableSource, naming: Naming) -> ColumnLayout:
     if not any(samples.values()) and not layout.signals:  # A file without rows is empty, not wrong.
         contents = dict.fromkeys(contents, Content.NUMBERS)
     better = _with_written_clock(layout, source, contents)
-    if naming.kind == "readings" and better is None:
+    if better is None:
         better = _with_rows_told_apart(layout, source, contents)
     if better is not None:
         return infer_layout(source, better.naming)
@@ -113,7 +113,7 @@ def _without_measures_as_ids(layout: ColumnLayout, source: TableSource) -> Colum
     names = sorted({str(cell).strip() for cell in samples_of(source, [position])[position]})
     if not names or not all(map(is_measure, names)):
         return layout
-    without = _renamed(layout, position, "ignore")
+    without = _renamed(layout, position, "uom" if layout.naming.kind == "series" else "ignore")
     could_be_ids = all(len(name) == 1 and name.isalpha() and name not in "NV" for name in names)
     if could_be_ids and Role.OWNER not in without.positions:
         return layout
@@ -135,7 +135,9 @@ def _with_rows_told_apart(
     if not layout.signals and len(numeric) == 1 and layout.keys[numeric[0]] in VALUES:
         ours = "signal"
         suspects = [at for at in layout.candidates if contents[at] is Content.TEXT]
-    elif Role.COMPONENT not in layout.positions:
+        if any(layout.meanings[at].role is Role.SIGNAL_NAME for at in suspects):
+            return None
+    elif layout.naming.kind == "readings" and Role.COMPONENT not in layout.positions:
         ours = "component"
         suspects = [at for at in contents if layout.keys[at].removesuffix("id") in _MAY_NAME_A_PART]
     else:

@@ -18,6 +18,7 @@ from wheeltap.formats.cells.identifiers import identifier
 from wheeltap.formats.columns.contents import Content, content_of, rated_by
 from wheeltap.formats.columns.vocabulary import (
     KNOWN_SIGNALS,
+    NUMBERED_QUALITIES,
     SIGNAL_NAMES,
     STATES,
     UNIT_COLUMNS,
@@ -84,8 +85,12 @@ class ColumnLayout:
         return content_of(self.naming, self.keys[position], cells, self.may_rate(position))
 
     def may_rate(self, position: int) -> bool:
-        rated = rated_by(self.keys[position])
-        return self.naming.kind == "readings" and (rated == "" or self.named(rated) is not None)
+        """In a series, a `status` of `bad` is more likely the part's than the value's."""
+        key = self.keys[position]
+        if self.naming.kind != "readings" and not key.endswith(NUMBERED_QUALITIES):
+            return False
+        rated = rated_by(key)
+        return rated == "" or self.named(rated) is not None
 
     def named(self, key: str | None) -> int | None:
         """The column with this folded name, be it the file's or wheeltap's."""
@@ -189,12 +194,12 @@ def settled(layout: ColumnLayout, contents: tuple[Content, ...]) -> ColumnLayout
         others = _other_signals(layout, tuple(holding[Content.NUMBERS]))
         signals = sorted([*layout.signals, *others], key=lambda signal: signal_order(signal.name))
         note = _note_on_signals(layout, [signal.name for signal in signals if signal in others])
-    if units and len(signals) == 1 and layout.naming.kind == "readings":
+    if units and len(signals) == 1:
         positions[Role.UNIT] = units[0]
     qualities = tuple((at, layout.named(rated_by(layout.keys[at]))) for at in flags)
     layout = replace(layout, positions=positions, qualities=qualities, name_and_value=pair)
     layout = _with_signals(layout, signals, held)
-    if layout.naming.kind == "series":
+    if layout.naming.kind == "series" and not pair:
         layout = replace(layout, alias=_alias(layout, holding[Content.NOTHING]))
     return replace(layout, notes=(note, *layout.notes)) if note else layout
 
@@ -252,10 +257,14 @@ def signal_order(name: str) -> tuple[int, bool, list[str], str]:
     return published, name in _ABOUT_THE_UNIT, parts, name
 
 
+def series_name(meaning: Meaning) -> str:
+    return "_".join(words(meaning.name)) or VALUE
+
+
 def _series_names(layout: ColumnLayout, numeric: tuple[int, ...]) -> dict[int, str]:
-    every = {at: "_".join(words(layout.meanings[at].name)) for at in layout.candidates}
+    every = {at: series_name(layout.meanings[at]) for at in layout.candidates}
     measured = [at for at in numeric if every[at] not in _ABOUT_THE_UNIT]
-    names = {at: every[at] or VALUE for at in measured}
+    names = {at: every[at] for at in measured}
     return names | {at: name for at, name in every.items() if name in _ABOUT_THE_UNIT}
 
 

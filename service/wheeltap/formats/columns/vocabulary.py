@@ -112,6 +112,7 @@ _NAMES: dict[Kind, dict[Role, list[str]]] = {
         Role.STEP: _STEPS,
         Role.TIME: _TIMES,
         Role.DATE: DATES,
+        Role.SIGNAL_NAME: _SIGNAL_NAMES,
     },
     "failures": {Role.OWNER: _TRAINS + _MACHINES, Role.TIME: _STARTS, Role.END: _ENDS},
 }
