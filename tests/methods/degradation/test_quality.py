@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 
 from benchmarks.degradation import forecast_from, forecast_unseen, public_series
+from tests.support.degradation import column, cut, fit, predict, rmse
+from wheeltap.methods.degradation import DegradationModel
 from wheeltap_sim.turnouts import simulate_turnouts
 
 
@@ -36,6 +38,18 @@ def test_unseen_filters_are_forecast_with_half_a_lines_error():
     trials = forecast_unseen(units, sorted(units, key=int)[::2])
     assert sum(t.rmse(t.served) for t in trials) <= sum(t.rmse(t.line(10)) for t in trials) / 2
     assert 0.7 <= np.mean([trial.held for trial in trials]) <= 0.9
+
+
+@pytest.mark.slow
+@pytest.mark.usefixtures("public_data")
+def test_a_fleet_that_has_not_yet_shown_what_comes_shares_the_forecast_with_slopes():
+    units = public_series("long-batteries")
+    model = fit(cut(units, 850)).model
+    assert model.plan.names == ("mlmvn_fleet", *model.short_plan.names)
+    rows = predict(DegradationModel.from_state(model.to_state()), cut(units, 850)).rows
+    truth = np.concatenate([units[name].column("value")[850:880] for name in sorted(units)])
+    alone = model.fleet.forecast([units[name].column("value")[:850] for name in sorted(units)])
+    assert rmse(column(rows, "value"), truth) < rmse(alone.ravel(), truth)
 
 
 @pytest.mark.parametrize("options", [{"lags": 187}, {}])

@@ -28,6 +28,8 @@ def alarm_headline(backtest: SeriesBacktest, forecasts: Floats, limit: Limit) ->
         rows = [row for row, origin in enumerate(backtest.origins) if origin.unit_id == unit_id]
         latest = np.array([backtest.origins[row].end - 1 for row in rows])
         reached = limit.is_reached(series.cleaned())
+        # A unit that was taken out at its limit has no later measurement to confirm the last.
+        reached[-1] |= limit.is_reached(series.values)[-1]
         alarms = _alarms(latest, warns[rows] | reached[latest])
         for arrival in _arrivals(reached, ahead):
             before = latest[(latest < arrival) & (latest >= arrival - ahead)]

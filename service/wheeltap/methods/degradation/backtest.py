@@ -126,18 +126,19 @@ class SeriesBacktest:
         count = len({origin.unit_id for origin in origins})
         units = f"{count} units" if count > 1 else "one unit"
         where = (
-            f"in {units}, each held out whole"
+            f"for {units}, each held out whole"
             if self.on_whole_units
             else f"late in the series of {units}"
         )
+        measure = next(iter(self.fleet.values())).unit
         return compare(
-            MeanLoss(f"RMSE up to {ahead} steps ahead"),
+            MeanLoss(f"RMSE{f' in {measure}' if measure else ''} up to {ahead} steps ahead"),
             self.errors(ours[:, :ahead])[rows],
             {opponent: self.errors(theirs[:, :ahead])[rows]},
             # The errors of one unit in one fold are too alike to count apart.
             blocks=[f"{origin.fold} {origin.unit_id}" for origin in origins],
             blocks_are="stretches of measurements new to both",
-            held_out=f"what followed {len(origins)} origins {where}",
+            held_out=f"{len(origins)} forecasts {where}",
         )
 
     def against_serving(self, ours: Floats, serving: DegradationModel) -> Comparison | str:
@@ -154,6 +155,8 @@ class SeriesBacktest:
 
     def _choose(self, names: Collection[str], rows: Rows) -> tuple[str, ...]:
         """The best candidate, then those whose loss is higher by no more than chance."""
+        # Without a cycle, `similar` is `repeat`, which must not count twice in the mean.
+        names = [name for name in names if self.cyclic or name != "similar"]
         losses = {
             name: float((self.errors(self.forecasts[name]) / self.unit_scales)[rows].mean())
             for name in names

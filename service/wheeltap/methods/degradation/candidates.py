@@ -22,6 +22,7 @@ MEANINGS = {
     "trend": "the latest level, carried on at the mean slope of three spans",
     "damped": "the latest level, carried on at the line's slope, which fades to half",
     "repeat": "the last cycle again, or the latest level if there is no cycle",
+    "similar": "the mean of `repeat` and of what followed similar moments in earlier cycles",
 }
 FLEET = "mlmvn_fleet"
 OWN_PAST = "own_past"
@@ -33,6 +34,7 @@ ALL_MEANINGS = MEANINGS | {
 NETWORKS = ("mlmvn", "mlmvn_drift")
 RULES = tuple(name for name in MEANINGS if name not in NETWORKS)
 BASELINE = "line"
+_SIMILAR_SHARE = 0.1
 
 
 def line_span(ahead: int) -> int:
@@ -70,6 +72,20 @@ def repeat(past: Floats, ahead: int, fleet_cycle: int) -> Floats:
     return np.resize(past[-shifts[mismatch.argmin()] :], ahead)
 
 
+def similar(past: Floats, ahead: int, fleet_cycle: int) -> Floats:
+    """Where services come irregularly, `repeat` alone stakes everything on one date."""
+    last_cycle = repeat(past, ahead, fleet_cycle)
+    cycle = cycle_length(past) or fleet_cycle
+    if not 0 < 1.5 * cycle < len(past):
+        return last_cycle
+    windows = sliding_window_view(past[-5 * cycle :], math.ceil(cycle / 2))
+    shifts = np.arange(math.ceil(0.7 * cycle), len(windows))
+    mismatch = np.abs(windows[-1 - shifts] - windows[-1]).mean(axis=1)
+    nearest = shifts[np.argsort(mismatch)[: math.ceil(_SIMILAR_SHARE * len(shifts))]]
+    followed = np.mean([np.resize(past[-shift:], ahead) for shift in nearest], axis=0)
+    return np.asarray((last_cycle + followed) / 2)
+
+
 def _latest(past: Floats, ahead: int) -> Floats:
     return past[-max(2, ahead // 10) :]
 
@@ -80,6 +96,7 @@ SLOPES: dict[str, Callable[[Floats, int], Floats]] = {
     "damped": damped,
 }
 """The candidates that look for no pattern, and so need little history."""
+CYCLES: dict[str, Callable[[Floats, int, int], Floats]] = {"repeat": repeat, "similar": similar}
 
 
 @dataclass(frozen=True, slots=True)
@@ -129,8 +146,8 @@ class Candidates(Stateful):
         """A row for each past. One too short for the networks gets the baseline in their place."""
         if name in SLOPES:
             return np.array([SLOPES[name](past, ahead) for past in pasts])
-        if name == "repeat":
-            return np.array([repeat(past, ahead, self.cycle) for past in pasts])
+        if name in CYCLES:
+            return np.array([CYCLES[name](past, ahead, self.cycle) for past in pasts])
         rows = self.forecast(BASELINE, pasts, ahead)
         if able := [row for row, past in enumerate(pasts) if len(past) >= self.needed]:
             series = [block_means(pasts[row], self.block) for row in able]

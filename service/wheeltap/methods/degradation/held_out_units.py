@@ -33,8 +33,8 @@ def with_fleet_if_it_helps(
     cleaned = {unit_id: series.cleaned() for unit_id, series in long_enough.items()}
 
     def fit_without(held_out: list[str]) -> FleetMLMVN:
-        others = [values for unit_id, values in cleaned.items() if unit_id not in held_out]
-        return FleetMLMVN.fit(others, ahead, rising=model.limit.rising, seed=seed)
+        kept = [values for unit_id, values in cleaned.items() if unit_id not in held_out]
+        return FleetMLMVN.fit(kept, ahead, rising=model.limit.rising, seed=seed)
 
     tested = list(cleaned)[:: 1 + (len(cleaned) - 1) // _MOST_UNITS]
     origins: list[Origin] = []
@@ -54,21 +54,33 @@ def with_fleet_if_it_helps(
         return model, Stage(_STAGE, False, "the units have seldom been where another has"), None
 
     precedented = np.array(has_precedent)
-    fallback = model.forecast(model.short_plan, pasts)
-    sides = {
-        FLEET: np.where(precedented[:, None], forecasts, fallback),
+    slopes = model.forecast(model.short_plan, pasts)
+    ours = np.where(precedented[:, None], forecasts, slopes)
+    others = {
         OWN_PAST: model.forecast(model.plan, pasts),
         BASELINE: model.candidates.forecast(BASELINE, pasts, ahead),
     }
-    scales = [fleet_scale(past, row) for past, row in zip(pasts, forecasts, strict=True)]
-    backtest = SeriesBacktest.of(fleet, origins, sides, scales, on_whole_units=True)
-    evidence = backtest.compare(
-        sides[FLEET], "a forecast from the unit's own past", sides[OWN_PAST]
-    )
+
+    def backtest_of(ours: Floats) -> SeriesBacktest:
+        scales = list(map(fleet_scale, pasts, ours))
+        return SeriesBacktest.of(
+            fleet, origins, {FLEET: ours} | others, scales, on_whole_units=True
+        )
+
+    backtest = backtest_of(ours)
+    # Held-out units flatter the networks: the others show what was still to come in the same
+    # season or test. So they share the forecast with the slopes, unless they clearly do better.
+    names: tuple[str, ...] = (FLEET,)
+    shared = (ours + slopes) / 2
+    if not is_win(backtest.compare(ours, "their mean with the slopes", shared)):
+        names += model.short_plan.names
+        ours = shared
+        backtest = backtest_of(ours)
+    evidence = backtest.compare(ours, "a forecast from the unit's own past", others[OWN_PAST])
     if not is_win(evidence):
         return model, Stage(_STAGE, False, evidence), None
-    widths = half_widths(backtest.scaled_misses(sides[FLEET])[precedented], backtest.independent)
-    model = replace(model, plan=Plan((FLEET,), widths), fleet=fit_without([]))
+    widths = half_widths(backtest.scaled_misses(ours)[precedented], backtest.independent)
+    model = replace(model, plan=Plan(names, widths), fleet=fit_without([]))
     return model, Stage(_STAGE, True, evidence), backtest
 
 

@@ -29,7 +29,10 @@ _LOAD_UNIT = {COMPRESSOR_LOAD: "of the day"}
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Plan(Stateful):
-    """The candidates whose mean is served, and its interval."""
+    """The candidates whose mean is served, and its interval.
+
+    The fleet's networks serve alone, or with the short plan's slopes and as much weight as they.
+    """
 
     names: tuple[str, ...]
     half_widths: Floats
@@ -116,9 +119,12 @@ class DegradationModel(Stateful):
 
     def forecast(self, plan: Plan, pasts: Sequence[Floats]) -> Floats:
         """A row for each cleaned past."""
-        if self.fleet and plan.names == (FLEET,):
-            return self.fleet.forecast(pasts)
-        forecasts = [self.candidates.forecast(name, pasts, self.ahead) for name in plan.names]
+        if self.fleet and FLEET in plan.names:
+            forecasts = [self.fleet.forecast(pasts)]
+            if plan.names != (FLEET,):
+                forecasts.append(self.forecast(self.short_plan, pasts))
+        else:
+            forecasts = [self.candidates.forecast(name, pasts, self.ahead) for name in plan.names]
         return np.asarray(np.mean(forecasts, axis=0))
 
     def _basis(self, series: EvenSeries) -> _Basis:
@@ -180,11 +186,10 @@ class DegradationModel(Stateful):
     @classmethod
     def from_state(cls, state: State) -> Self:
         model = super().from_state(state | {"candidates": state})
-        for plan in (model.plan, model.short_plan):
-            is_fleets = (
-                plan.names == (FLEET,) and model.fleet and model.fleet.horizons[-1] == model.ahead
-            )
-            if not is_fleets and not (plan.names and set(plan.names) <= set(MEANINGS)):
+        has_fleet = model.fleet and model.fleet.horizons[-1] == model.ahead
+        known = {*MEANINGS, FLEET} if has_fleet else set(MEANINGS)
+        for plan, allowed in ((model.plan, known), (model.short_plan, set(SLOPES))):
+            if not (plan.names and set(plan.names) <= allowed):
                 raise ValueError(f"unknown forecasts {plan.names}")
             if np.shape(plan.half_widths) != (max(1, model.ahead),):
                 raise ValueError("the intervals do not have one width for each step")
