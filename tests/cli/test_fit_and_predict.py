@@ -7,6 +7,7 @@ import pytest
 
 from tests.support.histories import KINDS, example
 from tests.support.service import wheeltap_json
+from wheeltap_sim.disruptions import SPEED_RESTRICTION
 
 COLUMNS = {
     "warning": {"train_id", "timestamp", "probability", "warning"},
@@ -70,3 +71,19 @@ def test_in_a_terminal_predict_shows_only_who_is_at_risk(run, run_json, life_mod
     shown = run("predict life.model predict.csv").stdout
     assert "At risk now" in shown
     assert re.findall(r"running-\d+", shown) == due
+
+
+@pytest.mark.slow
+def test_reports_say_what_the_described_codes_mean(run_json, tmp_path):
+    fitting = example("disruption")
+    fitting.write(tmp_path)
+    described = (
+        f'codes."{SPEED_RESTRICTION}" = {{ name = "<b>Overcurrent", advice = "Isolate it." }}'
+    )
+    (tmp_path / "fleet.toml").write_text(f'{described}\ncodes.absent.name = "Never seen"')
+    flags = "--fleet fleet.toml --report report.html"
+    for line in (f"fit disruption fit.csv --out m {fitting.options}", "predict m predict.csv"):
+        run_json(f"{line} {flags}")
+        report = (tmp_path / "report.html").read_text()
+        assert "&lt;b&gt;Overcurrent" in report
+        assert "Never seen" not in report

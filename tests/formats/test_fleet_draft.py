@@ -58,8 +58,9 @@ def test_roles_and_units_are_guessed_and_marked(draft):
     assert all("# GUESS" in line for line in text.splitlines() if "role =" in line)
 
 
-def test_what_the_header_states_is_no_guess(draft):
-    text = draft(table({"TP3 (psi)": [120, 140], "Speed (km/h)": [0, 80]}))
+@pytest.mark.parametrize("speed", ["Speed (km/h)", "Speed \uff08km/h\uff09"])
+def test_what_the_header_states_is_no_guess(draft, speed):
+    text = draft(table({"TP3 (psi)": [120, 140], speed: [0, 80]}))
     assert parts(text) == {
         "compressor": {"TP3": ("panel_pressure", "psi")},
         "other": {"Speed": (None, "km/h")},

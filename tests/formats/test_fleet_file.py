@@ -7,6 +7,7 @@ import pytest
 from tests.support.described import FLEET
 from wheeltap import read_fleet
 from wheeltap.domain.errors import BadInputError
+from wheeltap.formats.fleet_file import load_fleet
 
 AIR = '[classes.emu.components.air]\nkind = "compressor"\n'
 PRESSURE = 'signals.P = { role = "reservoir_pressure", unit = "kPa" }\n'
@@ -32,6 +33,12 @@ def test_every_entry_is_read():
 def test_it_may_be_saved_on_windows(encoding):
     saved = FLEET.replace("\n", "\r\n").encode(encoding)
     assert read_fleet(saved).digest == read_fleet(FLEET).digest
+
+
+def test_an_empty_file_is_not_taken_for_no_description(tmp_path):
+    (tmp_path / "fleet.toml").touch()
+    with pytest.raises(BadInputError, match=r"fleet\.toml is wrong: it is empty"):
+        load_fleet(tmp_path / "fleet.toml")
 
 
 def test_the_first_class_that_matches_describes_a_train():

@@ -47,7 +47,9 @@ def test_every_closed_window_is_handed_back_with_its_means_and_load():
 def test_the_load_is_read_from_whichever_signal_shows_it(signal):
     shares = run(only(train(), signal)).windows.load_shares
     loaded = between(train(), 2, 18).column("DV_eletric")  # The first hours teach the levels.
-    assert shares[120:].mean() == pytest.approx(loaded.mean(), abs=0.05 if signal == "TP3" else 0.01)
+    assert shares[120:].mean() == pytest.approx(
+        loaded.mean(), abs=0.05 if signal == "TP3" else 0.01
+    )
 
 
 def test_the_status_shows_the_way_through_the_warm_up():

@@ -1,5 +1,6 @@
 """A described train is judged as MetroPT's is, and is told of in its operator's own terms."""
 
+import json
 import re
 from dataclasses import replace
 from functools import cache
@@ -7,6 +8,7 @@ from functools import cache
 import numpy as np
 import pytest
 
+from tests.released.test_checkpoints import CASES
 from tests.support.described import (
     FLEET,
     INNER_NAMES,
@@ -16,9 +18,11 @@ from tests.support.described import (
     sound,
 )
 from tests.support.streams import LEAK_START, START, Train, between, count_values, leaking
-from wheeltap import Readings, ReadOptions, read_readings
+from wheeltap import ApuConfig, MonitorConfig, Readings, ReadOptions, read_fleet, read_readings
 from wheeltap.domain import records
+from wheeltap.domain.packing import unpack
 from wheeltap.domain.times import HOUR
+from wheeltap.monitor.train import TrainMonitor
 from wheeltap.monitor.translation import text_in_own_terms
 
 AXLES = "[classes.emu.components.axles]\n"
@@ -141,6 +145,16 @@ def test_a_described_door_has_no_air_leak(name):
     assert not re.search("leak|compressor|\t", alarm.summary)
 
 
+def test_rows_that_name_a_door_make_no_compressor():
+    times = sound().times
+    current = np.random.default_rng(0).normal(0.5, 0.01, len(times)) + 0.4 * (times >= LEAK_START)
+    train = Train().send(Readings.of(times, {"Motor_current": current}).of_component("Door 3"))
+    (alarm,) = train.restart().alarms(None)
+    assert (alarm.component, alarm.signals[0].name) == ("Door 3", "Motor_current")
+    assert alarm.summary.startswith("Unusual readings: Motor_current 0.")
+    assert [part["kind"] for part in train.status["components"]] == [None]
+
+
 @pytest.mark.parametrize(
     ("old", "new", "restarted"),
     [
@@ -163,6 +177,18 @@ def test_a_first_description_keeps_a_warm_compressor_warm():
     train.config = config_of(f"[classes.emu.components.air]\n{KIND}")
     train.restart().send(between(leaking(), LEAK_START, START + 9 * HOUR))
     assert [(each.kind, each.component) for each in train.alarms(None)] == [("apu_anomaly", "air")]
+
+
+@pytest.mark.parametrize("case", [case for case in CASES if "/default/" in case])
+def test_what_the_last_release_learned_outlasts_a_description_of_labels(case):
+    files = CASES[case]
+    options = ApuConfig(**json.loads(files["expected.json"])["apu_options"])
+    plain, labelled = (
+        TrainMonitor.from_state(unpack(files["checkpoint"]), "T", MonitorConfig(options, fleet=f))
+        for f in (read_fleet(""), read_fleet('classes.all.labels.depot = "north"'))
+    )
+    assert labelled.status()["components"] == plain.status()["components"]
+    assert labelled.status()["labels"] == {"depot": "north"}
 
 
 def test_a_described_component_has_its_own_feedback_and_rebaseline():
@@ -194,9 +220,11 @@ def test_sensitivity_decides_whether_a_small_change_is_raised():
     assert (alarms(0.1), alarms(2)) == (0, 1)
 
 
-def test_a_letter_after_a_name_tells_compressors_apart_and_is_no_unit():
-    train = sent_as_csv("time,TP2_A,TP2_B,Oil_temperature_C\n2025-03-03 07:00,8,9,60\n", "")
-    assert signals(train) == {"compressor": {"Oil_temperature"}, "other": {"TP2_A", "TP2_B"}}
+@pytest.mark.parametrize("name", ["TP2_A", "COMP_A", "Comp amps", "Tower kPa", "Comp (bar)"])
+def test_a_name_that_only_begins_like_metropts_is_another_signal(name):
+    train = sent_as_csv(f"time,{name},Oil_temperature_C\n2025-03-03 07:00,8,60\n", "")
+    own = name.removesuffix(" (bar)")
+    assert signals(train) == {"compressor": {"Oil_temperature"}, "other": {own}}
 
 
 def test_a_spread_in_fahrenheit_is_scaled_but_not_shifted():

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 from wheeltap.domain.names import folded, words
 from wheeltap.domain.signals import APU_SIGNALS
-from wheeltap.domain.units import between, is_measure, is_unit, split_unit
+from wheeltap.domain.units import USUAL_UNITS, between, is_measure, is_unit, split_unit
 
 APU_NAMES = {folded(name): name for name in APU_SIGNALS} | {
     respelling: name
@@ -30,22 +30,26 @@ APU_NAMES = {folded(name): name for name in APU_SIGNALS} | {
 def names_and_units(header: str) -> Iterator[tuple[str, str]]:
     """Each way to take a header as a name and a unit: `TP2 (bar)`, `TP2_bar`, `TP2 in bar`."""
     name, unit = split_unit(header)
-    yield folded(name), unit
+    if not _is_another_signal(folded(name), unit):
+        yield folded(name), unit
     parts = words(name)
     for cut in range(len(parts) - 1, max(len(parts) - 4, 0), -1):
         ending = " ".join(parts[cut:]).removeprefix("in ")
         stem = "".join(parts[:cut])
-        if is_unit(ending) and not _names_a_side(ending, stem):
+        if is_unit(ending) and not _is_another_signal(stem, ending, may_be_a_side=True):
             yield stem, unit or ending
     if unit:
         yield folded(unit), ""  # As in `Compressor outlet (TP2)`.
 
 
-def _names_a_side(ending: str, stem: str) -> bool:
-    """`TP2_A` is the pressure of compressor A, and not one in amperes."""
-    if ending not in ("a", "c") or stem not in APU_NAMES:
+def _is_another_signal(key: str, unit: str, *, may_be_a_side: bool = False) -> bool:
+    """`Comp amps` is not the flag `COMP`, and `TP2_A` is of compressor A, not in amperes."""
+    if not unit or key not in APU_NAMES:
         return False
-    return between(ending, APU_SIGNALS[APU_NAMES[stem]].unit) is None
+    signal = APU_SIGNALS[APU_NAMES[key]]
+    if signal.digital:
+        return any(between(unit, ours) for ours in USUAL_UNITS)
+    return may_be_a_side and unit in ("a", "c") and between(unit, signal.unit) is None
 
 
 def recognised(header: str) -> tuple[str, str] | None:

@@ -60,7 +60,7 @@ _OTHER_MEASURES = set(
         "ohm ohms mohm ω mω db ppm deg percent l ml sec min volt volts newton"
     )
 )
-_BRACKETED = re.compile(r"(.*?\S)\s*[(\[{](.*)[)\]}]", re.DOTALL)
+_BRACKETED = re.compile(r"(.*?\S)\s*[(\[{\uff08](.*)[)\]}\uff09]", re.DOTALL)
 
 
 def is_unit(text: str) -> bool:

@@ -57,7 +57,10 @@ def read_fleet(data: bytes | str) -> FleetDescription:
 
 def load_fleet(path: Path) -> FleetDescription:
     try:
-        return read_fleet(path.read_bytes())
+        if not (data := path.read_bytes()):
+            # As a failed copy leaves it. To go on would restart all described components' learning.
+            raise BadInputError("it is empty; to describe nothing, leave out the setting `fleet`")
+        return read_fleet(data)
     except OSError as error:
         raise BadInputError(f"cannot read the fleet description {path}: {error.strerror}") from None
     except BadInputError as error:

@@ -1,5 +1,6 @@
 """Which component each column goes to, under which name and in which unit."""
 
+import re
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -21,6 +22,9 @@ from wheeltap.domain.fleet import (
 from wheeltap.domain.headers import loosely, recognised, spellings
 from wheeltap.domain.signals import APU_SIGNALS
 from wheeltap.domain.units import SAME, Conversion, between, conversion, is_measure, split_unit
+
+_NO_COMPRESSOR = re.compile(r"(?i)(door|gearbox|fan|pump|traction|transformer)s?([\W\d_]|$)")
+"""Parts that also have a `motor_current` or an `oil temperature`."""
 
 
 class Column(NamedTuple):
@@ -168,6 +172,8 @@ def _by_default(
             [each._replace(inner_name=name_without_role(each.inner_name)) for each in columns],
         )
         return
+    if _NO_COMPRESSOR.match(tag):
+        columns = [each._replace(inner_name=name_without_role(each.inner_name)) for each in columns]
     names = tuple(dict.fromkeys(each.inner_name for each in columns))
     for component, signals in components_of(tag, names).items():
         own = [each for each in columns if each.inner_name in signals]
