@@ -1,17 +1,20 @@
-"""How well the APU monitor finds air leaks, beside the published method and the train's switch."""
+"""How well the APU monitor finds air leaks, beside the published method and simple rules."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from benchmarks.support import public_data
 from wheeltap.domain.alarms import Alarm, AlarmKind, Severity
-from wheeltap.domain.batches import Readings
-from wheeltap.domain.times import DAY, HOUR, MINUTE, parse_instant
+from wheeltap.domain.arrays import Ints
+from wheeltap.domain.batches import Readings, Windows
+from wheeltap.domain.results import Results
+from wheeltap.domain.times import DAY, HOUR, MINUTE, Micros, parse_instant, rfc3339
 from wheeltap.formats import read_failures, read_readings
-from wheeltap.methods.anomaly.options import ApuConfig
+from wheeltap.methods.anomaly.options import FOLLOW_THE_PACE, ApuConfig
 from wheeltap.monitor.apu import ApuMonitor
-from wheeltap.replay.scoring import score_train
+from wheeltap.replay.scoring import Scoring, score_train
 from wheeltap_sim.apu import simulate_apu
 from wheeltap_sim.faults import DryerFault, OilLeak, SlowAirLeak, SuddenAirLeak
 
@@ -19,11 +22,12 @@ PRESETS = ("default", "paper")
 LEAK_START = parse_instant("2020-08-31T20:15:20")
 SEASON_START = parse_instant("2020-04-01")
 SIMULATED_START = parse_instant("2026-03-02T00:00")
+LONG_FAILURE = 4 * HOUR
 SEEDS = range(100, 112)
 
 
 def measure() -> dict[str, float | str]:
-    return spliced_leaks() | season() | simulated_health() | slow_leaks() | other_faults()
+    return spliced_leaks() | seasons() | simulated_health() | slow_leaks() | other_faults()
 
 
 def spliced_leaks() -> dict[str, str]:
@@ -45,20 +49,54 @@ def spliced_leaks() -> dict[str, str]:
     return figures
 
 
-def season() -> dict[str, str]:
-    readings = recorded("spring-hourly.csv")
+def seasons() -> dict[str, str]:
+    spring = ("spring-failures.csv", SEASON_START)
+    return (
+        season("ten-minute season", "spring-10min.csv.gz", 10 * MINUTE, *spring)
+        | season("hourly season", "spring-hourly.csv", HOUR, *spring)
+        | season("valve of 2022", "valve-2022.csv.gz", MINUTE, "valve-2022-failures.csv", None)
+    )
+
+
+def season(
+    title: str, file: str, interval: Micros, failure_list: str, start: Micros | None
+) -> dict[str, str]:
+    """With no options, so the window and the warm-up follow the file's `interval`."""
+    readings = recorded(file)
     readings = readings.take(~np.isnan(readings.values).all(axis=0))
-    failures = read_failures((public_data() / "apu" / "spring-failures.csv").read_bytes())
-    found = {name: replay(readings, ApuConfig(HOUR, 600, name)) for name in PRESETS}
-    found["low-pressure switch"] = switch_alarms(readings)
-    figures = {}
-    for name, alarms in found.items():
-        score = score_train("T", alarms, failures, readings.times, HOUR, (SEASON_START, None))
-        figures[f"April and May, {name}"] = (
-            f"{score.found} of {len(score.outcomes)} failures, "
-            f"{score.false_alarms_per_week:.2f} false alarms a week, F1 {score.f1:.3f}"
+    failures = read_failures((public_data() / "apu" / failure_list).read_bytes())
+    config = ApuConfig(automatic=FOLLOW_THE_PACE).for_interval(interval)
+    results = monitored(readings, config)
+    found = {
+        "default": list({alarm.id: alarm for alarm in results.alarms}.values()),
+        "confirm_after 5m": replay(readings, replace(config, confirm_after=5 * MINUTE)),
+        "one-line rule": one_line_rule(Windows.join(results.windows), interval),
+    }
+    if readings.has("LPS"):
+        found["paper"] = replay(readings, replace(config, preset="paper"))
+        found["low-pressure switch"] = alarms_for(readings.times[readings.column("LPS") > 0], HOUR)
+    scores = {
+        name: score_train("T", alarms, failures, readings.times, interval, (start, None))
+        for name, alarms in found.items()
+    }
+    figures = {
+        f"{title}, {name}": (
+            f"{score.found} of {len(score.outcomes)} failures, {len(score.false_alarm_ids)} false "
+            f"alarms or {score.false_alarms_per_week:.2f} a week, F1 {score.f1:.3f}"
         )
-    return figures
+        for name, score in scores.items()
+    }
+    return figures | {f"{title}, recurring_fault": warnings(scores["default"], found["default"])}
+
+
+def warnings(score: Scoring, alarms: Sequence[Alarm]) -> str:
+    long = [each for each in score.outcomes if each.end - each.start >= LONG_FAILURE]
+    raised = [each.raised_at for each in alarms if each.kind is AlarmKind.RECURRING_FAULT]
+    return (
+        f"warned of {sum(each.warned_at is not None for each in long)} of {len(long)} long "
+        f"failures and {score.warned} of all {len(score.outcomes)}, open {score.warning_share:.0%} "
+        f"of the time, first raised {rfc3339(min(raised))[:10] if raised else 'never'}"
+    )
 
 
 def simulated_health() -> dict[str, float]:
@@ -109,23 +147,34 @@ def recorded(name: str) -> Readings:
     return read_readings((public_data() / "apu" / name).read_bytes(), default_id="T").batches["T"]
 
 
-def replay(readings: Readings, config: ApuConfig) -> list[Alarm]:
+def monitored(readings: Readings, config: ApuConfig) -> Results:
     monitor = ApuMonitor("T", config)
-    changes = monitor.observe(readings).alarms + monitor.finish().alarms
+    results = monitor.observe(readings)
+    results += monitor.finish()
+    return results
+
+
+def replay(readings: Readings, config: ApuConfig) -> list[Alarm]:
+    changes = monitored(readings, config).alarms
     return [a for a in {a.id: a for a in changes}.values() if a.kind is AlarmKind.APU_ANOMALY]
 
 
-def switch_alarms(hourly: Readings) -> list[Alarm]:
-    """One alarm for each unbroken run of hours in which the switch was on at all."""
-    hours = hourly.times[hourly.column("LPS") > 0]
-    runs = np.split(hours, np.flatnonzero(np.diff(hours) > HOUR) + 1)
+def one_line_rule(windows: Windows, window: Micros) -> list[Alarm]:
+    """Under load for over 80% of the time, for 20 minutes."""
+    return alarms_for(windows.starts[windows.load_shares > 0.8], window, lasting=20 * MINUTE)
+
+
+def alarms_for(starts: Ints, window: Micros, lasting: Micros = 0) -> list[Alarm]:
+    """One alarm for each unbroken run of these windows that lasts long enough."""
+    runs = np.split(starts, np.flatnonzero(np.diff(starts) > window) + 1)
     return [
         Alarm(
             str(run[0]), "T", AlarmKind.APU_ANOMALY, Severity.WARNING,
-            started_at=int(run[0]), raised_at=int(run[0]) + HOUR, ended_at=int(run[-1]) + HOUR,
-            score=1.0, summary="", signals=(), model_version="",
+            started_at=int(run[0]), raised_at=int(run[0]) + max(window, lasting),
+            ended_at=int(run[-1]) + window, score=1.0, summary="", signals=(), model_version="",
         )
         for run in runs
+        if len(run) and len(run) * window >= lasting
     ]  # fmt: skip
 
 

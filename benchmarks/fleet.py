@@ -40,7 +40,7 @@ def measure_fleet(trains: int) -> dict[str, float]:
     train_ids = [f"T{number}" for number in range(trains)]
     monitor, healthy, leaking, seeded = prepare_trains()
     with tempfile.TemporaryDirectory() as folder:
-        service = Service(folder)
+        service = Service(folder, confirm_after="5m")  # So that one file raises a leak.
         service.data_dir.mkdir()
         with closing(Store(sqlite_url(service.data_dir / STORE_FILE))) as store:
             clone_trains(store, monitor, train_ids)

@@ -31,6 +31,17 @@ def score(alarms, failures, hours=WEEK, period=(None, None)):
     return score_train("t", alarms, failures, starts, HOUR, tuple(map(at, period)))
 
 
+def test_a_warning_counts_from_when_it_was_raised_and_finds_no_failure():
+    warnings = [
+        alarm(*span, AlarmKind.RECURRING_FAULT) for span in ((9, 40), (29, 52), (149, None))
+    ]
+    failures = [failure(11.9, 13), failure(12, 14), failure(52, 53), failure(160, 161)]
+    scoring = score(warnings, failures)
+    assert [each.warned_at for each in scoring.outcomes] == [None, at(10), None, at(150)]
+    assert (scoring.warned, scoring.found, scoring.false_alarm_ids) == (2, 0, [])
+    assert scoring.warning_share == pytest.approx((42 + 18) / 168)
+
+
 def test_one_hit_finds_a_failure_but_earns_only_its_own_windows():
     scoring = score([alarm(12, 13)], [failure(10, 20), failure(50, 60)])
 

@@ -14,7 +14,7 @@ from wheeltap_sim.files import encode
 WARMUP = 120
 MINUTES = 330
 _START = parse_instant("2025-01-06T06:00:00Z")
-_LEAKS = [(130, 150), (230, 245)]
+_LEAKS = [(125, 150), (225, 250)]
 
 
 class LeakingFleet:

@@ -2,8 +2,10 @@
 
 import csv
 import io
+from dataclasses import replace
 from urllib.parse import quote
 
+import numpy as np
 import pytest
 
 from tests.support.service import eventually, wheeltap_json
@@ -93,3 +95,19 @@ def test_formulas_and_markup_stay_text_in_csv_and_metrics(service, train):
     (row,) = csv.DictReader(io.StringIO(export.content.decode("utf-8-sig")))
     assert (row["train_id"], row["note"]) == (f"'{hostile}", "' @SUM(1)\n,x")
     assert service.metric("wheeltap_train_alarms_open", train_id=hostile) == 1
+
+
+def test_excursions_stay_on_the_chart_with_the_alarm_that_each_became(service, train):
+    readings = leaking(repaired=True)
+    brief = START + 8 * HOUR
+    hot = (readings.times >= brief) & (readings.times < brief + 8 * MINUTE)
+    values = readings.values + 30 * np.outer(np.equal(readings.signals, "Oil_temperature"), hot)
+    readings = replace(readings, values=values).take(readings.times < brief + 15 * MINUTE)
+    send(service, train, readings)
+    (component,) = service.settled(train, readings=len(readings))["components"]
+    assert component["watched"]["started_at"] == rfc3339(brief)
+
+    (alarm,) = service.alarms(train_id=train)
+    leak, watched = service.get(f"/v1/trains/{train}/history?points=5")["excursions"]
+    assert (leak["alarm_id"], leak["ended_at"]) == (alarm["id"], alarm["ended_at"])
+    assert (watched["alarm_id"], watched["started_at"]) == (None, rfc3339(brief))

@@ -8,7 +8,8 @@ from wheeltap.domain.alarms import AlarmKind, Severity
 from wheeltap.domain.times import HOUR, MINUTE, SECOND, parse_instant
 from wheeltap.formats import read_failures
 from wheeltap.methods.anomaly.options import ApuConfig
-from wheeltap.replay.scoring import score_train
+from wheeltap.replay.run import replay
+from wheeltap.settings import default_settings
 
 LEAK = parse_instant("2020-08-31T20:15:20")
 LEAKS = ["healthy-then-april-leak.csv.gz", "healthy-then-june-leak.csv.gz"]
@@ -66,11 +67,46 @@ def test_the_2022_logger_with_its_other_resting_values_is_monitored(data):
     assert np.isfinite(result.windows.scores[300:]).all()
 
 
-def test_the_season_protocol(data, public_data):
-    result = run(data("spring-hourly.csv"), SEASON)
-    failures = read_failures((public_data / "apu" / "spring-failures.csv").read_bytes())
-    period = (parse_instant("2020-04-01"), None)
-    scoring = score_train("T1", result.alarms, failures, result.windows.starts, HOUR, period)
+@pytest.fixture
+def replayed(public_data):
+    """With no options, as `wheeltap replay` runs it."""
+
+    def with_failures(name, failure_list, score_from=None):
+        folder = public_data / "apu"
+        return replay(
+            [folder / name],
+            config=default_settings().monitor_config(),
+            failures=read_failures((folder / failure_list).read_bytes()),
+            score_from=score_from and parse_instant(score_from),
+        )
+
+    return with_failures
+
+
+def test_the_ten_minute_season_is_found_and_foreseen(replayed):
+    result = replayed("spring-10min.csv.gz", "spring-failures.csv", "2020-04-01")
+    scoring = result.scoring
+    assert scoring.found >= 9
+    assert scoring.false_alarms_per_week <= 0.15
+    assert scoring.f1 >= 0.96
+    long = [each for each in scoring.outcomes if each.end - each.start >= 4 * HOUR]
+    assert len(long) == 5
+    assert sum(each.warned_at is not None for each in long) >= 4
+    assert scoring.warning_share < 2 / 3
+    warnings = [each for each in result.alarms if each.kind is AlarmKind.RECURRING_FAULT]
+    assert min(each.started_at for each in warnings) >= parse_instant("2020-03-01")
+    assert all("drain valve has stuck" in each.summary for each in warnings)
+
+
+def test_the_busy_minutes_of_2022_are_neither_alarms_nor_a_recurring_fault(replayed):
+    result = replayed("valve-2022.csv.gz", "valve-2022-failures.csv")
+    assert result.scoring.outcomes[0].raised_at is not None
+    assert sum(each.kind is AlarmKind.APU_ANOMALY for each in result.alarms) <= 5
+    assert result.scoring.warning_share <= 0.25
+
+
+def test_the_hourly_season(replayed):
+    scoring = replayed("spring-hourly.csv", "spring-failures.csv", "2020-04-01").scoring
     assert scoring.found >= 8
     assert scoring.false_alarms_per_week <= 1.25
     assert scoring.f1 >= 0.85

@@ -49,12 +49,12 @@ def while_sending(cluster, request, tmp_path):
         cluster.wait_until_shared_by(*nodes)
         with polling(nodes) as polled, ThreadPoolExecutor(1) as sender:
             before = {node: accepted_by(node) for node in nodes}
-            cluster.produce(fleet.messages(0, 160, keyed=keyed), *options)
-            fleet.wait_until_counted(nodes[0], 160)
+            cluster.produce(fleet.messages(0, 170, keyed=keyed), *options)
+            fleet.wait_until_counted(nodes[0], 170)
             reader, other = sorted(nodes, key=lambda node: before[node] - accepted_by(node))
 
             so_far = accepted_by(reader)
-            middle = fleet.messages(160, 270, keyed=keyed)
+            middle = fleet.messages(170, 270, keyed=keyed)
             sending = sender.submit(cluster.produce, middle, *options, seconds=8)
             eventually(lambda: accepted_by(reader) > so_far)
             yield reader, other

@@ -15,7 +15,7 @@ from tests.support.services import fresh_database, fresh_prefix, kafka_servers
 pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("cluster"), pytest.mark.timeout(600)]
 
 DEPLOY = CHECKOUT / "deploy"
-MINUTES_SENT = 160
+MINUTES_SENT = 170
 
 
 @pytest.fixture(scope="module")

@@ -94,7 +94,8 @@ class RecurringAlarm(Stateful):
                 "as_of": rfc3339(snapshot.as_of),
             },
         )
-        return self.episode.report(finding, fault.started_at, excursion.known_at)
+        raised_at = max(excursion.known_at, self.recurrence.clock)  # It may have come late.
+        return self.episode.report(finding, fault.started_at, raised_at)
 
 
 def _headline(fault: RecurringFault, is_apu: bool, part: Component) -> str:
