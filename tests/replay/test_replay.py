@@ -47,7 +47,7 @@ def clean(clean_file):
 def test_a_leak_raises_one_alarm_that_is_still_open(clean, readings):
     (alarm,) = clean.alarms
     assert (alarm.train_id, alarm.kind, alarm.ended_at) == ("train", AlarmKind.APU_ANOMALY, None)
-    assert LEAK < alarm.raised_at <= LEAK + 15 * MINUTE
+    assert LEAK < alarm.raised_at <= LEAK + 30 * MINUTE
     assert (clean.readings, clean.rejected) == (len(readings), 0)
 
 

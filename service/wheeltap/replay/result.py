@@ -81,7 +81,10 @@ class Replay:
         alarms = [alarm for alarm in self.alarms if alarm.kind is not AlarmKind.DATA_QUALITY]
         judged = any(train["judged_from"] for train in self.trains)
         none = "No alarms." if judged else "No alarms, but nothing was judged either."
-        yield Section("Alarms", [tabulate(alarms) if alarms else none])
+        if not alarms:
+            yield Section("Alarms (apu_anomaly)", [none])
+        for kind in sorted({alarm.kind for alarm in alarms}):
+            yield Section(f"Alarms ({kind})", [tabulate([a for a in alarms if a.kind is kind])])
         if self.scoring and self.scoring.windows:
             yield Section("Against the listed failures", _scoring(self.scoring))
 

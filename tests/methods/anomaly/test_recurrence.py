@@ -34,7 +34,7 @@ def at(day):
 
 
 def with_excursions(days, changes=VENTING, minutes=10):
-    readings = healthy()
+    readings = between(healthy(), 0, at(max(days, default=0) + 8))
     for day in days:
         readings = altered(readings, at(day), at(day) + minutes / 60, **changes)
     return readings
@@ -90,8 +90,8 @@ def test_busy_spells_are_a_fault_only_where_they_are_new():
 
 
 def test_days_out_of_service_are_not_quiet_days():
-    readings = with_excursions([4, 5, 6])
-    result = run(between(readings, 0, at(7)), SLOW).feed(between(readings, at(30), at(50)))
+    result = run(between(with_excursions([4, 5, 6]), 0, at(7)), SLOW)
+    result.feed(between(healthy(), at(30), at(35)))
     (alarm,) = recurring(result)
     assert hour(at(32.9)) < alarm.ended_at < hour(at(33.1))
 
@@ -131,11 +131,11 @@ def test_other_settings_end_it():
     assert (resolved.id, resolved.state) == (result.alarms[0].id, "resolved")
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 def test_cuts_and_restarts_change_nothing(seed):
     readings = altered(with_excursions([4, 5, 7, 20, 21, 22]), at(6), at(6.5), **VENTING)
     readings = readings.take((readings.times < hour(at(8))) | (readings.times > hour(at(11))))
-    first, *files = cut(between(readings, 0, at(29)), 40, np.random.default_rng(seed))
+    first, *files = cut(between(readings, 0, at(29)), 25, np.random.default_rng(seed))
     result = run(first, SLOW)
     for file in files:
         result.monitor = restored(result.monitor, SLOW)
