@@ -305,7 +305,8 @@ class ApuMonitor(Stateful):
 
     def _publish_episodes(self, news: list[EpisodeChange]) -> list[tuple[Micros, Alarm]]:
         changes = self._anomaly.publish(news)
-        self._past.note_live(alarm for _, alarm in changes)
+        if self.can_review:
+            self._past.note_live(alarm for _, alarm in changes)
         return changes
 
     def _anomaly_alarms(self, news: list[EpisodeChange]) -> list[Alarm]:

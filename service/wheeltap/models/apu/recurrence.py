@@ -130,6 +130,7 @@ class Recurrence(Stateful):
         self.fault = None
         self._occasions = []
         self._known_since = self.clock
+        self._last_ended_at = self._clock
 
     def _pass_judged(self, starts: Ints, scores: Floats) -> Micros | None:
         if self._clock is None:
