@@ -72,7 +72,7 @@ def season(
         "confirm_after 5m": replay(readings, replace(config, confirm_after=5 * MINUTE)),
         "one-line rule": one_line_rule(Windows.join(results.windows), interval),
     }
-    if readings.has("LPS"):
+    if "LPS" in readings.signals:
         found["paper"] = replay(readings, replace(config, preset="paper"))
         found["low-pressure switch"] = alarms_for(readings.times[readings.column("LPS") > 0], HOUR)
     scores = {
