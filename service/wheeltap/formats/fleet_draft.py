@@ -141,16 +141,24 @@ def _component(name: str, guesses: list[Guess]) -> list[str]:
         lines.append(
             "# GUESS that these belong together. With no `kind`, their own past is the norm."
         )
-    for guess in sorted(guesses, key=lambda each: each.role is None):
+    # The reader is the judge, so that no name can spoil the draft.
+    ordered = sorted(guesses, key=lambda each: each.role is None)
+    if not _mistake(whole := [*lines, *map(_signal, ordered)]):
+        return whole
+    for guess in ordered:
         line = _signal(guess)
-        # The reader is the judge, so that no name can spoil the draft.
-        try:
-            read_fleet("\n".join([*lines, line]))
-        except BadInputError as error:
-            why = str(error).rpartition(": ")[2]
+        if why := _mistake([*lines, line]):
             line = toml_comment(f"{toml_text(guess.header)} is judged undescribed, since {why}.")
         lines.append(line)
     return lines
+
+
+def _mistake(lines: list[str]) -> str | None:
+    try:
+        read_fleet("\n".join(lines))
+    except BadInputError as error:
+        return str(error).rpartition(": ")[2]
+    return None
 
 
 def _signal(guess: Guess) -> str:

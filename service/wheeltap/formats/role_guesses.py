@@ -33,7 +33,7 @@ _OTHER_PARTS = words(
     "transformer pantograph engine fuel water"
 )
 _SIDES = ("a", "b", "1", "2")
-_TYPICAL = {
+_TYPICAL: dict[str, dict[str, tuple[float, float]]] = {
     "bar": {
         "MPa": (0.4, 1.5),
         "psi": (50, 300),
