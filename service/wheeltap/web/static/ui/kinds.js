@@ -11,7 +11,7 @@ import { percent, plainName, sentence } from "./format.js";
  */
 const ALARM_KINDS = {
   apu_anomaly: { title: "Anomaly", teaches: true, shades: true },
-  recurring_fault: { title: "Recurring fault", teaches: true },
+  recurring_fault: { title: "Recurring fault" },
   limit_exceeded: { title: "Limit exceeded", shades: true, observed: "Reached", expected: "Limit" },
   fault_code: { title: "Fault code" },
   data_quality: { title: "Data quality" },
