@@ -20,6 +20,7 @@ def test_a_folder_of_every_kind_goes_oldest_first_and_may_be_sent_again(
         "b-earlier.csv": readings(13, 5),
         "codes.csv": f"train_id,timestamp,code\n{train},2025-03-15 07:00,0642\n",
         "force.csv": f"turnout,step,force\nW{train},1,4.5\n",
+        "long.csv": "step,signal,value,unit\n2,force,4.5,kN\n",
         "known.csv": "start,end\n2025-03-13,2025-03-13\n",
     }
     for name, text in files.items():
@@ -28,6 +29,7 @@ def test_a_folder_of_every_kind_goes_oldest_first_and_may_be_sent_again(
         sent = run_json(f"send . --url {service.url} --train-id {train}")
     assert [(file["file"], file["kind"], file["accepted"]) for file in sent["files"]] == [
         ("force.csv", "measurements", 1),
+        ("long.csv", "measurements", 1),
         ("b-earlier.csv", "readings", 5),
         ("a-later.csv", "readings", 5),
         ("codes.csv", "events", 1),

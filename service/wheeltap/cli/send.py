@@ -174,8 +174,12 @@ def _show(uploads: list["Upload"], stopped: str | None) -> None:
             accepted = sum(upload.accepted for upload in own)
             rejected = sum(upload.rejected for upload in own)
             say(
-                f"{kind.capitalize()}: {accepted:,} rows accepted and {rejected:,} rejected, "
-                f"from {len(own):,} {'file' if len(own) == 1 else 'files'}."
+                f"{kind.capitalize()}: {_counted(accepted, 'row')} accepted and {rejected:,} "
+                f"rejected, from {_counted(len(own), 'file')}."
             )
     if failed := sum(upload.problem is not None for upload in uploads):
         say(f"Files not loaded: {failed:,} of {len(uploads):,}. It is safe to send them all again.")
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"

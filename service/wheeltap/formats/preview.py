@@ -20,7 +20,8 @@ from wheeltap.formats.sources.sniff import open_source
 from wheeltap.formats.table import BrokenRows, TableSource, as_list
 
 _PLAINLY_CODES = ("code", "eventcode", "faultcode", "alarmcode", "diagnosticcode", "dtc")
-_PLAINLY_UNITS = ("unit", "turnout", "battery", "engine")
+_WEARING_PARTS = ("turnout", "battery")
+_PLAINLY_UNITS = ("unit", "engine", *_WEARING_PARTS)
 
 
 @dataclass(frozen=True, slots=True)
@@ -75,8 +76,9 @@ def _holds_events(layout: ColumnLayout, source: TableSource) -> bool:
 
 
 def _holds_a_series(layout: ColumnLayout, as_readings: ColumnLayout, source: TableSource) -> bool:
-    if as_readings.name_and_value:
-        return False
+    if as_readings.name_and_value and as_readings.has_clock:  # Its `unit` is one of measure.
+        owner = layout.positions.get(Role.OWNER)
+        return owner is not None and layout.keys[owner].startswith(_WEARING_PARTS)
     train = as_readings.positions.get(Role.OWNER)
     if as_readings.has_clock and train is not None and not layout.keys[train].startswith("unit"):
         return False
