@@ -139,3 +139,13 @@ def test_a_signal_keeps_its_first_unit():
         np.testing.assert_array_equal(series.column("force"), [3.2, np.nan])
     (note,) = unit.state.status()["notes"]
     assert "send them again in kN" in note
+
+
+def test_memory_does_not_grow_with_the_number_of_parts():
+    state, sizes = Measurements(), []
+    for seed in range(200):
+        state.add(force(1, 5, seed))
+        sizes.append(len(pack(state.to_state())))
+    assert state.part == 200
+    assert sizes[-1] < 1.01 * sizes[100]
+    assert [part for part, _ in state.add(force(1, 5, seed=190)).measurements] == [191]

@@ -16,6 +16,7 @@ _LONGEST_RECOUNT = 12
 """A count that has gone this far again, and mostly agrees, is the old one sent again."""
 _MOST_OF_ONE_PART = 16_000
 _MOST_OF_ALL_PARTS = 40_000
+_MOST_PARTS = 64
 
 
 @dataclass(frozen=True, slots=True)
@@ -48,15 +49,14 @@ class Recount(Stateful):
 class PartMemory(Stateful):
     """A fingerprint of each row that each of a unit's parts has sent, within a bound."""
 
+    part: int
+    """The number of the part that is fitted now, from 1."""
     _fingerprints: list[Ints]
+    """Of the latest parts, ending with that one."""
 
     def __init__(self, part: int = 1) -> None:
-        self._fingerprints = [np.empty(0, np.int64) for _ in range(part)]
-
-    @property
-    def part(self) -> int:
-        """The number of the part that is fitted now, from 1."""
-        return len(self._fingerprints)
+        self.part = part
+        self._fingerprints = [np.empty(0, np.int64)]
 
     def remember(self, batch: Series) -> None:
         """A long series is remembered by its start, which its monitor no longer holds."""
@@ -65,10 +65,10 @@ class PartMemory(Stateful):
 
     def replace_part(self, last_rows: Series) -> None:
         self._add(last_rows)
-        self._fingerprints.append(np.empty(0, np.int64))
-        for oldest in range(self.part):
-            if sum(map(len, self._fingerprints)) > _MOST_OF_ALL_PARTS:
-                self._fingerprints[oldest] = np.empty(0, np.int64)
+        self.part += 1
+        self._fingerprints = [*self._fingerprints, np.empty(0, np.int64)][-_MOST_PARTS:]
+        while sum(map(len, self._fingerprints)) > _MOST_OF_ALL_PARTS:
+            del self._fingerprints[0]
 
     def has_seen(self, batch: Series) -> Flags:
         return np.isin(_fingerprints(batch), np.concatenate(self._fingerprints))
