@@ -16,7 +16,7 @@ from tests.support.streams import (
     files_of,
     leaking,
 )
-from wheeltap import ApuConfig, MonitorConfig
+from wheeltap import ApuConfig, MonitorConfig, Readings
 from wheeltap.domain import records
 from wheeltap.domain.batches import COMPRESSOR_LOAD, SENSOR_MEANS
 from wheeltap.domain.measurements import merged
@@ -225,3 +225,38 @@ def test_one_of_two_loggers_whose_clock_goes_back_is_one_alarm(jump):
 
 def test_a_lagging_logger_that_outlasts_the_other_has_no_wrong_clock():
     assert not two_loggers(lambda file: (HOUR, file)).alarms("clock")
+
+
+def test_a_late_alarms_start_does_not_depend_on_the_order_of_its_backlog():
+    backlog = files_of(between(leaking(repaired=True), *OFFLINE))
+    oldest_first, newest_first = (
+        after_an_outage(leaking(repaired=True)).send(*backlog[::order], after=MINUTE).wait()
+        for order in (1, -1)
+    )
+    (expected,), (alarm,) = oldest_first.alarms(), newest_first.alarms()
+    assert abs(alarm.started_at - expected.started_at) <= 2 * MINUTE
+
+
+def test_a_value_stops_standing_once_a_newer_one_has_come_late():
+    times = START + np.arange(180) * MINUTE
+    both = Readings.of(times, {"fast": np.sin(times), "slow": np.arange(180.0)})
+    train = Train().send(both.take([0]), both.take(slice(1, 120)).with_signals(("fast",))).wait()
+    train.send(both.take([60]).with_signals(("slow",)))
+    train.send(both.take(slice(120, None)).with_signals(("fast",))).wait()
+    recent = train.history(train.monitor.components.all[0].component.key).between(
+        START + 130 * MINUTE, END
+    )
+    assert len(recent) > 0
+    assert np.isnan(recent.means[recent.signals.index("slow")]).all()
+
+
+def test_a_fast_loggers_files_may_be_cut_anywhere_without_conflict():
+    times = START + np.arange(24_000) * SECOND // 10
+    readings = Readings.of(times, {"level": np.random.default_rng(0).normal(5, 1, len(times))})
+    files = files_of(readings, 17_300_000)
+    backlog = files[20:80:2]
+    train = Train().send(*files[:20], *files[21:80:2], *files[80:]).wait(HOUR)
+    train.send(*backlog).wait().send(*files_of(readings, 5 * MINUTE + 300_000)).wait()
+    assert train.status["values"]["conflict"] == 0
+    train.send(replace(readings, values=readings.values + 2))
+    assert train.status["values"]["conflict"] > 0.95 * len(readings)

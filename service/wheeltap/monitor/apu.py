@@ -120,6 +120,7 @@ class ApuMonitor(Stateful):
 
     def expect_late(self, signals: list[str], lag: Micros) -> list[Alarm]:
         """A logger that lags by this much is not missing until it has been quiet for twice that."""
+        self._pace.withdraw([row for row, name in enumerate(self.signals) if name in signals])
         now = self.last_heard or 0
         until = dict.fromkeys(signals, now + 2 * lag)
         return self._quality.expect_late(self._detector.layout, until, now)

@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from wheeltap.domain.alarms import Alarm
-from wheeltap.domain.arrays import Flags, Ints
+from wheeltap.domain.arrays import Flags, Floats, Ints
 from wheeltap.domain.batches import Readings
-from wheeltap.domain.history import HistoryReader, HistoryWindows
+from wheeltap.domain.history import HistoryReader, HistoryWindows, Slots
 from wheeltap.domain.results import Results
 from wheeltap.domain.state import Stateful
 from wheeltap.domain.times import HOUR, SECOND, Micros
@@ -24,6 +24,7 @@ _REVIEW_AT_THE_LATEST = 40 * SECOND
 _WINDOWS_AT_ONCE = 10_000
 _LEAD_IN = 2 * HOUR  # Lets the trailing means settle before the first window that matters.
 _FEWEST_LEAD_IN_WINDOWS = 8
+_NEAR_IN_RANGES = 0.1
 
 
 class LateValues(Stateful):
@@ -89,7 +90,7 @@ class LateValues(Stateful):
     def review(self, live: ApuMonitor, history: HistoryReader) -> Results:
         """Judge the waiting windows again from their stored means, with those around them."""
         results = Results()
-        lead_in = max(_LEAD_IN, _FEWEST_LEAD_IN_WINDOWS * live.window)
+        lead_in = _lead_in(live.window)
         breaks = np.flatnonzero(np.diff(self._starts) > 2 * lead_in) + 1
         is_wanted = self._came_in_warmup or not live.is_warm
         feeds_warmup = is_wanted and self._starts[-1] >= self.learn_from
@@ -118,7 +119,7 @@ class LateValues(Stateful):
 
     def follow_up(self, live: ApuMonitor, history: HistoryReader, since: Micros) -> list[Alarm]:
         """See whether an episode that was found late, and still lasted at `since`, has ended."""
-        lead_in = max(_LEAD_IN, _FEWEST_LEAD_IN_WINDOWS * live.window)
+        lead_in = _lead_in(live.window)
         review = live.review(self._signals, 0, feeds_warmup=False)
         for windows in self._stored(live, history, since - lead_in, since):
             if windows.starts[0] > since and not review.is_unsettled:
@@ -152,10 +153,13 @@ class LateValues(Stateful):
         slots = stored.slots[cells]
         is_repeat = is_late & (slots[:, columns] & slot_bits(readings.times, live.window) != 0)
 
+        repeated = np.where(is_repeat, readings.values, np.nan)
         again = Coverage("", live.window)
-        again.add(replace(readings, values=np.where(is_repeat, readings.values, np.nan)))
+        again.add(replace(readings, values=repeated))
         repeats = again.open_windows(readings.signals)
         differs = (repeats.slots == slots) & (repeats.digests != stored.digests[cells])
+        if differs.any():
+            differs &= ~_may_be_cut_in_a_slot(repeated, columns, slots, stored.means[cells])
         arrivals[is_repeat] = Arrival.DUPLICATE
         arrivals[is_repeat & differs[:, columns]] = Arrival.CONFLICT
 
@@ -205,6 +209,25 @@ class LateValues(Stateful):
         usable = has_late_signals | (windows.starts <= last_late)
         readings = readings.take(usable & ~np.isnan(windows.means).all(axis=0))
         return self._visits.marked(readings) if len(readings) else readings
+
+
+def _lead_in(window: Micros) -> Micros:
+    return max(_LEAD_IN, _FEWEST_LEAD_IN_WINDOWS * window)
+
+
+def _may_be_cut_in_a_slot(values: Floats, windows: Ints, slots: Slots, means: Floats) -> Flags:
+    """For each signal and window, whether its digest may differ although no value does.
+
+    Where a fast logger's file ends within a slot, the rest of that slot is taken for a repeat. The
+    digest then lacks some values, but the stored mean is near that of them all.
+    """
+    firsts = np.flatnonzero(np.diff(windows, prepend=-1))
+    counts = np.add.reduceat(values == values, firsts, axis=1, dtype=np.int64)
+    sums = np.add.reduceat(np.nan_to_num(values), firsts, axis=1)
+    ranges = np.fmax.reduceat(values, firsts, axis=1) - np.fmin.reduceat(values, firsts, axis=1)
+    is_far = np.abs(sums / np.maximum(counts, 1) - means) > _NEAR_IN_RANGES * ranges
+    may_be: Flags = (counts > np.bitwise_count(slots)) & ~is_far
+    return may_be
 
 
 def _looked_up(keys: Ints, values: Ints, wanted: Ints) -> Ints:

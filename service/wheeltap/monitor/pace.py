@@ -80,6 +80,10 @@ class SignalPace(Stateful):
                     carried=carried[:, :made],
                 )
 
+    def withdraw(self, signals: list[int]) -> None:
+        """Newer values of these have come too late to be aligned, so the last no longer stand."""
+        self._signals[signals, _VALUE] = np.nan
+
     def for_another_period(self) -> "SignalPace":
         """One that knows the same paces, and has no values."""
         other = SignalPace(self._window)

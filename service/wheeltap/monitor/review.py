@@ -118,7 +118,8 @@ class PastEpisodes(Stateful):
         changes = []
         first = min(same, key=lambda alarm: alarm.started_at)
         last = max(same, key=lambda alarm: alarm.started_at)
-        if found.started_at < first.started_at - self._blur:
+        is_from_means = first.details.get("late", False)
+        if found.started_at < first.started_at - (0 if is_from_means else self._blur):
             earlier = _as_late(replace(first, started_at=found.started_at))
             changes.append(self._keep(earlier))
             last = earlier if last is first else last
