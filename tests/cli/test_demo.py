@@ -66,7 +66,16 @@ def test_the_demo_shows_everything_reaches_nothing_real_and_cleans_up(tmp_path):
         printed(f"ALARM {showcase.ABOUT_TO_LEAK} apu_anomaly")
 
         failing = {alarm["train_id"] for alarm in items("v1/alarms?kind=apu_anomaly")}
-        assert failing == {"EMU-301", "EMU-302", "EMU-303", "EMU-304", "EMU-306"}
+        assert failing == {
+            "EMU-301",
+            "EMU-302",
+            "EMU-303",
+            "EMU-304",
+            "EMU-306",
+            "IC-501",
+            "IC-502",
+        }
+        assert items("v1/comparison?label=depot=south")[0]["train_id"] == "IC-503"
         owners = ("trains/EMU-307", "units/turnout-14A", "units/motor-4201")
         forecasts = [each for owner in owners for each in items(f"v1/{owner}/forecasts")]
         assert {each["kind"] for each in forecasts if each["rows"]} == set(ModelKind)

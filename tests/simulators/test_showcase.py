@@ -5,8 +5,11 @@ import pytest
 from wheeltap.domain.batches import Events
 from wheeltap.domain.records import Record
 from wheeltap.domain.times import DAY, HOUR, MINUTE, parse_instant
+from wheeltap.formats.fleet_file import read_fleet
+from wheeltap.methods.anomaly.peers import rank_fleet
 from wheeltap.monitor.config import MonitorConfig
 from wheeltap.monitor.train import TrainMonitor
+from wheeltap.store.trains import status_columns
 from wheeltap_sim import showcase
 from wheeltap_sim.loggers import YEAR, EventLogger, planted_years
 
@@ -14,19 +17,30 @@ MIDNIGHT = parse_instant("2026-03-01T00:00:00Z")
 
 
 def story(now):
-    """The kinds of alarm that each compressor has raised by `now`."""
-    kinds = {}
-    for compressor in showcase.compressors(now):
-        record = Record(compressor.train_id, compressor.simulator.read_until(now))
-        for alarm in TrainMonitor(compressor.train_id, MonitorConfig()).apply(record).alarms:
+    """The kinds of alarm that each train has raised by `now`, and those that stand out."""
+    config = MonitorConfig(fleet=read_fleet(showcase.DESCRIPTION))
+    kinds, workloads = {}, []
+    for train in showcase.trains(now):
+        monitor = TrainMonitor(train.train_id, config)
+        for alarm in monitor.apply(Record(train.train_id, train.simulator.read_until(now))).alarms:
             kinds.setdefault(alarm.train_id, set()).add(alarm.kind)
-    return kinds
+        columns = status_columns(monitor.status())
+        workloads.append((train.train_id, columns["train_class"], columns["workloads"]))
+    return kinds, {each.train_id for each in rank_fleet(workloads) if each.stands_out}
 
 
-@pytest.mark.parametrize("hour", [3, pytest.param(18, marks=pytest.mark.slow)])
+@pytest.mark.slow
+@pytest.mark.parametrize("hour", [3, 18])
 def test_the_same_trains_fail_in_the_night_stop_and_in_the_rush_hour(hour):
     failing = {f"EMU-30{number}": {"apu_anomaly"} for number in (1, 2, 3, 4, 6)}
-    assert story(MIDNIGHT + hour * HOUR + 7 * MINUTE) == failing | {"EMU-305": {"data_quality"}}
+    kinds, standing_out = story(MIDNIGHT + hour * HOUR + 7 * MINUTE)
+    assert kinds == failing | {
+        "EMU-305": {"data_quality"},
+        "EMU-310": {"recurring_fault"},
+        "IC-501": {"apu_anomaly", "limit_exceeded"},
+        "IC-502": {"apu_anomaly"},
+    }
+    assert standing_out - set(kinds) == {"IC-503"}
 
 
 def test_an_event_logger_sends_each_event_once_and_none_early():

@@ -105,8 +105,16 @@ def test_one_component_is_rebaselined_and_the_others_stay_warm(service, visitor)
     expect(page.locator(".facts.large")).to_contain_text("Warming up, 0%")
     for other in ("air-a", "axles"):
         expect(component(page, other)).to_contain_text("Monitoring")
+    expect(component(page, "air-a")).to_contain_text(re.compile(r"cut-in 7[45]\d kPa \(learned"))
     judged = service.get("/v1/trains/IC-renewed")["components"][0]["values"]["judged"]
     expect(component(page, "air-a")).to_contain_text(f"{judged:,} judged")
+
+
+def test_a_compressor_whose_signals_cannot_show_a_leak_says_so(service, visitor):
+    send(service, "M-oil", metro(8 * HOUR).with_signals(("Oil_temperature",)))
+    page = visitor.open(service, "#/trains/M-oil")
+    expect(component(page, "compressor")).to_contain_text("Cannot show a leak")
+    expect(page.locator(".notice").filter(has_text="leak")).to_have_count(1)
 
 
 def test_a_frozen_logger_never_reads_as_monitoring(service, visitor):
@@ -117,6 +125,22 @@ def test_a_frozen_logger_never_reads_as_monitoring(service, visitor):
         expect(page.locator("main")).not_to_contain_text("Monitoring")
         next_step()
     expect(component(page, "compressor")).to_contain_text("Not monitored")
+
+
+def test_a_clock_that_went_back_is_shown_and_can_be_followed(service, visitor):
+    send(service, "M-clock", metro(HOUR))
+    earlier = simulate_apu(START - 3000 * DAY, HOUR, seed=1, period=10 * SECOND)
+    service.post("/v1/trains/M-clock/readings", encode(earlier))
+    page = visitor.open(service, "#/trains/M-clock")
+    expect(component(page, "compressor")).to_contain_text("Not monitoredLogger's clock wrong")
+
+    button(page, "Re-baseline").click()
+    page.get_by_label("Which time is right").select_option("earlier")
+    button(page.get_by_role("dialog"), "Re-baseline").click()
+    expect(component(page, "compressor")).to_contain_text("Warming up")
+    after = simulate_apu(START - 2999 * DAY, HOUR, seed=1, period=10 * SECOND)
+    service.post("/v1/trains/M-clock/readings", encode(after))
+    expect(page.locator("time").first).to_contain_text("2016")
 
 
 def test_a_brief_excursion_is_watched_and_stays_on_the_chart(service, visitor):
@@ -134,12 +158,13 @@ def test_a_brief_excursion_is_watched_and_stays_on_the_chart(service, visitor):
 
 
 def test_a_leak_in_a_backlog_says_that_it_came_late(service, visitor):
-    readings = metro(16 * HOUR, SuddenAirLeak(ONSET, ONSET + 2 * HOUR))
+    leaks = SuddenAirLeak(ONSET, ONSET + 2 * HOUR), SuddenAirLeak(ONSET + 7 * HOUR)
+    readings = metro(16 * HOUR, *leaks)
     is_backlog = (readings.times >= ONSET - HOUR) & (readings.times < ONSET + 4 * HOUR)
     service.post("/v1/trains/M-late/readings", encode(readings.take(~is_backlog)))
-    eventually(lambda: service.get("/v1/trains/M-late")["held"] == 0, 120)
+    eventually(lambda: service.alarms(train_id="M-late", kind="apu_anomaly"))
     service.post("/v1/trains/M-late/readings", encode(readings.take(is_backlog)))
-    page = visitor.open(service, "#/alarms?train_id=M-late&state=all&kind=apu_anomaly")
+    page = visitor.open(service, "#/alarms?train_id=M-late&state=resolved&kind=apu_anomaly")
     expect(page.locator(".alarms")).to_contain_text("Found in data that came late")
 
 
@@ -185,6 +210,7 @@ def test_an_old_leak_leads_its_class_and_the_pages_fit_a_phone(service, browser)
     expect(worst).to_contain_text(re.compile("R-3.*1 of 8.*kPa/min.*Look for an air leak"))
     assert page.locator("html, nav, .scrolls").evaluate_all(overflowing) == 0
     link(worst, "R-3").click()
+    expect(page.get_by_text("It stands out from its class")).to_be_visible()
     expect(region(page, "Against its class")).to_contain_text(re.compile("1 of 8.*2 of 8"))
     assert page.locator("html, nav, .scrolls").evaluate_all(overflowing) == 0
     visitor.context.close()

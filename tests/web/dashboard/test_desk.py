@@ -10,6 +10,7 @@ from playwright.sync_api import expect
 from tests.support.browser import Visitor, button, link, region
 from tests.support.service import Service, eventually
 from wheeltap.domain.times import HOUR, SECOND, parse_instant
+from wheeltap.monitor import delivery, quality, silence
 from wheeltap_sim.apu import ApuSimulator
 from wheeltap_sim.faults import SuddenAirLeak
 from wheeltap_sim.files import encode
@@ -207,3 +208,17 @@ def test_a_kind_that_the_page_does_not_know_is_shown_by_its_name(service, visito
         }"""
     )
     assert titles == ["Hot axle", "Wheel wear"]
+
+
+def test_every_fault_in_the_data_has_a_title_of_its_own(service, visitor):
+    faults = [silence.SILENT, delivery.CLOCK, delivery.CONFLICT, delivery.UNJUDGED]
+    faults += [quality.FROZEN, quality.MISSING, quality.OUT_OF_RANGE, quality.STUCK, quality.UNIT]
+    titles = visitor.open(service).evaluate(
+        """async (faults) => {
+            const { alarmTitle } = await import("./static/ui/kinds.js");
+            return faults.map((fault) => alarmTitle({ kind: "data_quality", details: { fault } }));
+        }""",
+        [*faults, "unheard of"],
+    )
+    assert titles[-1] == "Data quality"
+    assert len(set(titles)) == len(titles)

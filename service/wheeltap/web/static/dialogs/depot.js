@@ -3,12 +3,16 @@
 import { path, post } from "../api.js";
 import { actionButton, remarkFields, remarkOf } from "../parts/actions.js";
 import { h } from "../ui/dom.js";
-import { field } from "../ui/widgets.js";
+import { field, select } from "../ui/widgets.js";
 import { openDialog } from "./dialog.js";
 
-export const depotButtons = ({ id, status }) => [
+export const depotButtons = ({ id, status }, open) => [
   status === "maintenance" ? endMaintenance(id) : startMaintenance(id),
-  rebaselineButton(id),
+  rebaselineButton(
+    id,
+    null,
+    open.some(({ details }) => details.fault === "clock"),
+  ),
 ];
 
 const timeField = (label, name, hint) =>
@@ -49,8 +53,13 @@ const endMaintenance = (id) =>
     outcome: `${id} is back in service.`,
   });
 
-/** For one component, or else for the whole train. */
-export function rebaselineButton(id, component) {
+const TIMES = {
+  later: "The later one, from before the clock went back",
+  earlier: "The earlier one, which it sends now: rewind to it",
+};
+
+/** For one component, or else for the whole train. A wrong clock's alarm advises rewinding. */
+export function rebaselineButton(id, component, mayRewind = false) {
   const subject = component ? `${component} of ${id}` : id;
   const scope = component ? "this component" : "every component of this train";
   return command(id, "rebaseline", {
@@ -59,7 +68,8 @@ export function rebaselineButton(id, component) {
     explanation:
       `The monitor forgets what was normal for ${scope} and warms up again. Do this after a ` +
       "part is replaced, and only if all is sound. It cannot be undone.",
-    body: () => ({ component }),
+    fields: mayRewind && field("Which time is right", select({ name: "time" }, TIMES, "later")),
+    body: ({ time }) => ({ component, rewind: time?.value === "earlier" }),
     outcome: `${subject} is learning its new normal.`,
   });
 }

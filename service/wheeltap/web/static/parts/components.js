@@ -16,6 +16,14 @@ const VALUE_COUNTS = {
   unjudged: "not judged",
 };
 
+const LEVELS = {
+  cut_in: "cut-in",
+  cut_out: "cut-out",
+  loaded_current: "under load",
+  idle_current: "idle",
+  oil_temperature: "oil",
+};
+
 /** A train that has not been heard since release 0.1.0 is its own only component. */
 export const componentsOf = (train) =>
   train.components ?? (train.readings ? [{ ...train, name: null, described: [] }] : []);
@@ -87,17 +95,18 @@ function overview(component, train, fault) {
     : monitorState(isServiced ? train : component, fault);
   return facts([
     [component.kind ? "Compressor" : "Component", h("strong", component.name ?? "All signals")],
-    ["Monitor", state],
+    ["Monitor", [state, component.can_show_leak === false && h("small", "Cannot show a leak")]],
     ["Anomaly score", scoreOf(isBlind ? {} : component)],
   ]);
 }
 
-function remarks({ phase, warmup, watched, drift, notes, values }) {
+function remarks({ phase, warmup, watched, drift, notes, levels = {}, values }) {
   const learning = `It is learning what is normal, and has ${number(warmup.windows)} of the ${number(warmup.needed)} windows that it needs.`;
   const texts = [phase === "warming_up" && learning, drift, ...notes];
   return [
     watched && excursion(watched),
     texts.filter(Boolean).map((text) => h("p.notice", sentence(text))),
+    Object.keys(levels).length > 0 && h("p.muted", "Levels: ", levelList(levels)),
     values && h("p.muted", "Values: ", valueCounts(values)),
   ];
 }
@@ -110,6 +119,14 @@ function excursion({ started_at, summary, lasted_seconds, confirm_after_seconds 
     `${sentence(summary)} It has lasted ${lasted}, and becomes an alarm at ${needed}.`,
   );
 }
+
+const levelList = (levels) =>
+  Object.entries(levels)
+    .map(
+      ([name, { value, unit, source }]) =>
+        `${LEVELS[name] ?? name} ${number(value, unit)} (${source})`,
+    )
+    .join(" · ");
 
 const valueCounts = (values) =>
   Object.entries(VALUE_COUNTS)

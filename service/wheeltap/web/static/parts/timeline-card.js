@@ -11,6 +11,7 @@ const SPANS = new Map([
   ["2h", 2 * HOUR],
   ["6h", 6 * HOUR],
   ["24h", DAY],
+  ["3d", 3 * DAY],
   ["7d", 7 * DAY],
   ["30d", 30 * DAY],
 ]);

@@ -65,8 +65,8 @@ function draw({ status, alarms, forecasts, actions, timeline, series, standings 
   const allAlarms = link(links.alarms({ train_id: id, state: "all" }), "All its alarms");
   const forecastCards = forecasts.map((forecast) => forecastCard(forecast, series));
   return [
-    heading(id, isTrain(status) && depotButtons(status)),
-    h("div.card", overview(status, open), notices(status)),
+    heading(id, isTrain(status) && depotButtons(status, open)),
+    h("div.card", overview(status, open), notices(status, standings)),
     open.length > 0 && card("Open alarms", alarmList(open, { named: false })),
     componentsCard(status, open, (component) => links.train(id, { ...query, component })),
     timeline && timelineCard(timeline, status, alarms, query),
@@ -92,10 +92,11 @@ function overview(status, open) {
 }
 
 /** A train's notes include its components', which are shown with those. */
-function notices(status) {
+function notices(status, standings) {
   const shown = componentsOf(status).flatMap(({ notes }) => notes);
   const texts = [
     status.fault && `The monitor had a fault: ${status.fault}`,
+    standings?.standing_out > 0 && "It stands out from its class, as the comparison below shows.",
     ...status.notes.filter((note) => !shown.some((own) => note.endsWith(own))),
   ];
   return texts.filter(Boolean).map((text) => h("p.notice", sentence(text)));
