@@ -129,7 +129,8 @@ def test_a_frozen_logger_never_reads_as_monitoring(service, visitor):
 
 def test_a_clock_that_went_back_is_shown_and_can_be_followed(service, visitor):
     send(service, "M-clock", metro(HOUR))
-    earlier = simulate_apu(START - 3000 * DAY, HOUR, seed=1, period=10 * SECOND)
+    rolled_over = START - 1024 * 7 * DAY
+    earlier = simulate_apu(rolled_over, HOUR, seed=1, period=10 * SECOND)
     service.post("/v1/trains/M-clock/readings", encode(earlier))
     page = visitor.open(service, "#/trains/M-clock")
     expect(component(page, "compressor")).to_contain_text("Not monitoredLogger's clock wrong")
@@ -138,9 +139,9 @@ def test_a_clock_that_went_back_is_shown_and_can_be_followed(service, visitor):
     page.get_by_label("Which time is right").select_option("earlier")
     button(page.get_by_role("dialog"), "Re-baseline").click()
     expect(component(page, "compressor")).to_contain_text("Warming up")
-    after = simulate_apu(START - 2999 * DAY, HOUR, seed=1, period=10 * SECOND)
+    after = simulate_apu(rolled_over + 2 * HOUR, HOUR, seed=1, period=10 * SECOND)
     service.post("/v1/trains/M-clock/readings", encode(after))
-    expect(page.locator("time").first).to_contain_text("2016")
+    expect(page.locator("time").first).to_contain_text("2005")
 
 
 def test_a_brief_excursion_is_watched_and_stays_on_the_chart(service, visitor):

@@ -55,7 +55,7 @@ const endMaintenance = (id) =>
 
 const TIMES = {
   later: "The later one, from before the clock went back",
-  earlier: "The earlier one, which it sends now: rewind to it",
+  earlier: "The earlier one, which it sends now (also forgets feedback)",
 };
 
 /** For one component, or else for the whole train. A wrong clock's alarm advises rewinding. */
