@@ -199,3 +199,13 @@ def test_memory_is_bounded_under_any_order():
         train.send(Readings.of(times, {"TP3": random.normal(9, 0.1, 3)}), after=5 * SECOND)
         sizes.append(len(pack(train.monitor.to_state())))
     assert max(sizes[60:]) < 1.1 * max(sizes[:60])
+
+
+@pytest.mark.parametrize("pause", [SECOND // 10, MINUTE])
+def test_a_second_pass_in_a_file_of_its_own_is_no_leak(pause):
+    first = between(analog(), START, START + 4 * HOUR)
+    second = between(analog(), START + 4 * HOUR, LEAK_START)
+    second = replace(second, times=second.times - 50 * MINUTE + 3 * SECOND)
+    train = Train().send(first, second, after=pause).wait()
+    assert train.alarms() == []
+    assert sum(train.status["values"].values()) == count_values(first, second)

@@ -39,6 +39,16 @@ class Merged(NamedTuple):
     new_rows: Ints
     """Where each row of the two batches went."""
 
+    def interleavings(self) -> int:
+        """The most times that any signal changes between known and new values, in order of time."""
+        is_new = np.zeros(self.readings.values.shape, bool)
+        signals, rows = np.nonzero(self.arrivals == Arrival.IN_TIME)
+        is_new[signals, self.new_rows[rows]] = True
+        return max(
+            int(np.count_nonzero(np.diff(marks[values == values])))
+            for marks, values in zip(is_new, self.readings.values, strict=True)
+        )
+
 
 def merge(known: Readings, new: Readings) -> Merged:
     """Both are in order and have the same signals. `new` may have several rows for an instant."""

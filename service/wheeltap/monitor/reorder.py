@@ -34,6 +34,8 @@ _INTERVALS_MEASURED = 15
 _MOST_VALUES = 500_000
 _RECENT_ROWS = 32
 _LAST_ROWS = np.arange(-_RECENT_ROWS, 0)  # Unlike a slice, this copies, so the rest can be freed.
+# More, and a clock has gone back. Two passes look like a fault when mixed, but their means do not.
+_MOST_INTERLEAVINGS = 60
 _MOST_STRAYS = 3
 _STRAY_IN_INTERVALS = 50
 _NEVER = np.iinfo(np.int64).max
@@ -192,6 +194,8 @@ class ReorderBuffer(Stateful):
         """Mark the repeats. New values are late, unless the opening can be taken back for them."""
         merged = merge(self._recent, readings.take(rows))
         is_new = merged.arrivals == Arrival.IN_TIME
+        if self._opened_at is not None and merged.interleavings() > _MOST_INTERLEAVINGS:
+            self._opened_at = None
         if self._opened_at is None or not is_new.any():
             arrivals[:, rows] = np.where(is_new, Arrival.LATE, merged.arrivals)
             self._recent = merged.readings.take(slice(-max(len(self._recent), _RECENT_ROWS), None))
