@@ -5,7 +5,7 @@ from dataclasses import dataclass
 BAR, AMPERES, CELSIUS, FLOW = "bar", "A", "°C", "m³/h"
 
 # No gauge reads below a vacuum, and no train's compressor survives the upper ends.
-_POSSIBLE = {
+POSSIBLE = {
     BAR: (-1.1, 40.0),
     AMPERES: (-100.0, 2000.0),
     CELSIUS: (-70.0, 250.0),
@@ -26,7 +26,7 @@ class Signal:
 
 
 APU_SIGNALS: dict[str, Signal] = {
-    name: Signal(name, meaning, unit, *_POSSIBLE[unit], digital=not unit)
+    name: Signal(name, meaning, unit, *POSSIBLE[unit], digital=not unit)
     for name, meaning, unit in (
         ("TP2", "compressor pressure", BAR),
         ("TP3", "pneumatic panel pressure", BAR),

@@ -1,10 +1,12 @@
 """What a compressor's status says of its levels, and of what its signals cannot show."""
 
+from functools import lru_cache
 from typing import Any
 
 from wheeltap.domain.fleet import Component
 from wheeltap.models.apu.load_cycle import LOAD_SIGNALS, RESERVOIR_SIGNALS
 from wheeltap.models.apu.summaries import Summariser
+from wheeltap.models.apu.working_levels import WorkingLevels
 
 # The signals in whose unit each level is given.
 _GAUGES = ("Reservoirs", "TP3", "TP2", "H1")
@@ -22,15 +24,7 @@ _CANNOT = "These signals cannot show an air leak"
 def compressor_status(summariser: Summariser, part: Component) -> dict[str, Any]:
     """The levels that are stated or learned, and whether a leak would be diagnosed."""
     layout = summariser.layout
-    stated = summariser.learner.stated
-    levels = {}
-    for name in filter(_LEVELS.__contains__, layout.levels.known if layout.is_apu else ()):
-        signal = part.first_signal(_LEVELS[name])
-        levels[name] = {
-            "value": float(f"{signal.shown(getattr(layout.levels, name)):.3g}"),
-            "unit": layout.levels.unit(signal.unit),
-            "source": "stated" if name in stated else "learned",
-        }
+    levels = _known_levels(layout.levels, tuple(summariser.learner.stated), part)
     shows_leak = not _why_no_leak_shows(summariser) if layout.is_apu else None
     return {"levels": levels, "can_show_leak": shows_leak}
 
@@ -41,9 +35,8 @@ def compressor_notes(summariser: Summariser, part: Component) -> list[str]:
     notes = [why] if (why := _why_no_leak_shows(summariser)) else []
     if summariser.has_stood_by and not notes:
         notes.append("The compressor is standing by. Its work is judged when it takes over.")
-    learned = summariser.learner.learned()
     for name, stated in summariser.learner.stated.items():
-        shown = learned.get(name, stated)
+        shown = summariser.learner.learned().get(name, stated)
         if name != "idle_current" and abs(shown - stated) > _WORTH_TELLING * abs(stated):
             signal = part.first_signal(_LEVELS[name])
             notes.append(
@@ -51,6 +44,21 @@ def compressor_notes(summariser: Summariser, part: Component) -> list[str]:
                 f"show {signal.shown(shown):.4g} {signal.unit}. The stated level is used."
             )
     return notes
+
+
+@lru_cache(maxsize=256)
+def _known_levels(
+    levels: WorkingLevels, stated: tuple[str, ...], part: Component
+) -> dict[str, Any]:
+    known = {}
+    for name in filter(_LEVELS.__contains__, levels.known):
+        signal = part.first_signal(_LEVELS[name])
+        known[name] = {
+            "value": float(f"{signal.shown(getattr(levels, name)):.3g}"),
+            "unit": levels.unit(signal.unit),
+            "source": "stated" if name in stated else "learned",
+        }
+    return known
 
 
 def _why_no_leak_shows(summariser: Summariser) -> str | None:

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from wheeltap.domain.arrays import Ints
 from wheeltap.domain.porto import HEALTHY
-from wheeltap.domain.signals import AMPERES, APU_SIGNALS, BAR, Signal
+from wheeltap.domain.signals import AMPERES, APU_SIGNALS, BAR, POSSIBLE, Signal
 from wheeltap.domain.times import HOUR, MINUTE, Micros
 from wheeltap.models.apu.working_levels import WorkingLevels
 
@@ -25,6 +25,7 @@ CYCLE: Micros = 15 * MINUTE
 _PART_OF_A_RUN: Micros = MINUTE  # Counted under load only.
 _HARMLESS_SIDE = 10.0  # How much further a feature may stray in a direction that harms nothing.
 _PORTO = WorkingLevels()
+_UNITS = tuple(POSSIBLE)
 _LARGEST = 1e15  # Beyond this an unknown signal holds a sentinel, and its square would overflow.
 
 
@@ -174,7 +175,17 @@ class FeatureLayout:
         self.leeway = np.where(harmful, 1.0, _HARMLESS_SIDE)
         """Multiplies the tolerances: one row for changes upward, one for changes downward."""
         self.is_analog = np.array([not sensor.digital for sensor in self.sensors], bool)
-        self._scale_to(_PORTO)
+        units = [unit for _, _, unit in _TERMS.values()] + [each.unit for each in self.sensors]
+        self._units = np.array([_UNITS.index(unit) for unit in units])
+        self.tolerances = np.array([f.tolerance for f in features], np.float64)
+        typical = [HEALTHY[f.series].typical if self.is_apu else 0.0 for f in features]
+        self.typical = np.where(self.is_spread, np.nan, typical)
+        ceilings = np.array([f.ceiling for f in features], np.float64)
+        self.headroom = ceilings - self.typical
+        self.bounds = np.array([(s.low, s.high) for s in self.sensors], np.float64).reshape(-1, 2)
+        self._on_porto = (self.tolerances, self.typical, ceilings)
+        self.levels = _PORTO
+        self.is_compressor = False
 
     def index(self, series: str, statistic: Statistic) -> int | None:
         """The position of a feature, if this layout has it."""
@@ -191,21 +202,18 @@ class FeatureLayout:
         self.levels = levels
         has_cycled = "loaded_current" in levels.known
         self.is_compressor = has_cycled or not _OF_A_COMPRESSOR.isdisjoint(self.signals)
-        units = [unit for _, _, unit in _TERMS.values()] + [each.unit for each in self.sensors]
-        tolerances, typical, ceilings = np.zeros((3, len(self.features)))
-        ceilings[:] = math.inf
-        for index, feature in enumerate(self.features if self.is_apu else ()):
-            unit = units[self.sources[index]]
-            tolerances[index] = feature.tolerance * levels.scale(unit)
-            typical[index] = levels.like(HEALTHY[feature.series].typical, unit)
-            if feature.ceiling < math.inf:
-                ceilings[index] = levels.ceiling(feature.ceiling, unit)
-        self.tolerances = tolerances
-        self.typical = np.where(self.is_spread, np.nan, typical)
-        self.headroom = ceilings - self.typical
-        self.bounds = np.array([levels.possible(s) for s in self.sensors], np.float64).reshape(
-            -1, 2
-        )
+        tolerances, typical, ceilings = self._on_porto
+        scales, offsets, lows, highs = np.array(
+            [(levels.scale(u), levels.like(0, u), *levels.possible(u)) for u in _UNITS]
+        ).T
+        units = self._units[self.sources]
+        self.tolerances = tolerances * scales[units]
+        self.typical = typical * scales[units] + offsets[units]
+        self.headroom = ceilings.copy()
+        for index in np.flatnonzero(ceilings < math.inf).tolist():
+            ceiling = levels.ceiling(ceilings[index], _UNITS[units[index]])
+            self.headroom[index] = ceiling - self.typical[index]
+        self.bounds = np.column_stack([lows, highs])[self._units[len(TERMS) :]]
 
 
 def layout_of(

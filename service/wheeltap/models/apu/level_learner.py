@@ -5,6 +5,7 @@ import numpy as np
 from wheeltap.domain.arrays import Flags, Floats, Ints
 from wheeltap.domain.compiled import compiled
 from wheeltap.domain.levels import CompressorLevels
+from wheeltap.domain.packing import State
 from wheeltap.domain.porto import HEALTHY
 from wheeltap.domain.signals import AMPERES, APU_SIGNALS, BAR, CELSIUS
 from wheeltap.domain.state import Stateful
@@ -34,7 +35,7 @@ _MEANS_TO_PEAK = 600  # Few means come near the peak current, and a later leak's
 _LARGEST = 1e7  # In any unit.
 _LEAST_CHARGE = 0.4  # In MPa, the largest unit.
 _LEAST_CUT_OUT = 3.0
-_RUNNING_AMPS = 0.5
+RUNNING_AMPS = 0.5
 _LEAST_LOADED_AMPS = 1.5
 _NARROWEST_BAND = 0.04  # Of the cut-out pressure.
 _SHORTEST_RUN = 40 * SECOND  # A door's motor is done by then.
@@ -68,20 +69,19 @@ class LevelLearner(Stateful):
     _previous: Floats
 
     def __init__(self, stated: CompressorLevels) -> None:
-        self.stated = stated.stated()
+        self.stated = {name: float(level) for name, level in stated.stated().items()}
         self._memory = np.zeros(_MEMORY_FIELDS)
         self._table = np.zeros((len(_NAMES), 6))
         self._table[:, _VALUE] = _PORTO
         self._observed = np.zeros((len(_NAMES), _OBSERVATIONS))
         self._previous = np.full(len(_SIGNALS), np.nan)
         self.widen(())
+        self._update()
 
     def widen(self, signals: tuple[str, ...]) -> None:
         self._roles = np.array([signals.index(s) if s in signals else -1 for s in _SIGNALS])
-        self._wanted = np.array(
-            [s for s, row in zip(_SHOWS, self._roles, strict=True) if row >= 0], int
-        )
-        self._update()
+        self._wanted = [level for level, row in zip(_SHOWS, self._roles, strict=True) if row >= 0]
+        self._note_if_done()
 
     def reopen(self) -> None:
         """Keep each learned level only until the unit's next cycles outvote it."""
@@ -121,18 +121,23 @@ class LevelLearner(Stateful):
         rows = zip(_NAMES, self._table.tolist(), strict=True)
         return {name: row[_VALUE] for name, row in rows if row[_STAGE]}
 
+    def _restore(self, state: State) -> None:
+        super()._restore(state)
+        self._update()
+
     def _update(self) -> None:
         shown = dict(zip(_NAMES, self._table[:, _VALUE].tolist(), strict=True))
-        stated = self.stated
-        levels = shown | stated
-        known = stated.keys() | self.learned().keys()
+        levels = shown | self.stated
+        known = self.stated.keys() | self.learned().keys()
         for low, high in (("cut_in", "cut_out"), ("idle_current", "loaded_current")):
-            if levels[low] >= levels[high] or not known >= {low, high}:
-                # The one that is less sure follows the other, in the proportion seen so far.
-                if low in stated and high not in stated and levels[low]:
-                    levels[high] = levels[low] * shown[high] / (shown[low] or shown[high] / 2)
-                elif low not in stated:
-                    levels[low] = levels[high] * shown[low] / shown[high]
+            if levels[low] < levels[high] and known >= {low, high}:
+                continue
+            # Where one of a pair is stated, a guess at the other keeps the proportion seen so far.
+            share = shown[low] / shown[high]
+            if low not in self.stated:
+                levels[low] = levels[high] * min(share, 1 - _NARROWEST_BAND)
+            elif high not in self.stated and levels[low] >= levels[high] * (1 - _NARROWEST_BAND):
+                levels[high] = levels[low] / (share if 0.5 < share < 1 else 0.5)
         measures = ((BAR, "cut_out"), (AMPERES, "loaded_current"), (CELSIUS, "oil_temperature"))
         units = [(ours, likely_unit(shown[name], ours)) for ours, name in measures]
         self.levels = WorkingLevels(
@@ -140,7 +145,11 @@ class LevelLearner(Stateful):
             known=tuple(name for name in _NAMES if name in known),
             mistaken=tuple((ours, unit) for ours, unit in units if unit != ours),
         )
-        self._is_done = bool((self._table[self._wanted, _STAGE] == _FINAL).all())
+        self._note_if_done()
+
+    def _note_if_done(self) -> None:
+        stages = self._table[:, _STAGE].tolist()
+        self._is_done = all(stages[level] == _FINAL for level in self._wanted)
 
 
 def _observe(table: Floats, observed: Floats, level: int, value: float) -> None:
@@ -197,7 +206,7 @@ def _follow_current(
 ) -> None:
     """A run near the peak current counts if it is a compressor's length, and its pause longer."""
     run = memory[_RUN_FOR]
-    if amps >= max((_UNLOADS_AT if run else _LOADS_AT) * table[_LOADED, _PEAK], _RUNNING_AMPS):
+    if amps >= max((_UNLOADS_AT if run else _LOADS_AT) * table[_LOADED, _PEAK], RUNNING_AMPS):
         memory[_RUN_FOR] += step
         memory[_RUN_READINGS] += 1
         memory[_RUN_CHARGE] += min(amps, table[_LOADED, _PEAK] / _LOADS_AT) * step
@@ -319,7 +328,7 @@ def _learn(
             memory[_CREST_AT] = now
 
         delivers = reading[_OUTLET] > table[_CUT_OUT, _PEAK] / (50 if is_mean else 2)
-        if amps > _RUNNING_AMPS or delivers or np.isnan(np.fmax(amps, reading[_OUTLET])):
+        if amps > RUNNING_AMPS or delivers or np.isnan(np.fmax(amps, reading[_OUTLET])):
             memory[_WORKED] = 1
         if memory[_WORKED] and now - memory[_SAMPLED_AT] >= _SAMPLED_EVERY:
             memory[_WORKED] = 0

@@ -1,5 +1,7 @@
 """Follows the compressor's load cycle through whichever signals a logger has."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from wheeltap.domain.arrays import Flags, Floats, Ints
@@ -9,6 +11,7 @@ from wheeltap.domain.state import Stateful
 from wheeltap.domain.times import HOUR, MINUTE, SECOND
 from wheeltap.models.apu.air_delivery import AirDelivery
 from wheeltap.models.apu.features import FeatureLayout
+from wheeltap.models.apu.level_learner import RUNNING_AMPS
 
 LOAD_SIGNALS = ("TP2", "DV_eletric", "COMP", "MPG", "H1", "Motor_current")
 """Those that show the load, best first. Without them it is read from the reservoirs' pressure."""
@@ -19,17 +22,6 @@ _ROLES = (
 )  # fmt: skip
 _TP2, _TP3, _RESERVOIRS, _H1, _MOTOR, _DRYER, _OUTLET_VALVE, _COMP, _MPG = range(len(_ROLES))
 _LOAD, _RUN, _STARTS, _IDLE_LOSS, _LOADED_CURRENT, _DRYER_DROP, _PIPE, _SEPARATOR = range(8)
-
-_NEEDS_AIR_BELOW = 0.92  # Of the cut-in pressure: a powered compressor would have started.
-_WORKING_FROM = 0.17  # Of the way from cut-in to cut-out.
-_RISING_FROM = 0.05  # Likewise.
-_PRESSURISED_FROM = 0.3  # Of the cut-out pressure: a gauge below is not on the charged side.
-_VENTING_FROM = 0.05  # Likewise. Neither parking nor filling up makes the dryer vent.
-_RUNNING_FROM = 0.17  # Of the loaded current.
-_LEAST_RUNNING_AMPS = 0.5
-_TURNING_FROM = 0.68  # Likewise: a motor that draws this much has turned all the time.
-_UNLOADED_UP_TO = 0.12  # Of the way from the idle to the loaded current, as is the next.
-_LOADED_FROM = 0.67
 
 _UNKNOWN = np.empty(0)
 _STANDS_BY_AFTER = HOUR
@@ -51,8 +43,44 @@ COARSE = 10 * MINUTE
     _ON_DUTY_LEFT, _RECENT_BAR,
 ) = range(9)  # fmt: skip
 _MEMORY_FIELDS = 9
-_UNGOVERNED, _WORKING, _PRESSURISED, _VENTING, _RISING = range(5)
-_RUNNING, _TURNING, _UNLOADED, _LOADED, _IS_COMPRESSOR = range(5, 10)
+
+
+class Thresholds(NamedTuple):
+    """In the unit's own bar and amperes."""
+
+    ungoverned: float
+    """A powered compressor would have started well above this pressure."""
+    working: float
+    pressurised: float
+    """A gauge below this is not on the charged side of the system."""
+    venting: float
+    """Neither parking nor filling up makes the dryer vent, so that is never excused."""
+    rising: float
+    running: float
+    turning: float
+    """A motor whose mean current is this has turned all the time."""
+    unloaded: float
+    loaded: float
+    unproven_span: float
+    """Readings up to this span could show a compressor's cycle in the current, and have not."""
+
+    @classmethod
+    def of(cls, layout: FeatureLayout) -> "Thresholds":
+        levels = layout.levels
+        band = levels.cut_out - levels.cut_in
+        step = levels.loaded_current - levels.idle_current
+        return cls(
+            ungoverned=0.92 * levels.cut_in,
+            working=levels.cut_in + 0.17 * band,
+            pressurised=0.3 * levels.cut_out,
+            venting=0.05 * levels.cut_out,
+            rising=0.05 * band,
+            running=max(0.17 * levels.loaded_current, RUNNING_AMPS),
+            turning=0.68 * levels.loaded_current,
+            unloaded=levels.idle_current + 0.12 * step,
+            loaded=levels.idle_current + 0.67 * step,
+            unproven_span=0.0 if layout.is_compressor else float(_SHOWS_CYCLES),
+        )
 
 
 class LoadCycle(Stateful):
@@ -69,19 +97,16 @@ class LoadCycle(Stateful):
     def widen(self, layout: FeatureLayout) -> None:
         series = layout.series
         self._roles = np.array([series.index(r) if r in series else -1 for r in _ROLES], np.int64)
-        self._thresholds = _thresholds(layout)
+        self._thresholds = Thresholds.of(layout)
         self._levels = layout.levels
         shows_load = any(name in series for name in LOAD_SIGNALS)
-        self._lone_gauges = (
-            []
-            if shows_load
-            else [series.index(name) for name in RESERVOIR_SIGNALS if name in series]
-        )
+        gauges = [series.index(name) for name in RESERVOIR_SIGNALS if name in series]
+        self._lone_gauges = [] if shows_load else gauges
 
     @property
     def venting(self) -> float:
         """The dryer's pressure from which nothing is excused."""
-        return float(self._thresholds[_VENTING])
+        return self._thresholds.venting
 
     @property
     def stands_by(self) -> bool:
@@ -105,16 +130,9 @@ class LoadCycle(Stateful):
         excused = np.empty(len(spans), bool)
         stands_by = np.empty(len(spans) + 1, bool)
         _follow(
-            series,
-            spans,
-            restarts,
-            delivering,
-            self._roles,
-            self._thresholds,
-            self._memory,
-            excused,
-            stands_by,
-        )
+            series, spans, restarts, delivering, self._roles, self._thresholds, self._memory,
+            excused, stands_by,
+        )  # fmt: skip
         return excused, stands_by
 
     def _restore(self, state: State) -> None:
@@ -125,48 +143,29 @@ class LoadCycle(Stateful):
             self._memory[_ON_DUTY_LEFT] = _STANDS_BY_AFTER
 
 
-def _thresholds(layout: FeatureLayout) -> Floats:
-    """In the unit's own bar and amperes."""
-    levels = layout.levels
-    band = levels.cut_out - levels.cut_in
-    step = levels.loaded_current - levels.idle_current
-    thresholds = np.empty(10)
-    thresholds[_UNGOVERNED] = _NEEDS_AIR_BELOW * levels.cut_in
-    thresholds[_WORKING] = levels.cut_in + _WORKING_FROM * band
-    thresholds[_PRESSURISED] = _PRESSURISED_FROM * levels.cut_out
-    thresholds[_VENTING] = _VENTING_FROM * levels.cut_out
-    thresholds[_RISING] = _RISING_FROM * band
-    thresholds[_RUNNING] = max(_RUNNING_FROM * levels.loaded_current, _LEAST_RUNNING_AMPS)
-    thresholds[_TURNING] = _TURNING_FROM * levels.loaded_current
-    thresholds[_UNLOADED] = levels.idle_current + _UNLOADED_UP_TO * step
-    thresholds[_LOADED] = levels.idle_current + _LOADED_FROM * step
-    thresholds[_IS_COMPRESSOR] = layout.is_compressor
-    return thresholds
-
-
 def _either(first: float, second: float) -> float:
     return second if np.isnan(first) else first
 
 
 def _load(
-    at: Floats, outlet: float, charge: float, valve: float, amps: float, span: float
+    at: Thresholds, outlet: float, charge: float, valve: float, amps: float, span: float
 ) -> float:
     """The share of a reading's span that the compressor spent under load."""
     if not np.isnan(outlet):
         share = outlet / charge
     elif np.isnan(valve):
-        if span <= _SHOWS_CYCLES and not at[_IS_COMPRESSOR]:
+        if span <= at.unproven_span:
             return np.nan
-        share = (amps - at[_UNLOADED]) / (at[_LOADED] - at[_UNLOADED])
+        share = (amps - at.unloaded) / (at.loaded - at.unloaded)
     else:  # The valves of an unpowered unit also call for air.
-        share = amps / at[_TURNING] if amps / at[_TURNING] < valve else valve
+        share = amps / at.turning if amps / at.turning < valve else valve
     if np.isnan(share):
         return share
     return (1.0 if share > 0.5 else 0.0) if span <= _INSTANT else min(max(share, 0.0), 1.0)
 
 
 def _is_unpowered(
-    at: Floats,
+    at: Thresholds,
     memory: Floats,
     reading: Floats,
     span: float,
@@ -175,21 +174,21 @@ def _is_unpowered(
     load: float,
 ) -> bool:
     """Whether the unit needs air and does nothing about it."""
-    if pressure >= at[_UNGOVERNED]:
+    if pressure >= at.ungoverned:
         memory[_GOVERNED] = 1
     # A unit that unloads in good order short of its working pressure is faulty, not switched off.
     memory[_PAUSE_LEFT] -= span
     if load > 0.5:
-        memory[_PAUSE_LEFT] = _LONGEST_PAUSE if pressure < at[_WORKING] else 0.0
-    unloaded = span <= _INSTANT and reading[_H1] > at[_PRESSURISED]
+        memory[_PAUSE_LEFT] = _LONGEST_PAUSE if pressure < at.working else 0.0
+    unloaded = span <= _INSTANT and reading[_H1] > at.pressurised
     pausing = unloaded and memory[_PAUSE_LEFT] > 0
-    drained = pressure < at[_UNGOVERNED] and memory[_GOVERNED] == 1
+    drained = pressure < at.ungoverned and memory[_GOVERNED] == 1
     needs_air = (valve > 0.5 and not unloaded) or (drained and not pausing)
-    return needs_air and load < 0.1 and not reading[_MOTOR] > at[_RUNNING]
+    return needs_air and load < 0.1 and not reading[_MOTOR] > at.running
 
 
 def _is_resting(
-    at: Floats,
+    at: Thresholds,
     memory: Floats,
     span: float,
     restarts: bool,
@@ -198,10 +197,10 @@ def _is_resting(
     unpowered: bool,
 ) -> bool:
     """Whether the train is parked, or filling its reservoirs after being parked or switched off."""
-    low = pressure < at[_UNGOVERNED]
+    low = pressure < at.ungoverned
     memory[_PARKED_FOR] = memory[_PARKED_FOR] + span if unpowered else 0.0
     memory[_WAKING_LEFT] = _WAKING_UP if restarts else memory[_WAKING_LEFT] - span
-    waking_empty = memory[_WAKING_LEFT] > 0 and not pressure >= at[_UNGOVERNED]
+    waking_empty = memory[_WAKING_LEFT] > 0 and not pressure >= at.ungoverned
     if not (unpowered or low or load > 0.5):
         memory[_FILL_LEFT] = 0.0
     elif waking_empty or memory[_PARKED_FOR] >= _PARKED_AFTER:
@@ -214,7 +213,7 @@ def _is_resting(
 
 def _write_terms(
     terms: Floats,
-    at: Floats,
+    at: Thresholds,
     memory: Floats,
     reading: Floats,
     span: float,
@@ -229,15 +228,13 @@ def _write_terms(
     seen = span <= _SHOWS_CYCLES and not np.isnan(load)
     idle_bar = pressure if seen and load < 0.1 else np.nan
     # A rise that goes on for a while is another compressor's work, and no negative loss.
-    memory[_RECENT_BAR] = _either(
-        memory[_RECENT_BAR] + (idle_bar - memory[_RECENT_BAR]) * min(span / MINUTE, 1.0) / 2,
-        idle_bar,
-    )
-    is_fed = idle_bar - memory[_RECENT_BAR] > at[_RISING]
-    sealed = reading[_H1] > at[_PRESSURISED]  # The separator holds air only while unloaded.
+    recent = _either(memory[_RECENT_BAR], idle_bar)
+    memory[_RECENT_BAR] = recent + (idle_bar - recent) * (span / _SHOWS_CYCLES)
+    is_fed = idle_bar - recent > at.rising
+    sealed = reading[_H1] > at.pressurised  # The separator holds air only while unloaded.
     working = span <= _INSTANT and loaded and not starting
     at_rest = span <= _INSTANT and load == 0 and sealed
-    charged = reading[_RESERVOIRS] > at[_PRESSURISED]
+    charged = reading[_RESERVOIRS] > at.pressurised
 
     terms[_LOAD] = load
     terms[_RUN] = memory[_RUN_SO_FAR] / MINUTE if seen else np.nan
@@ -257,7 +254,7 @@ def _follow(
     restarts: Flags,
     delivering: Floats,
     roles: Ints,
-    at: Floats,
+    at: Thresholds,
     memory: Floats,
     excused: Flags,
     stands_by: Flags,
@@ -274,7 +271,7 @@ def _follow(
 
         # The higher reading, so that one failed gauge cannot make a train look parked.
         pressure = reservoirs if reservoirs > panel else _either(panel, reservoirs)
-        charge = pressure if pressure > at[_PRESSURISED] else at[_WORKING]
+        charge = pressure if pressure > at.pressurised else at.working
         valve = _either(reading[_OUTLET_VALVE], 1 - _either(reading[_COMP], reading[_MPG]))
         valve = _either(valve, 1 - reading[_H1] / charge)
         outlet = reading[_TP2]
@@ -284,7 +281,7 @@ def _follow(
         own_load = _load(at, outlet, charge, valve, amps, span)
         load = delivering[row] if len(delivering) else own_load
 
-        if own_load > 0.01 or amps > at[_RUNNING] or np.isnan(_either(own_load, amps)):
+        if own_load > 0.01 or amps > at.running or np.isnan(_either(own_load, amps)):
             memory[_ON_DUTY_LEFT] = _STANDS_BY_AFTER
         else:
             memory[_ON_DUTY_LEFT] -= span
@@ -292,7 +289,7 @@ def _follow(
 
         unpowered = _is_unpowered(at, memory, reading, span, pressure, valve, load)
         resting = _is_resting(at, memory, span, restarts[row], pressure, load, unpowered)
-        excused[row] = resting and not reading[_DRYER] > at[_VENTING]
+        excused[row] = resting and not reading[_DRYER] > at.venting
 
         if restarts[row] or excused[row]:
             memory[_RUN_SO_FAR] = 0.0

@@ -23,7 +23,7 @@ from wheeltap.models.apu.screening import ReadingScreen
 
 _MEDIAN_SLOTS = 60
 _NONE_CARRIED = np.empty((0, 0), bool)
-_ROWS_AT_ONCE = 16_384  # Bounds the working memory.
+_ROWS_AT_ONCE = 16_200  # Bounds the working memory. A power of two would thrash the cache.
 MOST_SIGNALS = 256
 """Further columns are ignored, so that ever new names cannot grow a train without bound."""
 _TERMS = len(TERMS)
@@ -174,7 +174,7 @@ class Summariser(Stateful):
         """The unit may have been changed, so nothing seen so far need hold."""
         self._trailing[:] = 0
         self.learner.reopen()
-        self._widen(self._signals)
+        self._rescale()
 
     def _restore(self, state: State) -> None:
         if "learner" not in state:  # Release 0.1.0 took every unit for Porto's.
@@ -219,11 +219,14 @@ class Summariser(Stateful):
     def _widen(self, signals: tuple[str, ...]) -> None:
         self._signals = signals
         self.learner.widen(signals)
-        self.layout = layout = layout_of(signals, self._window, self.learner.levels)
-        self._open_sums = _padded(self._open_sums, len(layout.series))
-        self._trailing = _padded(self._trailing, len(layout.features))
-        self._screen.widen(layout)
-        self._cycle.widen(layout)
+        self._rescale()
+        self._open_sums = _padded(self._open_sums, len(self.layout.series))
+        self._trailing = _padded(self._trailing, len(self.layout.features))
+
+    def _rescale(self) -> None:
+        self.layout = layout_of(self._signals, self._window, self.learner.levels)
+        self._screen.widen(self.layout)
+        self._cycle.widen(self.layout)
 
     def _add(self, readings: Readings, rows: slice) -> Iterator[Summaries]:
         times = readings.times[rows].copy()
@@ -235,7 +238,7 @@ class Summariser(Stateful):
         while (known := self.learner.learn(times, raw, serviced)) < len(times):
             if known:
                 yield from self._tally(*_columns(slice(known), times, raw, serviced, carried))
-            self._widen(self._signals)
+            self._rescale()
             times, raw, serviced, carried = _columns(
                 slice(known, None), times, raw, serviced, carried
             )

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from wheeltap.domain.porto import HIGHEST_FLOW, PORTO
-from wheeltap.domain.signals import AMPERES, BAR, CELSIUS, FLOW, Signal
+from wheeltap.domain.signals import AMPERES, BAR, CELSIUS, FLOW, POSSIBLE
 from wheeltap.domain.state import Stateful
 from wheeltap.domain.units import SAME, USUAL_UNITS, Conversion, conversion
 
@@ -58,12 +58,12 @@ class WorkingLevels(Stateful):
         lowest, highest = map(self._as_sent(unit).of, _OIL_CEILINGS)
         return min(max(self.like(value, unit), lowest), max(highest, self.oil_temperature + 1))
 
-    def possible(self, signal: Signal) -> tuple[float, float]:
+    def possible(self, unit: str) -> tuple[float, float]:
         """The range of what a working sensor can report on this compressor."""
-        low, high = map(self._as_sent(signal.unit).of, (signal.low, signal.high))
-        if signal.unit == BAR and "cut_out" in self.known:
+        low, high = map(self._as_sent(unit).of, POSSIBLE[unit])
+        if unit == BAR and "cut_out" in self.known:
             high = min(high, _BURSTS_AT * self.cut_out)
-        if signal.unit == AMPERES and "loaded_current" in self.known:
+        if unit == AMPERES and "loaded_current" in self.known:
             high = min(high, _BEYOND_A_STALL * self.loaded_current)
         return low, high
 
