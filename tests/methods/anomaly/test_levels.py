@@ -22,6 +22,7 @@ from tests.support.apu import (
 from wheeltap.domain.alarms import AlarmKind
 from wheeltap.domain.batches import Readings
 from wheeltap.domain.levels import CompressorLevels
+from wheeltap.domain.porto import PORTO
 from wheeltap.domain.times import HOUR, MINUTE, SECOND, parse_instant
 from wheeltap.methods.anomaly.options import ApuConfig
 from wheeltap_sim.apu import CUT_IN_BAR, CUT_OUT_BAR
@@ -118,6 +119,12 @@ def test_the_levels_are_learned_from_the_unit(period):
         "idle_current": pytest.approx(np.median(amps[~is_loaded & (amps > 8)]), rel=0.05),
         "oil_temperature": pytest.approx(np.median(readings.column("Oil_temperature")), abs=6),
     }
+
+
+def test_portos_numbers_are_those_that_its_recording_teaches(public_data):
+    healthy = recorded(public_data / "apu" / "healthy.csv.gz")
+    assert learned(run(healthy)) == pytest.approx(dict(PORTO.levels), rel=0.04)
+    assert set(healthy.signals) <= {signal.name for signal in PORTO.signals}
 
 
 def test_neither_a_leak_nor_garbled_readings_are_learned_as_levels():

@@ -11,7 +11,7 @@ from wheeltap.domain.state import Stateful
 from wheeltap.domain.times import HOUR, MINUTE, SECOND
 from wheeltap.models.apu.air_delivery import AirDelivery
 from wheeltap.models.apu.features import FeatureLayout
-from wheeltap.models.apu.level_learner import RUNNING_AMPS
+from wheeltap.models.apu.level_tally import RUNNING_AMPS
 
 LOAD_SIGNALS = ("TP2", "DV_eletric", "COMP", "MPG", "H1", "Motor_current")
 """Those that show the load, best first. Without them it is read from the reservoirs' pressure."""

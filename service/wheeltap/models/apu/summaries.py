@@ -178,6 +178,7 @@ class Summariser(Stateful):
 
     def _restore(self, state: State) -> None:
         if "learner" not in state:  # Release 0.1.0 took every unit for Porto's.
+            self.learner.widen(tuple(state["signals"]))
             self.learner.assume_porto()
             state = state | {"learner": self.learner.to_state()}
         super()._restore(state)
