@@ -28,7 +28,7 @@ def other_trains(porto: Readings) -> dict[str, dict[str, np.ndarray]]:
     lower = {name: 0.6 * bar for name, bar in logged.items() if APU_SIGNALS[name].unit == BAR}
     amps = logged["Motor_current"]
     pressure = logged["Reservoirs"]
-    noise = np.random.default_rng(0).normal(0, 0.02, len(porto))
+    noises = np.random.default_rng(0).normal(0, 0.02, (5, len(porto)))
     return {
         "as recorded": logged,
         "pressure and current, half the motor": {"Reservoirs": pressure, "Motor_current": amps / 2},
@@ -42,7 +42,9 @@ def other_trains(porto: Readings) -> dict[str, dict[str, np.ndarray]]:
         "the current alone": {"Motor_current": amps},
         "an on/off flag alone": {"COMP": 1.0 * (logged["TP2"] < pressure / 2)},
         "the pressure alone": {"Reservoirs": pressure},
-        "the pressure alone, with 0.02 bar of noise": {"Reservoirs": pressure + noise},
+    } | {
+        f"the pressure alone, with 0.02 bar of noise, draw {draw}": {"Reservoirs": pressure + noise}
+        for draw, noise in enumerate(noises, 1)
     }
 
 

@@ -7,7 +7,7 @@ BAR, AMPERES, CELSIUS, FLOW = "bar", "A", "°C", "m³/h"
 # No gauge reads below a vacuum, and no train's compressor survives the upper ends.
 POSSIBLE = {
     BAR: (-1.1, 40.0),
-    AMPERES: (-100.0, 2000.0),
+    AMPERES: (-50.0, 2000.0),
     CELSIUS: (-70.0, 250.0),
     FLOW: (-10.0, 5000.0),
     "": (0.0, 1.0),  # A mean over time lies between a switch's two states.

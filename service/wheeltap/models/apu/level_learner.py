@@ -53,11 +53,10 @@ class LevelLearner(Stateful):
         self._update()
 
     def assume_porto(self) -> None:
-        """Begin as if Porto's levels had been learned."""
-        self._table[self._wanted, tally.STAGE] = tally.LEARNED
-        self._table[[tally.CUT_IN, tally.IDLE], tally.STAGE] = self._table[
-            [tally.CUT_OUT, tally.LOADED], tally.STAGE
-        ]
+        """Begin as if Porto's levels had been learned, for the signals that there are."""
+        stages = self._table[:, tally.STAGE]
+        stages[self._wanted] = tally.LEARNED
+        stages[[tally.CUT_IN, tally.IDLE]] = stages[[tally.CUT_OUT, tally.LOADED]]
         self.reopen()
 
     def learn(self, times: Ints, raw: Floats, serviced: Flags) -> int:
@@ -91,16 +90,13 @@ class LevelLearner(Stateful):
         levels = shown | self.stated
         known = self.stated.keys() | self.learned().keys()
         for low, high in (("cut_in", "cut_out"), ("idle_current", "loaded_current")):
-            if levels[low] < levels[high] and known >= {low, high}:
-                continue
-            # Where one of a pair is stated, a guess at the other keeps the proportion seen so far.
-            share = shown[low] / shown[high]
-            if low not in self.stated:
-                levels[low] = levels[high] * min(share, 1 - tally.NARROWEST_BAND)
-            elif high not in self.stated and levels[low] >= levels[high] * (
-                1 - tally.NARROWEST_BAND
-            ):
-                levels[high] = levels[low] / (share if 0.5 < share < 1 else 0.5)
+            # Where one of a pair is stated, the other gives way and keeps its proportion to it.
+            share = min(shown[low] / shown[high], 1 - tally.NARROWEST_BAND)
+            is_crossed = levels[low] >= levels[high]
+            if low not in self.stated and (is_crossed or low not in known):
+                levels[low] = levels[high] * share
+            elif is_crossed:
+                levels[high] = levels[low] / max(share, 0.5)
         measures = ((BAR, "cut_out"), (AMPERES, "loaded_current"), (CELSIUS, "oil_temperature"))
         units = [(ours, likely_unit(shown[name], ours)) for ours, name in measures]
         self.levels = WorkingLevels(
