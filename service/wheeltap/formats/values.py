@@ -196,7 +196,8 @@ class ValueReader:
         if is_suspect:
             written = values[rows]
             found = sentinels(written, compare=self.source is not None)
-            if self.layout.naming.kind == "readings" and (known := APU_SIGNALS.get(signal.name)):
+            # 999.9 kPa is an everyday pressure. In our own units no sentinel is an everyday value.
+            if signal.conversion is not SAME and (known := APU_SIGNALS.get(signal.name)):
                 low, high = (known.low - offset) / scale, (known.high - offset) / scale
                 found &= (written < low) | (written > high)
             voided = self._flags(np.arange(len(values))[rows][found])

@@ -207,7 +207,7 @@ def finding(fault: str, summary: str, signals: tuple[Evidence, ...] = ()) -> Fin
 
 def _wrong_units(layout: FeatureLayout) -> Finding:
     sentences = []
-    suggested = {}
+    suggested: dict[str, str] = {}
     for ours, likely in layout.levels.mistaken:
         names = [sensor.name for sensor in layout.sensors if sensor.unit == ours]
         sentences.append(f"The values of {', '.join(names)} look like {likely}, not {ours}.")

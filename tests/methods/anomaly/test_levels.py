@@ -24,6 +24,7 @@ from wheeltap.domain.batches import Readings
 from wheeltap.domain.levels import CompressorLevels
 from wheeltap.domain.porto import PORTO
 from wheeltap.domain.times import HOUR, MINUTE, SECOND, parse_instant
+from wheeltap.formats import read_readings
 from wheeltap.methods.anomaly.options import ApuConfig
 from wheeltap_sim.apu import CUT_IN_BAR, CUT_OUT_BAR
 from wheeltap_sim.faults import DryerFault, OilLeak, SlowAirLeak, SuddenAirLeak
@@ -279,6 +280,14 @@ def test_a_unit_that_was_not_given_is_named_and_the_leak_is_still_found(
     assert f"look like {unit}" in doubt.summary
     assert leak.raised_at == run(leaking).alarms[0].raised_at
     assert (" bar" in leak.summary) == (signals != PRESSURES)
+
+
+@pytest.mark.parametrize("mark", [327.67, 999.9, -99.9])
+def test_a_loggers_mark_is_no_current_though_a_large_motor_could_draw_it(mark):
+    rows = [f"2026-03-02 06:{minute:02},{mark if minute == 9 else 5.9}" for minute in range(20)]
+    text = "\n".join(["time,Motor_current", *rows])
+    (readings,) = read_readings(text.encode(), default_id="T1").batches.values()
+    assert set(readings.column("Motor_current").tolist()) == {5.9}
 
 
 def test_a_rebaseline_learns_the_levels_again():
