@@ -10,6 +10,7 @@ from benchmarks.support import public_data
 from wheeltap.domain.arrays import Floats
 from wheeltap.domain.batches import Series
 from wheeltap.domain.progress import no_progress
+from wheeltap.evaluation.comparison import describe_stage
 from wheeltap.formats import read_series
 from wheeltap.methods.base import History
 from wheeltap.methods.degradation import DegradationMethod, DegradationModel, DegradationParams
@@ -115,6 +116,13 @@ def _summary(name: str, unit: str, trials: Sequence[ScoredForecast]) -> dict[str
     return {key: float(np.mean(each)) for key, each in figures.items()}
 
 
+def _stages(name: str, units: Mapping[str, Series], ahead: int) -> dict[str, float | str]:
+    """What a fit on all of the data says of the networks."""
+    params = DegradationParams(ahead=ahead)
+    stages = DegradationMethod().fit(History(series=units), params, no_progress).stages
+    return {f"{name}, {stage.name}": describe_stage(stage) for stage in stages}
+
+
 def measure() -> dict[str, float | str]:
     figures: dict[str, float | str] = dict(_turbocharger())
     for name, origins in _BATTERY_ORIGINS.items():
@@ -137,4 +145,7 @@ def measure() -> dict[str, float | str]:
         fleets = [simulate_turnouts(irregularity=irregularity, seed=seed) for seed in range(10, 18)]
         trials = [forecast_from(fleet, 537, ahead=100, **options)[0] for fleet in fleets]
         figures |= _summary(name, "J", trials)
+    for name in ("filters", *_BATTERY_ORIGINS):
+        figures |= _stages(name, public_series(name), 30)
+    figures |= _stages("turnout", simulate_turnouts(), 100)
     return figures

@@ -21,6 +21,7 @@ def test_models(run, run_json, life_model, tmp_path):
     second = run_json("fit life fit.csv --neighbours 3 --out second.model")["id"]
     first = run_json("models import life.model --promote")["id"]
     assert not run_json("models import second.model")["serving"]
+    assert f"It replaces {first}" in run(f"models promote {second}").stderr
     assert run_json(f"models promote {second}")["serving"]
     listed = run_json("models list")
     assert {model["id"]: model["serving"] for model in listed} == {first: False, second: True}

@@ -1,14 +1,17 @@
 """`wheeltap models`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
 from wheeltap.cli.flags import Commands
-from wheeltap.cli.output import print_json, say
+from wheeltap.cli.output import print_json, say, warn
 from wheeltap.cli.stored import Id, StoreFlags, local_actor
-from wheeltap.domain.forecasts import ModelFile, headline_of
+from wheeltap.domain.forecasts import ModelFile, ModelKind, headline_of, slot_of
+
+if TYPE_CHECKING:
+    from wheeltap.store import Store
 
 app = Commands(help="The registry: list, import, export, promote, roll back.")
 
@@ -43,7 +46,7 @@ def import_model(
     with flags.open_store(create=True) as store:
         card = store.registry.add(version, local_actor())
         if promote:
-            card = store.registry.promote(version.id, local_actor(), _decode)
+            card = _promote(store, version.id)
     flags.show_one(card)
 
 
@@ -61,7 +64,7 @@ def export(
 def promote(model_id: Id, flags: StoreFlags) -> None:
     """Make a version serve, on every node, within seconds."""
     with flags.open_store() as store:
-        flags.show_one(store.registry.promote(model_id, local_actor(), _decode))
+        flags.show_one(_promote(store, model_id))
 
 
 @app.command()
@@ -73,6 +76,19 @@ def rollback(model_id: Id, flags: StoreFlags) -> None:
         print_json({"serving": serving})
     else:
         say(f"{serving['id']} serves." if serving else "No version serves in its place.")
+
+
+def _promote(store: "Store", model_id: str) -> dict[str, Any]:
+    """Says which version it replaces, which may have been meant for another kind of unit."""
+    before = store.registry.promoted()
+    card = store.registry.promote(model_id, local_actor(), _decode)
+    earlier = before.get(slot_of(ModelKind(card["kind"]), card["target"]), [])
+    if earlier and earlier[-1] != model_id:
+        warn(
+            f"It replaces {earlier[-1]}, which served the same target, {card['target']}. "
+            f"`wheeltap models rollback {model_id}` undoes that."
+        )
+    return card
 
 
 def _decode(packed: bytes, what: str) -> ModelFile:

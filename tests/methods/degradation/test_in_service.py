@@ -149,6 +149,16 @@ def test_predict_passes_over_units_that_are_not_the_models_own(version):
     ]
 
 
+def test_a_limit_is_never_applied_in_another_unit_of_measure():
+    in_newtons = named(series_of(wear(40)), "force", "N")
+    model = fit({"P1": force(wear(40))}, ahead=5, limit=20).model
+    prediction = predict(model, {"P2": in_newtons, "P3": named(series_of(wear(40)), "force")})
+    assert prediction.notes == ["P2 has no forecast: it is measured in N, and the model in kN."]
+    assert {row["unit_id"] for row in prediction.rows} == {"P3"}
+    with pytest.raises(BadInputError, match=r"come in kN \(P1\) and N \(P2\)"):
+        fit({"P1": force(wear(40)), "P2": in_newtons})
+
+
 def test_the_default_series_is_the_one_that_the_class_or_the_limit_suits():
     capacity = named(series_of(wear(40) / 10), "capacity")
     history = History(series={"BAT-1": capacity, "P1": force(wear(40))})

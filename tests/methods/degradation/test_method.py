@@ -163,7 +163,7 @@ def test_the_line_is_beaten_on_cycles_and_not_on_a_line(cyclic):
 def test_a_serving_model_is_met_only_on_data_new_to_both(cyclic):
     assert cyclic.against_serving is None
     same_data = fit(cut(TURNOUTS, 160), cyclic.model, ahead=30)
-    assert "new to both to test on, and the held-out data has 0" in same_data.against_serving
+    assert "new measurements to test on, and the held-out data has 0" in same_data.against_serving
 
     serving = fit({"a": series_of(400 + 30 * wear(60, seed=3))}, ahead=20).model
     comparison = fit(cut(TURNOUTS, 160), serving, ahead=30).against_serving

@@ -137,7 +137,7 @@ class SeriesBacktest:
             {opponent: self.errors(theirs[:, :ahead])[rows]},
             # The errors of one unit in one fold are too alike to count apart.
             blocks=[f"{origin.fold} {origin.unit_id}" for origin in origins],
-            blocks_are="stretches of measurements new to both",
+            blocks_are="stretches of new measurements",
             held_out=f"{len(origins)} forecasts {where}",
         )
 

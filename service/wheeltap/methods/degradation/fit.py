@@ -47,6 +47,7 @@ def fit_model(
     serving: DegradationModel | None,
 ) -> Fitted[DegradationModel]:
     fleet, notes = _usable_units(units, params)
+    unit = _unit_of_measure(fleet)
     progress(0.0, "fitting the networks")
     pasts = [series.cleaned() for series in fleet.values()]
     candidates = Candidates.fit(pasts, params)
@@ -59,6 +60,7 @@ def fit_model(
         high=max(float(past.max()) for past in pasts),
         largest_scale=max(*backtest.origin_scales.tolist(), *latest_scales),
         last_steps={unit_id: int(series.steps[-1]) for unit_id, series in fleet.items()},
+        unit=unit,
     )
     limit = Limit(params.limit, _higher_is_worse(pasts, params))
     own_stage = _own_networks(backtest)
@@ -133,6 +135,17 @@ def _usable_units(
             f"and these options need {needed}"
         )
     return fleet, notes
+
+
+def _unit_of_measure(fleet: Mapping[str, EvenSeries]) -> str:
+    given = {each.unit.casefold(): (each.unit, id_) for id_, each in fleet.items() if each.unit}
+    if len(given) > 1:
+        examples = " and ".join(f"{unit} ({unit_id})" for unit, unit_id in given.values())
+        raise CannotModelError(
+            f"the measurements come in {examples}, but a model has one limit; convert them, or "
+            "fit each class by itself with the option units"
+        )
+    return next((unit for unit, _ in given.values()), "")
 
 
 def _in_scope(units: Mapping[str, Series], scope: Scope) -> dict[str, Series]:

@@ -52,6 +52,8 @@ class Experience(Stateful):
     largest_scale: Annotated[float, StoredAs("most_unrest")]
     last_steps: dict[str, int]
     """By unit. Only later measurements are used to compare it with a new version."""
+    unit: str = ""
+    """Of measure, which is also the limit's. Empty if the history gave none."""
 
 
 def fleet_scale(past: Floats, forecast: Floats) -> float:
@@ -130,7 +132,7 @@ class DegradationModel(Stateful):
     def _basis(self, series: EvenSeries) -> _Basis:
         past = series.cleaned(MEMORY)
         scale = residual_scale(past, self.candidates.residual_span(self.ahead))
-        self._check(past, scale)
+        self._check(past, scale, series.unit)
         plan = self.plan
         doubt = None
         if self.fleet:
@@ -160,8 +162,10 @@ class DegradationModel(Stateful):
             )
         return outlooks
 
-    def _check(self, past: Floats, scale: float) -> None:
+    def _check(self, past: Floats, scale: float, unit: str) -> None:
         seen = self.experience
+        if unit and seen.unit and unit.casefold() != seen.unit.casefold():
+            raise CannotModelError(f"it is measured in {unit}, and the model in {seen.unit}")
         if self.ahead > FURTHEST_REACH * len(past):
             raise CannotModelError(
                 f"the series is too short ({len(past)} steps) to look {self.ahead} steps ahead"

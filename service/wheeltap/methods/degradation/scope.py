@@ -66,8 +66,9 @@ def default_signal(units: Mapping[str, Series], limit: float | None) -> str:
 
 def no_such_signal(signal: str, units: Mapping[str, Series]) -> CannotModelError:
     found = sorted({name for series in units.values() for name in series.signals})
+    doubt = "it is not clear what to forecast, as " if signal == VALUE else ""
     return CannotModelError(
-        f"no unit has a signal named {signal!r}; name one with the option series: "
+        f"{doubt}no unit has a signal named {signal!r}; name one with the option series: "
         f"{', '.join(found[:_NAMES_LISTED])}"
     )
 
