@@ -5,8 +5,8 @@ from typing import Annotated, Literal, Self
 from pydantic import AfterValidator, Field, model_validator
 
 from wheeltap.domain.batches import COMPRESSOR_LOAD, MEASUREMENTS, VALUE
-from wheeltap.domain.names import MAX_NAME_LENGTH, checked_name
-from wheeltap.formats.columns.vocabulary import split_unit, words
+from wheeltap.domain.names import MAX_NAME_LENGTH, checked_name, words
+from wheeltap.domain.units import split_unit
 from wheeltap.methods.base import CodeText, Params
 from wheeltap.methods.degradation.scope import Scope
 
