@@ -15,8 +15,6 @@ from wheeltap.models.apu.first_stage import (
     flag_threshold,
 )
 from wheeltap.models.apu.nearest_neighbour import closest_match, nearest_distances
-from wheeltap.models.apu.relations import SignalRelations
-from wheeltap.models.apu.summaries import known_means
 
 _UNFLAGGED_WEIGHT = 0.8
 _HIGHEST_UNFLAGGED = 0.95  # Only a candidate can be anomalous.
@@ -28,18 +26,9 @@ _RARE = 0.005
 _RARE_IF_STEADY = 0.02
 _ENOUGH_POINTS = 100
 
-# The floors: the least tolerance of each feature, however alike the normal windows are.
 _PROVEN_AFTER = 12 * HOUR  # Any train's use of air is even for a few hours.
 _EVEN_DEVIATIONS = 8.0
 _EVEN_SHARE = 0.5
-_DEVIATIONS = 2.0
-_FEW_WINDOWS = 120  # Beyond these, a trailing mean's floor narrows towards one deviation.
-_STRETCHES = 4
-_WANDER_MARGIN = 2.0
-_CONSTANT_TOLERANCE = 0.01
-_LEAST_TOLERANCE = 1e-3
-_RESOLUTION = 1e-7  # Of single precision.
-_NEGLIGIBLE = 1e-20
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -67,13 +56,7 @@ class Baseline(Stateful):
         self._reference = self.usual.copy()
         if (run := layout.index(RUN, Statistic.MEAN)) is not None:
             self._reference[run] = self.high[run]  # Usually the compressor is not running at all.
-        self._relations = None
-        if layout.is_apu:
-            floors = _compressor_floors(layout, times, deviations)
-        else:
-            means = layout.having(Statistic.MEAN)
-            floors, varies = _learned_floors(self.kept[means], self.usual[means], deviations[means])
-            self._relations = SignalRelations.among(layout, self.kept, varies)
+        floors = self._fit_floors(layout, deviations)
         scales = np.fmax(deviations, floors / _LEAST_RADIUS)
         radius = self._normal_radius(layout, scales)
         self.tolerances: Floats = np.fmax(radius * deviations, floors)
@@ -90,11 +73,7 @@ class Baseline(Stateful):
         """Above 1 where the trees choose a window and the neighbour confirms it."""
         distances = sensitivity * self.distances(points)
         unflagged = np.minimum(_UNFLAGGED_WEIGHT * distances, _HIGHEST_UNFLAGGED)
-        scores = np.where(self.candidates(points), distances, unflagged)
-        if relations := self._relations:
-            out_of_step = np.abs(relations.errors(points)) / relations.tolerances
-            scores = np.fmax(scores, sensitivity * out_of_step.max(axis=1))
-        return scores
+        return np.where(self.candidates(points), distances, unflagged)
 
     def candidates(self, points: Points) -> Flags:
         """The first stage: which windows are rarer than three quarters of the normal ones."""
@@ -114,17 +93,13 @@ class Baseline(Stateful):
         strengths = np.fmax(strengths, self._beyond_common_range(point))
         # A value that was never seen is best set against the usual one, not the nearest extreme.
         expected = np.where((point < self.low) | (point > self.high), self._reference, match)
-        if relations := self._relations:
-            errors = relations.errors(point[None])[0]
-            out_of_step = np.abs(errors) / relations.tolerances
-            # One signal's fault spoils the predictions of the others, so only the worst is named.
-            worst = out_of_step.argmax()
-            if out_of_step[worst] > strengths[feature := relations.features[worst]]:
-                strengths[feature] = out_of_step[worst]
-                expected[feature] = point[feature] - errors[worst]
         return FeatureComparison(
             point.astype(float), expected.astype(float), strengths.astype(float)
         )
+
+    def _fit_floors(self, layout: FeatureLayout, deviations: Floats) -> Floats:
+        """The least tolerance of each feature, however alike the normal windows are."""
+        return _compressor_floors(layout, self.times, deviations)
 
     def _beyond_common_range(self, points: Points) -> Points:
         """How far steady features lie outside the range that holds nearly all normal windows.
@@ -190,16 +165,3 @@ def _compressor_floors(layout: FeatureLayout, times: Ints, deviations: Floats) -
         proven = np.maximum(_EVEN_DEVIATIONS * deviations[loss], _EVEN_SHARE * floors[loss])
         floors[loss] = np.fmin(floors[loss], proven)
     return floors
-
-
-def _learned_floors(means: Points, usual: Points, deviations: Floats) -> tuple[Floats, Flags]:
-    """The floors of unknown signals, from their window means, and which of the signals vary."""
-    varies = deviations > np.fmax(_RESOLUTION * np.abs(usual), _NEGLIGIBLE)
-    lasting = min(1 + _FEW_WINDOWS / means.shape[1], _DEVIATIONS)
-    multiples = [lasting if s is Statistic.TRAILING else _DEVIATIONS for s in Statistic]
-    # A level that has moved from one stretch of time to another may move as far again.
-    levels = [known_means(stretch) for stretch in np.array_split(means, _STRETCHES, axis=1)]
-    wander = np.fmax.reduce(levels) - np.fmin.reduce(levels)
-    floors = np.fmax(deviations[:, None] * multiples, _WANDER_MARGIN * wander[:, None])
-    constant = np.fmax(_CONSTANT_TOLERANCE * np.abs(usual), _LEAST_TOLERANCE)
-    return np.where(varies[:, None], floors, constant[:, None]).ravel(), varies

@@ -238,7 +238,7 @@ def _features_of(signal: str, window: Micros) -> tuple[Feature, ...]:
         memory = CYCLE
     else:  # Other machinery has no known cycle, so its pace is the window that the user chose.
         lasting, brief, ceiling = 0.0, 0.0, math.inf
-        memory = max(3 * window, min(CYCLE, 15 * window))
+        memory = max(3 * window, min(3 * HOUR, 15 * window))
     trailing = Feature(signal, Statistic.TRAILING, lasting, harm, ceiling, memory)
     if signal in APU_SIGNALS and APU_SIGNALS[signal].digital:
         return (trailing,)

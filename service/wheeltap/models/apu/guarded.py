@@ -16,7 +16,9 @@ from wheeltap.models.apu.drift import DriftTracker, LevelShift
 from wheeltap.models.apu.episode_tracker import EpisodeTracker
 from wheeltap.models.apu.features import FeatureLayout, Points
 from wheeltap.models.apu.limits import limit_shares
+from wheeltap.models.apu.machinery import MachineBaseline, spread_over_time
 from wheeltap.models.apu.summaries import Summaries
+from wheeltap.models.apu.wild_values import without_wild_values
 
 _KEPT_BYTES = 125_000
 _FEWEST_KEPT = 250
@@ -74,7 +76,7 @@ class BaselineLearner(Stateful):
         self._waiting = np.pad(self._waiting, ((0, 0), (0, added)), constant_values=np.nan)
         if self._baseline:
             kept = np.pad(self._baseline.kept, ((0, added), (0, 0)), constant_values=np.nan)
-            self._fit(kept, self._baseline.times)
+            self._fit(kept, self._baseline.times, self._first_normal)
 
     def adopt(self, other: "BaselineLearner") -> None:
         """Go on from where another has got to. Its features must begin with this one's."""
@@ -85,7 +87,7 @@ class BaselineLearner(Stateful):
         self._waiting = other._waiting[:, :width].copy()
         self._waiting_times = other._waiting_times
         if other._baseline:
-            self._fit(other._baseline.kept[:width], other._baseline.times)
+            self._fit(other._baseline.kept[:width], other._baseline.times, other._first_normal)
 
     def restore(self, state: State) -> Self:
         """`from_state`, in place."""
@@ -94,8 +96,8 @@ class BaselineLearner(Stateful):
 
     def _restore(self, state: State) -> None:
         super()._restore(state | {"baseline": None})
-        if state["baseline"]:
-            self._fit(state["baseline"]["kept"], state["baseline"]["times"])
+        if stored := state["baseline"]:
+            self._fit(stored["kept"], stored["times"], stored.get("first_normal"))
 
     def _is_sampled(self, start: Micros) -> bool:
         """Count a normal window, and say whether it is one of the sample that is kept."""
@@ -132,13 +134,15 @@ class BaselineLearner(Stateful):
         if due:
             kept = self._waiting[:due].T
             times = self._waiting_times[:due]
+            if not (self._baseline or self._layout.is_apu):  # No score has kept them out yet.
+                kept = without_wild_values(kept)
             periods = max(1, round((times[-1] - times[0]) / self._period))
             for part in np.array_split(np.arange(due), min(periods, due)):
                 self._drift.record(int(times[part[0]]), self._layout, kept[:, part])
             if self._baseline:
                 kept = np.concatenate([self._baseline.kept, kept], axis=1)
                 times = np.concatenate([self._baseline.times, times])
-            self._fit(kept, times)
+            self._fit(kept, times, self._first_normal)
             self._keep_waiting(slice(due, None))
 
     @property
@@ -146,15 +150,22 @@ class BaselineLearner(Stateful):
         point_bytes = 4 * len(self._layout.features) + 8
         return min(_MOST_KEPT, max(_FEWEST_KEPT, _KEPT_BYTES // point_bytes))
 
-    def _fit(self, kept: Points, times: Ints) -> None:
+    def _fit(self, kept: Points, times: Ints, first_normal: Points | None) -> None:
+        layout = self._layout
         if len(times) > self._capacity:
-            # Dropping at random, not the oldest, leaves a long tail of rare but normal states.
-            order = np.random.RandomState(int(times[-1]) % 2**32).permutation(len(times))
-            staying = np.sort(order[: self._capacity])
+            staying = (_at_random if layout.is_apu else spread_over_time)(times, self._capacity)
             kept = kept[:, staying]
             times = times[staying]
-        self._baseline = Baseline(self._layout, kept, times.copy(), self._first_stage)
+        times = times.copy()
+        if layout.is_apu:
+            self._baseline = Baseline(layout, kept, times, self._first_stage)
+        else:
+            self._baseline = MachineBaseline(layout, kept, times, self._first_stage, first_normal)
         self._shifts = None
+
+    @property
+    def _first_normal(self) -> Points | None:
+        return self._baseline.first_normal if isinstance(self._baseline, MachineBaseline) else None
 
     def _keep_waiting(self, rows: slice) -> None:
         self._waiting = self._waiting[rows].copy()
@@ -261,3 +272,8 @@ class GuardedScorer(BaselineLearner):
         expected = np.where(learned.expected == learned.expected, learned.expected, expected)
         strengths = np.maximum(strengths, self._sensitivity * learned.strengths)
         return FeatureComparison(learned.observed, expected, strengths)
+
+
+def _at_random(times: Ints, count: int) -> Ints:
+    """Dropping windows at random, not the oldest, leaves a long tail of rare but normal states."""
+    return np.sort(np.random.RandomState(int(times[-1]) % 2**32).permutation(len(times))[:count])

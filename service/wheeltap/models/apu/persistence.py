@@ -16,7 +16,7 @@ _CALM_TO_CLOSE = 30 * MINUTE
 # Other machinery has no load cycle to wait for, so short windows shorten the wait. Nor has it
 # physical floors, so one long window a little out of line is chance. Each is (fewest, most).
 _WINDOWS_TO_OPEN = (2, 12)
-_WINDOWS_TO_CONFIRM = (2, 25)
+_WINDOWS_TO_CONFIRM = (2, 15)
 _WINDOWS_TO_CLOSE = (6, 60)
 _PUBLISHED_CALM = 10 * MINUTE  # The paper has no episodes; this only joins nearby flags into one.
 

@@ -20,9 +20,10 @@ from wheeltap.models.apu.features import RUN, TERMS, FeatureLayout, Points, Stat
 from wheeltap.models.apu.level_learner import LevelLearner
 from wheeltap.models.apu.load_cycle import COARSE, LoadCycle
 from wheeltap.models.apu.screening import ReadingScreen
+from wheeltap.models.apu.wild_values import WildValueScreen
 
 _MEDIAN_SLOTS = 60
-_NONE_CARRIED = np.empty((0, 0), bool)
+_NONE_CARRIED = _NONE_WILD = np.empty((0, 0), bool)
 _ROWS_AT_ONCE = 16_200  # Bounds the working memory. A power of two would thrash the cache.
 MOST_SIGNALS = 256
 """Further columns are ignored, so that ever new names cannot grow a train without bound."""
@@ -106,6 +107,7 @@ class Summariser(Stateful):
     _signals: tuple[str, ...] = ()
     learner: LevelLearner
     _screen: ReadingScreen
+    _wild: WildValueScreen
     _cycle: LoadCycle
     _medians: _WindowMedians | None
     _open_start: Micros | None = None
@@ -181,7 +183,7 @@ class Summariser(Stateful):
             self.learner.widen(tuple(state["signals"]))
             self.learner.assume_porto()
             state = state | {"learner": self.learner.to_state()}
-        super()._restore(state)
+        super()._restore({"wild": self._wild.to_state()} | state)  # Nor did it screen these.
         self._widen(self._signals)
 
     def _next_new_signals(self, readings: Readings, rows: slice) -> tuple[int, list[str]]:
@@ -212,6 +214,7 @@ class Summariser(Stateful):
 
     def _drop_signals(self) -> None:
         self._screen = ReadingScreen()
+        self._wild = WildValueScreen()
         self._medians = _WindowMedians(self._window) if self._as_published else None
         self._open_sums = self._open_sums[:_TERMS]
         self._trailing = np.zeros((0, tally.TRAILING_FIELDS))
@@ -293,8 +296,16 @@ class Summariser(Stateful):
     def _closed(self, starts: Ints, windows: Floats, sums: Floats, stands_by: Flags) -> Summaries:
         layout = self.layout
         points = np.empty((len(starts), len(layout.features)), np.float32)
+        wild = _NONE_WILD if layout.is_apu else self._wild.screen(sums)
         tally.describe(
-            windows, sums, layout.sources, layout.is_spread, layout.memories, self._trailing, points
+            windows,
+            sums,
+            layout.sources,
+            layout.is_spread,
+            layout.memories,
+            wild,
+            self._trailing,
+            points,
         )
         if stands_by.any() and not self._as_published:
             points[np.ix_(stands_by, layout.needs_work)] = np.nan

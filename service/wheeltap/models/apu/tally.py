@@ -94,10 +94,14 @@ def describe(
     sources: Ints,
     is_spread: Flags,
     memories: Floats,
+    wild: Flags,
     trailing: Floats,
     points: Points,
 ) -> None:
-    """Write each window's features. A trailing mean is NaN until it spans its whole memory."""
+    """Write each window's features. A trailing mean is NaN until it spans its whole memory.
+
+    It leaves out the means that are `wild`, which is empty if none can be.
+    """
     for window in range(len(points)):
         for feature in range(len(sources)):
             source = sources[feature]
@@ -111,7 +115,7 @@ def describe(
             elif memory > 0:
                 if windows[window, RESTARTED]:
                     trailing[feature, _HELD] = 0
-                if weight > 0:
+                if weight > 0 and not (wild.size and wild[window, source]):
                     held = min(trailing[feature, _HELD] + weight, memory)
                     level = trailing[feature, _LEVEL]
                     trailing[feature, _LEVEL] += (value - level) * min(weight / held, 1.0)
