@@ -87,7 +87,7 @@ def test_a_checkpoint_goes_on_as_it_did(case):
         results.append(monitor.apply(monitor.tick_record()))
     released, found = in_all(expected["results"]), in_all(results)
     standing = monitor.standing()
-    if case.startswith("0.1.0/default/"):
+    if case.startswith(("0.1.0/default/", "0.1.0/river/")):
         # The trees now choose other candidates, which moves the scores of normal windows.
         for each in (released, found):
             each["scores"] = [verdict(score) for score in each["scores"]]

@@ -1,9 +1,20 @@
 """Learns how the signals of an unknown machine move together."""
 
+from typing import Self
+
 import numpy as np
 
-from wheeltap.domain.arrays import Floats
+from wheeltap.domain.arrays import Floats, Ints
 from wheeltap.domain.compiled import compiled
+from wheeltap.models.apu.features import Points
+
+_MOST_SIGNALS = 64  # The weights grow with the square of this.
+_FEWEST_POINTS = 50
+_POINTS_A_SIGNAL = 3
+_MOSTLY_KNOWN = 0.6
+_BRIEF_LEEWAY = 1.2
+_STILL_OUT_OF_STEP = 0.5  # Of the trailing mean's error.
+_TINY = 1e-30
 
 _RIDGE = 0.01
 _FOLDS = 4
@@ -15,19 +26,59 @@ _DOWNWARD_LEEWAY = 2.0  # Wear adds heat, vibration and current, and a repair ta
 
 
 class SignalRelations:
-    """Predicts each signal from the others, by ridge regression.
+    """Predicts each signal from the others.
 
     Load and weather move many signals together, so they leave the errors small. A hot bearing is
-    out of step while still inside its own range, where no neighbour tells. An error counts for less
-    the stranger the other signals are. So a new way of working is not taken for a fault, and one
-    faulty signal does not put the blame on those that are predicted from it.
+    out of step while still inside its own range, where no neighbour tells. The window means show a
+    link that has broken, and the trailing means a lasting offset.
+    """
 
-    Parameters
-    ----------
-    levels
-        A row for each normal window, in order of time, and a column for each signal.
-    floors
-        The least tolerance of each signal's error.
+    def __init__(self, features: Ints, levels: Floats, floors: Floats) -> None:
+        self.features = features.ravel()
+        """The signals' means, and then their trailing means."""
+        # A slow signal lags behind the others, and its trailing mean tells nearly as soon.
+        slowness = np.minimum(levels[1].var(axis=1) / levels[0].var(axis=1), 1.0)
+        self._brief = _RidgeRegression(levels[0].T, _BRIEF_LEEWAY * (1 + 3 * slowness) * floors)
+        self._lasting = _RidgeRegression(levels[1].T, floors)
+
+    @classmethod
+    def among(cls, features: Ints, kept: Points, floors: Floats) -> Self | None:
+        """Those of some signals, if enough windows show them.
+
+        `features` has a row for their means and one for their trailing means, and `floors` holds
+        the least error of each that matters.
+        """
+        is_known = ~np.isnan(kept[features]).any(axis=0)
+        signals = np.flatnonzero(is_known.mean(axis=1) >= _MOSTLY_KNOWN)[:_MOST_SIGNALS]
+        levels = kept[features[:, signals]][:, :, is_known[signals].all(axis=0)].astype(float)
+        is_enough = levels.shape[2] >= max(_FEWEST_POINTS, _POINTS_A_SIGNAL * len(signals))
+        if len(signals) > 1 and is_enough and np.ptp(levels, axis=2).all():
+            return cls(features[:, signals], levels, floors[signals])
+        return None
+
+    def compare(self, points: Points) -> tuple[Floats, Floats]:
+        """What the others suggest for each of `features`, and how many tolerances off it is.
+
+        Both are NaN for a missing signal, and the others are predicted without it.
+        """
+        levels = points[:, self.features].astype(float)
+        means, trailing = np.hsplit(levels, 2)
+        errors, distances = self._brief.compare(means)
+        offsets, lasting = self._lasting.compare(trailing)
+        lasting[offsets < 0] /= _DOWNWARD_LEEWAY
+        # What lasts is judged as an offset, so one window answers only for the rest.
+        distances *= np.fmin(np.abs(errors - offsets) / np.maximum(np.abs(errors), _TINY), 1.0)
+        # An upset lingers in the trailing mean, so a signal that is back in step is believed.
+        remaining = np.abs(errors) / np.maximum(np.abs(offsets), _TINY)
+        lasting *= np.fmin(remaining / _STILL_OUT_OF_STEP, 1.0)
+        return levels - np.hstack([errors, offsets]), np.hstack([distances, lasting])
+
+
+class _RidgeRegression:
+    """Of each column on the others, fitted to rows that are in order of time.
+
+    An error counts for less the stranger the other signals are. So a new way of working is not
+    taken for a fault, and a faulty signal does not put the blame on those predicted from it.
     """
 
     def __init__(self, levels: Floats, floors: Floats) -> None:
@@ -43,14 +94,11 @@ class SignalRelations:
         self._tolerances = np.max([typical, rare, floors / self._scales], axis=0)
 
     def compare(self, levels: Floats) -> tuple[Floats, Floats]:
-        """What the others suggest for each level, and its distance from that, in tolerances.
-
-        Both are NaN for a missing signal, and the others are predicted without it.
-        """
+        """Each level's error, in its own unit and in tolerances."""
         standard = (levels - self._centres) / self._scales
         errors, strangeness, certainty = _errors(standard, self._precision)
-        sizes = np.maximum(errors, -errors / _DOWNWARD_LEEWAY) * certainty
-        return levels - errors * self._scales, sizes * self._trust(strangeness) / self._tolerances
+        sizes = np.abs(errors) * certainty
+        return errors * self._scales, sizes * self._trust(strangeness) / self._tolerances
 
     def _trust(self, strangeness: Floats) -> Floats:
         trust: Floats = np.maximum(strangeness / self._familiar, 1.0) ** -0.5
