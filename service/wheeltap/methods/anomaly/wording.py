@@ -169,11 +169,12 @@ def _clauses(
     layout: FeatureLayout, comparison: FeatureComparison, features: list[int], part: Component
 ) -> str:
     clauses = []
+    usually = "normally" if comparison.is_learned else "on a healthy unit"
     for index in features:
         feature = layout.features[index]
         reading = _reading(layout, comparison, index)
         observed, expected = (_amount(layout, feature, value, part) for value in reading)
-        clauses.append(f"{_label(feature, part)} {observed} (normally {expected})")
+        clauses.append(f"{_label(feature, part)} {observed} ({usually} {expected})")
     return "; ".join(clauses)
 
 
