@@ -9,6 +9,8 @@ import trustme
 from tests.support.cluster import CHECKOUT
 from tests.support.service import Service, environment, eventually, wheeltap
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize("uses_tls", [False, True])
 def test_it_needs_no_token_and_fails_once_the_node_is_gone(tmp_path, uses_tls):

@@ -13,6 +13,8 @@ from wheeltap.domain.times import DAY
 from wheeltap_sim.events import START, planted_events
 from wheeltap_sim.files import encode
 
+pytestmark = pytest.mark.slow
+
 LATER = planted_events(["A", "B", "C", "D"], 120, seed=9, start=START + 400 * DAY, days_between=12)
 
 

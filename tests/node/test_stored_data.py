@@ -11,6 +11,8 @@ from wheeltap.store import Store
 from wheeltap.store.database import sqlite_url
 from wheeltap_sim.files import encode
 
+pytestmark = pytest.mark.slow
+
 READINGS = leaking(repaired=True)
 FILES = [encode(READINGS.take(slice(start, start + 30))) for start in range(0, len(READINGS), 30)]
 

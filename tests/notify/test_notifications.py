@@ -17,6 +17,8 @@ from tests.support.streams import LEAK_START, WARMUP, leaking
 from wheeltap.domain.times import HOUR, parse_instant
 from wheeltap_sim.files import encode
 
+pytestmark = pytest.mark.slow
+
 SECRET = "a-secret-for-signing"
 RESOLVE_TIMEOUT_SECONDS = 2
 READINGS = leaking(repaired=True)
@@ -122,7 +124,6 @@ def test_webhooks_are_signed_and_retried_in_order_through_a_kill(tmp_path):
         assert headers["webhook-signature"] == f"v1,{digest}"
 
 
-@pytest.mark.slow
 def test_one_node_of_a_cluster_sends_and_another_takes_over(tmp_path):
     with Receiver() as receiver, fresh_database() as database:
         settings = {"warmup": WARMUP, "webhooks": receiver.url, "webhook_secret": SECRET}
@@ -138,7 +139,6 @@ def test_one_node_of_a_cluster_sends_and_another_takes_over(tmp_path):
     assert numbers == sorted(set(numbers))
 
 
-@pytest.mark.slow
 def test_a_trains_labels_reach_alertmanager_and_webhooks(tmp_path):
     fleet = tmp_path / "fleet.toml"
     fleet.write_text('classes.emu.labels = { "home depot" = "north", severity = "mine" }')

@@ -11,7 +11,11 @@ def assert_answers(service, answers):
 
     def are_given():
         for path, answer in answers.items():
-            assert_still(answer, service.get(path), path)
+            found = service.get(path)
+            if path == "/v1/feedback":  # One item for each kind of alarm, and kinds are added.
+                kinds = {item["kind"] for item in answer["items"]}
+                found["items"] = [item for item in found["items"] if item["kind"] in kinds]
+            assert_still(answer, found, path)
         return True
 
     eventually(are_given, PATIENCE_SECONDS)

@@ -5,8 +5,11 @@ import json
 import httpx
 import pytest
 
+from tests.released.reopening import assert_answers
 from tests.support.released import ARCHIVES, assert_still, read_archive, service_on, write_files
 from tests.support.service import eventually, wheeltap_json
+
+pytestmark = pytest.mark.slow
 
 
 @pytest.fixture(params=sorted(ARCHIVES.glob("*.tar.xz")), ids=lambda archive: archive.name)
@@ -29,13 +32,7 @@ def test_its_data_directory_is_whole_and_monitoring_goes_on(release):
     expected = json.loads((release / "expected.json").read_text())
     with service_on(release, expected["token"]) as service:
         assert httpx.get(f"{service.url}/v1/alarms", trust_env=False).status_code == 401
-        for path, answer in expected["answers"].items():
-
-            def is_as_it_was(path=path, answer=answer):
-                assert_still(answer, service.get(path), path)
-                return True
-
-            eventually(is_as_it_was)
+        assert_answers(service, expected["answers"])
         (job,) = service.get("/v1/jobs")["items"]
         assert job["model_id"] in service.http.get(f"/v1/jobs/{job['id']}/report").text
 

@@ -9,6 +9,8 @@ from tests.released.reopening import alarms_by_train, assert_answers, send_next_
 from tests.support.released import assert_still, read_archive, recorded, service_on, write_files
 from tests.support.services import fresh_database, fresh_prefix, kafka_servers
 
+pytestmark = pytest.mark.slow
+
 
 def for_each_release(name):
     return pytest.mark.parametrize("archive", recorded(name), ids=lambda path: path.parent.name)

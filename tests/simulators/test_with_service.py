@@ -11,6 +11,8 @@ from wheeltap_sim.senders.base import SendResult
 from wheeltap_sim.senders.http import HttpSender
 from wheeltap_sim.senders.tcp import TcpSender
 
+pytestmark = pytest.mark.slow
+
 START = "2025-01-06T06:00:00Z"
 FLEET = ["simulate", "--trains", 1, "--start", START, "--period", "10s", "--file-span", "10m"]
 

@@ -7,7 +7,7 @@ from tests.support.leaking_fleet import WARMUP, LeakingFleet
 from tests.support.service import Service, eventually
 from tests.support.services import fresh_database, fresh_prefix, kafka_servers
 
-pytestmark = [pytest.mark.xdist_group("cluster"), pytest.mark.timeout(600)]
+pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("cluster"), pytest.mark.timeout(600)]
 
 
 @pytest.fixture(scope="module")
@@ -20,7 +20,6 @@ def expected(fleet, tmp_path_factory):
     return fleet.replayed_alarms(tmp_path_factory.mktemp("replay"))
 
 
-@pytest.mark.slow
 def test_in_front_of_the_embedded_log(fleet, expected, tmp_path):
     kafka = kafka_servers()
     prefix = fresh_prefix()

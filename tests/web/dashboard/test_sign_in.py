@@ -9,7 +9,7 @@ from playwright.sync_api import expect
 from tests.support.browser import button, link
 from tests.support.service import Service, eventually, wheeltap, wheeltap_json
 
-pytestmark = pytest.mark.xdist_group("browser")
+pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("browser")]
 
 
 def new_token(service, scope):
