@@ -3,6 +3,7 @@
 import os
 import random
 import threading
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -144,3 +145,14 @@ def test_a_file_without_readings_is_an_error_that_names_it(tmp_path, content, sa
         saved(tmp_path / "odd.csv", content)
     with pytest.raises(BadInputError, match=said):
         replay(tmp_path / "odd.csv")
+
+
+def test_a_clock_that_goes_back_between_two_files_is_no_leak(tmp_path):
+    readings = simulate_apu(START, 32 * HOUR, seed=1, period=10 * SECOND)
+    later = readings.times >= START + 30 * HOUR
+    second = readings.take(later)
+    saved(tmp_path / "a.csv", encode(readings.take(~later)))
+    saved(tmp_path / "b.csv", encode(replace(second, times=second.times - 50 * MINUTE + SECOND)))
+    result = replay(tmp_path)
+    assert (result.alarms, result.rejected) == ([], 300)
+    assert "the clock goes back" in result.errors[0].reason

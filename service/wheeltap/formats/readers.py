@@ -136,10 +136,14 @@ def stream_readings(
     *,
     default_id: str,
     progress: Progress = no_progress,
+    second_passes: SecondPasses | None = None,
 ) -> Iterator[Parsed[Readings]]:
-    """Read a file of any length in parts, each sorted in itself. No error or note is repeated."""
+    """Read a file of any length in parts, each sorted in itself. No error or note is repeated.
+
+    Files that share their `second_passes` show a clock that went back between two of them.
+    """
     try:
-        yield from _parts("readings", path, options, None, default_id, progress)
+        yield from _parts("readings", path, options, None, default_id, progress, second_passes)
     except OSError as error:
         raise BadInputError(f"cannot read {path}: {error.strerror or error}") from error
 
@@ -151,6 +155,7 @@ def _parts(
     owner_id: str | None,
     default_id: str | None,
     progress: Progress = no_progress,
+    second_passes: SecondPasses | None = None,
 ) -> Iterator[Parsed[Any]]:
     limits = options.limits
     naming = Naming.of(kind, options)
@@ -170,7 +175,7 @@ def _parts(
     told: list[str] = []
     signals: set[str] = set()
     error_count = wide_rows = 0
-    second_passes = SecondPasses(reader.remarks)
+    second_passes = second_passes or SecondPasses()
     row_units = RowUnits()
     for table in reader.tables():
         rows = reader.read(table)
@@ -178,7 +183,7 @@ def _parts(
         if kind != "series":
             reject_unset_clock(rows)
         if kind == "readings":
-            second_passes.check(rows, table.lines)
+            second_passes.check(rows, table.lines, reader.remarks)
         kept = ~rows.rejections.rows
         owners.update(rows.owners.used(kept))
         limits.check("trains", len(owners), f"{owner}s")

@@ -26,6 +26,7 @@ _FEWEST_ROWS = 5
 _MOST_RUNS = 200
 """Rows that change direction more often are in no order, and show nothing about the clock."""
 _REMEMBERED_CELLS = 2_000_000
+_REMEMBERED_TABLES = 256
 
 
 def reject_unset_clock(rows: Rows) -> None:
@@ -69,6 +70,10 @@ class _Table:
     rows: Rows
 
     @cached_property
+    def span(self) -> tuple[int, int]:
+        return int(self.rows.keys.min()), int(self.rows.keys.max())
+
+    @cached_property
     def stream_of_row(self) -> Ints:
         """A stream is what one clock stamps in order: a train, a component, a named signal."""
         streams = np.zeros(len(self.rows.keys), np.int64)
@@ -97,13 +102,12 @@ class SecondPasses:
     signals are no second pass.
     """
 
-    def __init__(self, remarks: Remarks) -> None:
-        self._remarks = remarks
-        self._earlier: deque[_Table] = deque()
+    def __init__(self) -> None:
+        self._earlier: deque[_Table] = deque(maxlen=_REMEMBERED_TABLES)
         self._latest = 0
 
-    def check(self, rows: Rows, lines: Ints) -> None:
-        """Take in the file's next table."""
+    def check(self, rows: Rows, lines: Ints, remarks: Remarks) -> None:
+        """Take in the next table, of the same file or of another."""
         if not len(rows.keys):
             return
         table = _Table(rows)
@@ -114,18 +118,23 @@ class SecondPasses:
         if not is_plain:
             for stream, own in table.streams.items():
                 for start, end in _runs(rows.keys[own]):
-                    self._check_run(rows, lines, stream, own[:start], own[start:end])
+                    self._check_run(rows, lines, remarks, stream, own[:start], own[start:end])
         self._latest = max(self._latest, rows.keys[-1] if rows.ascends else rows.keys.max())
         while sum(each.rows.values.size for each in self._earlier) > _REMEMBERED_CELLS:
             self._earlier.popleft()
         self._earlier.append(table)
 
     def _check_run(
-        self, rows: Rows, lines: Ints, stream: Hashable, before: Ints, run: Ints
+        self, rows: Rows, lines: Ints, remarks: Remarks, stream: Hashable, before: Ints, run: Ints
     ) -> None:
         times = rows.keys[run]
-        seen = [(each.rows, each.streams.get(stream, run[:0])) for each in self._earlier]
-        first_times, first_values = _between([*seen, (rows, before)], times.min(), times.max())
+        start, end = int(times.min()), int(times.max())
+        seen = [
+            (each.rows, each.streams.get(stream, run[:0]))
+            for each in self._earlier
+            if each.rows.signals == rows.signals and each.span[0] <= end and start <= each.span[1]
+        ]
+        first_times, first_values = _between([*seen, (rows, before)], start, end)
         if len(first_times) < _FEWEST_ROWS:
             return
         values = rows.values[:, run]
@@ -146,7 +155,7 @@ class SecondPasses:
             f"{rfc3339(times[again].max())} again, with other values"
         )
         if not clashes:
-            self._remarks.add("passes kept", f"{what}; both passes are kept", lines[run[again]])
+            remarks.add("passes kept", f"{what}; both passes are kept", lines[run[again]])
             return
         reason = (
             f"{what}; the first pass stands. Check the logger's clock, and give "
@@ -155,7 +164,7 @@ class SecondPasses:
         second = np.zeros(len(rows.keys), bool)
         second[run[again]] = True
         rows.rejections.add(second, lambda row: reason)
-        self._remarks.add("passes rejected", f"rejected, as {what}", lines[second])
+        remarks.add("passes rejected", f"rejected, as {what}", lines[second])
 
 
 def _runs(times: Ints) -> Iterator[tuple[int, int]]:

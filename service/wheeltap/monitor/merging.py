@@ -1,7 +1,6 @@
 """Merges rows value by value. Of two values for one signal and instant, the first stands."""
 
 from enum import IntEnum
-from itertools import compress
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -78,7 +77,7 @@ def new_signals(readings: Readings, known: tuple[str, ...]) -> list[str]:
 
 def signals_of(readings: Readings, cells: Flags) -> list[str]:
     """The signals that have any of these values."""
-    return list(compress(readings.signals, cells.any(axis=1).tolist()))
+    return [readings.signals[row] for row in np.flatnonzero(cells.any(axis=1))]
 
 
 def only(readings: Readings, cells: Flags) -> Readings:

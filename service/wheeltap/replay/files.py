@@ -9,6 +9,7 @@ from wheeltap.domain.batches import Readings
 from wheeltap.domain.errors import BadInputError
 from wheeltap.domain.progress import Progress, part_of
 from wheeltap.formats import Parsed, ReadOptions, stream_readings
+from wheeltap.formats.wrong_clocks import SecondPasses
 
 MOST_ERRORS = 100
 _MOST_NOTES = 20
@@ -59,14 +60,21 @@ class FileReader:
         self.errors: list[RejectedRow] = []
         self.notes: list[str] = []
 
-    def batches(self, progress: Progress) -> Iterator[tuple[str, Readings]]:
+    def batches(
+        self, progress: Progress, *, may_overlap: bool = False
+    ) -> Iterator[tuple[str, Readings]]:
+        second_passes = SecondPasses() if may_overlap else None
         total = sum(file.size for file in self._files) or 1
         done = 0
         for file in self._files:
             within = part_of(progress, done / total, (done + file.size) / total)
             done += file.size
             pieces = stream_readings(
-                file.path, self._options, default_id=self._default_id, progress=within
+                file.path,
+                self._options,
+                default_id=self._default_id,
+                progress=within,
+                second_passes=second_passes,
             )
             try:
                 for piece in pieces:

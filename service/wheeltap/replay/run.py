@@ -144,7 +144,8 @@ def _monitor(
 def _sorted(reader: FileReader, folder: Path, progress: Progress) -> Iterator[tuple[str, Readings]]:
     with (folder / "pages").open("w+b") as scratch:
         sort = DiskSort(scratch)
-        for train_id, readings in reader.batches(lambda done, _: progress(done / 2, "sorting")):
+        batches = reader.batches(lambda done, _: progress(done / 2, "sorting"), may_overlap=True)
+        for train_id, readings in batches:
             sort.add(train_id, readings)
         done = 0
         for train_id, readings in sort.in_order():
