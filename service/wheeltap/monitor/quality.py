@@ -140,7 +140,7 @@ class QualityAlarms(Stateful):
             return []
         summary = (
             f"The logger is frozen: it has repeated the same readings since {rfc3339(since)}. "
-            "The compressor is not monitored meanwhile."
+            f"The {self._component.kind or 'component'} is not monitored meanwhile."
         )
         return episode.report(finding(FROZEN, summary), since, end)
 

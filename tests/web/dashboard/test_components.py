@@ -138,7 +138,7 @@ def test_a_clock_that_went_back_is_shown_and_can_be_followed(service, visitor):
     button(page, "Re-baseline").click()
     page.get_by_label("Which time is right").select_option("earlier")
     button(page.get_by_role("dialog"), "Re-baseline").click()
-    expect(component(page, "compressor")).to_contain_text("Warming up")
+    expect(component(page, "compressor")).to_contain_text("No readings yet")
     after = simulate_apu(rolled_over + 2 * HOUR, HOUR, seed=1, period=10 * SECOND)
     service.post("/v1/trains/M-clock/readings", encode(after))
     expect(page.locator("time").first).to_contain_text("2005")
