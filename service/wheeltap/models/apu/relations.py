@@ -66,8 +66,9 @@ class SignalRelations:
         errors, distances = self._brief.compare(means)
         offsets, lasting = self._lasting.compare(trailing)
         lasting[offsets < 0] /= _DOWNWARD_LEEWAY
-        # What lasts is judged as an offset, so one window answers only for the rest.
-        distances *= np.fmin(np.abs(errors - offsets) / np.maximum(np.abs(errors), _TINY), 1.0)
+        # What lasts is judged as an offset, so one window answers only for the rest. After a
+        # gap the offset is unknown, and a machine that has cooled is not judged by this at all.
+        distances *= np.minimum(np.abs(errors - offsets) / np.maximum(np.abs(errors), _TINY), 1.0)
         # An upset lingers in the trailing mean, so a signal that is back in step is believed.
         remaining = np.abs(errors) / np.maximum(np.abs(offsets), _TINY)
         lasting *= np.fmin(remaining / _STILL_OUT_OF_STEP, 1.0)
