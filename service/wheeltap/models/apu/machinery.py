@@ -113,16 +113,17 @@ class MachineBaseline(Baseline):
         slowness = np.minimum(deviations[trailing] / np.where(deviation, deviation, 1), 1) ** 2
         doubt = np.clip(np.sqrt(_WELL_KNOWN_AFTER / (np.ptp(self.times) + 1)), 1, _MOST_DOUBT)
         unseen_wander = np.nan_to_num((doubt - 1) * slowness * traits.wander)
-        least = np.fmax(unseen_wander, _JUMP_MARGIN * traits.jumps)
+        jumps = _JUMP_MARGIN * traits.jumps
 
         matters = np.fmax(_OUT_OF_STEP_DEVIATIONS * deviation, _OUT_OF_STEP_SHARE * level)
+        matters = np.fmax.reduce([matters, unseen_wander, traits.is_setting * jumps])
         varies = ~(traits.is_constant | traits.is_counter)
         self._relations = SignalRelations.among(
-            np.array([means, trailing])[:, varies], self.kept, np.fmax(least, matters)[varies]
+            np.array([means, trailing])[:, varies], self.kept, matters[varies]
         )
 
         constant = traits.is_constant * np.fmax(_CONSTANT_TOLERANCE * level, _LEAST_TOLERANCE)
-        least = np.fmax.reduce([least, unseen_wander + traits.wander, constant])
+        least = np.fmax.reduce([jumps, unseen_wander + traits.wander, constant])
         least[traits.is_counter] = np.inf
         lasting = np.fmin(
             min(1 + _FEW_WINDOWS / len(self.times), _DEVIATIONS) * deviation,

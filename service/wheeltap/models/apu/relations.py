@@ -18,7 +18,7 @@ _TINY = 1e-30
 
 _RIDGE = 0.01
 _FOLDS = 4
-_DEVIATIONS = 3.3
+_DEVIATIONS = 3.0
 _TAIL = 0.99
 _TAIL_MARGIN = 1.25
 _LEAST_FAMILIAR = 4.0  # A squared distance: two standard deviations of one signal.
@@ -112,9 +112,12 @@ def _precision(centred: Floats) -> Floats:
 
 
 def _held_out_errors(standard: Floats) -> tuple[Floats, Floats]:
-    """Each stretch of time is predicted from the rest: signals that wander only look related."""
+    """Each stretch of time is predicted from the rest: signals that wander only look related.
+
+    The oldest stretch is not, since a repair may have changed the relations since then.
+    """
     folds = []
-    for rows in np.array_split(np.arange(len(standard)), _FOLDS):
+    for rows in np.array_split(np.arange(len(standard)), _FOLDS)[1:]:
         rest = np.delete(standard, rows, axis=0)
         centres = rest.mean(axis=0)
         folds.append(_errors(standard[rows] - centres, _precision(rest - centres)))
