@@ -86,7 +86,7 @@ class ApuDetector(Stateful):
         "half-space-trees", or river's "HalfSpaceTrees", "LODA" or "OneClassSVM".
     confirm_after
         How long an excursion must last to be an episode, in microseconds, unless the air is running
-        out. By default 25 minutes; for other machinery 2 to 25 windows; and 0 for "paper".
+        out. By default 25 minutes; for other machinery 2 to 15 windows; and 0 for "paper".
     levels
         Those of the compressor's levels that are stated. The others are learned from its cycles.
     sensitivity
