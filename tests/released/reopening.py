@@ -15,10 +15,23 @@ def assert_answers(service, answers):
             if path == "/v1/feedback":  # One item for each kind of alarm, and kinds are added.
                 kinds = {item["kind"] for item in answer["items"]}
                 found["items"] = [item for item in found["items"] if item["kind"] in kinds]
+            if path.startswith("/v1/trains"):
+                answer, found = normal_scores_alike(answer), normal_scores_alike(found)
             assert_still(answer, found, path)
         return True
 
     eventually(are_given, PATIENCE_SECONDS)
+
+
+def normal_scores_alike(value):
+    """Windows that are judged again from the log may be given another score under 1."""
+    if isinstance(value, list):
+        return [normal_scores_alike(each) for each in value]
+    if not isinstance(value, dict):
+        return value
+    alike = {key: normal_scores_alike(each) for key, each in value.items()}
+    is_normal = value.get("score") is not None and value["score"] <= 1
+    return alike | {"score": "normal"} if is_normal else alike
 
 
 def send_next_files(service, files, expected):

@@ -62,7 +62,8 @@ def assert_whole_and_going_on(files, folder, *flags, **settings):
         assert_answers(service, expected["final_answers"])
         alarms = alarms_by_train(service)
         assert alarms.keys() == expected["final_alarms"].keys()
-        assert_still(judged_row_by_row(expected["final_alarms"]), alarms, "alarms")
+        released = without_latest_readings(judged_row_by_row(expected["final_alarms"]))
+        assert_still(released, alarms, "alarms")
         for trouble in ("train_faults", "checkpoints_damaged", "models_refused"):
             assert service.metric(f"wheeltap_{trouble}_total") == 0
         assert service.stop() == 0
@@ -80,6 +81,15 @@ def judged_row_by_row(alarms):
         (alarm,) = alarms[unit_id]
         same = {key: value for key, value in alarm.items() if key not in evidence}
         alarms[unit_id] = [same | {"severity": "critical"}]
+    return alarms
+
+
+def without_latest_readings(alarms):
+    """An open anomaly's evidence follows the readings, so it is renewed at other times."""
+    for alarm in (alarm for own in alarms.values() for alarm in own):
+        if alarm["kind"] == "apu_anomaly":
+            del alarm["score"], alarm["signals"]
+            alarm["details"].pop("compressor", None)
     return alarms
 
 

@@ -82,6 +82,7 @@ def without_prose(value):
 def service_on(folder, token, *flags, **settings):
     """A service on `folder/data` that deletes nothing, however old the archive has grown."""
     forever = {f"{name}_retention": "18000d" for name in _RETENTIONS}
+    settings["confirm_after"] = "0"  # The quickness of release 0.1.0.
     service = Service(folder, *flags, warmup=WARMUP, **forever, **settings)
     service.client_options = {"headers": {"Authorization": f"Bearer {token}"}}
     return service
