@@ -145,7 +145,7 @@ def measure() -> dict[str, float | str]:
         fleets = [simulate_turnouts(irregularity=irregularity, seed=seed) for seed in range(10, 18)]
         trials = [forecast_from(fleet, 537, ahead=100, **options)[0] for fleet in fleets]
         figures |= _summary(name, "J", trials)
-    for name in ("filters", *_BATTERY_ORIGINS):
+    for name in ("filters", "batteries"):
         figures |= _stages(name, public_series(name), 30)
     figures |= _stages("turnout", simulate_turnouts(), 100)
     return figures

@@ -23,7 +23,7 @@ _STRANGE_RANGES = 5.0
 """A unit is unlike the history if it keeps this many of the history's ranges away from it,"""
 _STRANGE_SCALES = 20.0
 """or is this many times as unsteady as any unit in it."""
-_ERROR_SHARE = 0.1
+_ERROR_SHARE = 0.03
 _LOAD_UNIT = {COMPRESSOR_LOAD: "of the day"}
 
 
