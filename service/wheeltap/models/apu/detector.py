@@ -104,7 +104,7 @@ class ApuDetector(Stateful):
 
     Limitations
     -----------
-    A fault that grows over weeks is learned as drift until it reaches a fixed physical limit, and
+    A fault that grows over weeks is learned as drift until it reaches a fixed limit, and
     a lasting change stays anomalous until `rebaseline` is called. "paper" forgets a lasting leak.
 
     References

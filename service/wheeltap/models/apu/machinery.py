@@ -65,7 +65,8 @@ class MachineBaseline(Baseline):
         """The trees learn what comes slowly, so the limit on drift does not wait for them."""
         points = self._judged(points)
         drifted = np.fmax.reduce(self.drifted(points), axis=1, initial=0.0)
-        return np.maximum(super().score(points, sensitivity), sensitivity * drifted)
+        scores: Floats = np.maximum(super().score(points, sensitivity), sensitivity * drifted)
+        return scores
 
     def distances(self, points: Points) -> Floats:
         """The second stage: the distance to a normal window, or to what the others suggest."""
@@ -132,7 +133,7 @@ class MachineBaseline(Baseline):
         floors = np.repeat(np.fmax(least, _DEVIATIONS * deviation), len(Statistic))
         floors[means] *= _BRIEF_LEEWAY
         floors[trailing] = np.fmax(least, lasting)
-        return floors
+        return np.where(floors > 0, floors, _LEAST_TOLERANCE)  # For signals seen too little.
 
     def _judged(self, points: Points) -> Points:
         """The points, less the features that are learned but say nothing of a fault just now."""

@@ -48,7 +48,7 @@ class SignalRelations:
         `features` has a row for their means and one for their trailing means, and `floors` holds
         the least error of each that matters.
         """
-        is_known = ~np.isnan(kept[features]).any(axis=0)
+        is_known = ~np.isnan(kept[features[0]] + kept[features[1]])
         signals = np.flatnonzero(is_known.mean(axis=1) >= _MOSTLY_KNOWN)[:_MOST_SIGNALS]
         levels = kept[features[:, signals]][:, :, is_known[signals].all(axis=0)].astype(float)
         is_enough = levels.shape[2] >= max(_FEWEST_POINTS, _POINTS_A_SIGNAL * len(signals))
