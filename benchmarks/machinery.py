@@ -23,12 +23,15 @@ NO_OPTIONS = ApuConfig(automatic=FOLLOW_THE_PACE)
 TURBINE = NO_OPTIONS.for_interval(10 * MINUTE)
 PUMP = ApuConfig(window=SECOND, warmup=400)
 BEARINGS = ("Gen_Bear_Temp_Avg", "Gen_Bear2_Temp_Avg", "Gear_Bear_Temp_Avg")
+_QUIET = "{:.2f} alarms a turbine-week, in alarm {:.1%}"
 
 
 def measure() -> dict[str, str]:
     figures = {}
     for name, detect in (("default", replay), ("one-line rule", one_line_rule)):
         figures |= {f"{file}, {name}": figure for file, figure in scores(detect).items()}
+    for day in (45, 100, 150):
+        figures[f"turbines from day {day} on"] = _QUIET.format(*turbines(replay, day))
     delays = [hours for turbine in machines("turbines") for hours in warm_bearings(turbine)]
     found = [hours for hours in delays if hours is not None]
     figures["a bearing that warms by 20 °C"] = (
@@ -44,16 +47,17 @@ def measure() -> dict[str, str]:
 
 def scores(detect: Detect) -> dict[str, str]:
     return {
-        "turbines": "{:.2f} alarms a turbine-week, in alarm {:.1%}".format(*turbines(detect)),
+        "turbines": _QUIET.format(*turbines(detect)),
         "pump": "F1 {:.2f} at {:.1%} false alarms".format(*pump(detect)),
         "temperature": "{} of 4 failures, {} false alarms".format(*temperature(detect)),
     }
 
 
-def turbines(detect: Detect) -> tuple[float, float]:
+def turbines(detect: Detect, first_day: int = 0) -> tuple[float, float]:
     """Alarms a week and the share of time in alarm after the warm-up, true alarms included."""
     count = in_alarm = watched = 0
-    for readings in machines("turbines").values():
+    for whole in machines("turbines").values():
+        readings = whole.take(whole.times >= whole.times[0] + first_day * DAY)
         end = int(readings.times[-1])
         alarms = detect(readings, TURBINE)
         count += len(alarms)

@@ -14,13 +14,14 @@ _POINTS_A_SIGNAL = 3
 _MOSTLY_KNOWN = 0.6
 _BRIEF_LEEWAY = 1.2
 _STILL_OUT_OF_STEP = 0.5  # Of the trailing mean's error.
+_CLEAR_EXCESS = 2.0
 _TINY = 1e-30
 
 _RIDGE = 0.01
 _FOLDS = 4
-_DEVIATIONS = 3.0
+_DEVIATIONS = 2.6
 _TAIL = 0.99
-_TAIL_MARGIN = 1.25
+_TAIL_MARGIN = 1.1
 _LEAST_FAMILIAR = 4.0  # A squared distance: two standard deviations of one signal.
 _DOWNWARD_LEEWAY = 2.0  # Wear adds heat, vibration and current, and a repair takes them away.
 
@@ -72,6 +73,10 @@ class SignalRelations:
         # An upset lingers in the trailing mean, so a signal that is back in step is believed.
         remaining = np.abs(errors) / np.maximum(np.abs(offsets), _TINY)
         lasting *= np.fmin(remaining / _STILL_OUT_OF_STEP, 1.0)
+        # An alarm opens on the summed excess over 1. A slight offset often passes within hours, so
+        # its excess is shrunk, and it must last longer.
+        excess = np.maximum(lasting - 1, 0.0)
+        lasting -= excess * np.maximum(1 - excess / _CLEAR_EXCESS, 0.0)
         return levels - np.hstack([errors, offsets]), np.hstack([distances, lasting])
 
 
