@@ -19,7 +19,7 @@ _LEAST_TOLERANCE = 1e-3
 _WELL_KNOWN_AFTER = 2 * DAY  # In less time, a signal has shown only part of what it does.
 _MOST_DOUBT = 12.0
 _JUMP_MARGIN = 1.5
-_OUT_OF_STEP_DEVIATIONS = 0.7
+_OUT_OF_STEP_DEVIATIONS = 0.6
 _OUT_OF_STEP_SHARE = 0.02  # Of the usual value.
 
 _STOPPED_SIGNALS = 3
