@@ -4,8 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
 from tests.support.streams import (
     CONFIG,
@@ -59,9 +57,9 @@ def on_change(readings, deadbands):
     return replace(readings, values=values).take(~np.isnan(values).all(axis=0))
 
 
-@settings(max_examples=15)
-@given(st.integers(0, 2**32), st.sampled_from([SECOND // 100, 3 * SECOND, MINUTE]))
-def test_any_split_order_and_delay_gives_the_episode_and_counts_each_value_once(seed, pause):
+@pytest.mark.parametrize("seed", range(18))
+def test_any_split_order_and_delay_gives_the_episode_and_counts_each_value_once(seed):
+    pause = (SECOND // 100, 3 * SECOND, MINUTE)[seed % 3]
     random, readings = np.random.default_rng(seed), analog(repaired=True)
     (expected,) = Train().send(readings).alarms()
     train, sent = Train(), scattered(readings, random)
@@ -71,7 +69,7 @@ def test_any_split_order_and_delay_gives_the_episode_and_counts_each_value_once(
             train.restart()
     (found,) = train.wait(HOUR).alarms()
     assert abs(found.started_at - expected.started_at) <= 15 * MINUTE
-    assert abs(found.ended_at - expected.ended_at) <= 20 * MINUTE
+    assert abs(found.ended_at - expected.ended_at) <= 15 * MINUTE
 
     counts = train.status["values"]
     assert sum(counts.values()) == count_values(*sent)
@@ -209,3 +207,26 @@ def test_a_second_pass_in_a_file_of_its_own_is_no_leak(pause):
     train = Train().send(first, second, after=pause).wait()
     assert train.alarms() == []
     assert sum(train.status["values"].values()) == count_values(first, second)
+
+
+def without(readings, signals, start, end):
+    values = readings.values.copy()
+    rows = (start <= readings.times) & (readings.times < end)
+    values[np.ix_(np.isin(readings.signals, signals), rows)] = np.nan
+    return replace(readings, values=values)
+
+
+def test_signals_that_stop_during_a_leak_do_not_go_on_showing_it():
+    readings = analog(repaired=True)
+    (expected,) = Train().send(readings).alarms()
+    stopped = without(readings, ("TP2", "DV_pressure"), LEAK_START + 40 * MINUTE, START + DAY)
+    (found,) = Train().send(stopped).wait(HOUR).alarms()
+    assert abs(found.ended_at - expected.ended_at) <= 10 * MINUTE
+
+
+@pytest.mark.parametrize("values_first", [3, 8])
+def test_a_signal_that_stops_after_a_few_values_does_not_stand_for_hours(values_first):
+    readings = analog()
+    stopped = without(readings, MOTOR, readings.times[values_first], START + DAY)
+    history = Train().send(stopped).wait(HOUR).history()
+    assert np.isnan(history.means[history.signals.index("Motor_current"), 2:]).all()

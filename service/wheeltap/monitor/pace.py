@@ -20,8 +20,10 @@ _ROW_FIELDS = 7
 _STANDS_FOR = 2.5  # Times the signal's longest interval.
 _LONGEST_STANDING = 25 * HOUR
 _ENOUGH_INTERVALS = 8
+_ENOUGH_EVEN = 2  # Intervals that are all alike show a pace sooner.
 _REMEMBERED_INTERVALS = 64
 _UNEVEN_SHARE = 0.2
+_FEWEST_UNEVEN = 4  # A gap makes two intervals uneven, which is a large share of the first few.
 _UNEVEN_IN_WHOLE_ROWS = 0.4  # Gaps make any logger uneven, so this alone must happen more often.
 _REPEATED_SHARE = 0.1
 _SAME_ROW_WITHIN = 0.6  # Of the quickest signal's interval.
@@ -105,11 +107,13 @@ def _is_like(step: float, usual: float) -> bool:
 
 
 def _is_sent_on_change(signal: Floats) -> bool:
-    return bool(signal[_UNEVEN] > _UNEVEN_SHARE and signal[_REPEATS] < _REPEATED_SHARE)
+    is_uneven = signal[_UNEVEN] > max(_UNEVEN_SHARE, _FEWEST_UNEVEN / max(signal[_SEEN], 1))
+    return bool(is_uneven and signal[_REPEATS] < _REPEATED_SHARE)
 
 
 def _stands(signal: Floats) -> bool:
-    if signal[_SEEN] <= _ENOUGH_INTERVALS or _is_sent_on_change(signal):
+    is_pace_known = signal[_SEEN] > (_ENOUGH_INTERVALS if signal[_UNEVEN] else _ENOUGH_EVEN)
+    if not is_pace_known or _is_sent_on_change(signal):
         return bool(signal[_AGE] <= _LONGEST_STANDING)
     return bool(signal[_AGE] <= _STANDS_FOR * signal[_LONGEST])
 

@@ -106,6 +106,22 @@ class PastEpisodes(Stateful):
             self._followed_up_at = clock
             if not any(alarm.ended_at is None for alarm in found):
                 changes += self.end_late_episode()
+        return changes + self._shorten(review, period)
+
+    def _shorten(self, review: Review, period: tuple[Micros, Micros]) -> list[Alarm]:
+        """An episode may have seemed to go on only because the late values were not there."""
+        changes = []
+        for alarm in self._resolved:
+            end = alarm.ended_at or 0
+            found_ends = [
+                found.ended_at or end
+                for found in review.found.values()
+                if self._touches(found, alarm.started_at, end)
+            ]
+            true_end = max(found_ends, default=end)
+            was_incomplete = period[0] <= end + self._reach and true_end <= period[1] + self._reach
+            if was_incomplete and alarm.started_at < true_end < end - self._blur:
+                changes.append(self._keep(replace(alarm, ended_at=true_end)))
         return changes
 
     def _take(self, found: Alarm, last_anomalous: Micros) -> list[Alarm]:

@@ -303,6 +303,7 @@ class Summariser(Stateful):
             layout.sources,
             layout.is_spread,
             layout.memories,
+            _TERMS,
             wild,
             self._trailing,
             points,

@@ -94,13 +94,15 @@ def describe(
     sources: Ints,
     is_spread: Flags,
     memories: Floats,
+    terms: int,
     wild: Flags,
     trailing: Floats,
     points: Points,
 ) -> None:
     """Write each window's features. A trailing mean is NaN until it spans its whole memory.
 
-    It leaves out the means that are `wild`, which is empty if none can be.
+    It leaves out the means that are `wild`, which is empty if none can be. The first `terms`
+    series are derived, and the rest are signals.
     """
     for window in range(len(points)):
         for feature in range(len(sources)):
@@ -122,9 +124,10 @@ def describe(
                     trailing[feature, _HELD] = held
                     trailing[feature, _UNSEEN] = 0
                 else:
-                    # Terms that exist only under load stand through a pause, but not for ever.
+                    # Terms that exist only under load stand through a pause. A signal that has
+                    # stopped must not go on showing a fault that may be over.
                     trailing[feature, _UNSEEN] += windows[window, JUDGED_SPAN]
-                    if trailing[feature, _UNSEEN] > HOUR:
+                    if trailing[feature, _UNSEEN] > (HOUR if source < terms else min(memory, HOUR)):
                         trailing[feature, _HELD] = 0
                 value = trailing[feature, _LEVEL] if trailing[feature, _HELD] >= memory else np.nan
             points[window, feature] = value
