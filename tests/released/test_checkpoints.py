@@ -19,6 +19,10 @@ from tests.support.released import (
     recorded,
     stored_values,
 )
+from wheeltap.domain.packing import unpack
+from wheeltap.models import ApuDetector
+
+DETECTOR_SETTINGS = {"window", "warmup", "preset", "first_stage"}
 
 
 def recorded_cases():
@@ -111,6 +115,17 @@ def test_a_checkpoint_is_saved_again_with_every_key_and_value(case):
     saved_again = stored_values(restored(case).checkpoint())
     if saved_again["format"] == released["format"]:
         assert_still(released, saved_again, "checkpoint")
+
+
+@pytest.mark.parametrize("case", [case for case in CASES if case.startswith("0.1.0/")])
+def test_a_detector_alone_is_restored_from_its_released_state(case):
+    options = json.loads(CASES[case]["expected.json"])["apu_options"]
+    state = unpack(CASES[case]["checkpoint"])["apu"]["detector"]
+    detector = ApuDetector(**{key: options[key] for key in options.keys() & DETECTOR_SETTINGS})
+    detector.restore(state)
+    assert list(detector.signals) == state["summariser"]["signals"]
+    assert detector.is_suspicious == (state["watch"]["persistence"]["evidence"] > 0)
+    assert detector.watched is None  # An episode that was open stays one.
 
 
 @pytest.mark.parametrize("release", sorted({case.split("/")[0] for case in CASES}))

@@ -43,9 +43,6 @@ def _components(state: State, train_id: str, config: MonitorConfig) -> State:
     monitor["window"] = state["apu"]["identity"][0]
     monitor["live"] |= state["apu"] | {"signals": signals}
     monitor["live"]["quality"]["expected_late"] = {}
-    tracker = monitor["live"]["detector"]["watch"]
-    is_confirmed = tracker["persistence"]["alarmed"]
-    tracker |= {"is_confirmed": is_confirmed, "snapshot": None, "pressure": None}
     for alarm in (state["apu"]["anomaly"], state["apu"]["silence"]["alarm"]):
         _name(alarm, component)
     for alarm in state["apu"]["quality"]["alarms"].values():

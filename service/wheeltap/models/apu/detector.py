@@ -252,7 +252,10 @@ class ApuDetector(Stateful):
     def _restore(self, state: State) -> None:
         levels = WorkingLevels.from_state(state.get("judged_levels", {}))
         self._start_afresh(layout_of(tuple(state["judged_signals"]), self.layout.window, levels))
-        super()._restore(state)
+        # Release 0.1.0 watched nothing: each open excursion was an episode.
+        is_open = state["watch"]["persistence"]["alarmed"]
+        tracker = {"is_confirmed": is_open, "snapshot": None, "pressure": None} | state["watch"]
+        super()._restore(state | {"watch": tracker})
 
     def _start_afresh(self, layout: FeatureLayout) -> None:
         self.layout = layout
