@@ -330,9 +330,7 @@ class ApuMonitor(Stateful):
         layout = self._detector.layout
         notes = []
         if layout.signals and not layout.is_apu:
-            notes.append(
-                "No APU signal is among these, so they are judged by their own past alone."
-            )
+            notes.append("Its signals are judged against their own past, so alarms name no cause.")
         if (
             self._anomaly.is_open
             and not self._past.is_late_episode_open

@@ -222,7 +222,7 @@ class TestOtherMachinery:
         result = run(other_machine())
         assert result.alarms == []
         assert result.monitor.status()["signals"] == ["flow", "setpoint", "vibration", "voltage"]
-        assert "No APU signal" in result.monitor.status()["notes"][0]
+        assert "against their own past" in result.monitor.status()["notes"][0]
 
     @pytest.mark.parametrize(
         ("signal", "offset"),

@@ -233,8 +233,8 @@ def _note_on_signals(layout: ColumnLayout, others: list[str]) -> str:
     if layout.naming.kind == "series":
         return f"signals: {used}"
     if not layout.signals:
-        return f"no APU signal; monitoring the numeric columns {used}"
-    known = "described" if _with_role(layout.meanings, Role.DESCRIBED_SIGNAL) else "APU's"
+        return f"no column is known as a compressor's; monitoring the numeric columns {used}"
+    known = "described" if _with_role(layout.meanings, Role.DESCRIBED_SIGNAL) else "compressor's"
     return used and f"besides the {known} signals, monitoring the numeric columns {used}"
 
 
