@@ -59,6 +59,11 @@ def test_roles_and_units_are_guessed_and_marked(draft):
     assert all("# GUESS" in line for line in text.splitlines() if "role =" in line)
 
 
+def test_each_gauge_gets_its_own_unit_where_they_differ(draft):
+    text = draft(table({"TP2": [0, 0.1], "TP3": [8.5, 9.9], "Reservoirs": [850, 990]}))
+    assert [unit for _, unit in parts(text)["compressor"].values()] == ["bar", "bar", "kPa"]
+
+
 @pytest.mark.parametrize("speed", ["Speed (km/h)", "Speed \uff08km/h\uff09"])
 def test_what_the_header_states_is_no_guess(draft, speed):
     text = draft(table({"TP3 (psi)": [120, 140], speed: [0, 80]}))

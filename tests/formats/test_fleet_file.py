@@ -78,3 +78,14 @@ def test_levels_are_stated_in_the_signals_units():
 def test_a_mistake_is_named(text, said):
     with pytest.raises(BadInputError, match=re.escape(said)):
         read_fleet(text + "\n")
+
+
+@pytest.mark.parametrize("gauge", ["reservoir", "panel", "outlet", "separator"])
+def test_a_level_is_in_the_unit_of_whichever_gauge_there_is(gauge):
+    (train_class,) = read_fleet(f"""
+        [classes.emu.components.air]
+        kind = "compressor"
+        signals.P = {{ role = "{gauge}_pressure", unit = "kPa" }}
+        levels.cut_out = 900
+    """).classes
+    assert train_class.components[0].levels == (("cut_out", 9.0),)

@@ -4,7 +4,22 @@ import math
 from dataclasses import asdict, dataclass
 
 from wheeltap.domain.errors import BadInputError
+from wheeltap.domain.signals import AMPERES, BAR, CELSIUS
 from wheeltap.domain.state import Stateful
+from wheeltap.domain.units import SAME, USUAL_UNITS, conversion
+
+_GAUGES = ("Reservoirs", "TP3", "TP2", "H1")
+LEVEL_SIGNALS = {
+    "cut_in": _GAUGES,
+    "cut_out": _GAUGES,
+    "loaded_current": ("Motor_current",),
+    "idle_current": ("Motor_current",),
+    "oil_temperature": ("Oil_temperature",),
+}
+"""Each level is given in the unit of the first of these that the compressor has."""
+
+PLAUSIBLE = {BAR: (3.0, 25.0), AMPERES: (0.0, 1000.0), CELSIUS: (-70.0, 125.0)}
+"""Where the cut-out pressure, the loaded current and the usual oil temperature of any train lie."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -47,3 +62,18 @@ class CompressorLevels(Stateful):
 
     def stated(self) -> dict[str, float]:
         return {name: level for name, level in asdict(self).items() if level is not None}
+
+
+def likely_unit(level: float, ours: str) -> str:
+    """The first of the usual units in which a compressor could have this level, or else ours.
+
+    >>> likely_unit(10.2, "bar"), likely_unit(1.02, "bar"), likely_unit(148, "°C")
+    ('bar', 'MPa', '°F')
+    """
+    low, high = PLAUSIBLE.get(ours, (-math.inf, math.inf))
+    fitting = (
+        unit
+        for unit in USUAL_UNITS[ours]
+        if low <= (conversion(unit, ours) or SAME).of(level) <= high
+    )
+    return next(fitting, ours)

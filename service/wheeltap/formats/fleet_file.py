@@ -5,23 +5,15 @@ from pathlib import Path
 from wheeltap.domain.alarms import Severity
 from wheeltap.domain.description import Code, FleetDescription, TrainClass, matches
 from wheeltap.domain.errors import BadInputError
-from wheeltap.domain.fleet import COMPRESSOR, ROLES, Component, DescribedSignal
+from wheeltap.domain.fleet import COMPRESSOR, ROLE_OF, ROLES, Component, DescribedSignal
 from wheeltap.domain.headers import loosely, names_and_units
-from wheeltap.domain.levels import CompressorLevels
+from wheeltap.domain.levels import LEVEL_SIGNALS, CompressorLevels
 from wheeltap.domain.names import folded
 from wheeltap.domain.signals import APU_SIGNALS
 from wheeltap.domain.units import USUAL_UNITS, between, conversion, is_measure, split_unit
 from wheeltap.formats.toml_tables import Entry, suggestion, toml_key
 
 _SENSITIVITIES = (0.1, 10.0)
-_LEVELS = {
-    "cut_in": ("reservoir_pressure", "panel_pressure", "outlet_pressure"),
-    "cut_out": ("reservoir_pressure", "panel_pressure", "outlet_pressure"),
-    "idle_current": ("motor_current",),
-    "loaded_current": ("motor_current",),
-    "oil_temperature": ("oil_temperature",),
-}
-"""Each level is in the unit of the first of these roles that the compressor has."""
 _NOT_SIGNALS = ("timestamp", "time", "trainid", "component")
 _SIGNAL_KEYS = ("role", "unit", "inverted", "low", "high")
 
@@ -136,7 +128,7 @@ def _signal(header: str, entry: Entry, kind: str | None) -> DescribedSignal:
     if role and kind is None:
         raise entry["role"].wrong('only a component with kind = "compressor" has roles')
     if kind and not role and header in APU_SIGNALS:
-        role = next(role for role, name in ROLES.items() if name == header)
+        role = ROLE_OF[header]
     name, unit = _name_and_unit(header, entry, role)
     low = entry["low"].number()
     high = entry["high"].number()
@@ -174,16 +166,15 @@ def _name_and_unit(header: str, entry: Entry, role: str | None) -> tuple[str, st
 def _levels(
     entry: Entry, kind: str | None, signals: list[DescribedSignal]
 ) -> tuple[tuple[str, float], ...]:
-    entry.allow(*_LEVELS)
+    entry.allow(*LEVEL_SIGNALS)
     if entry.value and kind is None:
         raise entry.wrong('only a component with kind = "compressor" has levels')
-    by_role = {signal.role: signal for signal in signals}
-    levels = {}
-    for name, roles in _LEVELS.items():
-        if (stated := entry[name].number()) is None:
-            continue
-        signal = next((by_role[role] for role in roles if role in by_role), None)
-        levels[name] = signal.inward.of(stated) if signal else stated
+    part = Component(signals=tuple(signals))
+    levels = {
+        name: part.first_signal(inner_names).inward.of(stated)
+        for name, inner_names in LEVEL_SIGNALS.items()
+        if (stated := entry[name].number()) is not None
+    }
     try:
         CompressorLevels(**levels)
     except BadInputError as error:

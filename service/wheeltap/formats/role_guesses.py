@@ -10,8 +10,9 @@ import numpy as np
 from wheeltap.domain.arrays import Floats
 from wheeltap.domain.fleet import COMPRESSOR, OTHER, ROLE_OF, ROLES
 from wheeltap.domain.headers import names_and_units, recognised
+from wheeltap.domain.levels import PLAUSIBLE, likely_unit
 from wheeltap.domain.names import words
-from wheeltap.domain.signals import APU_SIGNALS
+from wheeltap.domain.signals import APU_SIGNALS, BAR
 from wheeltap.domain.units import between, is_measure, split_unit
 
 _PRESSURE = "p pr pres press pressure druck pressao presion pression bar kpa psi mpa"
@@ -33,17 +34,7 @@ _OTHER_PARTS = words(
     "transformer pantograph engine fuel water"
 )
 _SIDES = ("a", "b", "1", "2")
-_TYPICAL: dict[str, dict[str, tuple[float, float]]] = {
-    "bar": {
-        "MPa": (0.4, 1.5),
-        "psi": (50, 300),
-        "kPa": (300, 2e3),
-        "mbar": (3e3, 2e4),
-        "Pa": (3e5, 2e6),
-    },
-    "°C": {"°F": (120, 270), "K": (270, 430)},
-}
-"""Where a working compressor's high readings lie, in the units that are not ours."""
+_CHARGED = ("reservoir_pressure", "panel_pressure", "separator_pressure")
 
 
 @dataclass(frozen=True, slots=True)
@@ -130,11 +121,21 @@ def _with_unit(guess: Guess, all_guesses: list[Guess]) -> Guess:
     endings = (unit for _, unit in names_and_units(guess.header) if len(unit) > 1)
     if written := next((unit for unit in endings if between(unit, ours)), None):
         return replace(guess, unit=written)
-    # Some pressures rest near 0 in any unit, so the highest speaks for all.
     alike = [each for each in all_guesses if each.role and _our_unit(each.role) == ours]
-    high = max(np.nanpercentile(each.values, 95) for each in alike if not each.unit)
-    fitting = (unit for unit, (low, top) in _TYPICAL.get(ours, {}).items() if low <= high < top)
-    return replace(guess, unit=next(fitting, ours), guessed=(*guess.guessed, "unit"))
+    unit = _unit_by_values(guess, [each for each in alike if not each.unit], ours)
+    return replace(guess, unit=unit, guessed=(*guess.guessed, "unit"))
+
+
+def _unit_by_values(guess: Guess, alike: list[Guess], ours: str) -> str:
+    """Some gauges rest near 0 in any unit, so the highest speaks for all, unless one is in bar."""
+    highs = {each.header: float(np.nanpercentile(each.values, 95)) for each in alike}
+    least, most = PLAUSIBLE[BAR]
+    some_in_bar = any(
+        each.role in _CHARGED and least <= highs[each.header] <= most for each in alike
+    )
+    if some_in_bar and highs[guess.header] <= most:
+        return BAR
+    return likely_unit(max(highs.values()), ours)
 
 
 def _our_unit(role: str) -> str:

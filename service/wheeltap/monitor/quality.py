@@ -8,9 +8,12 @@ from wheeltap.domain.alarms import Alarm, AlarmKind, Evidence, Severity
 from wheeltap.domain.arrays import Floats
 from wheeltap.domain.episodes import Episode, Finding
 from wheeltap.domain.fleet import Component
+from wheeltap.domain.levels import likely_unit
 from wheeltap.domain.packing import State
+from wheeltap.domain.signals import BAR
 from wheeltap.domain.state import Stateful, StoredAs
-from wheeltap.domain.times import MINUTE, Micros, rfc3339
+from wheeltap.domain.times import HOUR, MINUTE, Micros, rfc3339
+from wheeltap.methods.anomaly.notes import likely_units
 from wheeltap.models.apu import tally
 from wheeltap.models.apu.features import TERMS, FeatureLayout, Statistic
 from wheeltap.models.apu.summaries import Summaries
@@ -25,7 +28,10 @@ UNIT = "unit"
 # The time that a sensor's fault must add up to before it is raised.
 _RAISED_AFTER = {MISSING: 15 * MINUTE, OUT_OF_RANGE: 2 * MINUTE, STUCK: 2 * MINUTE}
 _CALM_TO_CLOSE = 15 * MINUTE
+_LONGEST_REST = 2 * HOUR
+_AT_ZERO_BETWEEN_RUNS = ("TP2", "DV_pressure", "Motor_current", "Flowmeter")
 _MOST_NAMED = 8
+_THE_UNIT = "the unit in brackets after the column's name, or in the fleet description"
 _UNIT_RAISED_AFTER = 15 * MINUTE  # A guess from a few garbled readings does not last so long.
 
 _Faults: TypeAlias = dict[tuple[str, str], tuple[float, float | None]]
@@ -47,6 +53,12 @@ class _SensorFault(Stateful):
     @property
     def is_raised(self) -> bool:
         return self.lasted >= _RAISED_AFTER[self.fault]
+
+    @property
+    def has_cleared(self) -> bool:
+        """A sensor that is only wrong under load must not raise an alarm for each run."""
+        may_rest = self.fault == OUT_OF_RANGE and self.signal in _AT_ZERO_BETWEEN_RUNS
+        return self.calm >= (_LONGEST_REST if may_rest and self.is_raised else _CALM_TO_CLOSE)
 
 
 class QualityAlarms(Stateful):
@@ -127,7 +139,7 @@ class QualityAlarms(Stateful):
         return [
             (now, alarm)
             for now in due
-            for alarm in episode.report(_wrong_units(layout), since, now)
+            for alarm in episode.report(_wrong_units(layout, self._component), since, now)
         ]
 
     def _inspect_logger(self, window: list[float], end: Micros) -> list[Alarm]:
@@ -165,7 +177,7 @@ class QualityAlarms(Stateful):
             absent = ongoing[key]
             absent.calm += span
             # A slow sensor is absent from most windows; that is missing only if it lasts unbroken.
-            if absent.calm >= _CALM_TO_CLOSE or (absent.fault == MISSING and not absent.is_raised):
+            if absent.has_cleared or (absent.fault == MISSING and not absent.is_raised):
                 del ongoing[key]
                 if absent.is_raised:
                     changed[absent.fault] = absent.ended_at
@@ -193,6 +205,8 @@ class QualityAlarms(Stateful):
             OUT_OF_RANGE: f"Values that no working sensor gives are arriving for {named}.",
             STUCK: f"Frozen on one value while the compressor cycles: {named}.",
         }[fault]
+        if fault == OUT_OF_RANGE and any(_may_be_another_unit(layout, each) for each in raised):
+            summary += f" If they are not in bar, give {_THE_UNIT}."
         if len(raised) < len(layout.signals):
             summary += " The other signals are still monitored."
         evidence = (_evidence(layout, each) for each in raised[:_MOST_NAMED])
@@ -205,20 +219,24 @@ def finding(fault: str, summary: str, signals: tuple[Evidence, ...] = ()) -> Fin
     return Finding(Severity.WARNING, 1.0, summary, signals, MODEL_VERSION, {"fault": fault})
 
 
-def _wrong_units(layout: FeatureLayout) -> Finding:
+def _wrong_units(layout: FeatureLayout, part: Component) -> Finding:
+    suggested = likely_units(layout, part)
     sentences = []
-    suggested: dict[str, str] = {}
     for ours, likely in layout.levels.mistaken:
         names = [sensor.name for sensor in layout.sensors if sensor.unit == ours]
-        sentences.append(f"The values of {', '.join(names)} look like {likely}, not {ours}.")
-        suggested |= dict.fromkeys(names, likely)
-    name, unit = next(iter(suggested.items()))
-    sentences.append(
-        f"They are judged as that. Give the unit in the header, as in “{name} ({unit})”, or in "
-        "the fleet description, and then re-baseline."
-    )
-    found = finding(UNIT, " ".join(sentences))
+        assumed = part.signal(names[0])
+        if assumed.name in suggested:
+            doubt = f"look like {likely}, not {ours}, and are judged as that"
+        else:
+            doubt = f"are not those of a compressor in {assumed.unit}"
+        sentences.append(f"The values of {', '.join(names)} {doubt}.")
+    found = finding(UNIT, " ".join([*sentences, f"Give {_THE_UNIT}, and then re-baseline."]))
     return replace(found, details=found.details | {"units": suggested})
+
+
+def _may_be_another_unit(layout: FeatureLayout, fault: _SensorFault) -> bool:
+    """Such a gauge is out of range beside others that do read in bar."""
+    return layout.unit(fault.signal) == BAR and likely_unit(fault.value or 0.0, BAR) != BAR
 
 
 def _faults(layout: FeatureLayout, sums: Floats, suspects: list[int]) -> _Faults:

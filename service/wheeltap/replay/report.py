@@ -102,15 +102,19 @@ def _caption(history: Windows) -> str:
     return caption
 
 
-def _panels(history: Windows, component: Component) -> list[tuple[str, Floats]]:
+def _panels(
+    history: Windows, component: Component, alarms: Sequence[Alarm]
+) -> list[tuple[str, Floats]]:
     panels = [("Anomaly score", history.scores)]
     if not np.isnan(history.load_shares).all():
         panels.append(("Time under load (%)", 100 * history.load_shares))
     described = {signal.name: signal for signal in component.signals}
+    likely = {name: unit for a in alarms for name, unit in a.details.get("units", {}).items()}
     for name in history.signals[:MOST_SIGNALS]:
         signal = described.get(name) or component.signal(name)
         meaning = f": {APU_SIGNALS[signal.inner_name].meaning}" if signal.role else ""
-        title = chart_text(f"{name}{meaning}" + (f" ({signal.unit})" if signal.unit else ""))
+        unit = likely.get(name, signal.unit)
+        title = chart_text(f"{name}{meaning}" + (f" ({unit})" if unit else ""))
         panels.append((title, history.means[history.signals.index(name)]))
     return panels
 
@@ -121,7 +125,7 @@ def _figure(
     from plotly import graph_objects as go
     from plotly.subplots import make_subplots
 
-    panels = _panels(history, component)
+    panels = _panels(history, component, alarms)
     figure = make_subplots(
         len(panels),
         shared_xaxes=True,

@@ -170,6 +170,9 @@ class ComponentSchema(ApiSchema):
     notes: list[str]
     levels: dict[str, LevelSchema] = Field(default={}, description="A compressor's, once known.")
     can_show_leak: bool | None = Field(default=None, description="If false, `notes` says why.")
+    likely_units: dict[str, str] = Field(
+        default={}, description="Of the signals whose values do not fit the unit assumed."
+    )
     watched: WatchedSchema | None
     values: ValueCountsSchema
     daily: list[WorkloadSchema] = Field(description="A compressor's last seven days in service.")

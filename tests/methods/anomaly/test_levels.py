@@ -84,6 +84,16 @@ def test_a_real_leak_on_another_operators_train(public_data, month, signals, cha
     assert result.monitor.status()["can_show_leak"]
 
 
+@pytest.mark.slow
+def test_a_noisy_gauge_alone_seldom_delays_a_leak_that_hardly_moves_it(public_data):
+    porto = only(recorded(public_data / "apu" / "healthy-then-june-leak.csv.gz"), "Reservoirs")
+    porto = porto.take(porto.times <= LEAK + HOUR + MINUTE)
+    noises = np.random.default_rng(1).normal(0, 0.02, (20, 1, len(porto)))
+    runs = [run(replace(porto, values=porto.values + noise), ApuConfig()) for noise in noises]
+    assert all(alarm.raised_at > LEAK for each in runs for alarm in each.alarms)
+    assert sum(bool(each.alarms) for each in runs) >= 18
+
+
 @pytest.mark.parametrize("seed", range(8))
 def test_other_levels_give_the_same_episodes(seed):
     rng = np.random.default_rng(seed)
@@ -210,6 +220,14 @@ def test_a_door_that_jams_has_no_air_leak(period, rows, resting_amps):
     assert "compressor" not in alarm.details
 
 
+@pytest.mark.parametrize(("amps", "alarms"), [(7.0, 1), (1.5, 1), (4.1, 0)])
+def test_a_motor_without_a_load_cycle_is_not_given_a_compressors_leeway(amps, alarms):
+    times = np.arange(START, hour(10), PERIOD)
+    current = np.where(times < hour(8), 4.0, amps) + np.random.default_rng(0).normal(0, 0.3, 3600)
+    found = run(Readings.of(times, {"Motor_current": current})).alarms
+    assert [alarm.summary.split(":")[0] for alarm in found] == ["Unusual readings"] * alarms
+
+
 def off_duty(readings, rows):
     """The unit rests at these rows, while another keeps the reservoirs charged."""
     resting = {"TP2": 0.0, "DV_pressure": 0.0, "Motor_current": 0.0, "COMP": 1.0}
@@ -280,6 +298,18 @@ def test_a_unit_that_was_not_given_is_named_and_the_leak_is_still_found(
     assert f"look like {unit}" in doubt.summary
     assert leak.raised_at == run(leaking).alarms[0].raised_at
     assert (" bar" in leak.summary) == (signals != PRESSURES)
+    assert result.monitor.status()["likely_units"] == dict.fromkeys(signals, unit)
+
+
+@pytest.mark.parametrize(("gauge", "scale"), [("Reservoirs", 100), ("TP2", 14.5), ("H1", 1000)])
+def test_one_gauge_in_another_unit_is_named_and_does_not_mislead_the_others(gauge, scale):
+    leaking = train(SuddenAirLeak(hour(8)))
+    result = run(altered(leaking, 0, 18, **{gauge: lambda bar: bar * scale}))
+    doubt, leak = result.alarms
+    assert f"for {gauge}. If they are not in bar, give the unit" in doubt.summary
+    assert learned(result)["cut_out"] == pytest.approx(CUT_OUT_BAR, rel=0.03)
+    assert "air leak" in leak.summary
+    assert hour(8) < leak.raised_at <= hour(8.5)
 
 
 @pytest.mark.parametrize("mark", [327.67, 999.9, -99.9])

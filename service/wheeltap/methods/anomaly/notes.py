@@ -4,19 +4,13 @@ from functools import lru_cache
 from typing import Any
 
 from wheeltap.domain.fleet import Component
+from wheeltap.domain.levels import LEVEL_SIGNALS
+from wheeltap.domain.units import SAME
+from wheeltap.models.apu.features import FeatureLayout
 from wheeltap.models.apu.load_cycle import LOAD_SIGNALS, RESERVOIR_SIGNALS
 from wheeltap.models.apu.summaries import Summariser
 from wheeltap.models.apu.working_levels import WorkingLevels
 
-# The signals in whose unit each level is given.
-_GAUGES = ("Reservoirs", "TP3", "TP2", "H1")
-_LEVELS = {
-    "cut_in": _GAUGES,
-    "cut_out": _GAUGES,
-    "loaded_current": ("Motor_current",),
-    "idle_current": ("Motor_current",),
-    "oil_temperature": ("Oil_temperature",),
-}
 _WORTH_TELLING = 0.2  # How far a stated level is from the one shown, as a share of it.
 _CANNOT = "These signals cannot show an air leak"
 
@@ -26,7 +20,24 @@ def compressor_status(summariser: Summariser, part: Component) -> dict[str, Any]
     layout = summariser.layout
     levels = _known_levels(layout.levels, tuple(summariser.learner.stated), part)
     shows_leak = not _why_no_leak_shows(summariser) if layout.is_apu else None
-    return {"levels": levels, "can_show_leak": shows_leak}
+    return {
+        "levels": levels,
+        "can_show_leak": shows_leak,
+        "likely_units": likely_units(layout, part),
+    }
+
+
+def likely_units(layout: FeatureLayout, part: Component) -> dict[str, str]:
+    """By the operator's names, the unit of each signal that seems not to be in the one assumed.
+
+    A described unit that is converted is left out: if it is wrong, the values are in no unit.
+    """
+    return {
+        part.signal(sensor.name).name: likely
+        for ours, likely in layout.levels.mistaken
+        for sensor in layout.sensors
+        if sensor.unit == ours and part.signal(sensor.name).inward == SAME
+    }
 
 
 def compressor_notes(summariser: Summariser, part: Component) -> list[str]:
@@ -38,7 +49,7 @@ def compressor_notes(summariser: Summariser, part: Component) -> list[str]:
     for name, stated in summariser.learner.stated.items():
         shown = summariser.learner.learned().get(name, stated)
         if name != "idle_current" and abs(shown - stated) > _WORTH_TELLING * abs(stated):
-            signal = part.first_signal(_LEVELS[name])
+            signal = part.first_signal(LEVEL_SIGNALS[name])
             notes.append(
                 f"{name} is stated as {signal.shown(stated):.4g} {signal.unit}, but the readings "
                 f"show {signal.shown(shown):.4g} {signal.unit}. The stated level is used."
@@ -51,8 +62,8 @@ def _known_levels(
     levels: WorkingLevels, stated: tuple[str, ...], part: Component
 ) -> dict[str, Any]:
     known = {}
-    for name in filter(_LEVELS.__contains__, levels.known):
-        signal = part.first_signal(_LEVELS[name])
+    for name in filter(LEVEL_SIGNALS.__contains__, levels.known):
+        signal = part.first_signal(LEVEL_SIGNALS[name])
         known[name] = {
             "value": float(f"{signal.shown(getattr(levels, name)):.3g}"),
             "unit": levels.unit(signal.unit),

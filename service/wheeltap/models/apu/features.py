@@ -24,6 +24,7 @@ CYCLE: Micros = 15 * MINUTE
 
 _PART_OF_A_RUN: Micros = MINUTE  # Counted under load only.
 _HARMLESS_SIDE = 10.0  # How much further a feature may stray in a direction that harms nothing.
+_ANY_MOTOR = 0.25  # Of a compressor's tolerances, which allow for a load cycle that others lack.
 _PORTO = WorkingLevels()
 _UNITS = tuple(POSSIBLE)
 _LARGEST = 1e15  # Beyond this an unknown signal holds a sentinel, and its square would overflow.
@@ -214,6 +215,10 @@ class FeatureLayout:
             ceiling = levels.ceiling(ceilings[index], _UNITS[units[index]])
             self.headroom[index] = ceiling - self.typical[index]
         self.bounds = np.column_stack([lows, highs])[self._units[len(TERMS) :]]
+        if not self.is_compressor:
+            is_current = units == _UNITS.index(AMPERES)
+            self.tolerances[is_current] *= _ANY_MOTOR
+            self.leeway = np.where(is_current & ~self.is_spread, 1.0, self.leeway)
 
 
 def layout_of(

@@ -3,12 +3,12 @@
 import numpy as np
 
 from wheeltap.domain.arrays import Flags, Floats, Ints
-from wheeltap.domain.levels import CompressorLevels
+from wheeltap.domain.levels import CompressorLevels, likely_unit
 from wheeltap.domain.packing import State
 from wheeltap.domain.signals import AMPERES, BAR, CELSIUS
 from wheeltap.domain.state import Stateful
 from wheeltap.models.apu import level_tally as tally
-from wheeltap.models.apu.working_levels import WorkingLevels, likely_unit
+from wheeltap.models.apu.working_levels import WorkingLevels
 
 
 class LevelLearner(Stateful):

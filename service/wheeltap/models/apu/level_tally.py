@@ -4,8 +4,9 @@ import numpy as np
 
 from wheeltap.domain.arrays import Flags, Floats, Ints
 from wheeltap.domain.compiled import compiled
+from wheeltap.domain.levels import PLAUSIBLE
 from wheeltap.domain.porto import HEALTHY
-from wheeltap.domain.signals import APU_SIGNALS
+from wheeltap.domain.signals import APU_SIGNALS, BAR
 from wheeltap.domain.times import HOUR, MINUTE, SECOND
 from wheeltap.models.apu.working_levels import WorkingLevels
 
@@ -31,7 +32,7 @@ _MEANS_TO_PEAK = 600  # Few means come near the peak current, and a later leak's
 # True of any train's compressor.
 _LARGEST = 1e7  # In any unit.
 _LEAST_CHARGE = 0.4  # In MPa, the largest unit.
-_LEAST_CUT_OUT = 3.0
+_LEAST_CUT_OUT, _MOST_CUT_OUT = PLAUSIBLE[BAR]
 RUNNING_AMPS = 0.5
 _LEAST_LOADED_AMPS = 1.5
 NARROWEST_BAND = 0.04  # Of the cut-out pressure.
@@ -66,6 +67,16 @@ def _observe(table: Floats, observed: Floats, level: int, value: float) -> None:
         table[level, COUNT] = count + 1
         middle = observed[level, count // 2] + observed[level, (count + 1) // 2]
         table[level, MEDIAN] = middle / 2
+
+
+def _drop_other_units(reading: Floats, bounds: Floats) -> None:
+    """Where one gauge shows the charge in bar, those that read far higher teach nothing."""
+    in_turn = np.maximum(reading[_SEPARATOR], reading[_OUTLET])
+    for charge in (reading[_PANEL], reading[_RESERVOIRS], in_turn):
+        if _LEAST_CUT_OUT <= charge <= _MOST_CUT_OUT:
+            for gauge in (_PANEL, _RESERVOIRS, _OUTLET, _SEPARATOR):
+                if reading[gauge] > bounds[gauge, 1]:
+                    reading[gauge] = np.nan
 
 
 def _follow_peak(table: Floats, level: int, value: float, fading: float, is_mean: bool) -> None:
@@ -166,7 +177,10 @@ def _publish(memory: Floats, table: Floats, porto: Floats, is_mean: bool) -> boo
     return moved
 
 
-@compiled(_observe, _follow_peak, _follow_pressure, _end_cycle, _follow_current, _guess, _publish)
+@compiled(
+    _observe, _drop_other_units, _follow_peak, _follow_pressure, _end_cycle, _follow_current,
+    _guess, _publish,
+)  # fmt: skip
 def learn(
     times: Ints,
     raw: Floats,
@@ -199,6 +213,7 @@ def learn(
             believed = value >= bounds[role, 0] and (value <= bounds[role, 1] or may_move)
             reading[role] = value if believed else np.nan
             previous[role] = value
+        _drop_other_units(reading, bounds)
 
         # Either of these two holds the reservoir's pressure, by turns.
         in_turn = np.fmax(reading[_SEPARATOR], np.nan if is_mean else reading[_OUTLET])

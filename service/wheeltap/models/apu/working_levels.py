@@ -5,12 +5,10 @@ from dataclasses import dataclass
 from wheeltap.domain.porto import HIGHEST_FLOW, PORTO
 from wheeltap.domain.signals import AMPERES, BAR, CELSIUS, FLOW, POSSIBLE
 from wheeltap.domain.state import Stateful
-from wheeltap.domain.units import SAME, USUAL_UNITS, Conversion, conversion
+from wheeltap.domain.units import SAME, Conversion, conversion
 
 _PORTO = dict(PORTO.levels)
 
-# Where the cut-out pressure, the loaded current and the usual oil temperature of any train lie.
-_PLAUSIBLE = {BAR: (3.0, 25.0), AMPERES: (0.0, 1000.0), CELSIUS: (-70.0, 125.0)}
 _OIL_CEILINGS = (100.0, 130.0)  # Any compressor's oil stands the first, and none the second.
 _BURSTS_AT = 3.0  # Times the cut-out pressure.
 _BEYOND_A_STALL = 20.0  # Times the loaded current. A locked rotor draws about eight.
@@ -70,18 +68,3 @@ class WorkingLevels(Stateful):
     def _as_sent(self, ours: str) -> Conversion:
         unit = self.unit(ours)
         return SAME if unit == ours else (conversion(unit, ours) or SAME).inverse()
-
-
-def likely_unit(level: float, ours: str) -> str:
-    """The first of the usual units in which a compressor could have this level, or else ours.
-
-    >>> likely_unit(10.2, "bar"), likely_unit(1.02, "bar"), likely_unit(148, "°C")
-    ('bar', 'MPa', '°F')
-    """
-    low, high = _PLAUSIBLE[ours]
-    fitting = (
-        unit
-        for unit in USUAL_UNITS[ours]
-        if low <= (conversion(unit, ours) or SAME).of(level) <= high
-    )
-    return next(fitting, ours)

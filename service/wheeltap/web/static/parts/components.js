@@ -38,6 +38,12 @@ export function componentOf(alarm, train) {
 
 /** A signal's meaning, unit and limits. `known` are those that have MetroPT's names. */
 export function signalOf(name, component, known) {
+  const signal = asDescribed(name, component, known);
+  const likely = component?.likely_units ?? {};
+  return Object.hasOwn(likely, name) ? { ...signal, unit: likely[name] } : signal;
+}
+
+function asDescribed(name, component, known) {
   const described = component?.described.find((signal) => signal.name === name);
   if (!described)
     return (component?.kind !== null && known.find((s) => s.name === name)) || { name };
