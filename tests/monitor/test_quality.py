@@ -5,9 +5,24 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from tests.support.apu import PERIOD, QUICK, altered, between, during, hot_oil, hour, run, train
+from tests.support.apu import (
+    PERIOD,
+    QUICK,
+    altered,
+    between,
+    during,
+    hot_oil,
+    hour,
+    only,
+    other_machine,
+    restored,
+    run,
+    train,
+)
 from wheeltap.domain.alarms import AlarmKind
+from wheeltap.domain.batches import Readings
 from wheeltap.domain.times import HOUR, MINUTE
+from wheeltap.methods.anomaly.options import ApuConfig
 from wheeltap_sim.faults import FrozenLogger, SuddenAirLeak
 
 SOON_SILENT = replace(QUICK, silent_after=3 * HOUR)
@@ -144,3 +159,35 @@ class TestSilence:
         readings = replace(train(), maintenance=during(train(), 4, 5))
         assert run(between(readings, 0, 5), SOON_SILENT).monitor.wake_at() is None
         assert run(readings.take(~during(readings, 5, 12)), SOON_SILENT).alarms == []
+
+
+def bearings(decimals):
+    """Ten-minute means of three temperatures that warm for 16 hours a day, and then cool."""
+    times = np.arange(hour(0), hour(240), 10 * MINUTE)
+    rng = np.random.default_rng(0)
+    hours = (times - hour(0)) / HOUR % 24
+    warmth = np.where(hours < 16, 1 - np.exp(-hours), np.exp((16 - hours) / 2))
+    columns = {name: 20 + 30 * warmth + rng.normal(0, 0.4, len(times)) for name in "abc"}
+    return Readings.of(times, {name: values.round(decimals) for name, values in columns.items()})
+
+
+def test_temperatures_in_whole_degrees_that_rest_are_no_frozen_logger():
+    assert run(bearings(0), ApuConfig(window=10 * MINUTE, warmup=300)).alarms == []
+
+
+def test_a_machine_that_stands_with_every_signal_at_zero_is_no_frozen_logger():
+    readings = altered(only(other_machine(), "flow", "vibration"), 6, 12, flow=0, vibration=0)
+    assert "frozen" not in faults(run(readings))
+
+
+@pytest.mark.parametrize(("decimals", "hours"), [(2, 4), (0, 12)])
+def test_other_machinerys_logger_is_frozen_sooner_the_finer_its_readings(decimals, hours):
+    config = ApuConfig(window=10 * MINUTE, warmup=300)
+    readings = altered(bearings(decimals), 100, 130, a=45, b=45, c=45)
+    result = run(between(readings, 0, 101), config)
+    result.monitor = restored(result.monitor, config)
+    result.feed(between(readings, 101, 240))
+    (alarm,) = (each for each in result.alarms if each.details.get("fault") == "frozen")
+    assert alarm.started_at == hour(100)
+    assert alarm.raised_at <= hour(100 + hours)
+    assert result.results.alarms == run(readings, config).results.alarms

@@ -6,12 +6,14 @@ import numpy as np
 
 from wheeltap.domain.arrays import Flags, Floats, Ints
 from wheeltap.domain.compiled import compiled
+from wheeltap.domain.packing import State
 from wheeltap.domain.porto import HEALTHY
 from wheeltap.domain.state import Stateful
 from wheeltap.domain.times import HOUR, MINUTE, SECOND
 from wheeltap.models.apu.features import FeatureLayout
+from wheeltap.models.apu.stillness import Stillness
 
-# A few quiet signals can repeat for long by chance; three or more cannot.
+# A few of a compressor's signals can repeat for long by chance; three or more cannot.
 _ENOUGH_SIGNALS = 3
 _STALE_AFTER = MINUTE
 _FROZEN_AFTER = 10 * MINUTE
@@ -45,9 +47,11 @@ class ReadingScreen(Stateful):
 
     _clock: Ints
     _last: Floats = np.empty((0, 2))
+    _stillness: Stillness
 
     def __init__(self) -> None:
         self._clock = np.zeros(6, np.int64)
+        self._stillness = Stillness()
 
     def widen(self, layout: FeatureLayout) -> None:
         # A signal that has never moved is constant, not stuck: it misses no jumps until it has.
@@ -78,7 +82,13 @@ class ReadingScreen(Stateful):
             times, out.spans, raw, carried, layout.bounds, layout.is_analog, self._jumps,
             self._rests_below, self._clock, self._last, sound, out.stale, out.frozen_since,
         )  # fmt: skip
+        if not layout.is_apu:
+            out.stale[~self._stillness.is_unlikely(out.spans, raw)] = False
+            out.frozen_since[~out.stale] = np.nan
         return out
+
+    def _restore(self, state: State) -> None:
+        super()._restore({"stillness": Stillness().to_state()} | state)  # Release 0.1.0 had none.
 
 
 @compiled()
