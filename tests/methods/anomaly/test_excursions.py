@@ -88,6 +88,17 @@ def test_it_is_raised_at_once_when_the_air_is_running_out(changes):
     assert first.severity is Severity.CRITICAL
 
 
+def test_empty_reservoirs_whose_gauges_creep_upward_are_not_filling():
+    def creeping(pressure):
+        return np.linspace(3, 3.1, len(pressure))
+
+    leaking = only(train(SuddenAirLeak(hour(8))), "COMP", "TP3", "Reservoirs")
+    readings = altered(leaking, 8, 9, TP3=creeping, Reservoirs=creeping)
+    first = run(readings, replace(QUICK, confirm_after=6 * HOUR)).results.alarms[0]
+    assert first.raised_at <= hour(8) + 12 * MINUTE
+    assert "air leak" in first.summary
+
+
 def test_one_gauge_that_falls_is_not_the_air_running_out():
     readings = altered(train(), 8, 8.3, TP3=falling)
     result = run(between(readings, 0, 8.3), replace(QUICK, confirm_after=HOUR))
@@ -157,6 +168,15 @@ def test_a_fault_that_clears_keeps_its_diagnosis():
     assert alarm.ended_at
     assert "air leak at the dryer" in alarm.summary
     assert alarm.details["as_of"] <= rfc3339(hour(12))
+
+
+def test_what_follows_a_fault_is_told_while_it_lasts_and_is_not_the_last_word():
+    readings = altered(hot_oil(train(), 6, 12), 12.4, 12.7, Motor_current=lambda amps: amps * 3)
+    result = run(readings)
+    (alarm,) = result.anomalies
+    assert "Motor_current" in [change.signals[0].name for change in result.results.alarms]
+    assert alarm.ended_at
+    assert alarm.signals[0].name == "Oil_temperature"
 
 
 @pytest.mark.parametrize(

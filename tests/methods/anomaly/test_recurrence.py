@@ -77,6 +77,14 @@ def test_a_long_excursion_counts_and_is_not_said_to_have_cleared_itself():
     assert "three times in three days, once for four hours" in alarm.summary
 
 
+def test_its_evidence_is_the_symptom_that_recurs_and_not_what_followed():
+    readings = altered(with_excursions([4, 5]), at(6), at(6) + 8, **VENTING)
+    readings = altered(readings, at(6) + 8, at(6) + 8.3, Oil_temperature=240)
+    (alarm,) = recurring(run(readings, SLOW))
+    assert "drain valve has stuck" in alarm.summary
+    assert "DV_pressure" in [signal.name for signal in alarm.signals]
+
+
 def test_a_fault_that_returns_after_its_quiet_spell_needs_three_new_excursions():
     result = run(with_excursions([4, 4.1, 4.2, 10, 11, 12]), SLOW)
     assert [alarm.started_at for alarm in result.alarms] == [hour(at(4)), hour(at(10))]

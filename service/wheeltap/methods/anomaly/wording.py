@@ -52,7 +52,7 @@ _USES_MORE_AIR = {LOAD, RUN, STARTS, IDLE_LOSS}
 
 def summary(layout: FeatureLayout, comparison: FeatureComparison, part: Component) -> str:
     """The likely cause, then the strongest departures from normal."""
-    strongest = layout.features[_ranked(comparison)[0]].series
+    strongest = layout.features[_ranked(comparison)[0]]
     rising = _rising(layout, comparison)
     cause = _likely_cause(rising, strongest) if layout.is_compressor else "Unusual readings"
     return f"{cause}: {departures(layout, comparison, part)}"
@@ -178,7 +178,8 @@ def _clauses(
     return "; ".join(clauses)
 
 
-def _likely_cause(rising: set[str], strongest: str) -> str:
+def _likely_cause(rising: set[str], leading: Feature) -> str:
+    strongest = leading.series
     if "DV_pressure" in rising:
         return "Likely an air leak at the dryer, whose drain valve may be stuck open"
     if strongest == "Oil_level" or (strongest == "Oil_temperature" and strongest in rising):
@@ -189,6 +190,8 @@ def _likely_cause(rising: set[str], strongest: str) -> str:
         return "Two gauges disagree, so a sensor may be drifting or a pipe blocked"
     if rising & _USES_MORE_AIR:
         return "Likely an air leak"
+    if strongest in set(RESERVOIR_SIGNALS) - rising and leading.statistic is not Statistic.SPREAD:
+        return "The pressure is low, from an air leak or a compressor that does not deliver"
     return "Unusual compressor behaviour"
 
 

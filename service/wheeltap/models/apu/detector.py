@@ -254,7 +254,8 @@ class ApuDetector(Stateful):
         self._start_afresh(layout_of(tuple(state["judged_signals"]), self.layout.window, levels))
         # Release 0.1.0 watched nothing: each open excursion was an episode.
         is_open = state["watch"]["persistence"]["alarmed"]
-        tracker = {"is_confirmed": is_open, "snapshot": None, "pressure": None} | state["watch"]
+        unknown = dict.fromkeys(("snapshot", "typical", "pressure"))
+        tracker = {"is_confirmed": is_open} | unknown | state["watch"]
         super()._restore(state | {"watch": tracker})
 
     def _start_afresh(self, layout: FeatureLayout) -> None:

@@ -20,6 +20,8 @@ _CRITICAL_LOAD = 0.85
 _CRITICAL_SCORE = 5.0
 _SWITCH_ON = 0.1  # Of the last quarter of an hour.
 _LOW_PRESSURE = 0.8  # Of the usual pressure, which is about where a low-pressure switch is set.
+_FILLING = 0.005  # Of the usual pressure, a minute. A real fill-up is about ten times as fast.
+_FILLING_WITHIN = 10 * MINUTE
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -79,6 +81,8 @@ class EpisodeTracker(Stateful):
     # Of suspect windows that are not yet an episode. An open episode is the last in `feedback`.
     _suspect_signature: Annotated[Signature | None, StoredAs("suspicion")] = None
     _snapshot: Snapshot | None = None
+    _typical: Snapshot | None = None
+    """The last snapshot that showed the main symptom. It stands for an excursion that is over."""
     _reported_score: float = 0.0
     _critical: Annotated[bool, StoredAs("grave")] = False
     _compared_at: Micros = 0
@@ -152,25 +156,28 @@ class EpisodeTracker(Stateful):
         for case in self.feedback.cases:
             case.signature = case.signature.widened(width)
         self._suspect_signature = self._suspect_signature and self._suspect_signature.widened(width)
-        if self._snapshot:
-            self._snapshot.widen(width)
+        for snapshot in filter(None, (self._snapshot, self._typical)):
+            snapshot.widen(width)
 
     def _close(self, known_at: Micros, *, has_cleared: bool) -> None:
         if has_cleared and (excursion := self._excursion(known_at)):
             self._cleared.append(excursion)
         if self.is_confirmed:
+            # A repair may look stranger than the fault did, as when the air is let out for it.
+            if self._typical and self._snapshot and self._typical.as_of < self._snapshot.as_of:
+                self._report(self._typical, known_at)
             self._changes.append(AllClear(self.persistence.ended_at, known_at))
         self.persistence.clear()
         self.is_confirmed = False
         self._suspect_signature = None
         self._snapshot = None
+        self._typical = None
         self._reported_score = 0.0
         self._critical = False
         self._pressure = None
 
     def _excursion(self, known_at: Micros) -> Excursion | None:
-        signature = self.feedback.cases[-1].signature if self.is_confirmed else None
-        signature = signature or self._suspect_signature
+        signature = self._signature
         if signature is None or self._snapshot is None:
             return None
         return Excursion(
@@ -181,8 +188,12 @@ class EpisodeTracker(Stateful):
             self._reported_score,
             signature.main_symptom(self._layout),
             self._layout,
-            self._snapshot,
+            self._typical or self._snapshot,
         )
+
+    @property
+    def _signature(self) -> Signature | None:
+        return self.feedback.cases[-1].signature if self.is_confirmed else self._suspect_signature
 
     def _can_skip_comparison(self, start: Micros, score: float) -> bool:
         """Comparing costs several times as much as scoring, so a settled episode is sampled."""
@@ -201,14 +212,13 @@ class EpisodeTracker(Stateful):
         self._critical |= is_running_out or _is_severe(self._layout, score, seen)
         snapshot = self._snapshot
         if snapshot is None or is_running_out or not snapshot.is_easing(score):
-            snapshot = Snapshot(persistence.ended_at, seen, self._reported_score)
-            self._snapshot = snapshot
+            snapshot = self._take_snapshot(seen, self._reported_score)
         if persistence.alarmed and (is_running_out or persistence.lasted >= self.delays.to_confirm):
             self.feedback.add(AnomalyCase(persistence.started_at, signature))
             self._suspect_signature = None
             self.is_confirmed = True
             self._compared_at = start
-            self._report(snapshot)
+            self._report(snapshot, persistence.ended_at)
 
     def _follow(self, start: Micros, score: float, seen: FeatureComparison) -> None:
         self._compared_at = start
@@ -223,13 +233,18 @@ class EpisodeTracker(Stateful):
         ):
             self._reported_score = max(score, self._reported_score)
             self._critical |= is_critical
-            self._snapshot = Snapshot(self.persistence.ended_at, seen, score)
-            self._report(self._snapshot)
+            self._report(self._take_snapshot(seen, score), self.persistence.ended_at)
 
-    def _report(self, snapshot: Snapshot) -> None:
+    def _take_snapshot(self, seen: FeatureComparison, peak: float) -> Snapshot:
+        self._snapshot = Snapshot(self.persistence.ended_at, seen, peak)
+        if self._signature and self._signature.is_shown_by(self._layout, seen):
+            self._typical = replace(self._snapshot)
+        return self._snapshot
+
+    def _report(self, snapshot: Snapshot, known_at: Micros) -> None:
         anomaly = Anomaly(
             self.persistence.started_at,
-            self.persistence.ended_at,
+            known_at,
             self._reported_score,
             self._critical,
             self._layout,
@@ -248,7 +263,8 @@ class EpisodeTracker(Stateful):
             return True
         if before is None or self._pressure is None:
             return False
-        return self._pressure <= min(before, _LOW_PRESSURE * usual)
+        rise = _FILLING * usual * min(self._layout.window, _FILLING_WITHIN) / MINUTE
+        return self._pressure <= min(before + rise, _LOW_PRESSURE * usual)
 
 
 def _reservoir_pressure(

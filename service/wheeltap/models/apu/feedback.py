@@ -86,6 +86,13 @@ class Signature(Stateful):
         specific = [name for name, pull in pulls.items() if name != AIR_USE and pull >= _MAIN]
         return max(specific, key=pulls.__getitem__, default=AIR_USE)
 
+    def is_shown_by(self, layout: FeatureLayout, window: FeatureComparison) -> bool:
+        """Whether the main symptom is anomalous in this window, and in the same direction."""
+        symptom = self.main_symptom(layout)
+        pulls = np.where([each == symptom for each in layout.symptoms], self.table[_PULL], 0)
+        is_alike = (window.observed - window.expected) * pulls[np.abs(pulls).argmax()] > 0
+        return bool((is_alike & (pulls != 0) & (window.strengths >= 1)).any())
+
     def limit(self, low: Points, high: Points) -> tuple[int, float, float] | None:
         """The leading feature, its usual value, and the value from which this fault is back.
 
