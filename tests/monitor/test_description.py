@@ -172,6 +172,16 @@ def test_an_edit_restarts_only_the_component_that_it_changes(old, new, restarted
     assert [name for name, phase in phases(train).items() if phase != "monitoring"] == restarted
 
 
+def test_a_component_that_gains_another_ones_signal_is_not_taken_for_warm():
+    logged = as_the_operator_logs(sound())
+    columns = dict(zip(logged.signals, logged.values, strict=True))
+    train = Train(config_of())
+    train.send(Readings.of(logged.times, columns | {"Axle 2": columns["Axle 1"][::-1]}))
+    assert phases(train) == dict.fromkeys(("air", "axles", "other"), "monitoring")
+    train.config = config_of(FLEET.replace(AXLES, AXLES + 'signals."Axle 2" = {}\n'))
+    assert phases(train.restart()) == {"air": "monitoring"}
+
+
 def test_a_first_description_keeps_a_warm_compressor_warm():
     train = Train().send(between(leaking(), START, LEAK_START))
     train.config = config_of(f"[classes.emu.components.air]\n{KIND}")

@@ -179,12 +179,11 @@ class ComponentSet(Stateful):
     def _restore(self, state: State) -> None:
         super()._restore(state)
         is_edited = state["description"] != self._config.fleet.digest
-        for described, saved in state["monitors"]:
-            component = old = Component.from_state(described)
-            new = None
-            if is_edited:
-                signals = tuple(saved["buffer"]["signals"])
-                new = successor(old, signals, self._config.fleet, self._class)
+        stored = {Component.from_state(described): saved for described, saved in state["monitors"]}
+        heard = {part: saved["buffer"]["signals"] for part, saved in stored.items()}
+        for old, saved in stored.items():
+            component = old
+            new = successor(old, heard, self._config.fleet, self._class) if is_edited else None
             if new and new.key not in self._by_key:
                 component = replace(new, key=old.key, routed_as=new.key, tag=old.tag)
             monitor = ComponentMonitor.from_state(

@@ -181,12 +181,20 @@ def _by_default(
 
 
 def successor(
-    old: Component, inner_names: tuple[str, ...], fleet: FleetDescription, train_class: TrainClass
+    old: Component,
+    heard: dict[Component, list[str]],
+    fleet: FleetDescription,
+    train_class: TrainClass,
 ) -> Component | None:
-    """The component that, under an edited description, is given just what `old` learned from."""
-    signals = [old.signal(name) for name in inner_names]
-    given = {(s.name, name, s.inward) for s, name in zip(signals, inner_names, strict=True)}
-    for route in routing_of(fleet, train_class, old.tag, tuple(s.name for s in signals)).routes:
+    """The component that, under an edited description, is given just what `old` learned from.
+
+    `heard` has the signals of all the train's components, since an edit may move one to another.
+    """
+    given = {(old.signal(name).name, name, old.signal(name).inward) for name in heard[old]}
+    headers = dict.fromkeys(
+        part.signal(name).name for part in heard if part.tag == old.tag for name in heard[part]
+    )
+    for route in routing_of(fleet, train_class, old.tag, tuple(headers)).routes:
         new = route.component
         is_alike = (new.kind, new.levels) == (old.kind, old.levels)
         is_fed_alike = {column[:3] for column in route.columns} == given
