@@ -63,8 +63,8 @@ def test_levels_are_stated_in_the_signals_units():
         (AIR + PRESSURE + "signals.X = { high = nan }", f"{AT}.signals.X.high: nan must be a"),
         (AIR + PRESSURE + "signals.A.1 = {}", 'needs quotes, like signals."A.1"'),
         (AIR + PRESSURE + "sensitivity = 0", f"{AT}.sensitivity: it must be from 0.1 to 10"),
-        (AIR + PRESSURE + "levels = { cut_in = 9, cut_out = 8 }", f"{AT}.levels: cut_in must be"),
-        (AIR + PRESSURE + "levels = { cut_in = 0 }", f"{AT}.levels: cut_in must be above 0"),
+        (AIR + PRESSURE + "levels = { cut_in = 900, cut_out = 800 }", f"{AT}.levels: cut_in must"),
+        (AIR + PRESSURE + "levels = { cut_in = 0 }", f"{AT}.levels.cut_in: no compressor works"),
         (AIR + "signals.X = {}", f"{AT}: none of its signals has a role"),
         (AIR.replace("compressor", "door"), f"{AT}.kind: there is no kind 'door'"),
         (f"[{AT}]\n{PRESSURE}", f'{AT}.signals.P.role: only a component with kind = "compressor"'),
@@ -89,3 +89,22 @@ def test_a_level_is_in_the_unit_of_whichever_gauge_there_is(gauge):
         levels.cut_out = 900
     """).classes
     assert train_class.components[0].levels == (("cut_out", 9.0),)
+
+
+@pytest.mark.parametrize(
+    ("lines", "words"),
+    [
+        ("levels.cut_out = 9", "air.levels.cut_out: no compressor works at 9 kPa; .* 300 to 2500"),
+        ("levels.oil_temperature = 180", "oil_temperature: no compressor works at 180 °C"),
+        ("[classes.emu.components.AIR]", "AIR: rows could not tell it from air"),
+        ("[classes.emu.components.b]\nsignals.P.unit = 'bar'", "b.signals: P is in bar here, but"),
+    ],
+)
+def test_entries_that_cannot_all_be_true_are_refused(lines, words):
+    with pytest.raises(BadInputError, match=words):
+        read_fleet(f"""
+            [classes.emu.components.air]
+            kind = "compressor"
+            signals.P = {{ role = "reservoir_pressure", unit = "kPa" }}
+            {lines}
+        """)

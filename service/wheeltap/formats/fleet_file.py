@@ -7,10 +7,10 @@ from wheeltap.domain.description import Code, FleetDescription, TrainClass, matc
 from wheeltap.domain.errors import BadInputError
 from wheeltap.domain.fleet import COMPRESSOR, ROLE_OF, ROLES, Component, DescribedSignal
 from wheeltap.domain.headers import loosely, names_and_units
-from wheeltap.domain.levels import LEVEL_SIGNALS, CompressorLevels
+from wheeltap.domain.levels import LEVEL_SIGNALS, PLAUSIBLE, CompressorLevels
 from wheeltap.domain.names import folded
 from wheeltap.domain.signals import APU_SIGNALS
-from wheeltap.domain.units import USUAL_UNITS, between, conversion, is_measure, split_unit
+from wheeltap.domain.units import USUAL_UNITS, are_same, between, conversion, is_measure, split_unit
 from wheeltap.formats.toml_tables import Entry, suggestion, toml_key
 
 _SENSITIVITIES = (0.1, 10.0)
@@ -70,10 +70,25 @@ def _class(name: str, entry: Entry) -> TrainClass:
     if not trains:
         raise entry["trains"].wrong('it names no train; ["*"] stands for all')
     sensitivity = _sensitivity(entry["sensitivity"], 1.0)
-    parts = entry["components"].named("component")
-    components = tuple(_component(*part, sensitivity) for part in parts)
+    components: tuple[Component, ...] = ()
+    for part_name, part in entry["components"].named("component"):
+        component = _component(part_name, part, sensitivity)
+        for earlier in components:
+            _check_against(earlier, component, part)
+        components += (component,)
     labels = dict(_label(*label) for label in entry["labels"].named("label"))
     return TrainClass(name, trains, labels, components, sensitivity, entry["ignore"].texts())
+
+
+def _check_against(earlier: Component, component: Component, entry: Entry) -> None:
+    if loosely(component.name) == loosely(earlier.name):
+        raise entry.wrong(f"rows could not tell it from {earlier.name}; give it another name")
+    units = {loosely(signal.name): signal.unit for signal in earlier.signals}
+    for signal in component.signals:
+        unit = units.get(loosely(signal.name))
+        if unit and signal.unit and not are_same(unit, signal.unit):
+            why = f"{signal.name} is in {signal.unit} here, but in {unit} in {earlier.name}"
+            raise entry["signals"].wrong(f"{why}; give both the unit of your files")
 
 
 def _label(name: str, entry: Entry) -> tuple[str, str]:
@@ -170,11 +185,18 @@ def _levels(
     if entry.value and kind is None:
         raise entry.wrong('only a component with kind = "compressor" has levels')
     part = Component(signals=tuple(signals))
-    levels = {
-        name: part.first_signal(inner_names).inward.of(stated)
-        for name, inner_names in LEVEL_SIGNALS.items()
-        if (stated := entry[name].number()) is not None
-    }
+    levels = {}
+    for name, inner_names in LEVEL_SIGNALS.items():
+        if (stated := entry[name].number()) is None:
+            continue
+        signal = part.first_signal(inner_names)
+        least, most = map(signal.shown, PLAUSIBLE[APU_SIGNALS[signal.inner_name].unit])
+        if not least <= stated <= most:
+            why = f"no compressor works at {stated:g} {signal.unit}"
+            raise entry[name].wrong(
+                f"{why}; it must be from {least:.5g} to {most:.5g} {signal.unit}"
+            )
+        levels[name] = signal.inward.of(stated)
     try:
         CompressorLevels(**levels)
     except BadInputError as error:
