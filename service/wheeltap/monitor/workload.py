@@ -7,6 +7,7 @@ import numpy as np
 
 from wheeltap.domain.arrays import Floats, Ints
 from wheeltap.domain.compiled import compiled
+from wheeltap.domain.signals import BAR
 from wheeltap.domain.state import Stateful
 from wheeltap.domain.times import DAY, HOUR, rfc3339
 from wheeltap.models.apu.features import IDLE_LOSS, LOAD, TERMS
@@ -31,7 +32,8 @@ class DailyWorkload(Stateful):
         self._days = np.zeros((_DAYS_KEPT, 5))
 
     def add(self, summaries: Summaries) -> None:
-        _add_windows(summaries.starts, summaries.sums, self._days)
+        one_bar = summaries.layout.levels.as_sent(BAR).scale
+        _add_windows(summaries.starts, summaries.sums, one_bar, self._days)
 
     def figures(self) -> list[dict[str, Any]]:
         """Oldest first. The idle loss is in bar a minute."""
@@ -52,7 +54,7 @@ def _date(day: float) -> str:
 
 
 @compiled()
-def _add_windows(starts: Ints, sums: Floats, days: Floats) -> None:
+def _add_windows(starts: Ints, sums: Floats, one_bar: float, days: Floats) -> None:
     """One at a time, so that no sum depends on where a batch was cut."""
     today = days[-1]
     for window in range(len(starts)):
@@ -71,4 +73,4 @@ def _add_windows(starts: Ints, sums: Floats, days: Floats) -> None:
         lost = loss[WEIGHT] * loss[ORIGIN] + loss[MOMENT]
         if lost >= 0:  # Pressure that rises meanwhile is another compressor's work.
             today[_IDLE] += loss[WEIGHT]
-            today[_LOST] += lost
+            today[_LOST] += lost / one_bar

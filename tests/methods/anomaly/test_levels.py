@@ -228,6 +228,13 @@ def test_a_motor_without_a_load_cycle_is_not_given_a_compressors_leeway(amps, al
     assert [alarm.summary.split(":")[0] for alarm in found] == ["Unusual readings"] * alarms
 
 
+def test_hourly_means_of_a_current_keep_a_compressors_leeway(public_data):
+    """They cannot show a load cycle, so its absence says nothing."""
+    amps = only(recorded(public_data / "apu" / "spring-hourly.csv"), "Motor_current")
+    alarms = run(amps, ApuConfig(window=HOUR, warmup=600)).alarms
+    assert 0 < sum(alarm.kind is AlarmKind.APU_ANOMALY for alarm in alarms) <= 25
+
+
 def off_duty(readings, rows):
     """The unit rests at these rows, while another keeps the reservoirs charged."""
     resting = {"TP2": 0.0, "DV_pressure": 0.0, "Motor_current": 0.0, "COMP": 1.0}
@@ -299,6 +306,8 @@ def test_a_unit_that_was_not_given_is_named_and_the_leak_is_still_found(
     assert leak.raised_at == run(leaking).alarms[0].raised_at
     assert (" bar" in leak.summary) == (signals != PRESSURES)
     assert result.monitor.status()["likely_units"] == dict.fromkeys(signals, unit)
+    (*_, day), (*_, in_bar) = (each.monitor.status()["daily"] for each in (result, run(leaking)))
+    assert day["idle_loss"] == pytest.approx(in_bar["idle_loss"], rel=0.1)
 
 
 @pytest.mark.parametrize(("gauge", "scale"), [("Reservoirs", 100), ("TP2", 14.5), ("H1", 1000)])

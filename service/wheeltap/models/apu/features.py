@@ -22,6 +22,9 @@ Points: TypeAlias = NDArray[np.float32]
 CYCLE: Micros = 15 * MINUTE
 """About one load cycle of a healthy compressor."""
 
+SHOWS_CYCLES: Micros = 2 * MINUTE
+"""Readings further apart than this are means, in which no single cycle can be seen."""
+
 _PART_OF_A_RUN: Micros = MINUTE  # Counted under load only.
 _HARMLESS_SIDE = 10.0  # How much further a feature may stray in a direction that harms nothing.
 _ANY_MOTOR = 0.25  # Of a compressor's tolerances, which allow for a load cycle that others lack.
@@ -215,7 +218,7 @@ class FeatureLayout:
             ceiling = levels.ceiling(ceilings[index], _UNITS[units[index]])
             self.headroom[index] = ceiling - self.typical[index]
         self.bounds = np.column_stack([lows, highs])[self._units[len(TERMS) :]]
-        if not self.is_compressor:
+        if not self.is_compressor and self.window <= SHOWS_CYCLES:
             is_current = units == _UNITS.index(AMPERES)
             self.tolerances[is_current] *= _ANY_MOTOR
             self.leeway = np.where(is_current & ~self.is_spread, 1.0, self.leeway)

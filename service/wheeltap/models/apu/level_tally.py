@@ -8,6 +8,7 @@ from wheeltap.domain.levels import PLAUSIBLE
 from wheeltap.domain.porto import HEALTHY
 from wheeltap.domain.signals import APU_SIGNALS, BAR
 from wheeltap.domain.times import HOUR, MINUTE, SECOND
+from wheeltap.models.apu.features import SHOWS_CYCLES
 from wheeltap.models.apu.working_levels import WorkingLevels
 
 NAMES = ("cut_in", "cut_out", "loaded_current", "idle_current", "oil_temperature", "highest_flow")
@@ -25,7 +26,6 @@ _LEARNED_STEP = 0.02  # A level is published again when it has moved by this sha
 _GUESSED_STEP = 0.1  # and a guess by this one,
 _PUBLISHED_EVERY = MINUTE  # but no more often than this.
 _SAMPLED_EVERY = 20 * MINUTE
-_SHOWS_CYCLES = 2 * MINUTE  # Readings further apart are means over a cycle.
 _PEAKS_FADE_IN = 12 * HOUR
 _MEANS_TO_PEAK = 600  # Few means come near the peak current, and a later leak's would pass it.
 
@@ -201,7 +201,7 @@ def learn(
         if serviced[row] or now == memory[_TIME]:  # The row that was last returned comes again.
             continue
         step = now - memory[_TIME] if memory[_TIME] else 0.0
-        is_mean = min(step, memory[_STEP]) > _SHOWS_CYCLES
+        is_mean = min(step, memory[_STEP]) > SHOWS_CYCLES
         memory[READS_MEANS] = is_mean
         memory[MEANS_SEEN] += is_mean
         memory[_TIME] = now
@@ -221,17 +221,17 @@ def learn(
         at_reservoir = pressure == pressure and not pressure < in_turn / 3
         pressure = pressure if at_reservoir else in_turn
         amps = reading[_AMPS]
-        fading = 1.0 if is_mean else 1 - min(step, _SHOWS_CYCLES) / _PEAKS_FADE_IN
+        fading = 1.0 if is_mean else 1 - min(step, SHOWS_CYCLES) / _PEAKS_FADE_IN
         _follow_peak(table, CUT_OUT, pressure, fading, is_mean)
         if not is_mean or memory[MEANS_SEEN] <= _MEANS_TO_PEAK:
             _follow_peak(table, LOADED, amps, fading, is_mean)
         _follow_peak(table, _OIL, reading[_DEGREES], fading, is_mean)
         _follow_peak(table, _FLOW, reading[_AIR], fading, is_mean)
 
-        if step > _SHOWS_CYCLES:
+        if step > SHOWS_CYCLES:
             memory[_RISING] = memory[_TROUGH_AT] = memory[_CREST] = memory[_IDLE_DUE] = 0
             memory[_RUN_FOR] = memory[_RUN_READINGS] = memory[_RUN_CHARGE] = 0
-        if step > _SHOWS_CYCLES or step == 0:
+        if step > SHOWS_CYCLES or step == 0:
             memory[_LOWEST] = np.inf
         elif amps == amps:
             _follow_current(memory, table, observed, amps, step)

@@ -10,7 +10,7 @@ from wheeltap.domain.packing import State
 from wheeltap.domain.state import Stateful
 from wheeltap.domain.times import HOUR, MINUTE, SECOND
 from wheeltap.models.apu.air_delivery import AirDelivery
-from wheeltap.models.apu.features import FeatureLayout
+from wheeltap.models.apu.features import SHOWS_CYCLES, FeatureLayout
 from wheeltap.models.apu.level_tally import RUNNING_AMPS
 
 LOAD_SIGNALS = ("TP2", "DV_eletric", "COMP", "MPG", "H1", "Motor_current")
@@ -32,9 +32,7 @@ _LONGEST_FILL = 45 * MINUTE
 LONGEST_RUN = 30 * MINUTE
 """A run under load is counted up to here; beyond, it tells nothing new."""
 
-# A reading up to the first span is an instant. Up to the second, single cycles can be seen.
-_INSTANT = 30 * SECOND
-_SHOWS_CYCLES = 2 * MINUTE
+_INSTANT = 30 * SECOND  # A reading of up to this span is no mean.
 COARSE = 10 * MINUTE
 """A reading of this span is a mean, and beside a gap it may stand for a few seconds only."""
 
@@ -79,7 +77,7 @@ class Thresholds(NamedTuple):
             turning=0.68 * levels.loaded_current,
             unloaded=levels.idle_current + 0.12 * step,
             loaded=levels.idle_current + 0.67 * step,
-            unproven_span=0.0 if layout.is_compressor else float(_SHOWS_CYCLES),
+            unproven_span=0.0 if layout.is_compressor else float(SHOWS_CYCLES),
         )
 
 
@@ -225,11 +223,11 @@ def _write_terms(
     panel = reading[_TP3]
     starting = loaded and memory[_RUN_SO_FAR] == 0
     memory[_RUN_SO_FAR] = min(memory[_RUN_SO_FAR] + span, LONGEST_RUN) if loaded else 0.0
-    seen = span <= _SHOWS_CYCLES and not np.isnan(load)
+    seen = span <= SHOWS_CYCLES and not np.isnan(load)
     idle_bar = pressure if seen and load < 0.1 else np.nan
     # A rise that goes on for a while is another compressor's work, and no negative loss.
     recent = _either(memory[_RECENT_BAR], idle_bar)
-    memory[_RECENT_BAR] = recent + (idle_bar - recent) * (span / _SHOWS_CYCLES)
+    memory[_RECENT_BAR] = recent + (idle_bar - recent) * (span / SHOWS_CYCLES)
     is_fed = idle_bar - recent > at.rising
     sealed = reading[_H1] > at.pressurised  # The separator holds air only while unloaded.
     working = span <= _INSTANT and loaded and not starting

@@ -41,7 +41,7 @@ class WorkingLevels(Stateful):
             return self.loaded_current / _PORTO["loaded_current"]
         if unit == FLOW:
             return self.highest_flow / HIGHEST_FLOW
-        return self._as_sent(unit).scale
+        return self.as_sent(unit).scale
 
     def like(self, value: float, unit: str) -> float:
         """What a value on the Porto unit amounts to here."""
@@ -53,18 +53,19 @@ class WorkingLevels(Stateful):
         """Likewise for a ceiling."""
         if unit != CELSIUS:
             return self.like(value, unit)
-        lowest, highest = map(self._as_sent(unit).of, _OIL_CEILINGS)
+        lowest, highest = map(self.as_sent(unit).of, _OIL_CEILINGS)
         return min(max(self.like(value, unit), lowest), max(highest, self.oil_temperature + 1))
 
     def possible(self, unit: str) -> tuple[float, float]:
         """The range of what a working sensor can report on this compressor."""
-        low, high = map(self._as_sent(unit).of, POSSIBLE[unit])
+        low, high = map(self.as_sent(unit).of, POSSIBLE[unit])
         if unit == BAR and "cut_out" in self.known:
             high = min(high, _BURSTS_AT * self.cut_out)
         if unit == AMPERES and "loaded_current" in self.known:
             high = min(high, _BEYOND_A_STALL * self.loaded_current)
         return low, high
 
-    def _as_sent(self, ours: str) -> Conversion:
+    def as_sent(self, ours: str) -> Conversion:
+        """From our unit to the one that the readings seem to be in."""
         unit = self.unit(ours)
         return SAME if unit == ours else (conversion(unit, ours) or SAME).inverse()
