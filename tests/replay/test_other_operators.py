@@ -79,3 +79,10 @@ def test_a_hot_axle_bearing_is_raised(leak, saved):
     bearing = np.random.default_rng(0).normal(60, 1.5, len(leak)) + 59 * (leak.times >= ONSET)
     alarm = only_alarm(replay(saved(healthy(leak) | {"axle_bearing": bearing})))
     assert (alarm.component, alarm.signals[0].name) == ("other", "axle_bearing")
+
+
+def test_the_report_labels_a_chart_with_the_unit_that_its_values_are_in(leak, saved):
+    result = replay(saved({"Reservoirs": 100 * leak.column("Reservoirs")}), keep_history=True)
+    page = result.to_html()
+    assert "reservoir pressure (kPa)" in page
+    assert "reservoir pressure (bar)" not in page
