@@ -1,5 +1,7 @@
 """The `wheeltap` command. Each subcommand imports what it needs only when it runs."""
 
+import atexit
+import gc
 import sys
 from importlib.metadata import version
 from typing import Annotated
@@ -49,7 +51,14 @@ def _build(arguments: list[str]) -> typer.Typer:
     return app
 
 
+def _collect_garbage_seldom() -> None:
+    """The libraries and a fleet are millions of lasting objects, which each collection walks."""
+    gc.set_threshold(50_000, 20, 100)
+    atexit.register(gc.freeze)  # Spares the collections that Python makes as it exits.
+
+
 def main() -> None:
+    _collect_garbage_seldom()
     try:
         _build(sys.argv[1:])(prog_name="wheeltap")
     except (WheeltapError, OSError) as error:

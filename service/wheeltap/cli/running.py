@@ -48,13 +48,7 @@ def run_until_stopped(main: Callable[[], Coroutine[Any, Any, None]]) -> None:
         if not task.cancelled():
             task.result()
 
-    _collect_garbage_seldom()
+    gc.freeze()  # A full collection would stall every request.
     # The models' matrices are small; more threads would only spin.
     with threadpool_limits(1):
         uvloop.run(run())
-
-
-def _collect_garbage_seldom() -> None:
-    # A fleet is millions of long-lived objects, and a full collection would stall every request.
-    gc.freeze()
-    gc.set_threshold(50_000, 20, 100)
