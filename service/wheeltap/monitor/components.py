@@ -101,6 +101,8 @@ class ComponentSet(Stateful):
 
     def unheard(self, parts: list[dict[str, Any]]) -> list[str]:
         """A note on the described signals that have not come, as when a name is misspelt."""
+        if not self._class.components:
+            return []
         heard = {
             signal["name"]
             for part in parts
@@ -142,13 +144,10 @@ class ComponentSet(Stateful):
         parts = [each.status() for each in self._by_key.values()]
         first = parts[0] if parts else self._new_monitor(Component()).status()
         scores = [part["score"] for part in parts if part["score"] is not None]
-        values = [
-            self._other_values,
-            *(
-                each.for_the_train(part["values"])
-                for each, part in zip(self.all, parts, strict=True)
-            ),
-        ]
+        values = dict(self._other_values)
+        for each, part in zip(self._by_key.values(), parts, strict=True):
+            for name, count in each.for_the_train(part["values"]).items():
+                values[name] += count
         return {key: first[key] for key in ("phase", "warmup", "drift", "normal_bands")} | {
             "score": max(scores, default=None),
             "signals": list(dict.fromkeys(name for part in parts for name in part["signals"])),
@@ -159,7 +158,7 @@ class ComponentSet(Stateful):
             ]
             + self.unheard(parts),
             "held": sum(each.held_rows for each in self._by_key.values()),
-            "values": {name: sum(each[name] for each in values) for name in _VALUE_COUNTS},
+            "values": values,
             "components": parts,
         }
 

@@ -45,7 +45,7 @@ class Coverage(Stateful):
 
     @property
     def pending(self) -> int:
-        return int(self._counts.sum())
+        return sum(self._counts.ravel().tolist())  # Quicker than numpy for so few.
 
     def add(self, readings: Readings) -> None:
         """Times must not go back, and each call's signals must begin with those of the last."""

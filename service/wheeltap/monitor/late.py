@@ -53,7 +53,7 @@ class LateValues(Stateful):
 
     @property
     def pending(self) -> int:
-        return int(self._counts.sum())
+        return int(self._counts.sum()) if len(self._counts) else 0
 
     def due_at(self) -> Micros | None:
         if not len(self._starts):

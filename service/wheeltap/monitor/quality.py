@@ -84,11 +84,11 @@ class QualityAlarms(Stateful):
         """Each change, with the time at which it became known."""
         sums = summaries.sums[:, len(TERMS) :]
         windows = summaries.windows
-        suspect = (sums[:, :, tally.COUNT] == 0) | (sums[:, :, tally.REFUSED] > 0)
         at_rest = not (self._ongoing or self._retired or self.episodes[FROZEN].is_open)
         changes = self._inspect_units(summaries)
-        if at_rest and not suspect.any() and not windows[:, tally.FROZEN].any():
+        if at_rest and tally.are_sound(windows, summaries.sums, len(TERMS)):
             return changes
+        suspect = (sums[:, :, tally.COUNT] == 0) | (sums[:, :, tally.REFUSED] > 0)
         rows = zip(summaries.starts.tolist(), windows.tolist(), strict=True)
         for row, (start, window) in enumerate(rows):
             end = start + summaries.layout.window

@@ -119,41 +119,50 @@ def _has_blanks(column: pl.Series) -> bool:
     return column.has_nulls() or not str(column.min()).strip()
 
 
-@compiled()
+def _add_digits(block: Bytes, at: np.uint64, whole: int) -> tuple[int, int, np.uint64]:
+    """`whole` followed by the digits at this place, their count, and the place after them."""
+    digits = 0
+    while _ZERO <= block[at] <= _NINE:
+        whole = 10 * whole + np.int64(block[at] - _ZERO)  # type: ignore[assignment]
+        digits += 1
+        at += np.uint64(1)
+    return whole, digits, at
+
+
+@compiled(_add_digits)
 def scan(block: Bytes, separator: int, point: int, rows: Ints, values: Floats, text: Bytes) -> int:
     """Put each number of column `c` in `values[rows[c]]`, and the cells of columns whose row is -1
     in `text`, one a line. Returns the length of that text, or -1 unless every line is whole and
     every number is a short decimal.
     """
-    at = written = 0
+    if not len(block) or block[-1] != _LINE_END:  # That ends every loop below within the block.
+        return -1
+    one = np.uint64(1)  # An unsigned index is not checked for being negative.
+    at = written = np.uint64(0)
     for line in range(values.shape[1]):
+        if at == len(block):
+            return -1
         for column in range(len(rows)):
-            start = at
-            while at < len(block) and block[at] != separator and block[at] != _LINE_END:
-                at += 1
-            if at == len(block) or (block[at] == _LINE_END) != (column == len(rows) - 1):
-                return -1
             if rows[column] < 0:
-                for place in range(start, at):
-                    text[written + place - start] = block[place]
-                written += at - start + 1
-                text[written - 1] = _LINE_END
+                while block[at] != separator and block[at] != _LINE_END:
+                    text[written] = block[at]
+                    written += one
+                    at += one
+                text[written] = _LINE_END
+                written += one
             else:
-                sign = -1.0 if block[start] == _MINUS else 1.0
-                whole = 0
-                digits = 0
-                before_point = -1
-                for place in range(start + (sign < 0), at):
-                    if _ZERO <= block[place] <= _NINE and digits < _MOST_DIGITS:
-                        whole = 10 * whole + int(block[place] - _ZERO)
-                        digits = digits + 1
-                    elif block[place] == point and digits and before_point < 0:
-                        before_point = digits
-                    else:
-                        return -1
-                if digits == 0 or before_point == digits:
+                is_negative = block[at] == _MINUS
+                at += np.uint64(is_negative)
+                whole, digits, at = _add_digits(block, at, 0)
+                decimals = 0
+                if digits and block[at] == point and point != separator:
+                    whole, decimals, at = _add_digits(block, at + one, whole)
+                    digits *= decimals > 0
+                if digits == 0 or digits + decimals > _MOST_DIGITS:
                     return -1
-                decimals = 0 if before_point < 0 else digits - before_point
-                values[rows[column], line] = sign * whole / _POWERS_OF_TEN[decimals]
-            at += 1
-    return written if at == len(block) else -1
+                size = whole / _POWERS_OF_TEN[decimals]
+                values[rows[column], line] = -size if is_negative else size
+            if block[at] != (_LINE_END if column == len(rows) - 1 else separator):
+                return -1
+            at += one
+    return int(np.int64(written)) if at == len(block) else -1

@@ -270,7 +270,7 @@ class Summariser(Stateful):
         frozen_since = screened.frozen_since
         tally.tally_windows(edges, spans, live, judged, restarts, serviced, frozen_since, windows)
         tally.tally_series(edges, spans, live, judged, raw, series, sums)
-        if excuses:
+        if excuses and screened.after_gap.any():
             coarse_gaps = screened.after_gap & (spans >= COARSE)
             _excuse_before_gaps(layout, windows, sums, edges, coarse_gaps, self._cycle.venting)
         if self._medians:

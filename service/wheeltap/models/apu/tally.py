@@ -131,3 +131,15 @@ def describe(
                         trailing[feature, _HELD] = 0
                 value = trailing[feature, _LEVEL] if trailing[feature, _HELD] >= memory else np.nan
             points[window, feature] = value
+
+
+@compiled()
+def are_sound(windows: Floats, sums: Floats, terms: int) -> bool:
+    """Whether the logger never froze, and each signal had values, of which none was refused."""
+    for window in range(len(windows)):
+        if windows[window, FROZEN]:
+            return False
+        for signal in range(terms, sums.shape[1]):
+            if sums[window, signal, COUNT] == 0 or sums[window, signal, REFUSED] > 0:
+                return False
+    return True
