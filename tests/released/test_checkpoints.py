@@ -46,7 +46,6 @@ def models_of(release):
 def restored(case):
     release, _, owner = case.split("/")
     options = json.loads(CASES[case]["expected.json"])["apu_options"]
-    options["confirm_after"] = 0  # The quickness of release 0.1.0.
     return Monitor(owner, options, models_of(release), CASES[case]["checkpoint"])
 
 

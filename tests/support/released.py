@@ -116,7 +116,7 @@ class Monitor:
     """One train's monitor, with its checkpoints and log records as the bytes that are stored."""
 
     def __init__(self, train_id, apu_options, models, checkpoint=None):
-        config = MonitorConfig(ApuConfig(**apu_options))
+        config = MonitorConfig(ApuConfig(**apu_options, confirm_after=0))  # As quick as 0.1.0.
         self._monitor = TrainMonitor(train_id, config)
         if checkpoint:
             self._monitor = TrainMonitor.from_state(unpack(checkpoint), train_id, config)

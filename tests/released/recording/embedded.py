@@ -97,6 +97,7 @@ def append_every_kind_of_record(data_dir, alarm_id, serving):
         ("W1", records.Refresh()),
         ("W1", EVENTS.take(slice(-UNCHECKPOINTED_ROWS, None))),
         ("turnout-01", TURNOUT.take(slice(-UNCHECKPOINTED_ROWS, None))),
+        ("turnout-01", records.RemoveMeasurement(int(TURNOUT.steps[0]))),
     ]
     assert {type(payload) for _, payload in payloads} == set(get_args(records.Payload))
     now = clock.now()
@@ -131,7 +132,7 @@ def stored_answers(service, alarm_id):
 def answers_once_the_log_is_read():
     visit = {"start": rfc3339(START + 4 * HOUR), "end": rfc3339(START + 5 * HOUR)}
     statuses = {
-        "units/turnout-01": {"measurements": len(TURNOUT)},
+        "units/turnout-01": {"measurements": len(TURNOUT), "removed": 1},
         "trains/W1": {"events": len(EVENTS)},
         "trains/sound": {"readings": len(between(SOUND, 0, 5)), "status": "monitoring"},
         "trains/leaking": {"open_alarms": 1, "status": "monitoring"},
