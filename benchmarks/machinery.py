@@ -30,7 +30,7 @@ def measure() -> dict[str, str]:
     figures = {}
     for name, detect in (("default", replay), ("one-line rule", one_line_rule)):
         figures |= {f"{file}, {name}": figure for file, figure in scores(detect).items()}
-    for day in (45, 100, 150):
+    for day in (30, 61, 92, 122):
         figures[f"turbines from day {day} on"] = _QUIET.format(*turbines(replay, day))
     delays = [hours for turbine in machines("turbines") for hours in warm_bearings(turbine)]
     found = [hours for hours in delays if hours is not None]

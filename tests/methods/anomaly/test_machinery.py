@@ -62,6 +62,23 @@ def test_a_warm_bearing_is_named_and_set_against_what_the_load_suggests():
     assert 10 < first.observed - first.expected < 25
 
 
+def test_more_load_than_was_ever_seen_is_no_alarm_while_the_signals_keep_step():
+    day = days(8)
+    rng = np.random.default_rng(0)
+    load = 50 + 10 * np.sin(7 * day) + 25 * np.clip(4 * (day - 6), 0, 1)
+    columns = {f"winding {n}": n * load + rng.normal(0, 0.5, len(day)) for n in range(1, 5)}
+    assert run(readings_of(**columns), CONFIG).anomalies == []
+    columns["winding 1"] += 15 * (day > 5)
+    assert run(readings_of(**columns), CONFIG).anomalies[0].signals[0].name == "winding 1"
+
+
+def test_a_hot_bearing_stays_one_alarm_when_a_stop_cools_it_into_its_usual_range():
+    day = days(9)
+    stands = (day > 6) & (day % 0.5 < 0.15)
+    (alarm,) = run(drive(day, stands, warmer=35 * np.clip(day - 4.5, 0, 1)), CONFIG).anomalies
+    assert (alarm.signals[0].name, alarm.ended_at) == ("bearing a", None)
+
+
 def test_a_signal_that_drops_out_leaves_the_others_related():
     day = days(7)
     readings = drive(day, warmer=20 * np.clip(day - 5.5, 0, 1))

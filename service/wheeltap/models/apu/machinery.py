@@ -21,6 +21,8 @@ _MOST_DOUBT = 12.0
 _JUMP_MARGIN = 1.5
 _OUT_OF_STEP_DEVIATIONS = 0.6
 _OUT_OF_STEP_SHARE = 0.02  # Of the usual value.
+_WELL_EXPLAINED = 0.5
+_EXPLAINED_LEEWAY = 3.0  # For a signal that the others explain wholly, since they watch over it.
 
 _STOPPED_SIGNALS = 3
 _COMMON_RANGE = (0.1, 0.9)
@@ -70,7 +72,7 @@ class MachineBaseline(Baseline):
 
     def distances(self, points: Points) -> Floats:
         """The second stage: the distance to a normal window, or to what the others suggest."""
-        return np.fmax(super().distances(points), self.out_of_step(points))
+        return np.fmax(super().distances(self._present(points)), self.out_of_step(points))
 
     def out_of_step(self, points: Points) -> Floats:
         """How far the worst signal lies from what the others suggest, in tolerances."""
@@ -82,13 +84,14 @@ class MachineBaseline(Baseline):
     def drifted(self, points: Points) -> Points:
         """Each feature's way from its first usual value to the limit on drift, with 1 there."""
         usual, above, below = self.first_normal
+        points = self._present(points)
         shares: Points = np.maximum((points - usual) / above, (usual - points) / below)
         return shares
 
     def compare(self, point: Points) -> FeatureComparison:
         """A signal is set against its usual value, or, if out of step, the one that would fit."""
         judged = self._judged(point[None])
-        strengths = super().compare(judged[0]).strengths
+        strengths = super().compare(self._present(judged)[0]).strengths
         expected = self.usual.astype(float)
         if relations := self._relations:
             predicted, distances = (each[0] for each in relations.compare(judged))
@@ -96,7 +99,7 @@ class MachineBaseline(Baseline):
             features = relations.features[is_out_of_step]
             strengths[features] = distances[is_out_of_step]
             expected[features] = predicted[is_out_of_step]
-        drifted = self.drifted(judged[0])
+        drifted = self.drifted(judged)[0]
         expected = np.where(drifted > np.maximum(strengths, 1), self.first_normal[0], expected)
         return FeatureComparison(point.astype(float), expected, np.fmax(strengths, drifted))
 
@@ -133,22 +136,35 @@ class MachineBaseline(Baseline):
         floors = np.repeat(np.fmax(least, _DEVIATIONS * deviation), len(Statistic))
         floors[means] *= _BRIEF_LEEWAY
         floors[trailing] = np.fmax(least, lasting)
+        if relations := self._relations:
+            # More load than was ever seen moves many signals together, and leaves them in step.
+            share = np.clip((relations.explained - _WELL_EXPLAINED) / (1 - _WELL_EXPLAINED), 0, 1)
+            floors[relations.features] *= 1 + (_EXPLAINED_LEEWAY - 1) * share
         return np.where(floors > 0, floors, _LEAST_TOLERANCE)  # For signals seen too little.
 
     def _judged(self, points: Points) -> Points:
         """The points, less the features that are learned but say nothing of a fault just now."""
         means = points[:, self._means]
-        trailing = points[:, self._trailing]
         # A machine that stands cools, and is set differently.
         stopped = (means <= self._traits.stopped_below).sum(axis=1, keepdims=True)
         is_excused = np.repeat(self._traits.is_setting, len(Statistic)) | (points < self.low)
         is_excused &= stopped >= _STOPPED_SIGNALS
-        # A gross upset lingers in the trailing mean long after the signal is back to normal.
+        return np.where(is_excused, np.nan, points)
+
+    def _present(self, points: Points) -> Points:
+        """The points, less the trailing means in which an upset lingers that is over.
+
+        The relations do not use this: a hot bearing is back in its range whenever the load drops.
+        """
+        means = points[:, self._means]
+        trailing = points[:, self._trailing]
         low = self.low[self._means]
         high = self.high[self._means]
         is_back = (means >= low) & (means <= high)
-        is_excused[:, self._trailing] |= is_back & ((trailing < low) | (trailing > high))
-        return np.where(is_excused, np.nan, points)
+        lingers = is_back & ((trailing < low) | (trailing > high))
+        present = points.copy()
+        present[:, self._trailing] = np.where(lingers, np.nan, trailing)
+        return present
 
     def _room_to_drift(self, means: Ints, trailing: Ints) -> Floats:
         """Upward and downward: a tolerance beyond all that was seen, and far from most of it."""

@@ -41,6 +41,8 @@ class SignalRelations:
         slowness = np.minimum(levels[1].var(axis=1) / levels[0].var(axis=1), 1.0)
         self._brief = _RidgeRegression(levels[0].T, _BRIEF_LEEWAY * (1 + 3 * slowness) * floors)
         self._lasting = _RidgeRegression(levels[1].T, floors)
+        self.explained = np.tile(self._lasting.explained, 2)
+        """For each of `features`, the share of its signal's variance that the others explain."""
 
     @classmethod
     def among(cls, features: Ints, kept: Points, floors: Floats) -> Self | None:
@@ -93,6 +95,7 @@ class _RidgeRegression:
         standard = (levels - self._centres) / self._scales
         self._precision = _precision(standard)
         errors, strangeness = _held_out_errors(standard)
+        self.explained = 1 - errors.var(axis=0)
         self._familiar = np.maximum(np.median(strangeness, axis=0), _LEAST_FAMILIAR)
         sizes = np.abs(errors) * self._trust(strangeness)
         typical = _DEVIATIONS * np.sqrt((sizes**2).mean(axis=0))
