@@ -1,5 +1,7 @@
 """Components of which nothing physical is known: quiet in normal service, and still sensitive."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -70,13 +72,6 @@ def test_more_load_than_was_ever_seen_is_no_alarm_while_the_signals_keep_step():
     assert run(readings_of(**columns), CONFIG).anomalies == []
     columns["winding 1"] += 15 * (day > 5)
     assert run(readings_of(**columns), CONFIG).anomalies[0].signals[0].name == "winding 1"
-
-
-def test_a_hot_bearing_stays_one_alarm_when_a_stop_cools_it_into_its_usual_range():
-    day = days(9)
-    stands = (day > 6) & (day % 0.5 < 0.15)
-    (alarm,) = run(drive(day, stands, warmer=35 * np.clip(day - 4.5, 0, 1)), CONFIG).anomalies
-    assert (alarm.signals[0].name, alarm.ended_at) == ("bearing a", None)
 
 
 def test_a_signal_that_drops_out_leaves_the_others_related():
@@ -160,6 +155,20 @@ class TestRealMachines:
         assert all(hours and hours * HOUR <= 3 * DAY for hours in delays), delays
 
     @pytest.mark.slow
+    def test_a_hot_bearing_stays_one_alarm_when_a_stop_cools_it_into_its_usual_range(self):
+        whole = machinery.machines("turbines")["T01"]
+        day = (whole.times - whole.times[0]) / DAY
+        values = whole.values.copy()
+        values[whole.signals.index("Gear_Bear_Temp_Avg")] += 20 * np.clip(day - 103, 0, 1)
+        readings = replace(whole, values=values).take((day > 75) & (day < 110))
+        (alarm,) = replay(readings, machinery.TURBINE)
+        assert (alarm.signals[0].name, alarm.ended_at) == ("Gear_Bear_Temp_Avg", None)
+
+    def test_the_turbines_are_quiet_after_a_calm_warm_up(self):
+        alarms_a_week, in_alarm = machinery.turbines(replay, first_day=61)
+        assert alarms_a_week <= 0.5
+        assert in_alarm < 0.05
+
     def test_the_pump(self):
         f1, false_alarm_rate = machinery.pump(replay)
         assert f1 >= 0.78
