@@ -124,6 +124,15 @@ def test_a_dismissed_fault_that_goes_on_as_before_is_not_raised_again():
     assert len(result.alarms) == 1
 
 
+def test_a_dismissed_fault_is_raised_again_once_it_has_lasted_far_longer():
+    readings = altered(with_excursions([4, 5, 6, 10, 12]), at(11), at(11) + 5, **VENTING)
+    result = run(between(readings, 0, at(7)), SLOW)
+    result.tell(result.alarms[0], Verdict.DISMISSED)
+    result.monitor = restored(result.monitor, SLOW)
+    _, again = recurring(result.feed(between(readings, at(7), at(13))))
+    assert "three times in three days, once for five hours" in again.summary
+
+
 def test_a_dismissed_anomaly_does_not_count():
     readings = altered(with_excursions([5, 6], {"DV_pressure": 4.0}), at(4), at(4) + 1, **VENTING)
     assert recurring(run(readings, SLOW))

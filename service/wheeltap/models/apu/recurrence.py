@@ -7,7 +7,7 @@ import numpy as np
 
 from wheeltap.domain.arrays import Floats, Ints
 from wheeltap.domain.state import Stateful
-from wheeltap.domain.times import DAY, Micros
+from wheeltap.domain.times import DAY, HOUR, Micros
 from wheeltap.models.apu.episode_tracker import Excursion
 from wheeltap.models.apu.features import AIR_USE
 
@@ -17,6 +17,8 @@ _QUIET_SPELL = 5 * DAY
 _LONGEST_GAP = DAY  # A component that is not being judged has not shown that it is quiet.
 _REPRIEVE = DAY  # An excursion that is under way may turn out to be one more.
 _BY_CHANCE = 0.02
+_WORSE = 3  # Times the longest excursion of a fault that was dismissed.
+_HARMLESS = 2 * HOUR
 _MOST_REMEMBERED = 32
 
 
@@ -61,8 +63,8 @@ class Recurrence(Stateful):
 
     fault: RecurringFault | None = None
     _occasions: list[Occasion]
-    _habits: tuple[str, ...] = ()
-    """Symptoms that an operator has dismissed."""
+    _habits: dict[str, Micros]
+    """Symptoms that an operator has dismissed, and the longest that an excursion may last."""
     _last_ended_at: Micros | None = None
     """When the last fault ended. A new one needs excursions of its own."""
     _clock: Micros | None = None
@@ -74,6 +76,7 @@ class Recurrence(Stateful):
     def __init__(self, window: Micros) -> None:
         self._longest_gap = max(_LONGEST_GAP, window)
         self._occasions = []
+        self._habits = {}
 
     @property
     def clock(self) -> Micros:
@@ -95,6 +98,8 @@ class Recurrence(Stateful):
         if any(_overlap(new, known) for known in self._occasions):
             return None
         self._remember(new)
+        if new.ended_at - new.started_at > self._habits.get(new.symptom, math.inf):
+            del self._habits[new.symptom]
         fault = self.fault
         if fault and fault.symptom == new.symptom and new.ended_at >= fault.started_at - _WITHIN:
             new.is_fault = True
@@ -117,9 +122,9 @@ class Recurrence(Stateful):
         self._occasions = [each for each in self._occasions if each.started_at != started_at]
 
     def dismiss(self) -> None:
-        """Take the present fault for a habit, so that only a marked rise brings it back."""
+        """Take the present fault for a habit, until it comes more often or lasts far longer."""
         if fault := self.fault:
-            self._habits = tuple(dict.fromkeys([*self._habits, fault.symptom]))
+            self._habits[fault.symptom] = max(_WORSE * fault.longest, _HARMLESS)
             for occasion in self._occasions:
                 occasion.is_fault &= occasion.symptom != fault.symptom
         self._last_ended_at = self._clock
