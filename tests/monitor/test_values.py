@@ -172,6 +172,14 @@ def test_lasting_conflicts_are_counted_and_raised_and_the_first_values_stand(len
     assert [alarm.state for alarm in train.alarms("conflict")] == ["resolved"]
 
 
+def test_conflicts_early_in_a_long_file_are_over_by_its_end():
+    first = between(analog(), START, START + HOUR)
+    both = Readings.join([analog(), replace(first, values=first.values + 0.5)])
+    (alarm,) = Train().send(both).wait(HOUR).alarms("conflict")
+    assert alarm.raised_at <= START + HOUR
+    assert alarm.state == "resolved"
+
+
 def test_one_conflict_is_only_counted():
     readings = between(analog(), START, START + HOUR)
     last = readings.take([-1]).with_signals(("TP3",))

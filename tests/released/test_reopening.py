@@ -20,7 +20,7 @@ def for_each_release(name):
 def test_a_data_directory_left_by_a_kill(archive, tmp_path):
     files = read_archive(archive)
     write_files(files, tmp_path)
-    assert_whole_and_going_on(files, tmp_path)
+    assert_whole_and_going_on(archive, tmp_path)
 
 
 @for_each_release("postgresql.tar.xz")
@@ -29,7 +29,7 @@ def test_a_postgresql_dump_with_the_log_that_it_follows(archive, tmp_path):
     write_files(files, tmp_path)
     with fresh_database() as url:
         restore(files["store.sql"], url)
-        assert_whole_and_going_on(files, tmp_path, database_url=url)
+        assert_whole_and_going_on(archive, tmp_path, database_url=url)
 
 
 @for_each_release("postgresql.tar.xz")
@@ -39,7 +39,7 @@ def test_a_postgresql_dump_with_a_new_log_in_kafka(archive, tmp_path):
     kafka = {"kafka": kafka_servers(), "kafka_prefix": fresh_prefix(), "kafka_partitions": 2}
     with fresh_database() as url:
         restore(files["store.sql"], url)
-        assert_whole_and_going_on(files, tmp_path, "--forget-log", database_url=url, **kafka)
+        assert_whole_and_going_on(archive, tmp_path, "--forget-log", database_url=url, **kafka)
 
 
 def restore(dump, url):
@@ -47,7 +47,8 @@ def restore(dump, url):
     subprocess.run(command, input=dump, stdout=subprocess.DEVNULL, check=True)
 
 
-def assert_whole_and_going_on(files, folder, *flags, **settings):
+def assert_whole_and_going_on(archive, folder, *flags, **settings):
+    files = read_archive(archive)
     expected = json.loads(files["expected.json"])
     with service_on(folder, expected["tokens"]["operate"], *flags, **settings) as service:
         assert_answers(service, expected["counts"])
@@ -62,7 +63,9 @@ def assert_whole_and_going_on(files, folder, *flags, **settings):
         assert_answers(service, expected["final_answers"])
         alarms = alarms_by_train(service)
         assert alarms.keys() == expected["final_alarms"].keys()
-        released = without_latest_readings(judged_row_by_row(expected["final_alarms"]))
+        released = expected["final_alarms"]
+        if archive.parent.name == "0.1.0":
+            released = without_latest_readings(judged_row_by_row(released))
         assert_still(released, alarms, "alarms")
         for trouble in ("train_faults", "checkpoints_damaged", "models_refused"):
             assert service.metric(f"wheeltap_{trouble}_total") == 0

@@ -100,6 +100,7 @@ class ComponentMonitor(Stateful):
         if not len(has_values):
             return results, rows
         readings = readings if len(has_values) == len(readings) else readings.take(has_values)
+        clock_before = self.newest or 0
         arrivals, starts_over = self._buffer.admit(readings, now)
         if starts_over:
             results.alarms += self._start_over()
@@ -112,6 +113,8 @@ class ComponentMonitor(Stateful):
         if copies:
             self._note_repeated(arrivals[np.isin(readings.signals, copies)])
         results.alarms += self._account_for(readings, arrivals, now)
+        if (in_conflict := arrivals == Arrival.CONFLICT).any():
+            results.alarms += self._conflict.note(readings, in_conflict, clock_before)
         results += self._judge(self._buffer.release(now))
         rows[has_values] = arrivals.max(axis=0)
         return results, rows
@@ -257,8 +260,6 @@ class ComponentMonitor(Stateful):
         else:
             lagging = self._buffer.lagging(readings, arrivals != Arrival.ABSENT)
             alarms = self._clock.note_old(readings, lagging, clock, now)
-        if totals[Arrival.CONFLICT]:
-            alarms += self._conflict.note(readings, arrivals == Arrival.CONFLICT, clock)
         return alarms
 
     def _note_repeated(self, arrivals: Arrivals) -> None:

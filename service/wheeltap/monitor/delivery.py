@@ -37,7 +37,9 @@ class ConflictAlarm(Stateful):
         self.episode = Episode(train_id, AlarmKind.DATA_QUALITY, CONFLICT, component)
 
     def note(self, readings: Readings, in_conflict: Flags, clock: Micros) -> list[Alarm]:
+        """`clock` is from before these readings, which may go on long after their conflicts."""
         first, last = readings.times[in_conflict.any(axis=0)][[0, -1]].tolist()
+        clock = max(clock, last)
         self._first = min(self._first, first) if self._count else first
         self._last = max(self._last, last) if self._count else last
         self._count += int(in_conflict.sum())

@@ -132,7 +132,7 @@ def stored_answers(service, alarm_id):
 def answers_once_the_log_is_read():
     visit = {"start": rfc3339(START + 4 * HOUR), "end": rfc3339(START + 5 * HOUR)}
     statuses = {
-        "units/turnout-01": {"measurements": len(TURNOUT), "removed": 1},
+        "units/turnout-01": {"measurements": len(TURNOUT) - 1, "removed": 1},
         "trains/W1": {"events": len(EVENTS)},
         "trains/sound": {"readings": len(between(SOUND, 0, 5)), "status": "monitoring"},
         "trains/leaking": {"open_alarms": 1, "status": "monitoring"},
