@@ -54,6 +54,15 @@ class Feedback(Stateful):
 
 
 @dataclass(frozen=True, slots=True)
+class Repair(Stateful):
+    """The fault behind an alarm has been mended. The monitor closes the alarm, then checks."""
+
+    alarm_id: str
+    note: str = ""
+    by: str | None = None
+
+
+@dataclass(frozen=True, slots=True)
 class RemoveMeasurement(Stateful):
     """Removes one signal's value, or all values, at one step of the part that is fitted now."""
 
@@ -62,7 +71,14 @@ class RemoveMeasurement(Stateful):
 
 
 Command: TypeAlias = (
-    Tick | Refresh | Maintenance | MaintenanceOver | Rebaseline | Feedback | RemoveMeasurement
+    Tick
+    | Refresh
+    | Maintenance
+    | MaintenanceOver
+    | Rebaseline
+    | Feedback
+    | Repair
+    | RemoveMeasurement
 )
 Payload: TypeAlias = Readings | Events | Series | Command
 
@@ -77,6 +93,7 @@ _PAYLOADS: dict[str, type[Payload]] = {
     "maintenance_over": MaintenanceOver,
     "rebaseline": Rebaseline,
     "feedback": Feedback,
+    "repair": Repair,
     "remove_measurement": RemoveMeasurement,
 }
 _TAGS = {kind: tag for tag, kind in _PAYLOADS.items()}
