@@ -30,7 +30,7 @@ def create_app(node: Node) -> FastAPI:
         title="wheeltap",
         summary="Tells a railway's maintenance team which train is about to fail, and why.",
         version=version("wheeltap"),
-        docs_url=None,  # Both pages load their scripts from elsewhere.
+        docs_url=None,  # FastAPI's own pages load their scripts from elsewhere.
         redoc_url=None,
         redirect_slashes=False,
         telemetry={"tracing": False, "metrics": False, "logs": False},

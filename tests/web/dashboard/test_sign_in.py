@@ -103,3 +103,43 @@ def test_under_tls_the_cookie_is_secure_and_guessing_is_slowed(tmp_path):
         assert "Secure" in answer.headers["set-cookie"]
         guess = {"token": "a guess"}
         eventually(lambda: service.http.post("/sign-in", data=guess).status_code == 429, pause=0)
+
+
+def test_the_api_page_is_behind_the_same_sign_in_and_policy(service, visitor):
+    assert service.http.get("/docs").status_code == 401
+    page = visitor.open(service, "docs")
+    sign_in(page, "a guess")
+    visitor.forgive("status of 401")
+    expect(page.get_by_role("alert")).to_contain_text("the token is unknown")
+    sign_in(page, service.operator["token"])
+    expect(page.locator("h1")).to_contain_text("API of wheeltap")
+    assert page.url == f"{service.url}/docs"
+
+    bearer = {"authorization": f"Bearer {service.operator['token']}"}
+    ours, dashboards = (service.http.get(path, headers=bearer).headers for path in ("/docs", "/"))
+    assert ours["content-security-policy"] == dashboards["content-security-policy"]
+
+
+def test_the_api_page_shows_every_route_on_a_phone_and_asks_no_other_origin(service, visitor):
+    bearer = {"authorization": f"Bearer {service.operator['token']}"}
+    paths = service.http.get("/openapi.json", headers=bearer).json()["paths"]
+    visitor.context.set_extra_http_headers(bearer)
+    visitor.page.set_viewport_size({"width": 390, "height": 800})
+    page = visitor.open(service, "docs")
+    routes = [f"{method.upper()} {path}" for path in paths for method in paths[path]]
+    assert sorted(page.locator(".address").all_text_contents()) == sorted(routes)
+
+    for address, texts in {
+        "POST /v1/alarms/{id}/feedback": ["scope: operate", "in the path", '"confirmed"', "200"],
+        "POST /v1/readings": ["scope: ingest", "date_order", "multipart/form-data", "accepted"],
+        "GET /v1/alarms": ["scope: read", "default 500", "at most 10000", "cursor"],
+        "GET /healthz": ["no token needed"],
+    }.items():
+        route = page.locator(".route").filter(has=page.get_by_text(address, exact=True))
+        route.locator(".address").click()
+        assert [text for text in texts if text not in route.inner_text()] == []
+
+    page.locator("details").evaluate_all("all => all.forEach((each) => { each.open = true; })")
+    too_wide = "all => all.filter((each) => each.scrollWidth > each.clientWidth).length"
+    assert page.locator("html, .scrolls").evaluate_all(too_wide) == 0
+    assert all(url.startswith(f"{service.url}/") for url in visitor.requested)
