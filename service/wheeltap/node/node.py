@@ -20,7 +20,7 @@ from wheeltap.log.base import Log
 from wheeltap.log.kafka import KafkaLog
 from wheeltap.log.sqlite import SqliteLog
 from wheeltap.node.connectors import configured_destinations, configured_transports
-from wheeltap.node.data_dir import LOG_FILE, sole_use_of
+from wheeltap.node.data_dir import LOG_FILE, check_whole, sole_use_of
 from wheeltap.node.supervisor import Supervisor, watch_loop_lag
 from wheeltap.notify.relay import Relay
 from wheeltap.settings import Settings
@@ -71,6 +71,7 @@ class Node:
             kafka = settings.kafka_config()
             if not settings.is_cluster:
                 stack.enter_context(sole_use_of(settings.data_dir))
+                check_whole(settings.data_dir, holds_store=not settings.database_url)
             store = Store(settings.store_url)
             stack.callback(store.close)
             log: Log
