@@ -1,4 +1,6 @@
+import sqlite3
 import sys
+from contextlib import closing
 from pathlib import Path
 from subprocess import PIPE, Popen
 
@@ -9,8 +11,9 @@ from alembic.migration import MigrationContext
 from alembic.script import ScriptDirectory
 
 from tests.support.stored import publish
-from wheeltap.domain.errors import BadInputError, ConflictError, NewerFormatError
+from wheeltap.domain.errors import BadInputError, ConflictError, NewerFormatError, UnavailableError
 from wheeltap.store import Store, schema, tables
+from wheeltap.store.database import Database, sqlite_url
 
 
 def test_the_migrations_build_the_tables_that_the_code_uses(store):
@@ -39,6 +42,35 @@ def test_a_later_schema_is_refused(store, url):
         connection.execute(sa.text("UPDATE alembic_version SET version_num = '9999'"))
     with pytest.raises(NewerFormatError, match="9999"):
         Store(url)
+
+
+@pytest.mark.parametrize(
+    "statement",
+    [
+        "CREATE TABLE alembic_version AS SELECT 'ae1027a6acf' AS version_num",
+        "CREATE TABLE alembic_version AS SELECT '0001' AS version_num",
+        "CREATE TABLE alembic_version (version_num text)",
+        "CREATE TABLE jobs (id integer)",
+    ],
+    ids=["its own revision", "a revision named like ours", "no revision", "a table like ours"],
+)
+def test_another_programs_database_is_left_alone(url, statement):
+    with closing(Database(url)) as database:
+        with database.writing() as connection:
+            connection.exec_driver_sql(statement)
+        name = statement.split()[2]
+        with pytest.raises(ConflictError, match=f"another program's table {name}"):
+            Store(url)
+        with database.reading() as connection:
+            assert sa.inspect(connection).get_table_names() == [name]
+
+
+def test_an_old_sqlite_is_refused_before_anything_is_written(tmp_path, monkeypatch):
+    monkeypatch.setattr(sqlite3, "sqlite_version_info", (3, 34, 1))
+    monkeypatch.setattr(sqlite3, "sqlite_version", "3.34.1")
+    with pytest.raises(UnavailableError, match=r"needs SQLite 3\.35 or later.* has 3\.34\.1"):
+        Store(sqlite_url(tmp_path / "store.db"))
+    assert not any(tmp_path.iterdir())
 
 
 def test_a_store_follows_one_log_until_told_to_forget_it(store):

@@ -23,20 +23,23 @@ def fresh_prefix():
 
 
 @contextmanager
-def fresh_database():
+def fresh_database(encoding=None):
     """The URL of an empty PostgreSQL database, dropped afterwards."""
     server = _required("WHEELTAP_DATABASE_URL")
     name = f"test_{uuid.uuid4().hex[:12]}"
-    _execute(server, f"CREATE DATABASE {name}")
+    options = f"ENCODING {encoding} LOCALE 'C' TEMPLATE template0" if encoding else ""
+    execute(server, f"CREATE DATABASE {name} {options}")
     try:
         yield urlsplit(server)._replace(path=f"/{name}").geturl()
     finally:
-        _execute(server, f"DROP DATABASE {name} WITH (FORCE)")
+        execute(server, f"DROP DATABASE {name} WITH (FORCE)")
 
 
-def _execute(server, statement):
-    with psycopg.connect(server, autocommit=True) as connection:
-        connection.execute(statement)
+def execute(url, statement):
+    """Past wheeltap, as an administrator would. Gives the rows, if it is a query."""
+    with psycopg.connect(url, autocommit=True, client_encoding="UTF8") as connection:
+        cursor = connection.execute(statement)
+        return cursor.fetchall() if cursor.description else None
 
 
 def _required(variable):

@@ -1,5 +1,6 @@
 """Transactions on SQLite or PostgreSQL, and the little in which the two differ."""
 
+import re
 import sqlite3
 import threading
 from collections.abc import Iterator, Sequence
@@ -12,57 +13,40 @@ import sqlalchemy as sa
 from sqlalchemy import Connection, Table
 from sqlalchemy.dialects import postgresql, sqlite
 
-from wheeltap.domain.errors import BadInputError, UnavailableError
+from wheeltap.domain.errors import UnavailableError
 
 STORE_FILE = "store.db"
 
 _Columns = TypeVarTuple("_Columns")
 _Value = TypeVar("_Value")
-_SQLITE = "sqlite:///"
-_POSTGRESQL_OPTIONS = {
-    "connect_timeout": 5,
-    "tcp_user_timeout": 15_000,
-    # A node that is paused inside a transaction must not keep its locks from its successor.
-    "options": "-c idle_in_transaction_session_timeout=10000",
-}
+_OLDEST_SQLITE = (3, 35)
+"""The first with RETURNING."""
 _SQLITE_PRAGMAS = ("synchronous = FULL", "secure_delete = OFF", "journal_size_limit = 67108864")
+_MISSING_RIGHTS = ("42501", "3F000")
+"""PostgreSQL's codes for a privilege that is lacking, and for no schema that may be used."""
 
 
 def sqlite_url(path: Path) -> str:
     """Kept as a plain path after the prefix, since a folder's name may hold `?` or `%`."""
-    return f"{_SQLITE}{path.absolute()}"
+    return f"sqlite:///{path.absolute()}"
 
 
 class Database:
+    """Each read stands alone, and sees what was committed before it. Only writers begin."""
+
     def __init__(self, url: str) -> None:
-        try:
-            path = url.removeprefix(_SQLITE)
-            parsed = sa.make_url(url) if path == url else sa.URL.create("sqlite", database=path)
-        except (sa.exc.ArgumentError, ValueError):
-            # The text is not repeated: it may hold a password.
-            raise BadInputError("database_url is not like postgresql://user@host/name") from None
-        self.is_sqlite = parsed.get_backend_name() == "sqlite"
+        path = re.sub(r"^sqlite(\+\w+)?:///", "", url)
+        self.is_sqlite = path != url
         self._one_writer: AbstractContextManager[Any] = nullcontext()
         if self.is_sqlite:
-            self._engine = sa.create_engine(
-                parsed,
-                connect_args={"timeout": 30, "isolation_level": None},
-                max_overflow=50,
-                hide_parameters=True,
-            )
-            sa.event.listen(self._engine, "connect", _configure_sqlite)
+            self._engine = _sqlite_engine(path)
+            self._begin = "BEGIN IMMEDIATE"
             # SQLite's own lock is polled, so a busy engine would starve the other writers.
             self._one_writer = threading.Lock()
-        elif parsed.get_backend_name() in ("postgresql", "postgres"):
-            self._engine = sa.create_engine(
-                parsed.set(drivername="postgresql+psycopg"),
-                connect_args=_postgresql_options(parsed),
-                pool_pre_ping=True,
-                pool_timeout=10,
-                hide_parameters=True,
-            )
         else:
-            raise BadInputError(f"the store runs on PostgreSQL or SQLite, not {parsed.drivername}")
+            from wheeltap.store.postgresql import open_postgresql  # Its driver is slow to import.
+
+            self._engine, self._begin = open_postgresql(url)
 
     @contextmanager
     def reading(self) -> Iterator[Connection]:
@@ -70,10 +54,13 @@ class Database:
             yield connection
 
     @contextmanager
-    def writing(self) -> Iterator[Connection]:
+    def writing(self, *, lengthy: bool = False) -> Iterator[Connection]:
+        """A `lengthy` transaction, such as a migration, is free of the server's time limits."""
         with _outages_explained(), self._one_writer, self._engine.begin() as connection:
-            if self.is_sqlite:
-                connection.exec_driver_sql("BEGIN IMMEDIATE")
+            connection.exec_driver_sql(self._begin)
+            if lengthy and not self.is_sqlite:
+                for limit in ("idle_in_transaction_session", "statement", "lock"):
+                    connection.exec_driver_sql(f"SET LOCAL {limit}_timeout = 0")
             yield connection
 
     def rows(self, query: sa.Select[*_Columns]) -> Sequence[sa.Row[*_Columns]]:
@@ -122,11 +109,20 @@ def _insert(dialect: str, table: Table, replaced: tuple[str, ...]) -> sa.Insert:
     return built
 
 
-def _postgresql_options(url: sa.URL) -> dict[str, Any]:
-    """Ours, except where the user's URL says otherwise."""
-    options = dict(_POSTGRESQL_OPTIONS)
-    options["options"] = f"{options['options']} {url.query.get('options', '')}".strip()
-    return {k: v for k, v in options.items() if k == "options" or k not in url.query}
+def _sqlite_engine(path: str) -> sa.Engine:
+    if sqlite3.sqlite_version_info < _OLDEST_SQLITE:
+        raise UnavailableError(
+            f"the embedded store needs SQLite {'.'.join(map(str, _OLDEST_SQLITE))} or later, and "
+            f"this Python has {sqlite3.sqlite_version}; use a later one, or set database_url"
+        )
+    engine = sa.create_engine(
+        sa.URL.create("sqlite", database=path),
+        connect_args={"timeout": 30, "isolation_level": None},
+        max_overflow=50,
+        hide_parameters=True,
+    )
+    sa.event.listen(engine, "connect", _configure_sqlite)
+    return engine
 
 
 def _configure_sqlite(connection: sqlite3.Connection, _: object) -> None:
@@ -138,10 +134,15 @@ def _configure_sqlite(connection: sqlite3.Connection, _: object) -> None:
 def _outages_explained() -> Iterator[None]:
     try:
         yield
-    except (sa.exc.IntegrityError, sa.exc.DataError, sa.exc.ProgrammingError):
-        raise  # Bugs, which a retry would not fix.
     except sa.exc.DBAPIError as error:
         cause = str(error.orig).strip().partition("\n")[0]
+        if getattr(error.orig, "sqlstate", None) in _MISSING_RIGHTS:
+            raise UnavailableError(
+                f"the database user lacks a right: {cause}. It must own wheeltap's tables and "
+                "have USAGE and CREATE on their schema, as the database's owner does"
+            ) from error
+        if isinstance(error, sa.exc.IntegrityError | sa.exc.DataError | sa.exc.ProgrammingError):
+            raise  # Bugs, which a retry would not fix.
         raise UnavailableError(f"the store is not available: {cause}") from error
     except sa.exc.TimeoutError as error:
         raise UnavailableError("the store is too busy to answer") from error
