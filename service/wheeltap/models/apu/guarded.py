@@ -25,6 +25,7 @@ _FEWEST_KEPT = 250
 _MOST_KEPT = 1400
 _LONGEST_PERIOD = 12 * HOUR
 _TAKEN_A_PERIOD = 75
+_REFITS_TO_RENEW = 25
 _ONSET_IN_WARMUP = HOUR
 _WORTH_EXCUSING = 0.5
 _HIGHEST_SCORE = 1000.0
@@ -127,7 +128,7 @@ class BaselineLearner(Stateful):
 
     def _refit(self, now: Micros) -> None:
         """End the warm-up, or let the windows that have waited long enough join the baseline."""
-        self._refit_at = now + self._period
+        self._refit_at = now + self._time_between_refits
         due = len(self._waiting)
         if self._baseline:
             due = int(np.searchsorted(self._waiting_times, now - self._period))
@@ -144,6 +145,16 @@ class BaselineLearner(Stateful):
                 times = np.concatenate([self._baseline.times, times])
             self._fit(kept, times, self._first_normal)
             self._keep_waiting(slice(due, None))
+
+    @property
+    def _time_between_refits(self) -> Micros:
+        """A refit costs as much as a hundred windows. Where a period holds only a few, they
+        gather until they would renew a noticeable part of the baseline."""
+        if self._baseline is None or self._period <= _LONGEST_PERIOD:
+            return self._period
+        return max(
+            self._period, len(self._baseline.times) // _REFITS_TO_RENEW * self._layout.window
+        )
 
     @property
     def _capacity(self) -> int:
