@@ -56,7 +56,7 @@ RESULT_SECONDS = _histogram("result_delay_seconds", "From a record's arrival to 
 LOOP_LAG_SECONDS = _histogram("loop_lag_seconds", "How late the event loop runs its timers.")
 
 READY = _gauge("ready", "1 while /readyz succeeds.")
-LOG_LAG = _gauge("log_lag_records", "Log entries that this node has yet to read.")
+LOG_LAG = _gauge("log_lag_records", "Log entries that this node has yet to apply.")
 PARTITIONS = _gauge("partitions_owned", "Log partitions that this node monitors.")
 CHECKPOINT_AGE = _gauge("checkpoint_age_seconds", "Age of the oldest change not yet checkpointed.")
 OUTBOX = _gauge(

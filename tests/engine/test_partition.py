@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 import sqlalchemy as sa
 
-from tests.support.streams import CONFIG, alarms_of, cut, essence, leaking
-from wheeltap.domain.batches import Readings
-from wheeltap.domain.records import Record
+from tests.support.streams import CONFIG, START, alarms_of, cut, essence, leaking
+from wheeltap.domain.batches import Events, Readings, Series
+from wheeltap.domain.records import Delete, Record, Tick
 from wheeltap.domain.times import HOUR, MINUTE, SECOND
 from wheeltap.engine.checkpoint_schedule import CheckpointSchedule
 from wheeltap.engine.model_cache import ModelCache
@@ -49,6 +49,7 @@ def owner(store, log, until=None, config=CONFIG):
     partition = Partition(store.partitions.claim(0, "log"), around, HOUR)
     for entry in log[partition.claim.resume_from : until]:
         partition.take(entry)
+        partition.work()
         partition.publish(2)
     return partition
 
@@ -66,7 +67,8 @@ def test_crashes_between_any_steps_lose_and_double_nothing(store, seed):
         partition = owner(store, log, crash)
         if random.random() < 0.5:
             partition.save_oldest()
-        partition.take(log[crash])  # Applied and never published.
+        partition.take(log[crash])
+        partition.work()  # Applied and never published.
     owner(store, log)
     for train_id in "AB":
         assert essence(alarms(store, train_id)) == alarms_of(train_id, readings)
@@ -74,6 +76,81 @@ def test_crashes_between_any_steps_lose_and_double_nothing(store, seed):
         assert (train["readings"], train["duplicates"]) == (len(readings), 0)
     told = [(a["id"], a["state"], a["severity"]) for a in store.outbox.pending("listener", 100)]
     assert len(told) == len(set(told)) >= 4
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_trains_that_were_passed_lose_and_double_nothing_in_a_crash(store, seed):
+    random, readings = np.random.default_rng(seed), leaking(repaired=True)
+    log = log_of(*[(train_id, file) for train_id in "AB" for file in cut(readings, 20, random)])
+    around = EngineContext(store, ModelCache(store.registry), CONFIG)
+    passed = 0
+    while True:
+        partition = Partition(store.partitions.claim(0, "log"), around, HOUR)
+        for entry in log[partition.claim.resume_from :]:
+            partition.take(entry)
+        if not partition.queue.entries:
+            break
+        for _ in range(random.integers(1, 5)):
+            partition.work(share=0)
+            partition.publish(2)
+        if random.random() < 0.5:
+            partition.save_oldest()
+        passed += "A" in partition.claim.waiting and store.trains.has("B")
+    assert passed > 2
+    for train_id in "AB":
+        assert essence(alarms(store, train_id)) == alarms_of(train_id, readings)
+        train = store.trains.get(train_id)
+        assert (train["readings"], train["duplicates"]) == (len(readings), 0)
+
+
+def rows_of(store, train_id):
+    owners = [
+        column
+        for table in tables.metadata.tables.values()
+        for column in table.columns
+        if column.name in ("train_id", "unit_id") or column is tables.trains.c.id
+    ]
+    return {
+        column.table.name
+        for column in owners
+        if store.database.rows(sa.select(column).where(column == train_id).limit(1))
+    }
+
+
+@pytest.mark.parametrize("is_checkpointed", [False, True])
+def test_a_deleted_train_stays_deleted_through_a_replay_and_a_stray_tick(store, is_checkpointed):
+    events = Events.of([START], ["E1"])
+    measured = Series.of(np.arange(3), {"wear": np.ones(3)})
+    sent = [("A", leaking()), ("A", events), ("A", measured), ("B", leaking())]
+    log = log_of(*sent, ("A", Delete()), ("A", Tick()))
+    store.outbox.register("listener")
+    before = owner(store, log, len(sent))
+    if is_checkpointed:
+        before.save_oldest()
+    assert rows_of(store, "A") >= {"trains", "alarms", "windows", "events", "series"}
+    owner(store, log)
+    assert not rows_of(store, "A")
+    owner(store, log).save_oldest()
+    assert not rows_of(store, "A")
+    assert len(alarms(store, "B")) == 1
+    told = [a["state"] for a in store.outbox.pending("listener", 100) if a["train_id"] == "A"]
+    assert (told[0], told[-1]) == ("open", "resolved")
+
+
+def test_a_train_that_sends_again_after_its_deletion_is_a_new_one(store):
+    again = leaking().take(slice(100))
+    log = log_of(("B", again), ("A", leaking()), ("A", Delete()), ("A", again))
+    for _ in ("at first", "after a crash"):
+        partition = owner(store, log, 1)
+        for entry in log:
+            partition.take(entry)
+        while partition.queue.entries:
+            partition.work()
+        partition.publish(2)
+    partition.save_oldest()
+    train = store.trains.get("A")
+    assert (train["readings"], train["duplicates"], train["phase"]) == (100, 0, "warming_up")
+    assert not alarms(store, "A")
 
 
 def test_a_replay_leaves_an_acknowledged_alarm_as_it_is(store):
@@ -98,6 +175,7 @@ def test_a_former_owner_cannot_write(store):
     former = owner(store, log, 4)
     owner(store, log, 4)
     former.take(log[4])
+    former.work()
     with pytest.raises(FencedError):
         former.publish(2)
 

@@ -63,6 +63,11 @@ class Repair(Stateful):
 
 
 @dataclass(frozen=True, slots=True)
+class Delete(Stateful):
+    """Forgets the train or unit with all its data. What it sends later makes a new one."""
+
+
+@dataclass(frozen=True, slots=True)
 class RemoveMeasurement(Stateful):
     """Removes one signal's value, or all values, at one step of the part that is fitted now."""
 
@@ -78,6 +83,7 @@ Command: TypeAlias = (
     | Rebaseline
     | Feedback
     | Repair
+    | Delete
     | RemoveMeasurement
 )
 Payload: TypeAlias = Readings | Events | Series | Command
@@ -94,6 +100,7 @@ _PAYLOADS: dict[str, type[Payload]] = {
     "rebaseline": Rebaseline,
     "feedback": Feedback,
     "repair": Repair,
+    "delete": Delete,
     "remove_measurement": RemoveMeasurement,
 }
 _TAGS = {kind: tag for tag, kind in _PAYLOADS.items()}

@@ -60,8 +60,8 @@ class CheckpointSchedule:
         self._unsaved.pop(train_id, None)
         self._heavy.pop(train_id, None)
 
-    def needed_from(self, otherwise: int) -> int:
-        return next((unsaved.position for unsaved in self._unsaved.values()), otherwise)
+    def needed_from(self, latest: int) -> int:
+        return min([latest, *(unsaved.position for unsaved in self._unsaved.values())])
 
     def unsaved_since(self) -> Micros | None:
         return next((unsaved.since for unsaved in self._unsaved.values()), None)

@@ -8,6 +8,7 @@ from wheeltap.domain.records import Refresh, Tick
 from wheeltap.domain.results import Results
 from wheeltap.domain.times import Micros
 from wheeltap.engine.checkpoint_schedule import CheckpointSchedule
+from wheeltap.engine.fair_queue import FairQueue
 from wheeltap.engine.train_runtime import EngineContext, TrainRuntime
 from wheeltap.log.base import Entry
 from wheeltap.store.partitions import Claim, Publication
@@ -21,11 +22,12 @@ class Partition:
     def __init__(self, claim: Claim, context: EngineContext, checkpoint_interval: Micros) -> None:
         self.claim = claim
         self.schedule = CheckpointSchedule(checkpoint_interval)
+        self.queue = FairQueue()
         self._context = context
         self._next = claim.resume_from
         self._touched: dict[str, Results] = {}
         self._runtimes = {
-            row[0]: TrainRuntime(*row)
+            row[0]: TrainRuntime(*row, exists=True)
             for row in context.store.partitions.trains_in(claim.partition)
         }
 
@@ -40,15 +42,19 @@ class Partition:
         if entry.position < self._next:
             return
         self._next = entry.position + 1
-        runtime = self._runtimes.get(entry.train_id)
-        if runtime is None:
-            runtime = self._runtimes[entry.train_id] = TrainRuntime(entry.train_id)
-        self.schedule.note(entry.train_id, entry.position, len(entry.encoded), clock.now())
-        if entry.position < self.claim.published_before:
-            runtime.backlog.append(entry)
+        if self.claim.has_published(entry.train_id, entry.position):
+            self._runtime_for(entry).backlog.append(entry)
         else:
+            self.queue.add(entry)
+
+    def work(self, share: float = 1.0) -> None:
+        """Apply the waiting entries that fit into this share of a turn."""
+        for entry in () if self.is_recovering else self.queue.turn(share):
+            runtime = self._runtime_for(entry)
             results = self._touched.setdefault(entry.train_id, Results())
             results += runtime.take(entry, self._context, results)
+            if not runtime.exists:
+                self._publish([])  # Before a new train of that name can meet the old one's rows.
 
     def skip_to(self, position: int) -> None:
         self._next = max(self._next, position)
@@ -71,14 +77,23 @@ class Partition:
         return [
             (train_id, reminder)
             for train_id, runtime in self._runtimes.items()
-            if (reminder := runtime.reminder(now, serving, self._context.config.fleet.digest))
+            if train_id not in self.queue
+            and (reminder := runtime.reminder(now, serving, self._context.config.fleet.digest))
             is not None
         ]
+
+    def _runtime_for(self, entry: Entry) -> TrainRuntime:
+        """From now on the train needs a checkpoint to free the log of this entry."""
+        self.schedule.note(entry.train_id, entry.position, len(entry.encoded), clock.now())
+        runtime = self._runtimes.get(entry.train_id)
+        if runtime is None:
+            runtime = self._runtimes[entry.train_id] = TrainRuntime(entry.train_id)
+        return runtime
 
     def _publish(self, to_save: list[str]) -> None:
         if not (self._touched or to_save):
             return
-        news = Publication(results=self._touched)
+        news = Publication(results=self._touched, waiting=self.queue.first_positions())
         for train_id in dict.fromkeys([*self._touched, *to_save]):
             runtime = self._runtimes[train_id]
             try:
@@ -89,7 +104,7 @@ class Partition:
                 runtime.start_afresh(self._context, f"its state is unusable: {error!r}")
                 news.results.pop(train_id, None)
                 self._describe(runtime, news, save=True)
-        resume_from = self.schedule.needed_from(self._next)
+        resume_from = self.schedule.needed_from(min(news.waiting.values(), default=self._next))
         self.claim = self._context.store.partitions.publish(
             self.claim, self._next, resume_from, news
         )
@@ -98,6 +113,12 @@ class Partition:
 
     def _describe(self, runtime: TrainRuntime, news: Publication, *, save: bool) -> None:
         row = runtime.row(self._context) | {"partition": self.claim.partition}
+        if not runtime.exists:
+            if runtime.must_be_erased:
+                news.deleted.append(runtime.train_id)
+            self.schedule.saved(runtime.train_id)
+            del self._runtimes[runtime.train_id]
+            return
         if save or runtime.must_checkpoint:
             news.checkpoints.append(runtime.checkpoint(self._context))
             self.schedule.saved(runtime.train_id)

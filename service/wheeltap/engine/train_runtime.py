@@ -12,7 +12,7 @@ from wheeltap.domain.alarms import Alarm, AlarmState
 from wheeltap.domain.errors import NewerFormatError, NotFoundError, UnavailableError
 from wheeltap.domain.history import HistoryWindows
 from wheeltap.domain.packing import pack, unpack
-from wheeltap.domain.records import Record, Refresh, Tick
+from wheeltap.domain.records import Delete, Record, Refresh, Tick
 from wheeltap.domain.results import Results
 from wheeltap.domain.times import SECOND, Micros, parse_instant, rfc3339
 from wheeltap.engine.model_cache import ModelCache
@@ -58,8 +58,13 @@ class TrainRuntime:
         models: Mapping[str, str] | None = None,
         fault: str | None = None,
         description: str | None = None,
+        *,
+        exists: bool = False,
     ) -> None:
         self.train_id = train_id
+        self.exists = exists
+        """False once it is deleted. A reminder that was on its way does not bring it back."""
+        self.must_be_erased = False
         self.backlog: list[Entry] = []
         """Entries published before a restart. They are replayed when the state is next needed,
         so that a large fleet is served again as soon as the log has been read."""
@@ -82,7 +87,7 @@ class TrainRuntime:
             self._monitor = self._restore(context)
             for entry in self.backlog:
                 if entry.position > self._position:
-                    self._apply(self._monitor, entry, context)
+                    self._apply(entry, context)
             self.backlog = []
             self._reconcile(self._monitor, context)
             status = self._monitor.status()
@@ -91,7 +96,8 @@ class TrainRuntime:
 
     def take(self, entry: Entry, context: EngineContext, unpublished: Results) -> Results:
         self._heard_at = clock.now()
-        return self._apply(self.load(context), entry, context, unpublished)
+        self.load(context)
+        return self._apply(entry, context, unpublished)
 
     def row(self, context: EngineContext) -> dict[str, Any]:
         """The train as the store should show it now."""
@@ -144,17 +150,18 @@ class TrainRuntime:
         return None
 
     def _apply(
-        self,
-        monitor: TrainMonitor,
-        entry: Entry,
-        context: EngineContext,
-        unpublished: Results | None = None,
+        self, entry: Entry, context: EngineContext, unpublished: Results | None = None
     ) -> Results:
         """`unpublished` is None for an entry whose results are in the store already."""
         self._position = entry.position
+        monitor = self.load(context)
         record = None
         try:
             record = Record.decode(entry.encoded)
+            if isinstance(record.payload, Delete):
+                self.must_be_erased = unpublished is not None
+                return self._delete(context)
+            self.exists |= not isinstance(record.payload, Tick | Refresh)
             versions = context.models.versions(record.models.values())
             history = partial(self._read_history, context.store, unpublished or Results())
             results = monitor.apply(record, versions, history)
@@ -171,6 +178,15 @@ class TrainRuntime:
         if unpublished is not None and record.is_data:
             metrics.RESULT_SECONDS.observe(max(clock.now() - record.received_at, 0) / SECOND)
         return results
+
+    def _delete(self, context: EngineContext) -> Results:
+        """Its open alarms end first, so that whoever was told of them hears that too."""
+        monitor = self.load(context)
+        ended = [alarm.resolved(monitor.clock or 0) for alarm in monitor.open_alarms()]
+        self._monitor = TrainMonitor(self.train_id, context.config)
+        self._fault = None
+        self.exists = False
+        return Results(ended)
 
     def _read_history(
         self, store: Store, unpublished: Results, component: str, start: Micros, end: Micros
@@ -197,6 +213,7 @@ class TrainRuntime:
 
     def _note_fault(self, fault: str) -> None:
         metrics.TRAIN_FAULTS.inc()
+        self.exists = True
         self._fault = f"{rfc3339(clock.now() // SECOND * SECOND)}: {fault}"
 
     def _restore(self, context: EngineContext) -> TrainMonitor:

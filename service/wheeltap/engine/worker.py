@@ -25,6 +25,8 @@ _POLL_SECONDS = 0.25
 _SHORTEST_TURN_SECONDS = 0.1
 """A transaction costs as much as several files, so a busy engine lets them gather."""
 _ENTRIES_WORTH_A_TURN = 64
+_MOST_WAITING_ENTRIES = 10_000
+_MOST_WAITING_BYTES = 128 << 20
 _RETRY_SECONDS = 1.0
 _CHORE_SECONDS = 1.0
 _HAND_OVER_SECONDS = 5.0
@@ -54,6 +56,11 @@ class Worker:
     @property
     def partitions(self) -> list[int]:
         return sorted(self._partitions)
+
+    @property
+    def lag(self) -> int:
+        """How many entries are yet to be applied."""
+        return self._log.lag() + sum(each.queue.entries for each in self._partitions.values())
 
     async def run(self) -> None:
         """Whatever goes wrong, the cure is the same as for a crash: claim again and replay."""
@@ -111,12 +118,26 @@ class Worker:
 
     async def _consume(self) -> None:
         while True:
-            entries = await self._log.poll(_POLL_SECONDS)
+            entries = await self._read_ahead()
             next_turn_at = time.monotonic() + _SHORTEST_TURN_SECONDS
             with self.scheduler.engine_turn():
                 await self._on_thread(self._turn, entries)
             if entries and self._log.lag() < _ENTRIES_WORTH_A_TURN:
                 await asyncio.sleep(next_turn_at - time.monotonic())
+
+    async def _read_ahead(self) -> Sequence[Entry]:
+        """Other trains' entries may lie behind those that wait, so read on while memory allows."""
+        queues = [partition.queue for partition in self._ready()]
+        if (
+            sum(queue.entries for queue in queues) >= _MOST_WAITING_ENTRIES
+            or sum(queue.bytes for queue in queues) >= _MOST_WAITING_BYTES
+        ):
+            return []
+        return await self._log.poll(0 if queues else _POLL_SECONDS)
+
+    def _ready(self) -> list[Partition]:
+        partitions = self._partitions.values()
+        return [each for each in partitions if each.queue.entries and not each.is_recovering]
 
     def _on_thread(self, work: Callable[..., _Result], *arguments: Any) -> asyncio.Future[_Result]:
         return asyncio.wrap_future(self._thread.submit(work, *arguments))
@@ -134,6 +155,9 @@ class Worker:
             for entry in entries:
                 if entry.partition in partitions:
                     partitions[entry.partition].take(entry)
+            ready = self._ready()
+            for partition in ready:
+                partition.work(1 / len(ready))
             fleet_size = sum(map(len, partitions.values()))
             for partition in partitions.values():
                 partition.publish(fleet_size)

@@ -1,7 +1,7 @@
 """What every transport does with what it receives: decode, admit, and append to the log."""
 
 import asyncio
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -11,7 +11,6 @@ from typing import Any, Literal, Protocol, TypeAlias
 from wheeltap import clock, metrics
 from wheeltap.domain.batches import Events, Readings, Series
 from wheeltap.domain.errors import BadInputError, ForbiddenError, OverloadedError, TooLargeError
-from wheeltap.domain.measurements import split_where_recounted
 from wheeltap.domain.names import checked_name
 from wheeltap.domain.records import Command, Record
 from wheeltap.domain.times import Micros
@@ -19,10 +18,10 @@ from wheeltap.engine.model_cache import ModelCache
 from wheeltap.engine.scheduler import Scheduler
 from wheeltap.formats import Parsed, ReadOptions, read_events, read_readings
 from wheeltap.formats.readers import read_measurements
+from wheeltap.intake.pieces import Batch, pieces
 from wheeltap.log.base import Log
 
 DataKind: TypeAlias = Literal["readings", "events", "measurements"]
-Batch: TypeAlias = Readings | Events | Series
 
 _READERS: dict[DataKind, Callable[..., Parsed[Any]]] = {
     "readings": read_readings,
@@ -30,7 +29,6 @@ _READERS: dict[DataKind, Callable[..., Parsed[Any]]] = {
     "measurements": read_measurements,
 }
 _KINDS: dict[type, DataKind] = {Readings: "readings", Events: "events", Series: "measurements"}
-_ROWS_PER_RECORD = 100_000
 _QUICK_TO_READ_BYTES = 128 << 10
 _PACKED_FORMATS = (b"\x1f\x8b", b"PK", b"PAR1")
 _BODIES_IN_FLIGHT = 8
@@ -154,7 +152,7 @@ class Intake:
             [
                 Record(train_id, piece, now, serving)
                 for train_id, batch in batches.items()
-                for piece in _pieces(batch)
+                for piece in pieces(batch)
             ]
         )
         for batch in batches.values():
@@ -174,14 +172,6 @@ class Intake:
     def count_rejected(self, transport: str, rows: int) -> None:
         if rows:
             metrics.REJECTED.labels(transport).inc(rows)
-
-
-def _pieces(batch: Batch) -> Iterator[Batch]:
-    """What goes into one log record: not too many rows, and those of one part of a unit."""
-    runs: Sequence[Batch] = split_where_recounted(batch) if isinstance(batch, Series) else [batch]
-    for run in runs:
-        for start in range(0, len(run), _ROWS_PER_RECORD):
-            yield run.take(slice(start, start + _ROWS_PER_RECORD))
 
 
 def check_sender(sender_train_id: str | None, train_ids: list[str]) -> None:

@@ -13,9 +13,10 @@ import orjson
 
 from wheeltap.domain.errors import BadInputError, OverloadedError, UnavailableError
 from wheeltap.formats import ReadOptions, read_messages
-from wheeltap.intake.intake import Batch, Intake
+from wheeltap.intake.intake import Intake
 from wheeltap.intake.kafka_feed import TopicFeed
 from wheeltap.intake.kafka_merge import ConsumedMessage
+from wheeltap.intake.pieces import Batch
 from wheeltap.log.kafka_client import KafkaConfig, ensure_topics
 from wheeltap.log.kafka_writer import Message, TopicWriter
 

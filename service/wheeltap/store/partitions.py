@@ -1,6 +1,6 @@
 """The engine's side of the store: who owns a partition, how far it is, and its checkpoints."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -11,6 +11,7 @@ from wheeltap.domain.results import Results
 from wheeltap.domain.times import Micros
 from wheeltap.store.alarms import publish_alarms
 from wheeltap.store.database import Repository, insert_new, upsert
+from wheeltap.store.deletion import delete_trains
 from wheeltap.store.history import publish_history
 from wheeltap.store.tables import checkpoints, partitions, trains
 from wheeltap.store.trains import publish_forecasts
@@ -26,9 +27,14 @@ class Claim:
     log: str
     epoch: int
     published_before: int
-    """The results of every entry before this position are in the store."""
+    """The results of every entry before this position are in the store, but for `waiting`."""
     resume_from: int
     """Every entry before this position is covered by a checkpoint."""
+    waiting: Mapping[str, int] = field(default_factory=dict)
+    """The trains that others have passed, each with the position of its first unpublished entry."""
+
+    def has_published(self, train_id: str, position: int) -> bool:
+        return position < self.waiting.get(train_id, self.published_before)
 
 
 @dataclass(frozen=True, slots=True)
@@ -46,6 +52,8 @@ class Publication:
     results: dict[str, Results] = field(default_factory=dict)
     trains: list[dict[str, Any]] = field(default_factory=list)
     checkpoints: list[Checkpoint] = field(default_factory=list)
+    waiting: dict[str, int] = field(default_factory=dict)
+    deleted: list[str] = field(default_factory=list)
 
 
 class Partitions(Repository):
@@ -67,18 +75,21 @@ class Partitions(Repository):
             _register(connection, partition, log)
             take = take.values(epoch=partitions.c.epoch + 1)
             row = connection.execute(take.returning(partitions)).one()
-        return Claim(partition, log, row.epoch, row.published_before, row.resume_from)
+        return Claim(
+            partition, log, row.epoch, row.published_before, row.resume_from, row.waiting or {}
+        )
 
     def publish(
         self, claim: Claim, published_before: int, resume_from: int, publication: Publication
     ) -> Claim:
         """All or nothing. Matching the old position also catches a commit whose answer was lost."""
+        waiting = publication.waiting
         advance = (
             sa.update(partitions)
             .where(partitions.c.id == claim.partition, partitions.c.log == claim.log)
             .where(partitions.c.epoch == claim.epoch)
             .where(partitions.c.published_before == claim.published_before)
-            .values(published_before=published_before, resume_from=resume_from)
+            .values(published_before=published_before, resume_from=resume_from, waiting=waiting)
         )
         with self._database.writing() as connection:
             if not connection.execute(advance).rowcount:
@@ -91,7 +102,10 @@ class Partitions(Repository):
             publish_forecasts(connection, publication.results)
             # Last, because numbering the changes holds up every other writer until commit.
             publish_alarms(connection, publication.results)
-        return replace(claim, published_before=published_before, resume_from=resume_from)
+            delete_trains(connection, publication.deleted)
+        return replace(
+            claim, published_before=published_before, resume_from=resume_from, waiting=waiting
+        )
 
     def trains_in(
         self, partition: int

@@ -54,6 +54,7 @@ partitions = Table(
     _required("epoch", BigInteger),
     _required("published_before", BigInteger),
     _required("resume_from", BigInteger),
+    Column("waiting", Json),
 )
 
 trains = Table(

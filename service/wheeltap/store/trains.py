@@ -70,6 +70,9 @@ class Trains(Repository):
     def ids(self) -> set[str]:
         return set(self._database.column(sa.select(trains.c.id)))
 
+    def has(self, train_id: str) -> bool:
+        return bool(self._database.column(sa.select(trains.c.id).where(trains.c.id == train_id)))
+
     def get(self, train_id: str) -> dict[str, Any]:
         query = sa.select(trains.c.status, trains.c.fault).where(trains.c.id == train_id)
         own = _OPEN_BY_TRAIN.where(

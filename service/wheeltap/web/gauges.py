@@ -47,7 +47,7 @@ class _Gauges:
         node = self._node
         for metric, value in (
             (metrics.READY, self._is_ready),
-            (metrics.LOG_LAG, node.log.lag()),
+            (metrics.LOG_LAG, node.worker.lag),
             (metrics.PARTITIONS, len(self._partitions)),
             (metrics.CHECKPOINT_AGE, (now - (node.worker.unsaved_since or now)) / SECOND),
         ):

@@ -2,6 +2,7 @@
 
 import asyncio
 import re
+from contextlib import suppress
 from typing import Annotated, Any
 from zoneinfo import ZoneInfo
 
@@ -14,6 +15,7 @@ from wheeltap.domain.errors import BadInputError, NotFoundError
 from wheeltap.domain.fleet import Component
 from wheeltap.domain.records import (
     Command,
+    Delete,
     Maintenance,
     MaintenanceOver,
     Rebaseline,
@@ -29,6 +31,8 @@ from wheeltap.web.context import Id, Name, actor_of, answer, node_of
 from wheeltap.web.filters import Classes
 
 router = APIRouter(prefix="/v1", tags=["trains"])
+
+_DELETION_SECONDS = 5.0
 
 Limit = Annotated[int, Query(ge=1, le=20_000)]
 Offset = Annotated[int, Query(ge=0, le=10**9)]
@@ -205,6 +209,23 @@ async def rebaseline(request: Request, id: Id, order: NewNormal | None = None) -
     return await _issue(
         request, id, Rebaseline(order.rewind, order.component), "re-baselined", order
     )
+
+
+@router.delete("/trains/{id}", status_code=204, responses={202: {"model": schemas.AcceptedSchema}})
+@router.delete("/units/{id}", status_code=204, responses={202: {"model": schemas.AcceptedSchema}})
+async def delete_train(request: Request, id: Id, remark: Annotated[Remark, Query()]) -> Response:
+    """Delete it with all its data. 202 means that the engine is busy, and will get to it."""
+    node = node_of(request)
+    if id not in node.intake.known_trains:
+        await asyncio.to_thread(node.store.trains.get, id)
+    accepted = await _issue(request, id, Delete(), "deleted", remark)
+    node.intake.known_trains.discard(id)
+    with suppress(TimeoutError):
+        async with asyncio.timeout(_DELETION_SECONDS):
+            while await asyncio.to_thread(node.store.trains.has, id):
+                await asyncio.sleep(0.05)
+        return Response(status_code=204)
+    return accepted
 
 
 async def _issue(
