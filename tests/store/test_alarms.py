@@ -7,6 +7,7 @@ from tests.support.streams import START
 from wheeltap.domain.alarms import AlarmKind, AlarmState, Severity, Verdict
 from wheeltap.domain.errors import NotFoundError
 from wheeltap.domain.times import HOUR
+from wheeltap.store.alarm_actions import GiveVerdict
 from wheeltap.store.alarms import AlarmFilter
 
 ALL = AlarmFilter()
@@ -60,7 +61,7 @@ def test_what_people_did_outlives_the_engines_updates(store):
     publish(store, alarms=[alarm("a")])
     store.alarms.acknowledge("a", "first")
     store.alarms.acknowledge("a", "second")
-    store.alarms.record_verdict("a", Verdict.CONFIRMED, "second", "split hose")
+    store.alarms.act(["a"], GiveVerdict("second", "split hose", Verdict.CONFIRMED))
     publish(store, alarms=[alarm("a", score=float("nan"), ended_at=START)])
     stored = store.alarms.get("a")
     assert (stored["acknowledged_by"], stored["verdict"]) == ("first", "confirmed")
@@ -100,7 +101,7 @@ def test_the_fleet_is_listed_worst_first_and_counted_by_owner(store):
     publish(store, "new")
     publish(store, "warned", partition=1, alarms=[alarm("a", "warned"), alarm("b", "warned")])
     publish(store, "dire", alarms=[alarm("c", "dire", severity=Severity.CRITICAL)])
-    fleet, total = store.trains.worst_first()
-    assert ([t["id"] for t in fleet], total) == (["dire", "warned", "100%", "calm", "new"], 5)
-    assert [store.trains.worst_first(part)[1] for part in ("%", "_", "CALM")] == [1, 0, 1]
+    fleet = store.trains.worst_first()
+    assert [train["id"] for train in fleet.items] == ["dire", "warned", "100%", "calm", "new"]
+    assert [store.trains.worst_first(part).total for part in ("%", "_", "CALM")] == [1, 0, 1]
     assert store.alarms.open_counts([1]) == [("warned", "apu_anomaly", "warning", 2)]

@@ -76,7 +76,7 @@ class Measurements(Stateful):
             for name, unit in map(split_unit, units)
             if unit and name in units
         ]
-        return self.counts | {"part": self.part, "notes": notes}
+        return self.counts | {"part": self.part, "failed": self._has_failed(), "notes": notes}
 
     def add(self, batch: Series) -> Results:
         """Take rows in any order. `split_where_recounted` keeps two parts out of one batch."""
@@ -109,6 +109,10 @@ class Measurements(Stateful):
         if len(series) > kept:
             self._series = series.take(np.arange(len(series) - kept, len(series)))
             self._let_go_before = int(self._series.steps[0])
+
+    def _has_failed(self) -> bool:
+        known = self._series
+        return bool(len(known) and known.has(FAILED) and known.column(FAILED)[-1] == 1)
 
     def _believed(self) -> Series:
         return without_strays(self._series, self._latest_arrival)
@@ -178,7 +182,7 @@ class Measurements(Stateful):
             compared=recount.compared + int(compared.sum()),
             differing=recount.differing + int(differing.sum()),
         )
-        if recount.is_new_part(after_failure=known.has(FAILED) and known.column(FAILED)[-1] == 1):
+        if recount.is_new_part(after_failure=self._has_failed()):
             return recount
         if recount.compared and len(recount.rows) < len(recount.overwritten):
             self._recount = recount

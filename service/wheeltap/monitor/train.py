@@ -150,6 +150,7 @@ class TrainMonitor(Stateful):
             "readings": rows.readings,
             "events": events.distinct,
             **{name: measured[name] for name in ("measurements", "corrections", "removed", "part")},
+            "failed": measured["failed"],
             "duplicates": rows.duplicates + events.duplicates + measured["duplicates"],
             "late": rows.late + events.late + measured["late"],
             "maintenance": [

@@ -1,30 +1,29 @@
 """Alarms and what people do about them. Each change is numbered, and may enter the outbox."""
 
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import sqlalchemy as sa
 
 from wheeltap import clock
-from wheeltap.domain.alarms import AlarmKind, AlarmState, Verdict
+from wheeltap.domain.alarms import AlarmKind, AlarmState, Severity, Verdict
 from wheeltap.domain.errors import NotFoundError
 from wheeltap.domain.results import Results
-from wheeltap.domain.times import optional_rfc3339
+from wheeltap.domain.times import Micros, optional_rfc3339, rfc3339
 from wheeltap.store.actions import record_action
+from wheeltap.store.alarm_actions import Acknowledge, AlarmAction, is_ahead_of_monitor
 from wheeltap.store.database import Repository, upsert
 from wheeltap.store.tables import alarms, counters, outbox, trains
+from wheeltap.triage.urgency import rank_of
+from wheeltap.triage.wording import advice_for
 
-IS_OPEN = alarms.c.state == AlarmState.OPEN.value
+_NOT_DISMISSED = alarms.c.verdict.is_distinct_from(Verdict.DISMISSED.value)
 _COUNTER = counters.c.name == "alarm_change"
-_OPERATOR_COLUMNS = (
-    "acknowledged_at",
-    "acknowledged_by",
-    "verdict",
-    "verdict_at",
-    "verdict_by",
-    "note",
-)
+_OPERATOR_TIMES = ("acknowledged_at", "verdict_at", "repaired_at")
+_OPERATOR_TEXTS = ("acknowledged_by", "verdict", "verdict_by", "note", "repaired_by", "repair_note")
+_AWAKE = {"snoozed_until": None, "snoozed_by": None}
+_OF_UNITS = (AlarmKind.DEGRADATION_LIMIT.value, AlarmKind.END_OF_LIFE.value)
 _ADDED_SINCE_0_1: dict[str, Any] = {"component": None, "train_class": None, "labels": {}}
 _IDS_PER_QUERY = 1000
 
@@ -80,22 +79,53 @@ class Alarms(Repository):
         return AlarmPage(items[:limit], head, len(items) > limit)
 
     def get(self, alarm_id: str) -> dict[str, Any]:
+        return self.get_all([alarm_id])[0]
+
+    def get_all(self, ids: Sequence[str]) -> list[dict[str, Any]]:
         with self._database.reading() as connection:
-            return _public_alarm(_row(connection, alarm_id))
+            return [_public_alarm(row) for row in _rows(connection, ids)]
+
+    def standing(self, wanted: AlarmFilter) -> list[dict[str, Any]]:
+        """The open alarms that nobody has dismissed, with as much as triage needs of each."""
+        is_unit = trains.c.is_unit & (~trains.c.is_train | alarms.c.kind.in_(_OF_UNITS))
+        query = (
+            sa.select(*alarms.c["body", "acknowledged_by", "note", "snoozed_until"], is_unit)
+            .select_from(alarms.outerjoin(trains, trains.c.id == alarms.c.train_id))
+            .where(_NOT_DISMISSED, *replace(wanted, state=AlarmState.OPEN).conditions())
+        )
+        now = clock.now()
+        return [
+            {
+                **_ADDED_SINCE_0_1,
+                **body,
+                "acknowledged_by": taken_by,
+                "note": note,
+                "snoozed_until": _if_after(now, until),
+                "is_unit": bool(of_unit),
+            }
+            for body, taken_by, note, until, of_unit in self._database.rows(query)
+        ]
+
+    def act(self, ids: Sequence[str], action: AlarmAction) -> list[dict[str, Any]]:
+        """On all of these different alarms or, if one is unknown, on none."""
+        with self._database.writing() as connection:
+            # Numbering takes the lock that every writer of alarms needs, so it comes first.
+            numbers = _reserve_changes(connection, len(ids))
+            amended = []
+            for number, row in zip(numbers, _rows(connection, ids), strict=True):
+                values = action.changes(connection, row)
+                values |= {"change": number, "changed_at": clock.now()}
+                values |= {"note": action.note} if action.note else {}
+                connection.execute(sa.update(alarms).where(alarms.c.id == row["id"]), values)
+                record_action(
+                    connection, action.actor, action.name, row["id"], row["train_id"], action.note
+                )
+                amended.append(row | values)
+            _announce(connection, amended)
+        return [_public_alarm(row) for row in amended]
 
     def acknowledge(self, alarm_id: str, actor: str, note: str = "") -> dict[str, Any]:
-        """The first acknowledgement stands."""
-        values = {
-            "acknowledged_at": sa.func.coalesce(alarms.c.acknowledged_at, clock.now()),
-            "acknowledged_by": sa.func.coalesce(alarms.c.acknowledged_by, actor),
-        }
-        return self._amend(alarm_id, values, actor, "acknowledged", note)
-
-    def record_verdict(
-        self, alarm_id: str, verdict: Verdict, actor: str, note: str = ""
-    ) -> dict[str, Any]:
-        values = {"verdict": verdict.value, "verdict_at": clock.now(), "verdict_by": actor}
-        return self._amend(alarm_id, values, actor, verdict.value, note)
+        return self.act([alarm_id], Acknowledge(actor, note))[0]
 
     def verdicts(self) -> list[dict[str, Any]]:
         """For each kind, how many alarms people confirmed and dismissed."""
@@ -108,12 +138,13 @@ class Alarms(Repository):
         return [_verdict_counts(kind.value, counts) for kind in AlarmKind]
 
     def open_counts(self, partitions: Collection[int]) -> Sequence[tuple[str, str, str, int]]:
-        """Train, kind, severity and count, for the trains of these partitions."""
+        """Train, kind, severity and count of the undismissed open alarms in these partitions."""
         keys = (alarms.c.train_id, alarms.c.kind, alarms.c.severity)
         query = (
             sa.select(*keys, sa.func.count())
             .join(trains, trains.c.id == alarms.c.train_id)
-            .where(IS_OPEN, trains.c.partition.in_(list(partitions)))
+            .where(alarms.c.state == AlarmState.OPEN.value, _NOT_DISMISSED)
+            .where(trains.c.partition.in_(list(partitions)))
             .group_by(*keys)
         )
         return self._database.rows(query)
@@ -129,19 +160,6 @@ class Alarms(Repository):
         head = max([head, *(row.change for row in rows)])
         return [_public_alarm(row._asdict()) for row in rows], head
 
-    def _amend(
-        self, alarm_id: str, values: dict[str, Any], actor: str, action: str, note: str
-    ) -> dict[str, Any]:
-        with self._database.writing() as connection:
-            (change,) = _reserve_changes(connection, 1)
-            values = values | {"change": change, "changed_at": clock.now()}
-            values |= {"note": note} if note else {}
-            connection.execute(sa.update(alarms).where(alarms.c.id == alarm_id).values(values))
-            row = _row(connection, alarm_id)
-            _announce(connection, [row])
-            record_action(connection, actor, action, alarm_id, row["train_id"], note)
-        return _public_alarm(row)
-
 
 def _verdict_counts(kind: str, counts: dict[tuple[str, str], int]) -> dict[str, Any]:
     confirmed = counts.get((Verdict.CONFIRMED, kind), 0)
@@ -150,11 +168,11 @@ def _verdict_counts(kind: str, counts: dict[tuple[str, str], int]) -> dict[str, 
     return {"kind": kind, "confirmed": confirmed, "dismissed": dismissed, "confirmed_share": share}
 
 
-def _row(connection: sa.Connection, alarm_id: str) -> dict[str, Any]:
-    row = connection.execute(sa.select(alarms).where(alarms.c.id == alarm_id)).first()
-    if row is None:
-        raise NotFoundError(f"there is no alarm {alarm_id!r}")
-    return row._asdict()
+def _rows(connection: sa.Connection, ids: Sequence[str]) -> list[dict[str, Any]]:
+    found = _stored(connection, list(ids))
+    if unknown := [id_ for id_ in ids if id_ not in found]:
+        raise NotFoundError(f"there is no alarm {unknown[0]!r}")
+    return [found[id_] for id_ in ids]
 
 
 def latest_change(connection: sa.Connection) -> int:
@@ -174,11 +192,22 @@ def _reserve_changes(connection: sa.Connection, count: int) -> range:
 
 def _public_alarm(row: dict[str, Any]) -> dict[str, Any]:
     """The engine's part of an alarm, with what people have done about it."""
-    actions = {name: row.get(name) for name in _OPERATOR_COLUMNS}
-    actions["acknowledged"] = actions["acknowledged_at"] is not None
-    actions["acknowledged_at"] = optional_rfc3339(actions["acknowledged_at"])
-    actions["verdict_at"] = optional_rfc3339(actions["verdict_at"])
-    return _ADDED_SINCE_0_1 | dict(row["body"]) | actions | {"change": row["change"]}
+    alarm = _ADDED_SINCE_0_1 | dict(row["body"]) | {"state": row["state"], "change": row["change"]}
+    alarm |= {name: row.get(name) for name in _OPERATOR_TEXTS}
+    alarm |= {name: optional_rfc3339(row.get(name)) for name in _OPERATOR_TIMES}
+    stands = alarm["state"] == AlarmState.OPEN and alarm["verdict"] != Verdict.DISMISSED
+    until = _if_after(clock.now(), row.get("snoozed_until")) if stands else None
+    return alarm | {
+        "acknowledged": alarm["acknowledged_at"] is not None,
+        "snoozed_until": until,
+        "snoozed_by": until and row["snoozed_by"],
+        "urgency": rank_of(alarm).urgency.value if stands else None,
+        "advice": advice_for(alarm) if stands else None,
+    }
+
+
+def _if_after(now: Micros, until: Micros | None) -> str | None:
+    return rfc3339(until) if until is not None and until > now else None
 
 
 def _announce(connection: sa.Connection, rows: Sequence[dict[str, Any]]) -> None:
@@ -196,7 +225,10 @@ def _announce(connection: sa.Connection, rows: Sequence[dict[str, Any]]) -> None
 
 
 def publish_alarms(connection: sa.Connection, results: dict[str, Results]) -> None:
-    """Store the engine's changes. Only a new state or severity is announced."""
+    """Store the engine's changes. Only a new state or severity is announced.
+
+    An alarm that becomes critical is no longer snoozed.
+    """
     changes = [alarm for new in results.values() for alarm in new.alarms]
     if not changes:
         return
@@ -205,7 +237,12 @@ def publish_alarms(connection: sa.Connection, results: dict[str, Results]) -> No
     written: dict[str, dict[str, Any]] = {}
     to_announce = []
     for number, alarm in zip(numbers, changes, strict=True):
-        row = written[alarm.id] = {
+        before = known.get(alarm.id, {})
+        if before and alarm.state is AlarmState.OPEN and is_ahead_of_monitor(before):
+            continue  # It was on its way when the repair was made.
+        is_worse = alarm.severity is Severity.CRITICAL and before.get("severity") != alarm.severity
+        snooze = _AWAKE if is_worse else {name: before.get(name) for name in _AWAKE}
+        row = written[alarm.id] = snooze | {
             "id": alarm.id,
             "change": number,
             "changed_at": clock.now(),
@@ -216,7 +253,6 @@ def publish_alarms(connection: sa.Connection, results: dict[str, Results]) -> No
             "component": alarm.component,
             "body": alarm.to_json(),
         }
-        before = known.get(alarm.id, {})
         known[alarm.id] = before | row
         if (before.get("state"), before.get("severity")) != (row["state"], row["severity"]):
             to_announce.append(known[alarm.id] | {"previous_severity": before.get("severity")})

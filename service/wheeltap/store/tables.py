@@ -78,6 +78,7 @@ trains = Table(
     Column("train_class", Text),
     Column("description", Text),
     Column("workloads", Json),
+    Column("failed", Boolean),
     _required("status", Json),
 )
 
@@ -107,6 +108,11 @@ alarms = Table(
     Column("verdict_by", Text),
     Column("note", Text),
     Column("component", Text),
+    Column("snoozed_until", BigInteger),
+    Column("snoozed_by", Text),
+    Column("repaired_at", BigInteger),
+    Column("repaired_by", Text),
+    Column("repair_note", Text),
     Index("alarms_by_change", "change", unique=True),
     Index("alarms_by_state", "state", "change"),
     Index("alarms_by_train", "train_id", "change"),

@@ -1,22 +1,27 @@
 """What the engine has published about each train and unit, for any node to read."""
 
+from collections import Counter, defaultdict
 from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+from math import inf
 from typing import Any
 
 import sqlalchemy as sa
 
-from wheeltap.domain.alarms import Severity, json_safe
+from wheeltap.domain.alarms import json_safe
 from wheeltap.domain.errors import NotFoundError
 from wheeltap.domain.fleet import COMPRESSOR, Component, components_of
-from wheeltap.domain.forecasts import slot_of
+from wheeltap.domain.forecasts import ModelKind, slot_of
 from wheeltap.domain.results import Results
 from wheeltap.domain.times import optional_rfc3339, rfc3339
-from wheeltap.store.alarms import IS_OPEN
+from wheeltap.store.alarms import AlarmFilter, Alarms
 from wheeltap.store.database import Repository, upsert
-from wheeltap.store.tables import alarms, forecasts, trains
+from wheeltap.store.tables import forecasts, trains
+from wheeltap.triage.condition import Condition, TrainHealth
+from wheeltap.triage.worklist import count_by_urgency
 
 _COUNTS = ("readings", "events", "duplicates", "late")
-_LISTED = ("id", "phase", "warmup", "score", "clock", "fault", "train_class")
+_LISTED = ("id", "phase", "warmup", "score", "clock", "fault", "train_class", "failed")
 _ADDED_SINCE_0_1: dict[str, Any] = {
     "corrections": 0,
     "removed": 0,
@@ -24,11 +29,14 @@ _ADDED_SINCE_0_1: dict[str, Any] = {
     "train_class": None,
     "labels": {},
 }
-_OPEN_BY_TRAIN = sa.select(
-    alarms.c.train_id,
-    sa.func.count().label("open_alarms"),
-    sa.func.count().filter(alarms.c.severity == Severity.CRITICAL.value).label("critical_alarms"),
-).group_by(alarms.c.train_id)
+
+
+@dataclass(frozen=True, slots=True)
+class FleetPage:
+    items: list[dict[str, Any]]
+    total: int
+    counts: dict[str, Any]
+    """Of trains, over all pages."""
 
 
 def status_columns(status: dict[str, Any]) -> dict[str, Any]:
@@ -37,6 +45,7 @@ def status_columns(status: dict[str, Any]) -> dict[str, Any]:
     return {name: status[name] for name in ("phase", "train_class", *_COUNTS)} | {
         "is_train": bool(status["readings"] or status["events"] or not is_unit),
         "is_unit": is_unit,
+        "failed": status["failed"],
         "warmup": status["warmup"]["progress"],
         "score": json_safe(status["score"]),
         "workloads": {
@@ -73,27 +82,18 @@ class Trains(Repository):
     def has(self, train_id: str) -> bool:
         return bool(self._database.column(sa.select(trains.c.id).where(trains.c.id == train_id)))
 
-    def get(self, train_id: str) -> dict[str, Any]:
-        query = sa.select(trains.c.status, trains.c.fault).where(trains.c.id == train_id)
-        own = _OPEN_BY_TRAIN.where(
-            alarms.c.train_id == train_id, alarms.c.state.concat("") == "open"
-        )
+    def get(self, train_id: str, serving: Collection[str] = ()) -> dict[str, Any]:
+        """`serving` are the slots whose forecasts count, here and in `worst_first`."""
+        query = sa.select(*trains.c["status", "fault", "failed"]).where(trains.c.id == train_id)
         row = self._database.first(query)
         if row is None:
             raise NotFoundError(f"nothing has been received for {train_id!r}")
-        opened = self._database.first(own)
-        return (
-            _ADDED_SINCE_0_1
-            | dict(row.status)
-            | {
-                "id": train_id,
-                "train_id": train_id,
-                "status": row.status["phase"],
-                "fault": row.fault,
-                "open_alarms": opened.open_alarms if opened else 0,
-                "critical_alarms": opened.critical_alarms if opened else 0,
-            }
-        )
+        alarms = Alarms(self._database).standing(AlarmFilter(train_id=train_id))
+        failed = bool(row.failed or self._at_end_of_life(serving, train_id))
+        health = TrainHealth(alarms, failed=failed, monitor_fault=bool(row.fault))
+        own = {"id": train_id, "train_id": train_id, "status": row.status["phase"]}
+        own |= {"fault": row.fault, "failed": failed}
+        return _ADDED_SINCE_0_1 | dict(row.status) | own | health.to_json()
 
     def component(self, train_id: str, name: str | None) -> dict[str, Any]:
         """The status of one of a train's components; by default the first."""
@@ -117,28 +117,28 @@ class Trains(Repository):
         *,
         units: bool = False,
         classes: Collection[str] | None = None,
-    ) -> tuple[list[dict[str, Any]], int]:
-        """A page of the fleet, and how many there are in all."""
+        serving: Collection[str] = (),
+    ) -> FleetPage:
+        """A page of the fleet, in the work list's order. Those with no alarm follow, by score."""
         wanted: list[sa.ColumnElement[bool]] = [trains.c.is_unit if units else trains.c.is_train]
         if search:
             wanted.append(trains.c.id.icontains(search, autoescape=True))
         if classes is not None:
             wanted.append(trains.c.train_class.in_(list(classes)))
-        opened = _OPEN_BY_TRAIN.where(IS_OPEN).subquery()
-        open_alarms = sa.func.coalesce(opened.c.open_alarms, 0).label("open_alarms")
-        critical = sa.func.coalesce(opened.c.critical_alarms, 0).label("critical_alarms")
-        shown = [trains.c[name] for name in _LISTED]
-        query = (
-            sa.select(*shown, *(trains.c[name] for name in _COUNTS), open_alarms, critical)
-            .outerjoin(opened, opened.c.train_id == trains.c.id)
-            .where(*wanted)
-            .order_by(
-                critical.desc(), open_alarms.desc(), trains.c.score.desc().nulls_last(), trains.c.id
+        alarms = defaultdict(list)
+        for alarm in Alarms(self._database).standing(AlarmFilter(classes=classes)):
+            alarms[alarm["train_id"]].append(alarm)
+        worn_out = self._at_end_of_life(serving)
+        fleet = []
+        for row in self._database.rows(sa.select(*trains.c[*_LISTED, *_COUNTS]).where(*wanted)):
+            failed = bool(row.failed) or row.id in worn_out
+            health = TrainHealth(
+                alarms.get(row.id, ()), failed=failed, monitor_fault=bool(row.fault)
             )
-        )
-        rows = self._database.rows(query.offset(offset).limit(limit))
-        (total,) = self._database.column(sa.select(sa.func.count(trains.c.id)).where(*wanted))
-        return [_summary(row._asdict()) for row in rows], total
+            fleet.append((row, health))
+        fleet.sort(key=lambda each: _place(*each))
+        items = [_summary(row._asdict(), health) for row, health in fleet[offset : offset + limit]]
+        return FleetPage(items, len(fleet), _counts(fleet))
 
     def workloads(
         self, classes: Collection[str] | None = None
@@ -176,11 +176,38 @@ class Trains(Repository):
         )
         return self._database.rows(query.limit(limit))
 
+    def _at_end_of_life(self, serving: Collection[str], unit_id: str | None = None) -> set[str]:
+        """Units that a life model knows to have failed: it gives 0 without making an estimate."""
+        slots = [slot for slot in serving if slot.startswith(slot_of(ModelKind.LIFE, ""))]
+        if not slots:
+            return set()
+        query = sa.select(forecasts.c.train_id, forecasts.c.body)
+        query = query.where(forecasts.c.slot.in_(slots), forecasts.c.headline == 0)
+        if unit_id is not None:
+            query = query.where(forecasts.c.train_id == unit_id)
+        return {id_ for id_, forecast in self._database.rows(query) if not forecast["details"]}
 
-def _summary(row: dict[str, Any]) -> dict[str, Any]:
+
+def _place(row: Any, health: TrainHealth) -> tuple[Any, float, str]:
+    return health.place, inf if row.score is None else -row.score, row.id
+
+
+def _summary(row: dict[str, Any], health: TrainHealth) -> dict[str, Any]:
     return row | {
+        **health.to_json(),
         "train_id": row["id"],
         "status": row["phase"],
+        "failed": health.condition is Condition.FAILED,
         "clock": optional_rfc3339(row["clock"]),
         "warmup": {"progress": row["warmup"]},
+    }
+
+
+def _counts(fleet: Sequence[tuple[Any, TrainHealth]]) -> dict[str, Any]:
+    conditions = Counter(health.condition for _, health in fleet)
+    return {
+        "condition": {each.value: conditions[each] for each in Condition},
+        "urgency": count_by_urgency(health.urgency for _, health in fleet),
+        "status": dict(Counter(row.phase for row, _ in fleet)),
+        "not_monitored": sum(health.not_monitored is not None for _, health in fleet),
     }

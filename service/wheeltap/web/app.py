@@ -9,7 +9,16 @@ from wheeltap.node import Node
 from wheeltap.web import pages, problems
 from wheeltap.web.access import scope_needed
 from wheeltap.web.guard import Guard
-from wheeltap.web.routes import alarms, comparison, description, ingest, models, service, trains
+from wheeltap.web.routes import (
+    alarms,
+    comparison,
+    description,
+    ingest,
+    models,
+    service,
+    trains,
+    worklist,
+)
 
 
 class _Api(FastAPI):
@@ -40,6 +49,6 @@ def create_app(node: Node) -> FastAPI:
     app.add_middleware(Guard, node=node)
     problems.answer_errors_as_problems(app)
     ingest.add_routes(app)
-    for routes in (alarms, trains, comparison, description, models, service, pages):
+    for routes in (worklist, alarms, trains, comparison, description, models, service, pages):
         app.include_router(routes.router)
     return app

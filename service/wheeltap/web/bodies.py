@@ -1,6 +1,6 @@
 """What operators send."""
 
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import AliasChoices, BaseModel, BeforeValidator, Field, model_validator
 
@@ -18,6 +18,24 @@ class Remark(BaseModel):
 
 class Judgement(Remark):
     verdict: Annotated[Verdict, BeforeValidator(lambda given: _AS_VERBS.get(str(given), given))]
+
+
+class SnoozeOrder(Remark, extra="forbid"):
+    until: str | None = Field(description="A time in the future, or null to wake the alarm.")
+
+
+class BulkAction(Remark, extra="forbid"):
+    ids: list[Name] = Field(min_length=1, max_length=1000)
+    action: Literal["ack", "confirm", "dismiss", "snooze", "repair"]
+    until: str | None = Field(default=None, description="For `snooze` alone; null wakes.")
+
+    @model_validator(mode="after")
+    def _has_until_for_a_snooze(self) -> Self:
+        if self.action == "snooze" and "until" not in self.model_fields_set:
+            raise ValueError("a snooze needs until: a time, or null to wake the alarms")
+        if self.action != "snooze" and self.until is not None:
+            raise ValueError(f"until goes with snooze, not with {self.action}")
+        return self
 
 
 class NewNormal(Remark):

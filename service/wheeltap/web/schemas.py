@@ -8,6 +8,8 @@ from wheeltap.domain.alarms import AlarmKind, AlarmState, Severity, Verdict
 from wheeltap.domain.forecasts import ModelKind
 from wheeltap.store.jobs import JobState
 from wheeltap.store.tokens import Scope
+from wheeltap.triage.condition import Condition
+from wheeltap.triage.urgency import Urgency
 
 Time = Annotated[str, Field(json_schema_extra={"format": "date-time"})]
 Item = TypeVar("Item")
@@ -69,6 +71,13 @@ class AlarmSchema(ApiSchema):
     verdict_at: Time | None
     verdict_by: str | None
     note: str | None
+    snoozed_until: Time | None = Field(description="Null once that time has passed.")
+    snoozed_by: str | None
+    repaired_at: Time | None
+    repaired_by: str | None
+    repair_note: str | None
+    urgency: Urgency | None = Field(description="Null if resolved or dismissed, as is `advice`.")
+    advice: str | None
 
 
 class AlarmPageSchema(Items[AlarmSchema]):
@@ -94,15 +103,29 @@ class TrainSummarySchema(ApiSchema):
     events: int
     duplicates: int
     late: int
-    open_alarms: int
+    open_alarms: int = Field(description="Dismissed alarms are not counted.")
     critical_alarms: int
+    urgency: Urgency | None = Field(description="That of its first row on the work list.")
+    condition: Condition
+    failed: bool = Field(description="A unit's latest measurement is that of a failure.")
+    not_monitored: str | None = Field(description="`silent`, `frozen` or `clock`, if a part is.")
     train_class: str | None = Field(description="From the fleet description, as are `labels`.")
     labels: dict[str, str]
     fault: str | None = Field(description="The last thing that went wrong in its monitor.")
 
 
+class FleetCountsSchema(ApiSchema):
+    """Of the trains that match, over all pages."""
+
+    condition: dict[Condition, int]
+    urgency: dict[Urgency, int]
+    status: dict[str, int]
+    not_monitored: int
+
+
 class FleetSchema(Items[TrainSummarySchema]):
     total: int
+    counts: FleetCountsSchema
 
 
 class VisitSchema(ApiSchema):

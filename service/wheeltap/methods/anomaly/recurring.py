@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterable
 
 from wheeltap.domain.alarms import Alarm, AlarmKind, Severity
+from wheeltap.domain.diagnoses import Diagnosis
 from wheeltap.domain.episodes import Episode, Finding
 from wheeltap.domain.fleet import Component
 from wheeltap.domain.state import Stateful
@@ -17,9 +18,9 @@ from wheeltap.models.apu.features import AIR_USE
 from wheeltap.models.apu.recurrence import Recurrence, RecurringFault
 
 _WHAT_HAPPENED = {
-    "DV_pressure": "The dryer's drain valve has stuck",
-    "Oil_temperature": "The compressor's oil has run hot",
-    AIR_USE: "The compressor has worked far harder than usual",
+    "DV_pressure": Diagnosis.RECURRING_DRAIN_VALVE,
+    "Oil_temperature": Diagnosis.RECURRING_OIL,
+    AIR_USE: Diagnosis.RECURRING_AIR_USE,
 }
 _NUMBERS = ("one", "two", "three", "four", "five", "six", "seven", "eight", "nine", "ten")
 _UNATTENDED = 2 * HOUR  # A longer excursion may have been ended by a fitter.

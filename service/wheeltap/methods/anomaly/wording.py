@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from wheeltap.domain.alarms import Evidence
+from wheeltap.domain.diagnoses import Diagnosis
 from wheeltap.domain.fleet import Component
 from wheeltap.domain.signals import APU_SIGNALS
 from wheeltap.domain.times import MINUTE, rfc3339
@@ -54,7 +55,7 @@ def summary(layout: FeatureLayout, comparison: FeatureComparison, part: Componen
     """The likely cause, then the strongest departures from normal."""
     strongest = layout.features[_ranked(comparison)[0]]
     rising = _rising(layout, comparison)
-    cause = _likely_cause(rising, strongest) if layout.is_compressor else "Unusual readings"
+    cause = _likely_cause(rising, strongest) if layout.is_compressor else Diagnosis.UNKNOWN
     return f"{cause}: {departures(layout, comparison, part)}"
 
 
@@ -178,21 +179,21 @@ def _clauses(
     return "; ".join(clauses)
 
 
-def _likely_cause(rising: set[str], leading: Feature) -> str:
+def _likely_cause(rising: set[str], leading: Feature) -> Diagnosis:
     strongest = leading.series
     if "DV_pressure" in rising:
-        return "Likely an air leak at the dryer, whose drain valve may be stuck open"
+        return Diagnosis.DRAIN_VALVE
     if strongest == "Oil_level" or (strongest == "Oil_temperature" and strongest in rising):
-        return "The compressor may be short of oil or of cooling"
+        return Diagnosis.OIL
     if strongest in (DRYER_DROP, "Towers"):
-        return "The dryer may be clogged or not changing towers"
+        return Diagnosis.DRYER
     if strongest in (PIPE_DROP, SEPARATOR_DROP):
-        return "Two gauges disagree, so a sensor may be drifting or a pipe blocked"
+        return Diagnosis.GAUGES
     if rising & _USES_MORE_AIR:
-        return "Likely an air leak"
+        return Diagnosis.AIR_LEAK
     if strongest in set(RESERVOIR_SIGNALS) - rising and leading.statistic is not Statistic.SPREAD:
-        return "The pressure is low, from an air leak or a compressor that does not deliver"
-    return "Unusual compressor behaviour"
+        return Diagnosis.LOW_PRESSURE
+    return Diagnosis.COMPRESSOR
 
 
 def _reading(

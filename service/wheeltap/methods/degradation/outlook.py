@@ -7,7 +7,7 @@ import numpy as np
 
 from wheeltap.domain.arrays import Flags, Floats
 from wheeltap.domain.state import Stateful
-from wheeltap.domain.times import rfc3339
+from wheeltap.domain.times import SECOND, rfc3339
 from wheeltap.methods.degradation.candidates import SLOPES
 from wheeltap.methods.degradation.series import EvenSeries
 
@@ -88,6 +88,7 @@ class SeriesOutlook:
             "level": self.measured,
             "limit": self.limit.value,
             "direction": "rising" if self.limit.rising else "falling",
+            "step_seconds": self.series.spacing / SECOND if self.series.timed else None,
             "crossing": crossing,
             "peak": peak,
             "assumes_service": self.steps_to_service() is not None,

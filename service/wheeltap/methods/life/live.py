@@ -20,7 +20,7 @@ from wheeltap.models.evipro import Prognosis
 _POINTS = 40
 _SIGNALS = 5
 _CASES = 12
-_ALARM_DETAILS = ("rul", "low", "high", "state", "cases")
+_ALARM_DETAILS = ("rul", "low", "high", "state", "cases", "step_seconds")
 
 
 class LifeForecaster(Forecaster[LifeModel]):

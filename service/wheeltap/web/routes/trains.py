@@ -47,29 +47,34 @@ End = Annotated[str | None, Query(description="By default the train's clock.")]
 def list_trains(
     request: Request, classes: Classes, q: Search = None, offset: Offset = 0, limit: Limit = 1000
 ) -> Response:
-    """Worst first: by critical alarms, then open alarms, then score."""
-    trains = node_of(request).store.trains
-    return _page(request, trains.worst_first(q or "", offset, limit, classes=classes))
+    """In the work list's order. Those with no alarm follow, by score."""
+    return _fleet(request, q, offset, limit, classes, units=False)
 
 
 @router.get("/units", response_model=schemas.FleetSchema)
 def list_units(
     request: Request, classes: Classes, q: Search = None, offset: Offset = 0, limit: Limit = 1000
 ) -> Response:
-    trains = node_of(request).store.trains
-    return _page(request, trains.worst_first(q or "", offset, limit, units=True, classes=classes))
+    return _fleet(request, q, offset, limit, classes, units=True)
 
 
-def _page(request: Request, found: tuple[list[dict[str, Any]], int]) -> Response:
-    labels = {each.name: each.labels for each in node_of(request).settings.description.classes}
-    items = [item | {"labels": labels.get(item["train_class"], {})} for item in found[0]]
-    return answer({"items": items, "total": found[1]})
+def _fleet(
+    request: Request, q: str | None, offset: int, limit: int, classes: Classes, *, units: bool
+) -> Response:
+    node = node_of(request)
+    page = node.store.trains.worst_first(
+        q or "", offset, limit, units=units, classes=classes, serving=node.model_cache.serving
+    )
+    labels = {each.name: each.labels for each in node.settings.description.classes}
+    items = [item | {"labels": labels.get(item["train_class"], {})} for item in page.items]
+    return answer({"items": items, "total": page.total, "counts": page.counts})
 
 
 @router.get("/trains/{id}", response_model=schemas.TrainSchema)
 @router.get("/units/{id}", response_model=schemas.TrainSchema)
 def show_status(request: Request, id: Id) -> Response:
-    return answer(node_of(request).store.trains.get(id))
+    node = node_of(request)
+    return answer(node.store.trains.get(id, node.model_cache.serving))
 
 
 @router.get("/trains/{id}/history", response_model=schemas.HistorySchema)
