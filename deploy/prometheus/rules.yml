@@ -80,8 +80,19 @@ groups:
           summary: "{{ $labels.instance }} stalls for seconds, and may lose its partitions."
 
       - alert: WheeltapNotificationsStuck
-        expr: max by (destination) (wheeltap_notifications_pending) > 0
+        # While history is loaded, changes always wait for the next digest.
+        expr: |
+          max by (destination) (wheeltap_notifications_pending) > 0
+          unless on (destination)
+          increase(wheeltap_notifications_total{outcome="delivered", destination=~"notify-.*"}[6m]) > 0
         for: 15m
         labels: {severity: critical}
         annotations:
           summary: Alarm changes are not reaching {{ $labels.destination }}.
+
+      - alert: WheeltapNotificationsRefused
+        expr: max by (destination) (wheeltap_notifications_set_aside) > 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.destination }} refuses some alarm changes. wheeltap's log says why."

@@ -147,6 +147,8 @@ tests:
     input_series:
       - {series: 'wheeltap_notifications_pending{instance="a", destination="kafka"}', values: 3x5 0 3x30}
       - {series: 'wheeltap_notifications_pending{instance="b", destination="kafka"}', values: 0x37}
+      - {series: 'wheeltap_notifications_pending{destination="notify-mailto-1"}', values: 9x37}
+      - {series: 'wheeltap_notifications_total{destination="notify-mailto-1", outcome="delivered"}', values: 0+1x37}
     alert_rule_test:
       - {eval_time: 16m, alertname: WheeltapNotificationsStuck, exp_alerts: []}
       - eval_time: 30m
@@ -155,3 +157,16 @@ tests:
           - exp_labels: {severity: critical, destination: kafka}
             exp_annotations:
               summary: "Alarm changes are not reaching kafka."
+
+  - name: a webhook keeps refusing a change
+    interval: 1m
+    input_series:
+      - {series: 'wheeltap_notifications_set_aside{instance="a", destination="hook"}', values: 1 0 1x10}
+    alert_rule_test:
+      - {eval_time: 6m, alertname: WheeltapNotificationsRefused, exp_alerts: []}
+      - eval_time: 8m
+        alertname: WheeltapNotificationsRefused
+        exp_alerts:
+          - exp_labels: {severity: warning, destination: hook}
+            exp_annotations:
+              summary: "hook refuses some alarm changes. wheeltap's log says why."

@@ -62,6 +62,9 @@ CHECKPOINT_AGE = _gauge("checkpoint_age_seconds", "Age of the oldest change not 
 OUTBOX = _gauge(
     "notifications_pending", "Changes that this node has yet to deliver.", "destination"
 )
+SET_ASIDE = _gauge(
+    "notifications_set_aside", "Changes that a webhook refuses while taking others.", "destination"
+)
 TRAINS = _gauge("trains", "This node's trains.", "phase")
 ALARMS_OPEN = _gauge("alarms_open", "Open alarms of this node's trains.", "kind", "severity")
 TRAIN_ALARMS_OPEN = _gauge("train_alarms_open", "Open alarms of one train.", "train_id")

@@ -2,6 +2,7 @@
 
 import re
 import tomllib
+from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
@@ -9,11 +10,13 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
     AfterValidator,
+    AnyHttpUrl,
     BaseModel,
     BeforeValidator,
     ConfigDict,
     Field,
     SecretStr,
+    TypeAdapter,
     ValidationError,
     model_validator,
 )
@@ -45,6 +48,27 @@ def _web_address(url: SecretStr) -> SecretStr:
     if not url.get_secret_value().startswith(("http://", "https://")):
         raise ValueError("an address begins with http:// or https://")
     return url
+
+
+def _split_addresses(value: object) -> object:
+    """Only where the next one begins, because an address may hold commas of its own."""
+    texts = [value] if isinstance(value, str) else value
+    if not (isinstance(texts, list) and all(isinstance(text, str) for text in texts)):
+        return value
+    parts = (part for text in texts for part in re.split(r"[\s,]+(?=[\w+.-]+://)", text))
+    return [address for part in parts if (address := part.strip(", \t\r\n"))]
+
+
+def _link_base(url: str) -> str:
+    """Alertmanager refuses every alert whose link is not a whole, well-formed address."""
+    if not (url := url.strip().partition("#")[0]):
+        return url
+    if re.match(r"https?://", url, re.IGNORECASE) and not re.search(r"%(?![\dA-Fa-f]{2})", url):
+        with suppress(ValidationError):
+            return str(TypeAdapter(AnyHttpUrl).validate_python(url)).rstrip("/")
+    raise ValueError(
+        "write a whole address with http:// or https://, like https://wheeltap.example"
+    )
 
 
 Duration = Annotated[Micros, BeforeValidator(lambda text: parse_duration(str(text)))]
@@ -122,7 +146,12 @@ class Settings(BaseSettings):
     alertmanager_resend: Duration = _is("30s", "How often open alarms are sent again.")
     webhooks: Addresses = _is([], "Addresses that each alarm change is posted to.")
     webhook_secret: SecretStr | None = _is(None, "Signs the webhooks.")
-    public_url: str | None = _is(None, "The dashboard's address, for links in notifications.")
+    notify: Annotated[list[SecretStr], NoDecode, BeforeValidator(_split_addresses)] = _is(
+        [], "[Apprise addresses](notifications.md#e-mail-and-chat), for e-mail and chat."
+    )
+    public_url: Annotated[str, AfterValidator(_link_base)] | None = _is(
+        None, "The dashboard's address, with `https://` or `http://`, for links in notifications."
+    )
     schedules: list[Schedule] = _is([], "Jobs to repeat: kind, every and params.")
 
     history_retention: Duration = _is("30d", "Chart history, by the train's clock.")

@@ -1,16 +1,12 @@
 import base64
 import hmac
-import json
-import subprocess
-import threading
 import time
-from contextlib import ExitStack, contextmanager
-from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from contextlib import ExitStack
 
-import httpx
 import pytest
 
-from tests.support.cluster import Cluster, required_program
+from tests.support.cluster import Cluster
+from tests.support.receivers import RESOLVE_TIMEOUT_SECONDS, MailServer, Receiver, alertmanager
 from tests.support.service import Service, eventually, free_port
 from tests.support.services import fresh_database, fresh_prefix, kafka_servers
 from tests.support.streams import LEAK_START, WARMUP, leaking
@@ -20,54 +16,9 @@ from wheeltap_sim.files import encode
 pytestmark = pytest.mark.slow
 
 SECRET = "a-secret-for-signing"
-RESOLVE_TIMEOUT_SECONDS = 2
 READINGS = leaking(repaired=True)
 DURING = encode(READINGS.take(READINGS.times < LEAK_START + HOUR))
 AFTER = encode(READINGS.take(READINGS.times >= LEAK_START + HOUR))
-
-
-@contextmanager
-def alertmanager(folder, port):
-    folder.mkdir(exist_ok=True)
-    config = {"global": {"resolve_timeout": f"{RESOLVE_TIMEOUT_SECONDS}s"}}
-    config |= {"route": {"receiver": "nobody"}, "receivers": [{"name": "nobody"}]}
-    (folder / "config.yml").write_text(json.dumps(config))
-    command = [required_program("prometheus-alertmanager"), f"--config.file={folder}/config.yml"]
-    command += [f"--storage.path={folder}", f"--web.listen-address=127.0.0.1:{port}"]
-    with subprocess.Popen([*command, "--cluster.listen-address="]) as process:
-        try:
-            yield lambda: httpx.get(f"http://127.0.0.1:{port}/api/v2/alerts").json()
-        finally:
-            process.kill()
-
-
-class Receiver(ThreadingHTTPServer):
-    """Answers 500 until it is `working`."""
-
-    def __init__(self, working=True):
-        super().__init__(("127.0.0.1", 0), self.Handler)
-        self.url = f"http://127.0.0.1:{self.server_port}/hook?key=private"
-        self.working = working
-        self.refused = 0
-        self.taken = []
-        threading.Thread(target=self.serve_forever, daemon=True).start()
-
-    def __exit__(self, *details):
-        self.shutdown()
-        super().__exit__(*details)
-
-    def changes(self):
-        return [json.loads(body) for _, body in self.taken]
-
-    class Handler(BaseHTTPRequestHandler):
-        def do_POST(self):
-            body = self.rfile.read(int(self.headers["content-length"]))
-            working = self.server.working
-            if working:
-                self.server.taken.append((self.headers, body))
-            self.server.refused += not working
-            self.send_response(204 if working else 500)
-            self.end_headers()
 
 
 def test_an_alert_fires_stays_firing_through_restarts_and_resolves(tmp_path):
@@ -103,13 +54,13 @@ def test_an_alert_fires_stays_firing_through_restarts_and_resolves(tmp_path):
 
 def test_webhooks_are_signed_and_retried_in_order_through_a_kill(tmp_path):
     with (
-        Receiver(working=False) as receiver,
+        Receiver(lambda _: 500) as receiver,
         Service(tmp_path, warmup=WARMUP, webhooks=receiver.url, webhook_secret=SECRET) as service,
     ):
         service.post("/v1/trains/T/readings", encode(READINGS))
-        eventually(lambda: receiver.refused >= 2)
+        eventually(lambda: len(receiver.refused) >= 2)
         service.kill()
-        receiver.working = True
+        receiver.answer = lambda _: 204
         service.start()
         eventually(lambda: [c for c in receiver.changes() if c["state"] == "resolved"])
         shown = service.output() + service.http.get("/metrics").text
@@ -155,3 +106,24 @@ def test_a_trains_labels_reach_alertmanager_and_webhooks(tmp_path):
     assert wanted.items() <= labels.items()
     assert labels["severity"] in ("warning", "critical")
     assert change["labels"]["home depot"] == "north"
+
+
+def test_a_leak_is_mailed_through_an_outage_and_a_kill_and_so_is_its_end(tmp_path):
+    mail = MailServer(password="s3cr,et/!")
+    settings = {"notify": mail.address("a@depot.example,b@depot.example"), "log_level": "debug"}
+    with Service(tmp_path, warmup=WARMUP, public_url="https://w.example/", **settings) as service:
+        service.post("/v1/trains/T/readings", DURING)
+        eventually(lambda: "Connection refused" in service.output())
+        service.kill()
+        with mail:
+            service.start()
+            (alarm,) = service.alarms()
+            (opened,) = eventually(lambda: mail.to("b@depot.example"))
+            service.post(f"/v1/alarms/{alarm['id']}/ack")
+            service.post("/v1/trains/T/readings", AFTER)
+            eventually(lambda: "Resolved: T" in mail.to("b@depot.example")[-1]["subject"])
+        shown = service.output() + service.http.get("/metrics").text
+    assert len(mail.to("b@depot.example")) == 2
+    assert f"https://w.example/#/alarms/{alarm['id']}" in opened.get_content()
+    assert "s3cr" not in shown
+    assert not any(b"s3cr" in file.read_bytes() for file in service.data_dir.glob("*.db*"))

@@ -105,3 +105,21 @@ def test_the_fleet_is_listed_worst_first_and_counted_by_owner(store):
     assert [train["id"] for train in fleet.items] == ["dire", "warned", "100%", "calm", "new"]
     assert [store.trains.worst_first(part).total for part in ("%", "_", "CALM")] == [1, 0, 1]
     assert store.alarms.open_counts([1]) == [("warned", "apu_anomaly", "warning", 2)]
+
+
+def test_a_destination_keeps_what_it_set_aside_and_the_alarms_that_it_follows(store):
+    publish(store, alarms=[alarm("old")])
+    store.outbox.register("pager", follows_alarms=True)
+    assert store.outbox.open_alarms("pager") == {"old": "warning"}
+    publish(store, alarms=[alarm(id_) for id_ in "abc"])
+    a, b, c = store.outbox.pending("pager", 10)
+
+    assert store.outbox.delivered_out_of_turn("pager", b["change"]) == [a]
+    assert store.outbox.pending("pager", 10) == [c]
+    assert store.outbox.due_for_retry("pager") == a
+    store.outbox.refused_again("pager", a["change"])
+    assert store.outbox.count_set_aside("pager") == 1
+    store.outbox.taken_on_retry("pager", a["change"])
+    assert store.outbox.count_set_aside("pager") == 0
+    store.outbox.delivered("pager", c["change"], {"c": "critical"})
+    assert store.outbox.open_alarms("pager") == {"c": "critical"}

@@ -8,10 +8,11 @@ import time
 from collections.abc import Callable, Coroutine
 from typing import Any
 
-# httpx logs each address that it posts to, and a webhook's may hold a key.
+# httpx and urllib3 log the addresses that they post to, which may hold a key.
 _QUIET_LIBRARIES = {
     "httpx": logging.ERROR,
     "httpcore": logging.ERROR,
+    "urllib3": logging.ERROR,
     "aiokafka": logging.CRITICAL,
     "alembic": logging.WARNING,
     "uvicorn": logging.WARNING,

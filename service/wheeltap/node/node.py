@@ -19,10 +19,9 @@ from wheeltap.jobs.schedule import RepeatingJob
 from wheeltap.log.base import Log
 from wheeltap.log.kafka import KafkaLog
 from wheeltap.log.sqlite import SqliteLog
-from wheeltap.node.connectors import configured_destinations, configured_transports
+from wheeltap.node.connectors import configured_relays, configured_transports
 from wheeltap.node.data_dir import LOG_FILE, check_whole, sole_use_of
 from wheeltap.node.supervisor import Supervisor, watch_loop_lag
-from wheeltap.notify.relay import Relay
 from wheeltap.settings import Settings
 from wheeltap.store import Store
 from wheeltap.store.retention import Retention, prune
@@ -62,7 +61,7 @@ class Node:
         self._pruned_at = time.monotonic()
         # Alone on its folder, an embedded node may take back its own leases straight after a kill.
         holder = uuid.uuid4().hex if settings.is_cluster else log_identity
-        self.relays = [Relay(store, to, holder) for to in configured_destinations(settings)]
+        self.relays = configured_relays(settings, store, holder)
 
     @classmethod
     @asynccontextmanager

@@ -10,33 +10,51 @@ import orjson
 from wheeltap import clock
 from wheeltap.domain.alarms import AlarmState, Verdict
 from wheeltap.domain.times import MINUTE, SECOND, Micros, parse_instant, rfc3339
-from wheeltap.notify.endpoint import Endpoint
+from wheeltap.notify.endpoint import Endpoint, http_date
 
 _API = "/api/v2/alerts"
 _SHORTEST_LIFE = 15 * MINUTE
 """Of a firing alert that is not sent again: long enough to outlast a restart of ours."""
+_CLOCK_TOLERANCE = 3 * SECOND
+"""How far its clock may be from our estimate. A `Date` header has whole seconds."""
 
 
 class Alertmanager(Endpoint):
+    """Times are by Alertmanager's clock, as the `Date` of its replies gives it.
+
+    It merges an alert whose end is still ahead of that clock with the firing one, and keeps the
+    later end. A resolution dated by a faster clock would thus be lost.
+    """
+
     def __init__(self, url: str, resend: Micros, public_url: str | None) -> None:
         super().__init__("alertmanager", url.rstrip("/").removesuffix(_API) + _API)
         self.resend_seconds = resend / SECOND
         self._life = max(4 * resend, _SHORTEST_LIFE)
         self._public_url = public_url
+        self._clock_offset = 0
 
     async def send(self, changes: Sequence[dict[str, Any]]) -> None:
+        headers = await self.post(self._body(changes), {})
+        if (its_time := http_date(headers.get("date", ""))) is not None:
+            offset = its_time - clock.now()
+            if abs(offset - self._clock_offset) > _CLOCK_TOLERANCE:
+                self._clock_offset = offset
+                await self.post(self._body(changes), {})
+
+    def _body(self, changes: Sequence[dict[str, Any]]) -> bytes:
         alerts = {}
         for alarm in changes:
             # Severity is a label, for routing, so a change of it must end the former alert.
             if former := alarm.get("previous_severity"):
                 alerts[alarm["id"], former] = self._alert(alarm, former, firing=False)
-            firing = alarm["state"] == AlarmState.OPEN and alarm["verdict"] != Verdict.DISMISSED
-            alerts[alarm["id"], alarm["severity"]] = self._alert(alarm, alarm["severity"], firing)
-        await self.post(orjson.dumps(list(alerts.values())), {})
+            severity = alarm["severity"]
+            alerts[alarm["id"], severity] = self._alert(alarm, severity, _is_firing(alarm))
+        return orjson.dumps(list(alerts.values()))
 
     def _alert(self, alarm: dict[str, Any], severity: str, firing: bool) -> dict[str, Any]:
         # The end is by the wall clock: by event time, a backlog would arrive already resolved.
-        ends_at = clock.now() + self._life if firing else clock.now() - SECOND
+        now = clock.now() + self._clock_offset
+        just_past = now - _CLOCK_TOLERANCE
         alert = {
             "labels": _described(alarm)
             | {
@@ -53,12 +71,20 @@ class Alertmanager(Endpoint):
                 "model_version": alarm["model_version"],
                 "acknowledged_by": alarm["acknowledged_by"] or "",
             },
-            "startsAt": rfc3339(min(parse_instant(alarm["started_at"]), clock.now() - 2 * SECOND)),
-            "endsAt": rfc3339(ends_at),
+            "startsAt": rfc3339(min(parse_instant(alarm["started_at"]), just_past - SECOND)),
+            "endsAt": rfc3339(now + self._life if firing else just_past),
         }
         if self._public_url:
-            alert["generatorURL"] = f"{self._public_url.rstrip('/')}/#/alarms/{alarm['id']}"
+            alert["generatorURL"] = f"{self._public_url}/#/alarms/{alarm['id']}"
         return alert
+
+
+def _is_firing(alarm: dict[str, Any]) -> bool:
+    """When a snooze runs out, the next resending of open alarms fires the alert again."""
+    snoozed_until = alarm.get("snoozed_until")
+    if snoozed_until and parse_instant(snoozed_until) > clock.now():
+        return False
+    return bool(alarm["state"] == AlarmState.OPEN and alarm["verdict"] != Verdict.DISMISSED)
 
 
 def _described(alarm: dict[str, Any]) -> dict[str, str]:

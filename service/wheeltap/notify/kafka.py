@@ -7,7 +7,7 @@ import orjson
 
 from wheeltap.log.kafka_client import KafkaConfig
 from wheeltap.log.kafka_writer import Message, TopicWriter
-from wheeltap.notify.relay import AlarmDestination
+from wheeltap.notify.destination import AlarmDestination
 
 
 class AlarmTopic(AlarmDestination):

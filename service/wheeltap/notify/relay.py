@@ -1,10 +1,10 @@
-"""Carries the outbox to one destination, in order, at least once, from one node at a time."""
+"""Carries the outbox to one destination, at least once, from one node at a time."""
 
 import asyncio
 import logging
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Awaitable, Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -12,91 +12,129 @@ from wheeltap import metrics
 from wheeltap.domain.alarms import AlarmState
 from wheeltap.domain.errors import UnavailableError, WheeltapError
 from wheeltap.domain.times import SECOND
+from wheeltap.notify.destination import AlarmDestination, BackOffError
 from wheeltap.store import Store
 from wheeltap.store.alarms import AlarmFilter
 
 _logger = logging.getLogger(__name__)
 
+BATCH = 200
 _LEASE_SECONDS = 20
-_SEND_SECONDS = 12
-"""With the renewal interval it fits in the lease, so no send outlives the right to make it."""
 _RENEW_SECONDS = 3
+_SEND_SECONDS = 25
 _POLL_SECONDS = 0.25
+_FIRST_BACKOFF_SECONDS = 0.5
 _LONGEST_BACKOFF_SECONDS = 30
-_BATCH = 200
 
 
-class AlarmDestination(ABC):
-    name: str
-    """Stored with its place in the outbox and shown in metrics, so it holds no secret."""
-    batch_size = _BATCH
-    resend_seconds: float | None = None
-    """How often to send every open alarm again, if the destination lets them expire."""
+class Relay(ABC):
+    """Holds a destination's lease, and repeats `_deliver`, ever more slowly while it fails."""
 
-    @abstractmethod
-    async def send(self, changes: Sequence[dict[str, Any]]) -> None: ...
-
-    @abstractmethod
-    async def close(self) -> None: ...
-
-
-class Relay:
-    def __init__(self, store: Store, destination: AlarmDestination, holder: str) -> None:
-        self._store = store
-        self._destination = destination
-        self._holder = holder
-        self._renew_at = self._resend_at = 0.0
-        self.name = destination.name
+    def __init__(self, store: Store, name: str, holder: str) -> None:
+        self.name = name
         self.is_sender = False
-        store.outbox.register(self.name)
+        self._store = store
+        self._outbox = store.outbox
+        self._holder = holder
+        self._renew_at = 0.0
 
     async def run(self) -> None:
         failures = 0
         try:
             while True:
                 try:
-                    sent = await self._holds_lease() and await self._deliver()
+                    made_progress = await self._holds_lease() and await self._deliver()
                     failures = 0
-                    await asyncio.sleep(0 if sent else _POLL_SECONDS)
-                except (WheeltapError, TimeoutError) as error:
+                    await asyncio.sleep(0 if made_progress else _POLL_SECONDS)
+                except WheeltapError as error:
                     failures += 1
-                    metrics.NOTIFICATIONS.labels(self.name, "failed").inc()
-                    _logger.warning("%s is not reached: %s", self.name, str(error) or "timed out")
-                    backoff = 0.5 * 1.5 ** min(failures, 20)
-                    await asyncio.sleep(min(backoff, _LONGEST_BACKOFF_SECONDS))
+                    await self._back_off(error, failures)
         except asyncio.CancelledError:
-            await self._destination.close()
+            await self._close()
             with suppress(UnavailableError):
-                await asyncio.to_thread(self._store.outbox.lease, self.name, self._holder, 0)
+                await asyncio.to_thread(self._outbox.lease, self.name, self._holder, 0)
             raise
+
+    @abstractmethod
+    async def _deliver(self) -> bool:
+        """Send what is due, and say whether more may be."""
+
+    async def _close(self) -> None:  # noqa: B027
+        """Release what sending needed."""
+
+    def _forget(self) -> None:  # noqa: B027
+        """Drop what was read from the outbox, because another node may have delivered it."""
+
+    async def _attempt(self, sending: Awaitable[None]) -> None:
+        try:
+            await self._keeping_lease(sending)
+        except WheeltapError:
+            metrics.NOTIFICATIONS.labels(self.name, "failed").inc()
+            raise
+        metrics.NOTIFICATIONS.labels(self.name, "delivered").inc()
+
+    async def _back_off(self, error: WheeltapError, failures: int) -> None:
+        _logger.warning("%s is not reached: %s", self.name, error)
+        seconds = min(_FIRST_BACKOFF_SECONDS * 1.5 ** min(failures, 20), _LONGEST_BACKOFF_SECONDS)
+        asked_for = error.seconds if isinstance(error, BackOffError) else 0
+        until = time.monotonic() + max(seconds, asked_for)
+        while (left := until - time.monotonic()) > 0:
+            await asyncio.sleep(min(left, _RENEW_SECONDS))
+            with suppress(UnavailableError):
+                await self._holds_lease()
+
+    async def _keeping_lease(self, sending: Awaitable[None]) -> None:
+        """However slow a send is, no other node starts the same one."""
+        task = asyncio.ensure_future(sending)
+        try:
+            while not (await asyncio.wait([task], timeout=_RENEW_SECONDS))[0]:
+                with suppress(UnavailableError):
+                    await self._holds_lease()
+            task.result()
+        finally:
+            task.cancel()
 
     async def _holds_lease(self) -> bool:
         if time.monotonic() >= self._renew_at:
             asked_at = time.monotonic()
-            lease = self._store.outbox.lease
             self.is_sender = False
             self.is_sender = await asyncio.to_thread(
-                lease, self.name, self._holder, _LEASE_SECONDS * SECOND
+                self._outbox.lease, self.name, self._holder, _LEASE_SECONDS * SECOND
             )
+            had_lapsed = time.monotonic() > self._renew_at - _RENEW_SECONDS + _LEASE_SECONDS
             self._renew_at = asked_at + _RENEW_SECONDS
+            if had_lapsed or not self.is_sender:
+                self._forget()
         return self.is_sender
 
+
+class BatchRelay(Relay):
+    """Sends the changes as they are, in order."""
+
+    def __init__(self, store: Store, destination: AlarmDestination, holder: str) -> None:
+        super().__init__(store, destination.name, holder)
+        self._destination = destination
+        self._resend_at = 0.0
+        self._outbox.register(self.name)
+
     async def _deliver(self) -> bool:
-        limit = self._destination.batch_size
-        changes = await asyncio.to_thread(self._store.outbox.pending, self.name, limit)
+        changes = await asyncio.to_thread(self._outbox.pending, self.name, BATCH)
         if changes and await self._send(changes):
-            await asyncio.to_thread(self._store.outbox.delivered, self.name, changes[-1]["change"])
+            await asyncio.to_thread(self._outbox.delivered, self.name, changes[-1]["change"])
         if self._destination.resend_seconds and time.monotonic() >= self._resend_at:
             await self._resend_open_alarms()
             self._resend_at = time.monotonic() + self._destination.resend_seconds
         return bool(changes)
+
+    async def _close(self) -> None:
+        await self._destination.close()
 
     async def _resend_open_alarms(self) -> None:
         cursor = 0
         more = True
         while more:
             wanted = AlarmFilter(state=AlarmState.OPEN)
-            page = await asyncio.to_thread(self._store.alarms.changed, wanted, cursor, _BATCH)
+            page = await asyncio.to_thread(self._store.alarms.changed, wanted, cursor, BATCH)
             cursor = page.cursor
             more = page.more
             if page.items:
@@ -105,7 +143,12 @@ class Relay:
     async def _send(self, alarms: Sequence[dict[str, Any]]) -> bool:
         if not await self._holds_lease():
             return False
-        async with asyncio.timeout(_SEND_SECONDS):
-            await self._destination.send(alarms)
-        metrics.NOTIFICATIONS.labels(self.name, "delivered").inc()
+        await self._attempt(self._send_in_time(alarms))
         return True
+
+    async def _send_in_time(self, alarms: Sequence[dict[str, Any]]) -> None:
+        try:
+            async with asyncio.timeout(_SEND_SECONDS):
+                await self._destination.send(alarms)
+        except TimeoutError:
+            raise UnavailableError("timed out") from None

@@ -15,11 +15,8 @@ from wheeltap.notify.endpoint import Endpoint
 
 
 class Webhook(Endpoint):
-    batch_size = 1
-    """So that a failure repeats no change that was already taken."""
-
     def __init__(self, url: str, secret: str) -> None:
-        super().__init__("webhook", url)
+        super().__init__("webhook", url, secret)
         self._key = secret.encode()
         if secret.startswith("whsec_"):
             try:

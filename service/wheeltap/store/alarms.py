@@ -260,6 +260,21 @@ def publish_alarms(connection: sa.Connection, results: dict[str, Results]) -> No
     _announce(connection, to_announce)
 
 
+def announce_deletion(connection: sa.Connection, train_ids: Collection[str]) -> None:
+    """Those who were told of these trains' open alarms must hear of an end to them."""
+    is_open = alarms.c.state == AlarmState.OPEN.value
+    query = sa.select(alarms).where(is_open, alarms.c.train_id.in_(list(train_ids)))
+    if rows := connection.execute(query).all():
+        now = clock.now()
+        ended = []
+        for number, row in zip(_reserve_changes(connection, len(rows)), rows, strict=True):
+            details = row.body["details"] | {"deleted": True}
+            body = row.body | {"ended_at": rfc3339(now), "details": details}
+            change = {"change": number, "changed_at": now, "state": AlarmState.RESOLVED.value}
+            ended.append(row._asdict() | change | {"body": body})
+        _announce(connection, ended)
+
+
 def _stored(connection: sa.Connection, ids: list[str]) -> dict[str, dict[str, Any]]:
     found: dict[str, dict[str, Any]] = {}
     for start in range(0, len(ids), _IDS_PER_QUERY):

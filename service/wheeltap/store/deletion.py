@@ -5,6 +5,7 @@ from collections.abc import Collection
 import sqlalchemy as sa
 
 from wheeltap.store import tables
+from wheeltap.store.alarms import announce_deletion
 
 _OWNERS = (
     tables.alarms.c.train_id,
@@ -18,5 +19,8 @@ _OWNERS = (
 
 
 def delete_trains(connection: sa.Connection, ids: Collection[str]) -> None:
-    for owner in _OWNERS if ids else ():
+    if not ids:
+        return
+    announce_deletion(connection, ids)
+    for owner in _OWNERS:
         connection.execute(sa.delete(owner.table).where(owner.in_(list(ids))))

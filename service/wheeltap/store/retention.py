@@ -41,6 +41,7 @@ def prune(database: Database, retention: Retention, now: Micros) -> None:
         (alarms, resolved & (alarms.c.changed_at < now - retention.alarms)),
         (tables.actions, tables.actions.c.at < now - retention.alarms),
         (tables.outbox, tables.outbox.c.created_at < now - retention.outbox),
+        (tables.set_aside, tables.set_aside.c.created_at < now - retention.outbox),
         (tables.series, tables.series.c.stored_at < now - retention.series),
         (tables.jobs, tables.jobs.c.finished_at < now - retention.jobs),
         (models, (models.c.created_at < now - retention.jobs) & models.c.id.not_in(promoted)),

@@ -135,6 +135,16 @@ deliveries = Table(
     _required("cursor", BigInteger),
     _required("holder", Text),
     _required("held_until", BigInteger),
+    Column("open_alarms", Json),
+)
+
+set_aside = Table(
+    "set_aside",
+    metadata,
+    _key("destination", Text),
+    _key("change", BigInteger),
+    _required("created_at", BigInteger),
+    _required("retry_at", BigInteger),
 )
 
 actions = Table(

@@ -41,6 +41,8 @@ class _Gauges:
             outbox = self._node.store.outbox
             senders = [r for r in self._node.relays if r.is_sender]
             yield _family(metrics.OUTBOX, [((r.name,), outbox.backlog(r.name)) for r in senders])
+            refused = [((r.name,), outbox.count_set_aside(r.name)) for r in senders]
+            yield _family(metrics.SET_ASIDE, refused)
 
     def _of_the_node(self) -> Iterator[GaugeMetricFamily]:
         now = clock.now()
