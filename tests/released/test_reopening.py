@@ -1,12 +1,16 @@
 """A fleet that a release left in a killed data directory, or in PostgreSQL, opens whole."""
 
 import json
+import re
+import sqlite3
 import subprocess
+from contextlib import closing
 
 import pytest
 
 from tests.released.reopening import alarms_by_train, assert_answers, send_next_files
 from tests.support.released import assert_still, read_archive, recorded, service_on, write_files
+from tests.support.service import wheeltap
 from tests.support.services import fresh_database, fresh_prefix, kafka_servers
 
 pytestmark = pytest.mark.slow
@@ -40,6 +44,25 @@ def test_a_postgresql_dump_with_a_new_log_in_kafka(archive, tmp_path):
     with fresh_database() as url:
         restore(files["store.sql"], url)
         assert_whole_and_going_on(archive, tmp_path, "--forget-log", database_url=url, **kafka)
+
+
+@for_each_release("killed.tar.xz")
+def test_a_data_directory_moved_to_a_cluster(archive, tmp_path):
+    write_files(read_archive(archive), tmp_path / "embedded")
+    source = tmp_path / "embedded" / "data"
+    written = schema_of(source / "store.db")
+    kafka = {"kafka": kafka_servers(), "kafka_prefix": fresh_prefix(), "kafka_partitions": 2}
+    with fresh_database() as url:
+        moved = wheeltap("migrate", data_dir=source, database_url=url, **kafka)
+        assert re.search(r"log records +[1-9]", moved.stdout)
+        assert_whole_and_going_on(archive, tmp_path, database_url=url, **kafka)
+    assert schema_of(source / "store.db") == written  # So its own release can still open it.
+
+
+def schema_of(file):
+    with closing(sqlite3.connect(file)) as store:
+        queries = ("SELECT sql FROM sqlite_master", "SELECT * FROM alembic_version")
+        return [store.execute(query).fetchall() for query in queries]
 
 
 def restore(dump, url):

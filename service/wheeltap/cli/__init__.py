@@ -13,6 +13,7 @@ from wheeltap.cli.backup import backup
 from wheeltap.cli.demo import demo
 from wheeltap.cli.fit import fit_app
 from wheeltap.cli.flags import Commands
+from wheeltap.cli.migrate import migrate
 from wheeltap.cli.output import say, warn
 from wheeltap.cli.predict import predict
 from wheeltap.cli.replay import replay
@@ -41,7 +42,7 @@ def _build(arguments: list[str]) -> typer.Typer:
         add_completion=False,
         pretty_exceptions_enable=False,
     )
-    for command in (demo, serve, send, replay, simulate, predict, backup):
+    for command in (demo, serve, send, replay, simulate, predict, backup, migrate):
         app.command()(command)
     # The flags of `fit` come from the methods, which are slow to import.
     app.add_typer(fit_app(with_methods="fit" in arguments), name="fit", no_args_is_help=True)

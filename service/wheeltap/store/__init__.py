@@ -7,6 +7,7 @@ from wheeltap.store.alarms import Alarms
 from wheeltap.store.database import Database
 from wheeltap.store.history import HistoryStore
 from wheeltap.store.jobs import Jobs
+from wheeltap.store.moving import check_no_move_is_unfinished
 from wheeltap.store.outbox import Outbox
 from wheeltap.store.partitions import Partitions
 from wheeltap.store.registry import Registry
@@ -22,6 +23,7 @@ class Store:
         self.database = Database(url)
         try:
             migrate(self.database)
+            check_no_move_is_unfinished(self.database)
         except BaseException:
             self.database.close()
             raise

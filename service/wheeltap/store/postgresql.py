@@ -4,10 +4,12 @@ Behind a pooler such as PgBouncer, each transaction may run on another server co
 is kept in the session: no start-up options and no prepared statements.
 """
 
-from typing import Any
+from collections.abc import Iterable, Sequence
+from typing import Any, cast
 
 import psycopg
 import sqlalchemy as sa
+from psycopg import sql
 
 from wheeltap.domain.errors import BadInputError
 from wheeltap.store.postgresql_text import escape_text_on
@@ -41,6 +43,20 @@ def open_postgresql(url: str) -> tuple[sa.Engine, str]:
     if _IDLE_LIMIT not in parameters.get("options", ""):
         begin.append(f"SET LOCAL {_IDLE_LIMIT} = '10s'")
     return engine, "; ".join(begin)
+
+
+def copy_rows(connection: sa.Connection, table: sa.Table, rows: Iterable[Sequence[Any]]) -> int:
+    """Load values for all the table's columns by COPY, as they come. Gives the number of rows."""
+    columns = sql.SQL(", ").join(sql.Identifier(column.name) for column in table.columns)
+    statement = sql.SQL("COPY {} ({}) FROM STDIN").format(sql.Identifier(table.name), columns)
+    cursor = cast(psycopg.Connection, connection.connection.driver_connection).cursor()
+    try:
+        with cursor.copy(statement) as copy:
+            for row in rows:
+                copy.write_row(row)
+    except psycopg.Error as error:
+        raise sa.exc.DBAPIError(f"COPY {table.name}", None, error) from error
+    return cursor.rowcount
 
 
 def _connect(parameters: dict[str, Any]) -> psycopg.Connection:

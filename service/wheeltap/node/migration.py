@@ -1,0 +1,142 @@
+"""Moves an embedded installation to PostgreSQL and Kafka.
+
+No monitor runs, so the move needs none of the service's other settings. The records that no
+checkpoint covers are carried to the new log, and the cluster replays them as after a crash: those
+whose results were published come first, and rebuild state without publishing again.
+"""
+
+import asyncio
+import sys
+import zlib
+from collections.abc import Iterator, Mapping
+from contextlib import closing
+from dataclasses import dataclass
+from pathlib import Path
+
+from wheeltap.domain.errors import BadInputError, ConflictError, DamagedDataError, NotFoundError
+from wheeltap.domain.progress import Progress, part_of
+from wheeltap.domain.records import Record
+from wheeltap.log.kafka import KafkaLog
+from wheeltap.log.kafka_client import KafkaConfig
+from wheeltap.log.kafka_usage import log_usage
+from wheeltap.log.sqlite import LogFile
+from wheeltap.node.data_dir import LOG_FILE, check_whole, sole_use_of
+from wheeltap.settings import Settings
+from wheeltap.store.database import STORE_FILE, Database
+from wheeltap.store.moving import Move, Place, held_still
+from wheeltap.store.partitions import Partitions, Publication
+
+
+@dataclass(frozen=True, slots=True)
+class Moved:
+    rows: Mapping[str, int]
+    """By table."""
+    log_records: int
+    damaged_records: int
+
+
+def move_to_cluster(settings: Settings, progress: Progress) -> Moved:
+    """After any failure or interruption, call it again."""
+    kafka = _checked_target(settings)
+    folder = _checked_source(settings.data_dir)
+    with (
+        sole_use_of(folder),
+        held_still(folder / STORE_FILE) as store,
+        closing(LogFile(folder / LOG_FILE)) as log,
+        closing(Database(settings.store_url)) as database,
+    ):
+        backlog = _Backlog(log, Place.of(store))
+        identity = f"kafka:{kafka.topic('log')}"
+        move = Move(database, log.identity, identity)
+        progress(0.0, "carrying the log's records")
+        resume_from, published_before = asyncio.run(_carry(backlog, kafka, move))
+        rows = move.copy(store, part_of(progress, 0.1, 1.0))
+        partitions = Partitions(database)
+        partitions.forget_log(trains_move=True)
+        for number, start in resume_from.items():
+            claim = partitions.claim(number, identity)
+            partitions.publish(claim, published_before[number], start, Publication())
+        move.finish(lambda train_id: zlib.crc32(train_id.encode()) % kafka.partitions)
+    return Moved(rows, backlog.records, backlog.damaged)
+
+
+def _checked_target(settings: Settings) -> KafkaConfig:
+    kafka = settings.kafka_config()
+    if kafka is None or not settings.database_url or settings.store_url.startswith("sqlite"):
+        raise BadInputError(
+            "say where to move it: set both database_url, to PostgreSQL, and kafka, "
+            "or give --database-url and --kafka"
+        )
+    return kafka
+
+
+def _checked_source(folder: Path) -> Path:
+    check_whole(folder, holds_store=False)
+    for name in (STORE_FILE, LOG_FILE):
+        if not (folder / name).is_file():
+            raise NotFoundError(
+                f"{folder} holds no embedded installation, since it has no {name}; check --data-dir"
+            )
+    return folder
+
+
+class _Backlog:
+    """The records of an embedded log that no checkpoint covers."""
+
+    def __init__(self, log: LogFile, place: Place) -> None:
+        if place.log not in (None, log.identity):
+            raise ConflictError(
+                f"{LOG_FILE} is not the log that {STORE_FILE} follows. If that one is gone for "
+                "good, serve the folder once with --forget-log, and then move it"
+            )
+        self._log = log
+        self._place = place
+        self.records = 0
+        self.damaged = 0
+
+    def published(self) -> Iterator[list[Record]]:
+        return self._between(self._place.resume_from, self._place.published_before)
+
+    def unpublished(self) -> Iterator[list[Record]]:
+        return self._between(self._place.published_before, self._log.end())
+
+    def _between(self, start: int, end: int) -> Iterator[list[Record]]:
+        while entries := [entry for entry in self._log.read(start) if entry.position < end]:
+            start = entries[-1].position + 1
+            records = []
+            for entry in entries:
+                if entry.position > self._place.checkpointed.get(entry.train_id, -1):
+                    try:
+                        records.append(Record.decode(entry.encoded))
+                    except DamagedDataError:  # The engine would pass it over too.
+                        self.damaged += 1
+            self.records += len(records)
+            yield records
+
+
+async def _carry(
+    backlog: _Backlog, kafka: KafkaConfig, move: Move
+) -> tuple[Mapping[int, int], Mapping[int, int]]:
+    """For each partition, where the carried records begin, and where the published ones end.
+
+    Whatever an earlier attempt wrote lies before that beginning, and is never read.
+    """
+    is_resumed = move.check_target()
+    log = KafkaLog(kafka, max_backlog=sys.maxsize)
+    try:
+        await log.start()
+        before = await log_usage(kafka)
+        if before.has_readers or (any(before.ends.values()) and not is_resumed):
+            raise ConflictError(
+                f"the topic {kafka.topic('log')} is in use by another installation; "
+                "set another kafka_prefix, or delete the topic if that installation is gone"
+            )
+        move.begin()
+        for records in backlog.published():
+            await log.append(records)
+        published = await log_usage(kafka)
+        for records in backlog.unpublished():
+            await log.append(records)
+    finally:
+        await log.close()
+    return before.ends, published.ends
