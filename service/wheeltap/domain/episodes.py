@@ -25,10 +25,10 @@ class Finding:
 class Episode(Stateful):
     """The alarm, if one is open, for one train, kind and topic (a code, signal or series).
 
-    Its state is that of the open alarm, or None.
+    Its state is that of the open alarm. Without one it is None, or the time of a repair.
     """
 
-    __slots__ = ("alarm", "component", "kind", "topic", "train_id")
+    __slots__ = ("alarm", "component", "kind", "repaired_at", "topic", "train_id")
 
     def __init__(
         self, train_id: str, kind: AlarmKind, topic: str = "", component: Component | None = None
@@ -38,6 +38,7 @@ class Episode(Stateful):
         self.topic = topic
         self.component = component
         self.alarm: Alarm | None = None
+        self.repaired_at: Micros | None = None
 
     @property
     def is_open(self) -> bool:
@@ -59,6 +60,10 @@ class Episode(Stateful):
         that has no times of its own.
         """
         before = self.alarm
+        if self.repaired_at is not None:
+            started_at = max(started_at, self.repaired_at + 1)
+            raised_at = max(raised_at, started_at)
+            self.repaired_at = None
         start = started_at if step is None else step
         self.alarm = Alarm(
             id=before.id if before else self.id_at(start),
@@ -84,8 +89,21 @@ class Episode(Stateful):
         self.alarm = None
         return [resolved]
 
+    def repair(self, at: Micros) -> list[Alarm]:
+        """Resolve the alarm. The next one starts after this time, and so has an id of its own."""
+        self.repaired_at = at
+        return self.resolve(at)
+
     def to_state(self) -> Any:
-        return self.alarm.to_state() if self.alarm else None
+        if self.alarm:
+            return self.alarm.to_state()
+        return None if self.repaired_at is None else {"repaired_at": self.repaired_at}
 
     def _restore(self, state: State | None) -> None:
-        self.alarm = Alarm.from_state(state) if state else None
+        self.alarm = alarm_in(state)
+        self.repaired_at = (state or {}).get("repaired_at")
+
+
+def alarm_in(state: State | None) -> Alarm | None:
+    """The open alarm in an episode's state."""
+    return Alarm.from_state(state) if state and "id" in state else None

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import TypeAlias
 
+from wheeltap.domain.alarms import Alarm
 from wheeltap.domain.batches import Events, Readings, Series
 from wheeltap.domain.errors import NewerFormatError
 from wheeltap.domain.packing import pack, unpack
@@ -60,6 +61,8 @@ class Repair(Stateful):
     alarm_id: str
     note: str = ""
     by: str | None = None
+    alarm: Alarm | None = None
+    """As it is stored. A monitor holds only its open alarms, so it needs this for any other."""
 
 
 @dataclass(frozen=True, slots=True)

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import ClassVar, Generic, Self, TypeVar
 
 from wheeltap.domain.alarms import Alarm, AlarmKind
@@ -40,6 +40,16 @@ class Recent:
     redated: bool = False
     """Whether they changed which event is the first, or showed the last to be a stray."""
 
+    def after(self, cut: int) -> Self:
+        """Only what follows this instant, or this step of a series that has no times."""
+        return replace(
+            self,
+            events=self.events.take(self.events.times > cut),
+            events_since=None if self.events_since is None else max(self.events_since, cut + 1),
+            series={name: rows.take(rows.steps > cut) for name, rows in self.series.items()},
+            arrived=self.arrived.take(self.arrived.times > cut),
+        )
+
 
 class Forecaster(Stateful, ABC, Generic[Model]):
     """Runs one slot's model on one train's live data, and keeps the alarm that it raises.
@@ -53,6 +63,10 @@ class Forecaster(Stateful, ABC, Generic[Model]):
     """The one last run; None at first, and while the slot is withdrawn."""
     _withdrawals: int = 0
     episode: Episode
+    repaired_after: int | None = None
+    """It is given only the data after this instant or step, since that is the repaired unit's."""
+    sound_at: Micros | None = None
+    """When measurements first showed the unit to be well clear of an alarm."""
 
     def __init__(self, train_id: str, target: str) -> None:
         self.train_id = train_id
@@ -86,7 +100,7 @@ class Forecaster(Stateful, ABC, Generic[Model]):
         return fresh
 
     def _restore(self, state: State) -> None:
-        super()._restore(state)
+        super()._restore({"repaired_after": None, "sound_at": None} | state)
         self.episode.topic = self._topic()
 
     def _topic(self) -> str:

@@ -1,15 +1,16 @@
 """Judges one component's readings as they come, in order of time."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from itertools import chain
 from operator import itemgetter
 from typing import Any
 
 import numpy as np
 
-from wheeltap.domain.alarms import Alarm, Verdict
+from wheeltap.domain.alarms import Alarm, AlarmKind, Verdict
 from wheeltap.domain.batches import Readings, Windows
+from wheeltap.domain.episodes import alarm_in
 from wheeltap.domain.fleet import Component
 from wheeltap.domain.history import HistoryWindows
 from wheeltap.domain.packing import State
@@ -24,6 +25,7 @@ from wheeltap.methods.anomaly.recurring import RecurringAlarm
 from wheeltap.models.apu.detector import ApuDetector, ScoredWindows
 from wheeltap.models.apu.episode_tracker import EpisodeChange
 from wheeltap.models.apu.features import Statistic
+from wheeltap.models.apu.guarded import GuardedScorer
 from wheeltap.models.apu.paper import PaperScorer
 from wheeltap.monitor.coverage import Coverage, ValueCounts
 from wheeltap.monitor.merging import new_signals
@@ -50,14 +52,19 @@ class ApuMonitor(Stateful):
     _recurring: RecurringAlarm
     _past: PastEpisodes
     _quality: QualityAlarms
-    _silence: SilenceAlarm
+    silence: SilenceAlarm
     _workload: DailyWorkload
     _overdue: tuple[Alarm, ...] = ()  # Resolved by a change of settings, and not yet handed back.
     _score: float | None = None
 
     def __init__(
-        self, train_id: str, config: ApuConfig, component: Component = _COMPRESSOR
+        self,
+        train_id: str,
+        config: ApuConfig,
+        component: Component = _COMPRESSOR,
+        on_scored: Callable[[ScoredWindows], None] | None = None,
     ) -> None:
+        self._on_scored = on_scored
         self._train_id = train_id
         self._config = config
         self.component = component
@@ -78,7 +85,7 @@ class ApuMonitor(Stateful):
         self._recurring = RecurringAlarm(train_id, component, config)
         self._past = PastEpisodes(self._anomaly, config.window)
         self._quality = QualityAlarms(train_id, component)
-        self._silence = SilenceAlarm(train_id, component, config.silent_after)
+        self.silence = SilenceAlarm(train_id, component, config.silent_after)
         self._workload = DailyWorkload()
         self._bands: tuple[object, dict[str, dict[str, Any]]] = (None, {})
 
@@ -93,11 +100,11 @@ class ApuMonitor(Stateful):
 
     @property
     def last_heard(self) -> Micros | None:
-        return self._silence.last_heard
+        return self.silence.last_heard
 
     @property
     def silent_alarm(self) -> Alarm | None:
-        return self._silence.episode.alarm
+        return self.silence.episode.alarm
 
     @property
     def can_review(self) -> bool:
@@ -113,7 +120,7 @@ class ApuMonitor(Stateful):
         if readings.signals != self.signals:
             self.signals += tuple(new_signals(readings, self.signals))
             readings = readings.with_signals(self.signals)
-        silences = self._silence.observe(readings, visits)
+        silences = self.silence.observe(readings, visits)
         self._coverage.add(readings)
         aligned = self._pace.align(readings)
         return self._publish(chain.from_iterable(map(self._detector.observe, aligned)), silences)
@@ -146,7 +153,7 @@ class ApuMonitor(Stateful):
         learning = feeds_warmup or (are_new and windows > self._config.warmup)
         detector = self._detector.for_means(learning=learning) if self.can_review else None
         alarm = AnomalyAlarm(self._train_id, self.component, self._config.model_version)
-        return Review(detector, alarm, self.component.key)
+        return Review(detector, alarm, self.component.key, self._past.repaired_at)
 
     def conclude(
         self, review: Review, period: tuple[Micros, Micros], *, feeds_warmup: bool
@@ -157,25 +164,25 @@ class ApuMonitor(Stateful):
             seen = self._detector.scorer.windows_seen
             if learned.is_warm or learned.windows_seen > _WORTH_ADOPTING * seen:
                 self._detector.adopt_baseline(review.detector)
-        changes = self._past.reconcile(review, period, self._silence.last_heard or 0)
+        changes = self._past.reconcile(review, period, self.silence.last_heard or 0)
         late = [each for each in review.cleared if each.overlaps(*period)]
         return changes + self._recurring.observe_late(late, period[0])
 
     def follow_up_from(self) -> Micros | None:
         """Up to when a late episode is known to have lasted, if it is time to look further."""
-        return self._past.follow_up_from(self._silence.last_heard or 0)
+        return self._past.follow_up_from(self.silence.last_heard or 0)
 
     def advance(self, now: Micros, visits: Visits = ()) -> Results:
         """A wall-clock tick for a live train. It closes no window, so no data becomes late."""
-        return self._results(self._silence.advance(now, visits))
+        return self._results(self.silence.advance(now, visits))
 
     def excuse_silence(self, now: Micros) -> Results:
         """The train has gone into the depot, or out of service."""
-        return self._results(self._silence.excuse(now))
+        return self._results(self.silence.excuse(now))
 
     def wake_at(self, visits: Visits = ()) -> Micros | None:
         """The earliest time at which `advance` would do something."""
-        return self._silence.last_heard if self._overdue else self._silence.due_at(visits)
+        return self.silence.last_heard if self._overdue else self.silence.due_at(visits)
 
     def finish(self) -> Results:
         """Judge the last, partial window of a replay. Open alarms stay open."""
@@ -209,12 +216,34 @@ class ApuMonitor(Stateful):
         changes = self._detector.teach(cases[0], verdict, note) if cases else []
         return self._results(self._anomaly_alarms(changes))
 
+    def repair(self, alarm: Alarm, at: Micros) -> list[Alarm]:
+        """Forget the evidence for this alarm's fault, once the windows up to `at` are closed.
+
+        Anomalies and their recurrence are one fault, but an alarm of the other kind stays open.
+        """
+        if (fault := alarm.details.get("fault")) in self._quality.episodes:
+            return self._quality.repair(fault, at)
+        if alarm.kind not in (AlarmKind.APU_ANOMALY, AlarmKind.RECURRING_FAULT):
+            return []
+        changes = []
+        if alarm.kind is AlarmKind.RECURRING_FAULT or not self._recurring.episode.is_open:
+            changes += self._recurring.repair(at)
+        if alarm.kind is AlarmKind.APU_ANOMALY or not self._anomaly.is_open:
+            changes += self._anomaly_alarms(self._detector.repair()) + self._past.end_late_episode()
+            changes += self._anomaly.repair(at)
+            self._past.repaired_at = at
+        return changes
+
+    def standstill_levels(self) -> dict[str, float]:
+        scorer = self._detector.scorer
+        return scorer.standstill_levels() if isinstance(scorer, GuardedScorer) else {}
+
     def open_alarms(self) -> list[Alarm]:
         episodes = (
             self._anomaly,
             self._recurring.episode,
             *self._quality.episodes.values(),
-            self._silence.episode,
+            self.silence.episode,
         )
         return [episode.alarm for episode in episodes if episode.alarm]
 
@@ -271,8 +300,8 @@ class ApuMonitor(Stateful):
         self.counts.unjudged += Coverage.from_state(state["coverage"], "", self.window).pending
         last_heard = state["silence"]["last_heard"]
         anomalies = (state["anomaly"], state["recurring"]["episode"])
-        stored = filter(None, [*anomalies, *state["quality"]["alarms"].values()])
-        self._overdue += tuple(Alarm.from_state(alarm).resolved(last_heard) for alarm in stored)
+        stored = map(alarm_in, [*anomalies, *state["quality"]["alarms"].values()])
+        self._overdue += tuple(alarm.resolved(last_heard) for alarm in stored if alarm)
 
     def _publish(
         self, parts: Iterable[ScoredWindows], silences: list[tuple[Micros, Alarm]]
@@ -285,6 +314,8 @@ class ApuMonitor(Stateful):
             changes += [(at, 3, alarm) for at, alarm in self._recurring.observe(scored)]
             windows.append(self._recorded(scored))
             self._workload.add(scored.summaries)
+            if self._on_scored:
+                self._on_scored(scored)
             score = float(scored.scores[-1])
             self._score = None if math.isnan(score) else score
         # One order for all sources, whichever batch their changes fall in.
@@ -319,7 +350,7 @@ class ApuMonitor(Stateful):
         return results
 
     def _phase(self) -> str:
-        if self._silence.in_maintenance:
+        if self.silence.in_maintenance:
             return "maintenance"
         if not self._detector.signals:
             return "waiting"

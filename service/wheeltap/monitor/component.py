@@ -1,10 +1,11 @@
 """One component's values, from their arrival in any order to being judged and counted."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from wheeltap.domain.alarms import Alarm
+from wheeltap.domain.alarms import Alarm, AlarmKind
 from wheeltap.domain.batches import Readings
 from wheeltap.domain.fleet import Component
 from wheeltap.domain.history import HistoryReader
@@ -16,12 +17,21 @@ from wheeltap.models.apu.summaries import MOST_SIGNALS
 from wheeltap.monitor.apu import ApuMonitor
 from wheeltap.monitor.config import MonitorConfig
 from wheeltap.monitor.coverage import ValueCounts
-from wheeltap.monitor.delivery import ClockAlarm, ConflictAlarm, UnjudgedAlarm
+from wheeltap.monitor.delivery import (
+    CLOCK,
+    CONFLICT,
+    UNJUDGED,
+    ClockAlarm,
+    ConflictAlarm,
+    UnjudgedAlarm,
+)
 from wheeltap.monitor.depot_visits import DepotVisits
 from wheeltap.monitor.late import LateValues
 from wheeltap.monitor.limits import LimitAlarms
 from wheeltap.monitor.merging import Arrival, Arrivals, merge, new_signals, only
 from wheeltap.monitor.reorder import GRACE, ReorderBuffer
+from wheeltap.monitor.repairs import RepairChecks
+from wheeltap.monitor.silence import SILENT
 from wheeltap.monitor.translation import status_in_own_terms
 
 _VALUES_TO_KNOW_THE_PACE = 9
@@ -50,12 +60,18 @@ class ComponentMonitor(Stateful):
     """The duplicates and the conflicts among such values."""
 
     def __init__(
-        self, train_id: str, component: Component, config: MonitorConfig, visits: DepotVisits
+        self,
+        train_id: str,
+        component: Component,
+        config: MonitorConfig,
+        visits: DepotVisits,
+        repairs: RepairChecks,
     ) -> None:
         self.component = component
         self._train_id = train_id
         self._config = config
         self._visits = visits
+        self._repairs = repairs
         self._counts = ValueCounts()
         """Of all but the values that the live monitor has counted."""
         self._buffer = ReorderBuffer(config.reorder_hold)
@@ -167,6 +183,19 @@ class ComponentMonitor(Stateful):
         self._buffer = ReorderBuffer(self._config.reorder_hold)
         return results
 
+    def repair(self, alarm: Alarm, at: Micros) -> list[Alarm]:
+        """Forget the evidence for this alarm's fault. That in windows is left to `_observe`."""
+        if alarm.kind is AlarmKind.LIMIT_EXCEEDED:
+            self._limits.repair(alarm, at)
+        repairs = {
+            SILENT: self.live.silence.repair,
+            CONFLICT: self._conflict.repair,
+            CLOCK: self._clock.repair,
+            UNJUDGED: self._unjudged.episode.repair,
+        }
+        repair = repairs.get(alarm.details.get("fault", ""))
+        return repair(at) if repair else []
+
     def open_alarms(self) -> list[Alarm]:
         episodes = (self._conflict.episode, self._clock.episode, self._unjudged.episode)
         own = [each.alarm for each in episodes if each.alarm]
@@ -219,7 +248,8 @@ class ComponentMonitor(Stateful):
 
     def _new_live_monitor(self) -> ApuMonitor:
         config = self._config.apu_of(self.component).for_interval(self._interval)
-        return ApuMonitor(self._train_id, config, self.component)
+        on_scored = partial(self._repairs.observe_windows, self.component)
+        return ApuMonitor(self._train_id, config, self.component, on_scored)
 
     def _start_over(self) -> list[Alarm]:
         """The new live monitor knows nothing of the old one's alarms, so they end here."""
@@ -286,7 +316,7 @@ class ComponentMonitor(Stateful):
                 readings = opening
             self._is_interval_known = len(opening) > _VALUES_TO_KNOW_THE_PACE * len(opening.signals)
         readings = self._visits.marked(readings)
-        results = self.live.observe(readings, self._visits.excusing_silence())
+        results = self._observe(readings)
         results.alarms += self._limits.observe(readings)
         self._buffer.end_opening(at_once=bool(results.alarms))
         results.alarms[:0] = ended
@@ -294,6 +324,23 @@ class ComponentMonitor(Stateful):
             self._late.received.add(windows.starts, windows.length)
         clock = int(readings.times[-1])
         results.alarms += self._conflict.advance(clock) + self._unjudged.advance(clock)
+        return results
+
+    def _observe(self, readings: Readings) -> Results:
+        """Readings from before a repair may come after its report, so it is applied among them."""
+        results = Results()
+        visits = self._visits.excusing_silence()
+        window = self.live.window
+        for check in self._repairs.not_begun(self.component):
+            # The first row of the next window closes the one in which the repair falls.
+            rows = int(readings.times.searchsorted((check.since // window + 1) * window)) + 1
+            if rows > len(readings):
+                break
+            results += self.live.observe(readings.take(slice(rows)), visits)
+            readings = readings.take(slice(rows, None))
+            results.alarms += self.live.repair(check.alarm, check.since)
+            check.standstill_levels = self.live.standstill_levels()
+        results += self.live.observe(readings, visits)
         return results
 
     def _adopts_pace_of(self, opening: Readings) -> bool:

@@ -18,6 +18,8 @@ from wheeltap.monitor.config import MonitorConfig
 from wheeltap.monitor.delivery import UnjudgedAlarm
 from wheeltap.monitor.depot_visits import DepotVisits
 from wheeltap.monitor.merging import Arrival
+from wheeltap.monitor.repair_check import is_about
+from wheeltap.monitor.repairs import RepairChecks
 from wheeltap.monitor.routing import routing_of, successor
 from wheeltap.monitor.silence import SILENT
 from wheeltap.monitor.translation import alarm_in_own_terms
@@ -45,10 +47,13 @@ class ComponentSet(Stateful):
     _restarted: dict[str, Micros]
     """By key, how far the components had got that an edit of the description has ended."""
 
-    def __init__(self, train_id: str, config: MonitorConfig, visits: DepotVisits) -> None:
+    def __init__(
+        self, train_id: str, config: MonitorConfig, visits: DepotVisits, repairs: RepairChecks
+    ) -> None:
         self._train_id = train_id
         self._config = config
         self._visits = visits
+        self._repairs = repairs
         self._by_key: dict[str, ComponentMonitor] = {}
         self._other_values = dict.fromkeys(_VALUE_COUNTS, 0)
         self._unjudged = UnjudgedAlarm(train_id, None)
@@ -91,6 +96,15 @@ class ComponentSet(Stateful):
     def open_alarms(self) -> list[Alarm]:
         alarms = [self._unjudged.episode.alarm, *(a for c in self.all for a in c.open_alarms())]
         return [alarm for alarm in alarms if alarm and alarm.id not in self._muted]
+
+    def behind(self, alarm: Alarm) -> list[ComponentMonitor]:
+        """Those whose readings the alarm is about."""
+        return [each for each in self.all if is_about(alarm, each.component)]
+
+    def repair(self, alarm: Alarm, at: Micros) -> list[Alarm]:
+        if alarm.component is None:
+            return self._unjudged.episode.repair(at)
+        return [change for each in self.behind(alarm) for change in each.repair(alarm, at)]
 
     def in_own_terms(self, alarm: Alarm) -> Alarm:
         """With the operator's names and units."""
@@ -185,9 +199,8 @@ class ComponentSet(Stateful):
             new = successor(old, heard, self._config.fleet, self._class) if is_edited else None
             if new and new.key not in self._by_key:
                 component = replace(new, key=old.key, routed_as=new.key, tag=old.tag)
-            monitor = ComponentMonitor.from_state(
-                saved, self._train_id, self._named_apart(component), self._config, self._visits
-            )
+            monitor = self._new_monitor(self._named_apart(component))
+            monitor._restore(saved)
             if is_edited and component is old:
                 self._retire(monitor)
             else:
@@ -205,7 +218,9 @@ class ComponentSet(Stateful):
         return component
 
     def _new_monitor(self, component: Component) -> ComponentMonitor:
-        return ComponentMonitor(self._train_id, component, self._config, self._visits)
+        return ComponentMonitor(
+            self._train_id, component, self._config, self._visits, self._repairs
+        )
 
     def _add(self, component: Component, own: Readings, news: Results) -> ComponentMonitor | None:
         if np.isnan(own.values).all():

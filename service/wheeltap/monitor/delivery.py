@@ -61,6 +61,10 @@ class ConflictAlarm(Stateful):
         self._count = 0
         return self.episode.resolve(self._last)
 
+    def repair(self, at: Micros) -> list[Alarm]:
+        self._count = 0
+        return self.episode.repair(at)
+
 
 class ClockAlarm(Stateful):
     """Tells a logger whose clock has gone back from one that is sending its backlog.
@@ -128,6 +132,10 @@ class ClockAlarm(Stateful):
     def advance(self, clock: Micros, now: Micros) -> list[Alarm]:
         due_at = self.due_at(clock)
         return self._report(clock) if due_at is not None and now >= due_at else []
+
+    def repair(self, at: Micros) -> list[Alarm]:
+        self._since = None
+        return self.episode.repair(at)
 
     def _report(self, clock: Micros) -> list[Alarm]:
         rolled_over = abs(clock - self._stamp - _GPS_ERA) < 30 * DAY

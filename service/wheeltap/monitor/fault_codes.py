@@ -7,6 +7,7 @@ import numpy as np
 from wheeltap.domain.alarms import Alarm, AlarmKind, Evidence, Severity, alarm_id
 from wheeltap.domain.arrays import Ints
 from wheeltap.domain.description import FleetDescription
+from wheeltap.domain.packing import State
 from wheeltap.domain.state import Stateful
 from wheeltap.domain.times import DAY, MINUTE, Micros, rfc3339
 from wheeltap.monitor.recent_events import RecentEvents
@@ -32,10 +33,13 @@ class FaultCodes(Stateful):
     """An alarm lasts until the code's next one, or for a day by the train's or the wall clock."""
 
     _open: tuple[_Burst, ...] = ()
+    _repaired_at: dict[str, Micros]
+    """By code. An occurrence from before then is history, however late it arrives."""
 
     def __init__(self, train_id: str, fleet: FleetDescription) -> None:
         self._train_id = train_id
         self._fleet = fleet
+        self._repaired_at = {}
 
     def update(self, recent: RecentEvents, clock: Micros, now: Micros) -> list[Alarm]:
         """Raise the codes that have just arrived, and end the alarms whose day is over."""
@@ -51,6 +55,13 @@ class FaultCodes(Stateful):
         changes += self._expire(clock, now) if self._open else []
         return list({alarm.id: alarm for alarm in changes}.values())  # History opens nothing.
 
+    def repair(self, code: str, at: Micros) -> None:
+        self._repaired_at[code] = at
+        self._open = tuple(each for each in self._open if each.code != code)
+
+    def _restore(self, state: State) -> None:
+        super()._restore({"repaired_at": {}} | state)
+
     def _expire(self, clock: Micros, now: Micros) -> list[Alarm]:
         over = [b for b in self._open if max(clock - b.last, now - b.arrived_at) >= _OPEN_FOR]
         self._open = tuple(each for each in self._open if each not in over)
@@ -65,7 +76,9 @@ class FaultCodes(Stateful):
     def _take(self, template: _Burst, arrived: Ints, known: Ints) -> list[Alarm]:
         latest = next((each for each in self._open if each.code == template.code), None)
         others = [each for each in self._open if each is not latest]
-        firsts = np.flatnonzero(np.diff(known, prepend=known[0] - _SAME_BURST) >= _SAME_BURST)
+        repaired_at = self._repaired_at.get(template.code, int(known[0]) - 1)
+        follows_pause = np.diff(known, prepend=known[0] - _SAME_BURST) >= _SAME_BURST
+        firsts = np.flatnonzero(follows_pause | np.diff(known > repaired_at, prepend=False))
         ends = np.append(firsts[1:], len(known))
         touched = np.unique(firsts.searchsorted(known.searchsorted(arrived), "right") - 1)
         changes = []
@@ -82,7 +95,9 @@ class FaultCodes(Stateful):
             if latest and latest.first < burst.first:
                 changes.append(self._ended(latest, burst.first))
                 latest = None
-            if ends[place] < len(known) and not (latest and latest.first == burst.first):
+            if burst.last <= repaired_at:
+                changes.append(self._ended(burst, repaired_at))
+            elif ends[place] < len(known) and not (latest and latest.first == burst.first):
                 changes.append(self._ended(burst, int(known[ends[place]])))
             else:
                 latest = burst

@@ -1,10 +1,10 @@
 """One train's forecasters, one for each model slot that concerns it."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from wheeltap.domain.alarms import Alarm
-from wheeltap.domain.batches import MEASUREMENTS
+from wheeltap.domain.batches import MEASUREMENTS, Series
 from wheeltap.domain.forecasts import Forecast, ModelKind, series_of
 from wheeltap.domain.packing import State
 from wheeltap.domain.records import Record
@@ -12,6 +12,7 @@ from wheeltap.domain.results import Results
 from wheeltap.domain.state import Stateful
 from wheeltap.domain.times import SECOND, Micros
 from wheeltap.methods.forecaster import Forecaster, Recent
+from wheeltap.monitor.repair_check import code_of
 
 if TYPE_CHECKING:
     from wheeltap.methods.versions import ModelVersion
@@ -55,6 +56,34 @@ class ForecasterSet(Stateful):
             self._forecasters[slot] = forecaster.successor()
         return resolved
 
+    def slot_of(self, alarm: Alarm) -> str | None:
+        """That of the forecaster which holds the alarm, or which alone can have raised it."""
+        alike = {
+            slot: each.episode.alarm
+            for slot, each in self._forecasters.items()
+            if each.alarm_kind is alarm.kind and code_of(alarm) in (None, each.target)
+        }
+        slots = [slot for slot, held in alike.items() if held and held.id == alarm.id] or [*alike]
+        return slots[0] if len(slots) == 1 else None
+
+    def repair(self, slot: str, at: Micros, series: Mapping[str, Series]) -> Results:
+        """Forecast anew from what comes after the repair, since the past is the faulty part's."""
+        old = self._forecasters[slot]
+        results = Results()
+        if old.version:
+            kind = ModelKind(slot.split(":", 1)[0])
+            summary = "No forecast yet from what has come since the repair."
+            results.forecasts.append(Forecast(kind, old.target, old.version, at, summary, rows=[]))
+        results.alarms += old.withdraw(at)
+        new = self._forecasters[slot] = old.successor()
+        new.episode.repair(at)
+        rows = series.get(series_of(old.target))
+        new.repaired_after = int(rows.steps[-1]) if rows and not rows.timed else at
+        return results
+
+    def sound_at(self, slot: str) -> Micros | None:
+        return self._forecasters[slot].sound_at
+
     def revise(self) -> None:
         """A measurement was corrected or removed, so each forecast is made anew, as on a swap."""
         for forecaster in self._on_measurements().values():
@@ -83,7 +112,10 @@ class ForecasterSet(Stateful):
                 return Results()
             forecaster = version.method.forecaster_type(self._train_id, version.target)
             self._forecasters[version.slot] = forecaster
-        return self._forecasters[version.slot].update(version.model, version.id, recent)
+        forecaster = self._forecasters[version.slot]
+        if forecaster.repaired_after is not None:
+            recent = recent.after(forecaster.repaired_after)
+        return forecaster.update(version.model, version.id, recent)
 
     def _stand_down(self, version: "ModelVersion", recent: Recent) -> Results:
         """Resolve the slot's alarm and blank its forecast, if it has served this unit so far."""

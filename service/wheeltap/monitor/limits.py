@@ -18,6 +18,7 @@ _LASTING = MINUTE
 """From the first of an unbroken run of values beyond the limit to the one that raises it."""
 _CALM_TO_CLOSE = 15 * MINUTE
 _MOST_REMEMBERED = 24
+_NEVER = -(2**62)
 
 
 @dataclass(frozen=True, slots=True)
@@ -50,6 +51,8 @@ class _Limit(Stateful):
     _calm_at: Micros = 0
     """The time of the newest value within the limit."""
     _excursions: tuple[_Excursion, ...] = ()
+    _repaired_at: Micros = _NEVER
+    """No run and no alarm reaches across it."""
 
     def __init__(
         self, train_id: str, component: Component, signal: DescribedSignal, side: str, limit: float
@@ -87,7 +90,20 @@ class _Limit(Stateful):
     def open_alarms(self) -> list[Alarm]:
         return [self._alarm(each) for each in self._excursions if self._is_open(each)]
 
+    def repair(self, alarm: Alarm, at: Micros) -> None:
+        if (alarm.details["signal"], alarm.details["side"]) == (self.signal.name, self._side):
+            self._repaired_at = at
+
+    def _restore(self, state: State) -> None:
+        super()._restore({"repaired_at": _NEVER} | state)
+
     def _follow(self, before: _Position, times: Ints, excess: Floats, is_late: bool) -> _Position:
+        if before.time <= self._repaired_at < times[-1]:
+            if old := int(times.searchsorted(self._repaired_at, "right")):
+                self._follow(before, times[:old], excess[:old], is_late)
+            before = _Position()
+            times = times[old:]
+            excess = excess[old:]
         is_beyond = excess > 0
         after = _Position(int(times[-1]))
         edges = np.flatnonzero(np.diff(is_beyond, prepend=False, append=False))
@@ -123,11 +139,13 @@ class _Limit(Stateful):
         self._excursions = tuple(sorted([*others, run], key=lambda each: each.last))
 
     def _joins(self, known: _Excursion, run: _Excursion) -> bool:
+        if (known.first <= self._repaired_at) != (run.first <= self._repaired_at):
+            return False
         is_near = run.first <= known.last + _CALM_TO_CLOSE or self._is_open(known)
         return is_near and run.last >= known.first - _CALM_TO_CLOSE
 
     def _is_open(self, excursion: _Excursion) -> bool:
-        is_latest = excursion is self._excursions[-1]
+        is_latest = excursion is self._excursions[-1] and excursion.first > self._repaired_at
         return is_latest and self._calm_at < excursion.last + _CALM_TO_CLOSE
 
     def _state_of(self, excursion: _Excursion) -> _Excursion:
@@ -186,6 +204,10 @@ class LimitAlarms(Stateful):
 
     def open_alarms(self) -> list[Alarm]:
         return [alarm for limit in self._limits for alarm in limit.open_alarms()]
+
+    def repair(self, alarm: Alarm, at: Micros) -> None:
+        for limit in self._limits:
+            limit.repair(alarm, at)
 
     def to_state(self) -> State:
         return {"sides": [[limit.topic, limit.to_state()] for limit in self._limits]}

@@ -116,6 +116,13 @@ class QualityAlarms(Stateful):
         self._retired += tuple(each.signal for each in gone)
         return self.episodes[MISSING].resolve(max((each.ended_at for each in gone), default=0))
 
+    def repair(self, fault: str, at: Micros) -> list[Alarm]:
+        """The fault must show anew, and for as long as usual, to be raised again."""
+        self._ongoing = [each for each in self._ongoing if each.fault != fault]
+        if fault == UNIT:
+            self._unit_doubted_at = None
+        return self.episodes[fault].repair(at)
+
     def to_state(self) -> State:
         alarms = {fault: episode.to_state() for fault, episode in self.episodes.items()}
         return {"alarms": alarms} | super().to_state()

@@ -1,6 +1,6 @@
 """Judges a past period from its stored window means, and fits what is found to known alarms."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -9,11 +9,12 @@ from wheeltap.domain.alarms import Alarm, Severity
 from wheeltap.domain.arrays import Flags
 from wheeltap.domain.batches import Readings
 from wheeltap.domain.history import HistoryWindows
+from wheeltap.domain.packing import State
 from wheeltap.domain.state import Stateful
 from wheeltap.domain.times import MINUTE, Micros
 from wheeltap.methods.anomaly.live import AnomalyAlarm
-from wheeltap.models.apu.detector import ApuDetector
-from wheeltap.models.apu.episode_tracker import Excursion
+from wheeltap.models.apu.detector import ApuDetector, ScoredWindows
+from wheeltap.models.apu.episode_tracker import EpisodeChange, Excursion
 
 _SAME_EPISODE_WITHIN = 30 * MINUTE
 _BLUR = 15 * MINUTE  # Means place an episode's ends less sharply than readings do.
@@ -24,7 +25,13 @@ _MOST_REMEMBERED = 24
 class Review:
     """Runs a detector of its own, so that live judging is neither rewound nor taught."""
 
-    def __init__(self, detector: ApuDetector | None, alarm: AnomalyAlarm, key: str) -> None:
+    def __init__(
+        self,
+        detector: ApuDetector | None,
+        alarm: AnomalyAlarm,
+        key: str,
+        repaired_at: Micros | None,
+    ) -> None:
         """With no detector, as for a preset that needs more than means, nothing is judged."""
         self.detector = detector
         self.found: dict[str, Alarm] = {}
@@ -33,6 +40,7 @@ class Review:
         """The end of the last window of the latest episode."""
         self._alarm = alarm
         self._key = key
+        self._repair_ahead = repaired_at
 
     @property
     def is_unsettled(self) -> bool:
@@ -46,8 +54,8 @@ class Review:
         excused = np.zeros(len(means), bool)
         if self.detector is None:
             return scored, judged, excused
-        for part in (*self.detector.observe(means), *self.detector.finish()):
-            self.found |= {alarm.id: alarm for _, alarm in self._alarm.publish(part.news)}
+        for part in self._scored(self.detector, means):
+            self._note(part.news)
             self.cleared += part.cleared
             windows = part.windows()
             rows = means.times.searchsorted(windows.starts)
@@ -56,6 +64,19 @@ class Review:
             judged[rows], excused[rows] = part.outcomes()
         self.last_anomalous = self.detector.last_anomalous
         return scored, judged, excused | means.maintenance
+
+    def _scored(self, detector: ApuDetector, means: Readings) -> Iterator[ScoredWindows]:
+        """As in live judging, nothing from before a repair weighs on the windows after it."""
+        if self._repair_ahead is not None and (after := means.times > self._repair_ahead).any():
+            self._repair_ahead = None
+            yield from self._scored(detector, means.take(~after))
+            self._note(detector.repair())
+            means = means.take(after)
+        yield from detector.observe(means)
+        yield from detector.finish()
+
+    def _note(self, news: list[EpisodeChange]) -> None:
+        self.found |= {alarm.id: alarm for _, alarm in self._alarm.publish(news)}
 
 
 class PastEpisodes(Stateful):
@@ -69,6 +90,8 @@ class PastEpisodes(Stateful):
     _late_until: Micros | None = None
     """The end of the last anomalous window of an open alarm that only reviews have seen."""
     _followed_up_at: Micros = 0
+    repaired_at: Micros | None = None
+    """The latest repair. No alarm reaches across it."""
 
     def __init__(self, episode: AnomalyAlarm, window: Micros) -> None:
         self._episode = episode
@@ -101,12 +124,23 @@ class PastEpisodes(Stateful):
     ) -> list[Alarm]:
         """The changes that the episodes found in `period` make."""
         found = [alarm for alarm in review.found.values() if self._touches(alarm, *period)]
+        found = list(map(self._until_repair, found))
         changes = [c for alarm in found for c in self._take(alarm, review.last_anomalous)]
         if self._late_until is not None and period[0] <= self._late_until <= period[1]:
             self._followed_up_at = clock
             if not any(alarm.ended_at is None for alarm in found):
                 changes += self.end_late_episode()
         return changes + self._shorten(review, period)
+
+    def _restore(self, state: State) -> None:
+        super()._restore({"repaired_at": None} | state)
+
+    def _until_repair(self, found: Alarm) -> Alarm:
+        is_cut_short = found.ended_at is None and self._is_before_repair(found)
+        return found.resolved(self.repaired_at or 0) if is_cut_short else found
+
+    def _is_before_repair(self, alarm: Alarm) -> bool:
+        return self.repaired_at is not None and alarm.started_at <= self.repaired_at
 
     def _shorten(self, review: Review, period: tuple[Micros, Micros]) -> list[Alarm]:
         """An episode may have seemed to go on only because the late values were not there."""
@@ -128,6 +162,7 @@ class PastEpisodes(Stateful):
         end = found.ended_at or last_anomalous
         known = filter(None, [*self._resolved, self._episode.alarm])
         same = [alarm for alarm in known if self._touches(alarm, found.started_at, end)]
+        same = [a for a in same if self._is_before_repair(a) == self._is_before_repair(found)]
         if not same:
             summary = f"{found.summary} It was found in readings that came late."
             return [self._until(_as_late(replace(found, summary=summary)), found, end)]

@@ -10,6 +10,7 @@ from wheeltap.domain.alarms import Alarm, AlarmKind
 from wheeltap.domain.batches import Readings
 from wheeltap.domain.episodes import Episode
 from wheeltap.domain.fleet import Component
+from wheeltap.domain.packing import State
 from wheeltap.domain.state import Stateful, StoredAs
 from wheeltap.domain.times import Micros, format_duration, rfc3339
 from wheeltap.monitor.quality import finding
@@ -26,6 +27,8 @@ class SilenceAlarm(Stateful):
     episode: Annotated[Episode, StoredAs("alarm")]
     last_heard: Micros | None = None
     in_maintenance: bool = False
+    repaired_at: Micros = 0
+    """A silence that goes on is timed from here."""
 
     def __init__(self, train_id: str, component: Component, limit: Micros) -> None:
         self._limit = limit
@@ -43,6 +46,10 @@ class SilenceAlarm(Stateful):
         """Resolve the alarm, and raise no other until the train has been heard again."""
         self.in_maintenance |= self.episode.is_open
         return self.episode.resolve(now)
+
+    def repair(self, at: Micros) -> list[Alarm]:
+        self.repaired_at = at
+        return self.episode.repair(at)
 
     def observe(self, readings: Readings, visits: Visits) -> list[tuple[Micros, Alarm]]:
         """Each change, with the time of the reading that made it known."""
@@ -62,9 +69,12 @@ class SilenceAlarm(Stateful):
         self.in_maintenance = bool(serviced[-1])
         return changes
 
+    def _restore(self, state: State) -> None:
+        super()._restore({"repaired_at": 0} | state)
+
     def _due_after(self, heard_at: Micros, visits: Visits) -> Micros | None:
         """A train in the depot may be switched off, so its silence counts from the visit's end."""
-        due_at = heard_at + self._limit
+        due_at = max(heard_at, self.repaired_at) + self._limit
         for start, end in sorted(visits, key=itemgetter(0)):
             if start <= due_at:
                 if end is None:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any, TypeAlias
 import numpy as np
 
 from wheeltap.domain import records
-from wheeltap.domain.alarms import Alarm, Verdict
+from wheeltap.domain.alarms import Alarm, AlarmKind, Verdict
 from wheeltap.domain.batches import Events, Readings, Series
 from wheeltap.domain.errors import NewerFormatError
 from wheeltap.domain.history import HistoryReader, HistoryWindows, no_history
@@ -28,6 +28,9 @@ from wheeltap.monitor.forecasters import ForecasterSet
 from wheeltap.monitor.measurements import Measurements
 from wheeltap.monitor.recent_events import RecentEvents
 from wheeltap.monitor.recent_series import RecentSeries
+from wheeltap.monitor.repair_check import ON_SERIES, code_of
+from wheeltap.monitor.repairs import RepairChecks
+from wheeltap.monitor.silence import SILENT
 from wheeltap.monitor.translation import alarm_with_codes_named, forecast_with_codes_named
 from wheeltap.monitor.upgrade import from_format_1
 
@@ -37,6 +40,7 @@ if TYPE_CHECKING:
 STATE_FORMAT = 2
 LIVE_WITHIN = DAY
 """The wall clock counts for a train only while its newest data is this close to it."""
+_KEEPS_UP_WITHIN = HOUR
 
 _Models: TypeAlias = Mapping[str, "ModelVersion"]
 _NO_MODELS: _Models = MappingProxyType({})
@@ -47,6 +51,7 @@ class TrainMonitor(Stateful):
     """Applies one train's log records in order, and returns what each one changes."""
 
     _visits: DepotVisits
+    _repairs: RepairChecks
     components: ComponentSet
     _derived_from: tuple[str, int] | None = None
     """The key of the component that the derived series come from, and its count of restarts."""
@@ -56,13 +61,16 @@ class TrainMonitor(Stateful):
     _measurements: Measurements
     _forecasters: Annotated[ForecasterSet, StoredAs("panel")]
     _received_at: Micros = 0
+    _keeps_up: bool = False
+    """Whether its newest data came as it was taken, so that its clock is the wall's."""
 
     def __init__(self, train_id: str, config: MonitorConfig) -> None:
         self.train_id = train_id
         self._config = config
         self._class = config.fleet.class_of(train_id)
         self._visits = DepotVisits()
-        self.components = ComponentSet(train_id, config, self._visits)
+        self._repairs = RepairChecks()
+        self.components = ComponentSet(train_id, config, self._visits, self._repairs)
         self._events = RecentEvents()
         self._fault_codes = FaultCodes(train_id, config.fleet)
         self._series = RecentSeries()
@@ -84,7 +92,8 @@ class TrainMonitor(Stateful):
 
     def open_alarms(self) -> list[Alarm]:
         owners = (self.components, self._forecasters, self._fault_codes)
-        return [self._translated(alarm) for each in owners for alarm in each.open_alarms()]
+        held = [self._translated(alarm) for each in owners for alarm in each.open_alarms()]
+        return self._repairs.as_published(held)
 
     def apply(
         self, record: Record, models: _Models = _NO_MODELS, history: HistoryReader = no_history
@@ -95,7 +104,10 @@ class TrainMonitor(Stateful):
         """
         self._received_at = max(self._received_at, record.received_at)
         results = self._catch_up(record.received_at, history)
+        clock = self.clock
         results += self._take(record, _including(results, history))
+        if self.clock != clock:
+            self._keeps_up = record.received_at - (self.clock or 0) <= _KEEPS_UP_WITHIN
         results.alarms += self._notice_silence(record)
         self._conclude(results)
         is_live = self._is_live(record.received_at)
@@ -106,6 +118,8 @@ class TrainMonitor(Stateful):
         self.faults = []
         if record.models or self._forecasters.active_slots():
             results += self._forecast(record, models, results)
+        self._repairs.observe_events(self._events, self._visits)
+        self._repairs.observe_forecasts(self._forecasters.sound_at)
         self._events.trim()
         self._series.trim(results)
         self._measurements.trim()
@@ -130,7 +144,7 @@ class TrainMonitor(Stateful):
         """When a tick would next have something to do."""
         wakes = [component.wake_at() for component in self.components.all]
         wakes.append(self._fault_codes.wake_at())
-        live_until = (self.clock or 0) + LIVE_WITHIN
+        live_until = self._expected_at() + LIVE_WITHIN
         next_hour = self._received_at - self._received_at % HOUR + HOUR
         excused = self._visits.excusing_silence()
         silences = [component.live.wake_at(excused) for component in self.components.all]
@@ -178,7 +192,7 @@ class TrainMonitor(Stateful):
             raise NewerFormatError(f"the state of {self.train_id!r} was saved by a later release")
         if state["format"] == 1:
             state = from_format_1(state, self.train_id, self._config)
-        super()._restore(state)
+        super()._restore({"repairs": self._repairs.to_state(), "keeps_up": False} | state)
 
     def _catch_up(self, now: Micros, history: HistoryReader) -> Results:
         """Any record tells the time, since a train that keeps sending something gets no tick."""
@@ -218,6 +232,9 @@ class TrainMonitor(Stateful):
                 for component in self.components.all:
                     if name in (None, component.component.name):
                         results += component.rebaseline(rewind=rewind)
+                        self._repairs.note_rebaseline(component.component, rewind=rewind)
+            case records.Repair() as repair:
+                return self._repair(repair, record.received_at)
             case records.Feedback(alarm_id, verdict, note):
                 for component in self.components.all:
                     results += component.live.feedback(alarm_id, Verdict(verdict), note)
@@ -228,6 +245,43 @@ class TrainMonitor(Stateful):
             case records.MaintenanceOver(end):
                 self._visits.end(self._next_instant() if end is None else end, record.received_at)
         return results
+
+    def _repair(self, repair: records.Repair, now: Micros) -> Results:
+        """Begin its check, and have whatever raised the alarm forget its evidence."""
+        open_alarms = self.open_alarms()
+        alarm = next((each for each in open_alarms if each.id == repair.alarm_id), repair.alarm)
+        if alarm is None or self._repairs.has(alarm.id):
+            return Results()
+        at = self._time_of_repair(alarm, now)
+        slot = self._forecasters.slot_of(alarm)
+        if not self._repairs.begin(alarm, repair, now, at, slot, open_alarms):
+            return Results()
+        if slot:
+            return self._forecasters.repair(slot, at, self._all_series())
+        if alarm.kind is AlarmKind.FAULT_CODE:
+            self._fault_codes.repair(alarm.details["code"], at)
+            return Results()
+        return Results(self.components.repair(alarm, at))
+
+    def _time_of_repair(self, alarm: Alarm, now: Micros) -> Micros:
+        """In the time of the alarm's data. What a live train has yet to send is from before it."""
+        if alarm.kind in ON_SERIES:
+            own = self._all_series().values()
+            clocks = [int(rows.steps[-1]) if rows.timed else now for rows in own if len(rows)]
+        elif code_of(alarm):
+            clocks = [self._events.clock or 0]
+        else:
+            clocks = [each.newest or 0 for each in self.components.behind(alarm)]
+        is_silent = alarm.details.get("fault") == SILENT and alarm.ended_at is None
+        return max([alarm.raised_at, *clocks, now if self._keeps_up or is_silent else 0])
+
+    def _all_series(self) -> dict[str, Series]:
+        return self._series.by_name | self._measurements.by_name()
+
+    def _expected_at(self) -> Micros:
+        """When the train was last heard, or its silent logger was said to be repaired."""
+        repairs = [each.live.silence.repaired_at for each in self.components.all]
+        return max([self.clock or 0, *repairs])
 
     def _measure(self, change: Series | records.RemoveMeasurement) -> Results:
         measurements = self._measurements
@@ -253,7 +307,7 @@ class TrainMonitor(Stateful):
         return [
             alarm
             for each in quiet
-            if not each.held_rows and self._is_live(now)
+            if not each.held_rows and abs(now - self._expected_at()) <= LIVE_WITHIN
             for alarm in each.live.advance(until, self._visits.excusing_silence()).alarms
         ]
 
@@ -273,6 +327,7 @@ class TrainMonitor(Stateful):
             fleet = self._config.fleet
             results.alarms = list(map(self._translated, results.alarms))
             results.forecasts = [forecast_with_codes_named(f, fleet) for f in results.forecasts]
+        results.alarms = self._repairs.publish(results.alarms)
         return results
 
     def _translated(self, alarm: Alarm) -> Alarm:
@@ -293,7 +348,7 @@ class TrainMonitor(Stateful):
             events_since=self._events.complete_since,
             clock=self._events.clock,
             sensors=self._series.sensors(),
-            series=self._series.by_name | self._measurements.by_name(),
+            series=self._all_series(),
             received_at=self._received_at,
             fresh_from=derived_from | self._measurements.fresh_from,
             arrived=self._events.arrived,

@@ -10,6 +10,7 @@ from wheeltap.monitor.components import ComponentSet
 from wheeltap.monitor.config import MonitorConfig
 from wheeltap.monitor.depot_visits import DepotVisits
 from wheeltap.monitor.measurements import Measurements
+from wheeltap.monitor.repairs import RepairChecks
 
 
 def from_format_1(state: State, train_id: str, config: MonitorConfig) -> State:
@@ -27,7 +28,7 @@ def _components(state: State, train_id: str, config: MonitorConfig) -> State:
     stream = state["sequencer"]
     held = Readings.from_state(stream["held"])
     visits = DepotVisits()
-    components = ComponentSet(train_id, config, visits).to_state() | {
+    components = ComponentSet(train_id, config, visits, RepairChecks()).to_state() | {
         "description": None,
         "readings": stream["distinct"],
         "duplicates": stream["duplicates"],
@@ -38,7 +39,7 @@ def _components(state: State, train_id: str, config: MonitorConfig) -> State:
 
     signals = tuple(state["apu"]["detector"]["summariser"]["signals"])
     component = next(iter(components_of("", signals)), Component())
-    monitor = ComponentMonitor(train_id, component, config, visits).to_state()
+    monitor = ComponentMonitor(train_id, component, config, visits, RepairChecks()).to_state()
     monitor["is_interval_known"] = True
     monitor["window"] = state["apu"]["identity"][0]
     monitor["live"] |= state["apu"] | {"signals": signals}

@@ -64,6 +64,10 @@ class RecurringAlarm(Stateful):
         self.recurrence.start_over()
         return self._resolve_now()
 
+    def repair(self, at: Micros) -> list[Alarm]:
+        self.recurrence.repair(at)
+        return self.episode.repair(at)
+
     def _resolve_now(self) -> list[Alarm]:
         return self.episode.resolve(self.recurrence.clock + self._config.window)
 

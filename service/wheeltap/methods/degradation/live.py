@@ -111,12 +111,15 @@ class DegradationForecaster(Forecaster[DegradationModel]):
             marks.touching = step
         if steps is not None:
             marks.crossing = step
-        elif not self.episode.is_open:
-            return []
         else:
-            short_for = _rows_since(series, marks.crossing)
+            short_for = min(_rows_since(series, marks.crossing), len(series))
             clear_for = min(short_for, _rows_since(series, marks.touching))
-            if (clear and afresh) or clear_for >= patience or short_for >= max(ahead, 2 * patience):
+            is_sound = clear_for >= patience or short_for >= max(ahead, 2 * patience)
+            if is_sound and self.sound_at is None:
+                self.sound_at = now
+            if not self.episode.is_open:
+                return []
+            if is_sound or (clear and afresh):
                 marks.at_limit = None
                 return self.episode.resolve(now)
         if steps == 0:

@@ -131,5 +131,6 @@ class DisruptionForecaster(Forecaster[DisruptionModel]):
 
     def _no_forecast(self, version: str, recent: Recent) -> Forecast:
         as_of = recent.received_at if recent.clock is None else recent.clock
-        summary = "The train has sent no events, so there is nothing to forecast from."
+        since = "" if self.repaired_after is None else " since its repair"
+        summary = f"The train has sent no events{since}, so there is nothing to forecast from."
         return Forecast(ModelKind.DISRUPTION, self.target, version, as_of, summary, [])

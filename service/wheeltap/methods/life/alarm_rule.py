@@ -34,6 +34,8 @@ class AlarmRule:
     severity: Severity | None = None
     """None while no alarm is open."""
     due_at: int | None = None
+    sound_at: int | None = None
+    """The first step at which the unit was found to be far from its end."""
 
     def changes(self, series: Series, start: int) -> Iterator[tuple[int, Severity | None]]:
         """Each row from `start` on at which the severity changes, with the new severity."""
@@ -65,6 +67,8 @@ class AlarmRule:
             return
         if estimate.low > _CLEAR * notice:
             self.severity = None
+            if self.sound_at is None:
+                self.sound_at = int(series.steps[-1])
         elif estimate.rul <= _CRITICAL * notice:
             self.severity = Severity.CRITICAL
         elif estimate.rul <= notice:

@@ -91,6 +91,8 @@ class LifeForecaster(Forecaster[LifeModel]):
             # An id is made from the step, so a swap must not reopen at the step that resolved one.
             elif series.steps[row] != self._resolved_at_step:
                 alarms += self._report(batch, row, severity)
+        if self.sound_at is None and rule.sound_at is not None:
+            self.sound_at = batch.time_of(int(series.steps.searchsorted(rule.sound_at)))
         self._due_at = rule.due_at if rule.severity is self._severity() else None
         return alarms + self._reword(batch, range(start, len(series)))
 

@@ -225,6 +225,12 @@ class ApuDetector(Stateful):
         self.scorer = self._new_scorer()
         return self._tracker.take_changes()
 
+    def repair(self) -> list[EpisodeChange]:
+        """End the excursion, and judge later windows by themselves. What is normal is kept."""
+        self._tracker.end_episode()
+        self._summariser.forget_recent()
+        return self._tracker.take_changes()
+
     def teach(self, case: AnomalyCase, verdict: Verdict, note: str = "") -> list[EpisodeChange]:
         """Take an operator's verdict on one of `cases`. Dismissing an open episode ends it."""
         self._tracker.feedback.record_verdict(self.layout, case, verdict, note)

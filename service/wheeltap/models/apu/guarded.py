@@ -2,6 +2,7 @@
 
 import copy
 import functools
+import math
 import zlib
 from typing import Self
 
@@ -63,6 +64,13 @@ class BaselineLearner(Stateful):
     def normal_range(self) -> tuple[Points, Points] | None:
         """The lowest and highest normal value of each feature."""
         return (self._baseline.low, self._baseline.high) if self._baseline else None
+
+    def standstill_levels(self) -> dict[str, float]:
+        """The signals of a machine that show when it stands, and their highest level then."""
+        if not isinstance(self._baseline, MachineBaseline):
+            return {}
+        levels = zip(self._layout.signals, self._baseline.stopped_below.tolist(), strict=True)
+        return {signal: level for signal, level in levels if math.isfinite(level)}
 
     def shifts(self) -> list[LevelShift]:
         """The features whose normal has drifted, furthest first."""

@@ -133,6 +133,10 @@ class LoadCycle(Stateful):
         )  # fmt: skip
         return excused, stands_by
 
+    def forget_run(self) -> None:
+        """Time a run under load from now, however long it has already lasted."""
+        self._memory[_RUN_SO_FAR] = min(self._memory[_RUN_SO_FAR], SECOND)
+
     def _restore(self, state: State) -> None:
         if "delivery" in state:
             super()._restore(state)

@@ -70,6 +70,11 @@ class MachineBaseline(Baseline):
         scores: Floats = np.maximum(super().score(points, sensitivity), sensitivity * drifted)
         return scores
 
+    @property
+    def stopped_below(self) -> Floats:
+        """For each signal, the level up to which it shows a standstill, if it has one."""
+        return self._traits.stopped_below
+
     def distances(self, points: Points) -> Floats:
         """The second stage: the distance to a normal window, or to what the others suggest."""
         return np.fmax(super().distances(self._present(points)), self.out_of_step(points))

@@ -130,8 +130,13 @@ class Recurrence(Stateful):
         self._last_ended_at = self._clock
         self.fault = None
 
+    def repair(self, at: Micros) -> None:
+        """Count from nothing again. What is known of the component's habits is kept."""
+        self.fault = None
+        self._last_ended_at = at
+
     def start_over(self) -> None:
-        """The component has been repaired or changed, so its past excursions count no more."""
+        """The component has been changed, so its past says nothing of its habits either."""
         self.fault = None
         self._occasions = []
         self._known_since = self.clock

@@ -178,6 +178,11 @@ class Summariser(Stateful):
         self.learner.reopen()
         self._rescale()
 
+    def forget_recent(self) -> None:
+        """Let nothing from the closed windows carry over into the features of later ones."""
+        self._trailing[:] = 0
+        self._cycle.forget_run()
+
     def _restore(self, state: State) -> None:
         if "learner" not in state:  # Release 0.1.0 took every unit for Porto's.
             self.learner.widen(tuple(state["signals"]))
