@@ -41,13 +41,12 @@ class TrainSimulator:
         self._faults = tuple(faults)
         self._period = period
         self._night_stops = night_stops
-        self._blocks_done = 0
-        self._unread = Readings.empty()
-        self._last_row: Floats | None = None
-        self._build(self._random(_TRAITS, 0))
+        self._given_until = start
+        self._begin()
 
     def read_until(self, end: Micros) -> Readings:
         """The readings stamped before `end` that have not been given yet."""
+        self._given_until = max(self._given_until, end)
         parts = [self._unread]
         while self._start + self._blocks_done * _BLOCK < end:
             parts.append(self._next_block())
@@ -55,6 +54,20 @@ class TrainSimulator:
         due = int(np.searchsorted(readings.times, end))
         self._unread = readings.take(np.arange(due, len(readings)))
         return readings.take(slice(due))
+
+    def mend(self) -> None:
+        """From the next reading on, be the train that this would be had it never had a fault."""
+        if self._faults:
+            self._faults = ()
+            self._begin()
+            for end in (*range(self._start, self._given_until, DAY), self._given_until):
+                self.read_until(end)
+
+    def _begin(self) -> None:
+        self._blocks_done = 0
+        self._unread = Readings.empty()
+        self._last_row: Floats | None = None
+        self._build(self._random(_TRAITS, 0))
 
     def _build(self, traits: np.random.Generator) -> None:
         """Draw what sets this train apart from others of its class, and its first state."""

@@ -11,6 +11,7 @@ from typer import Option
 
 from wheeltap.cli.output import say
 from wheeltap.domain.errors import ConflictError
+from wheeltap.domain.times import format_duration
 
 if TYPE_CHECKING:
     from wheeltap.settings import Settings
@@ -71,12 +72,14 @@ def _describe_fleet(data_dir: Path) -> None:
 
 def _settings(data_dir: Path, port: int | None, tcp_port: int | None) -> "Settings":
     """No variable or settings file is read, so a simulated alarm never reaches a real pager."""
+    from wheeltap.cli.demo_trains import FURTHEST_AHEAD
     from wheeltap.settings import Settings, default_settings
 
     defaults = {name: Settings.model_fields[name].default for name in ("port", "tcp_port")}
     return default_settings(
         data_dir=data_dir,
         fleet=data_dir / _FLEET_FILE,
+        future_tolerance=format_duration(2 * FURTHEST_AHEAD),
         host=_LOOPBACK,
         port=port or _free_port(defaults["port"] if port is None else 0),
         tcp_port=tcp_port or _free_port(defaults["tcp_port"] if tcp_port is None else 0),

@@ -8,17 +8,17 @@ from typing import Any
 import httpx
 
 from wheeltap import clock
+from wheeltap.cli.demo_trains import LiveTrain
 from wheeltap.cli.output import say
-from wheeltap.domain.times import SECOND, Micros
+from wheeltap.domain.times import SECOND, Micros, parse_instant
 from wheeltap_sim import showcase
 from wheeltap_sim.fleet import FleetDriver
-from wheeltap_sim.loggers import EventLogger, ReadingLogger
+from wheeltap_sim.loggers import EventLogger
 from wheeltap_sim.senders.base import Sender
 from wheeltap_sim.senders.http import HttpSender
 from wheeltap_sim.senders.tcp import TcpSender
 
 _POLL_SECONDS = 0.5
-_LIVE_FILE_SPAN = 20 * SECOND
 
 _WELCOME = """\
 wheeltap demo: the service is real, and all of its data is simulated.
@@ -28,7 +28,8 @@ wheeltap demo: the service is real, and all of its data is simulated.
   Metrics    {url}/metrics
   TCP        {tcp_address}
 
-Alarms are printed here as they are raised. Ctrl-C stops the demo.
+Alarms are printed here as they are raised. Mark one as repaired, and its simulated train is
+mended. Ctrl-C stops the demo.
 """
 
 
@@ -54,9 +55,11 @@ class _Tour:
     _tcp: Sender
     _background: asyncio.TaskGroup
     _began: Micros = field(default_factory=clock.now)
+    _trains: dict[str, LiveTrain] = field(default_factory=dict)
+    _checks: dict[str, str] = field(default_factory=dict)
 
     async def run(self) -> None:
-        self._background.create_task(self._print_alarms())
+        self._background.create_task(self._follow_alarms())
         await self._send_readings()
         await self._send_events_and_measurements()
         say("Fitting four models, each by a job. A model serves only if it beats its baseline.")
@@ -64,7 +67,7 @@ class _Tour:
             await self._run_job(kind, params)
         say(f"That is the whole tour. The fleet runs on, at {self._api.base_url.join('/')}")
 
-    async def _print_alarms(self) -> None:
+    async def _follow_alarms(self) -> None:
         cursor = "0"
         printed = set()
         while True:
@@ -73,28 +76,34 @@ class _Tour:
                 if alarm["id"] not in printed:
                     printed.add(alarm["id"])
                     say("ALARM {train_id} {kind} ({severity}): {summary}".format_map(alarm))
+                self._follow_repair(alarm)
             cursor = page["cursor"]
             await asyncio.sleep(_POLL_SECONDS)
 
+    def _follow_repair(self, alarm: Mapping[str, Any]) -> None:
+        repair = alarm["details"].get("repair", {})
+        if "since" not in repair or self._checks.get(alarm["id"]) == repair["check"]:
+            return
+        train = self._trains.get(alarm["train_id"])
+        if train and alarm["component"] and alarm["id"] not in self._checks:
+            train.repair(parse_instant(repair["since"]))
+        self._checks[alarm["id"]] = repair["check"]
+        say(f"REPAIR {alarm['train_id']} {alarm['kind']} ({repair['check']}): {repair['text']}")
+
     async def _send_readings(self) -> None:
         say(f"Sending the readings of {len(showcase.TRAINS)} trains, by TCP.")
-        drivers: list[FleetDriver] = []
         for train in showcase.trains(self._began):
             train_id = train.train_id
-            start = train.live_from
-            read_until = train.simulator.read_until
-            history = await asyncio.to_thread(read_until, start)
+            history = await asyncio.to_thread(train.simulator.read_until, train.live_from)
+            live = self._trains[train_id] = LiveTrain(train, self._tcp)
             await self._tcp.send(train_id, history)
-            if not drivers:  # The first alarm should not share the processor with the rest.
+            if len(self._trains) == 1:  # The first alarm should have the processor to itself.
                 await self._wait_for(f"/v1/trains/{train_id}", "readings", len(history))
-            logger = ReadingLogger(read_until, start, seed=0, span=_LIVE_FILE_SPAN)
-            drivers.append(FleetDriver([(train_id, logger)], start, self._tcp))
+            self._background.create_task(live.run())
         say(
             f"The trains now send live. Watch {showcase.ABOUT_TO_LEAK}: it is catching up at "
             f"{showcase.CATCH_UP_SPEED} times real speed, and is about to spring a leak."
         )
-        for driver in drivers:
-            self._background.create_task(driver.send_live(showcase.CATCH_UP_SPEED))
 
     async def _send_events_and_measurements(self) -> None:
         say("Sending diagnostic events, and the measurements of turnouts and motors, by HTTP.")
