@@ -32,7 +32,7 @@ export const list = async (address, query) => (await get(address, query)).items;
 export const post = (address, body = {}) =>
   request(address, { method: "POST", body: body instanceof Blob ? body : JSON.stringify(body) });
 
-export const remove = (address, body = {}) =>
+export const remove = (address, body) =>
   request(address, { method: "DELETE", body: JSON.stringify(body) });
 
 const constants = new Map();
@@ -47,7 +47,7 @@ async function request(address, options) {
   let response, body;
   try {
     response = await fetch(address, { cache: "no-store", ...options });
-    body = await response.json();
+    body = response.status === 204 ? null : await response.json();
   } catch {
     throw new ApiError(0, { detail: "the service is not answering" });
   }

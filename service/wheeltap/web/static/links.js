@@ -4,7 +4,8 @@ import { path, withQuery } from "./api.js";
 import { kindOf } from "./ui/kinds.js";
 
 export const links = {
-  fleet: (query) => withQuery("#/", query),
+  work: (query) => withQuery("#/work", query),
+  fleet: (query) => withQuery("#/trains", query),
   comparison: (query) => withQuery("#/compare", query),
   units: (query) => withQuery("#/units", query),
   train: (id, query) => withQuery(path`#/trains/${id}`, query),
@@ -21,7 +22,8 @@ export const links = {
 export function currentRoute() {
   const [, section, id, search] = /^#?\/?([^/?]*)\/?([^?]*)\??(.*)$/.exec(location.hash);
   const query = Object.fromEntries(new URLSearchParams(search));
-  return { section: section || "trains", id: decoded(id), query };
+  // In release 0.1.0 the fleet was at `#/`, so links with its filters still lead there.
+  return { section: section || (search ? "trains" : "work"), id: decoded(id), query };
 }
 
 function decoded(text) {

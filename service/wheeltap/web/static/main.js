@@ -14,10 +14,19 @@ import { comparison } from "./views/comparison.js";
 import { fleet, units } from "./views/fleet.js";
 import { models } from "./views/models.js";
 import { owner } from "./views/owner.js";
+import { worklist } from "./views/worklist.js";
 
 const REFRESH_EVERY = 4000;
 const LISTS = new Map(
-  Object.entries({ trains: fleet, compare: comparison, units, alarms, models, activity }),
+  Object.entries({
+    work: worklist,
+    trains: fleet,
+    compare: comparison,
+    units,
+    alarms,
+    models,
+    activity,
+  }),
 );
 const DETAILS = new Map(Object.entries({ trains: owner, units: owner, alarms: alarm }));
 

@@ -5,8 +5,10 @@ import { get } from "./api.js";
 
 const MOST_AT_ONCE = 10_000;
 const DESCRIPTION_GOOD_FOR = 60_000; // Only a restart of the service changes it.
+const CHANGES_FOLLOWED_FOR = 60_000; // No change tells of the alarms of a deleted train.
 
-export const session = { caller: null, openAlarms: [], classes: [], codes: new Map() };
+/** `openAlarms` are by id, in no order. */
+export const session = { caller: null, openAlarms: new Map(), classes: [], codes: new Map() };
 
 /** Load the page's data again. */
 export const refresh = () => dispatchEvent(new Event("wheeltap:refresh"));
@@ -15,6 +17,7 @@ export const redraw = () => dispatchEvent(new Event("wheeltap:redraw"));
 
 const open = new Map();
 let cursor = null;
+let readAt = 0;
 let describedAt = 0;
 let updating = Promise.resolve();
 
@@ -26,7 +29,12 @@ export function updateSession() {
 
 async function update() {
   [session.caller] = await Promise.all([get("v1/me"), followAlarms(), followDescription()]);
-  session.openAlarms = [...open.values()].sort(worstFirst);
+  session.openAlarms = new Map(open);
+}
+
+/** Have the next update read the open alarms afresh. */
+export function forgetAlarms() {
+  readAt = 0;
 }
 
 async function followDescription() {
@@ -38,13 +46,14 @@ async function followDescription() {
 
 async function followAlarms() {
   // After a failure the cursor stays null: the service may come back with other data.
-  const from = cursor;
+  const from = Date.now() - readAt < CHANGES_FOLLOWED_FOR ? cursor : null;
   cursor = null;
   cursor = await (from === null ? readOpenAlarms() : readChanges(from));
 }
 
 async function readOpenAlarms() {
   open.clear();
+  readAt = Date.now();
   let page, head;
   do {
     const before = page?.items.at(-1).change;
@@ -67,11 +76,6 @@ function remember(alarm) {
   else open.delete(alarm.id);
 }
 
-export const isCritical = (alarm) => alarm.severity === "critical";
-export const isUnanswered = (alarm) => !alarm.acknowledged && !alarm.verdict;
-
-// Acknowledging is left out of the order, so that a row does not move from under the pointer.
-const worstFirst = (a, b) =>
-  isCritical(b) - isCritical(a) ||
-  b.raised_at.localeCompare(a.raised_at) ||
-  a.id.localeCompare(b.id);
+export const isSnoozed = ({ state, snoozed_until }) =>
+  state === "open" && Date.parse(snoozed_until) > Date.now();
+export const isUnanswered = (alarm) => !alarm.acknowledged && !alarm.verdict && !isSnoozed(alarm);

@@ -10,7 +10,7 @@ import { controls, toast } from "../ui/widgets.js";
  * `content(redraw)` gives the fields. `submit(form, redraw)` gives the words for its success, or
  * nothing to stay open. A refusal is shown in the dialog, and what was typed is kept.
  */
-export function openDialog({ title, verb, content, submit, isFinished = () => false }) {
+export function openDialog({ title, verb, look, content, submit, isFinished = () => false }) {
   const dialog = document.body.appendChild(document.createElement("dialog"));
   const close = () => dialog.close();
   let isBusy = false;
@@ -41,7 +41,8 @@ export function openDialog({ title, verb, content, submit, isFinished = () => fa
   function draw() {
     const buttons = controls(
       h("button", { type: "button", onclick: close }, isFinished() ? "Close" : "Cancel"),
-      !isFinished() && h("button.primary", { "aria-disabled": isBusy && "true" }, verb),
+      !isFinished() &&
+        h("button.primary", { class: look, "aria-disabled": isBusy && "true" }, verb),
     );
     const alert = h("p.refusal", { role: "alert" }, refusal);
     patch(dialog, h("form", { onsubmit }, h("h2", title), content(draw), alert, buttons));

@@ -4,10 +4,11 @@ import { links } from "../links.js";
 import { h } from "../ui/dom.js";
 import { capitalised } from "../ui/format.js";
 import { card, empty, link, table, when } from "../ui/widgets.js";
+import { person } from "./actions.js";
 
 const COLUMNS = [
   ["When", (action) => when(action.at), "tight"],
-  ["Who", (action) => action.actor],
+  ["Who", (action) => person(action.actor)],
   ["Did", (action) => [`${capitalised(action.action)} `, subjectOf(action)]],
   ["Note", (action) => action.note],
 ];

@@ -25,10 +25,17 @@ export async function perform(action) {
   }
 }
 
-export const rememberedName = () => localStorage.getItem(NAME_KEY) || null;
+/** The service records `Name (token)`. Where there are no tokens, the second part says nothing. */
+export function person(actor) {
+  const { name, tokens_in_use } = session.caller;
+  const token = ` (${name})`;
+  return !tokens_in_use && actor?.endsWith(token) ? actor.slice(0, -token.length) : actor;
+}
 
-export function remarkFields() {
-  const note = { name: "note", rows: 3, maxlength: 2000, placeholder: "What was found or done" };
+const rememberedName = () => localStorage.getItem(NAME_KEY) || null;
+
+export function remarkFields(placeholder = "What was found or done") {
+  const note = { name: "note", rows: 3, maxlength: 2000, placeholder };
   const by = { name: "by", maxlength: 128, placeholder: "Optional", value: rememberedName() };
   return [field("Note", h("textarea", note)), field("Your name", h("input", by))];
 }

@@ -1,41 +1,50 @@
-// Alarms in lists, and the three answers to one.
+// Alarms in lists, and what has been done about each.
 
-import { path, post } from "../api.js";
-import { openDialog } from "../dialogs/dialog.js";
 import { links } from "../links.js";
+import { isSnoozed } from "../session.js";
 import { h } from "../ui/dom.js";
-import { capitalised } from "../ui/format.js";
-import { alarmSummary, alarmTitle, kindOf } from "../ui/kinds.js";
+import { capitalised, dateTime } from "../ui/format.js";
+import { alarmSummary, alarmTitle } from "../ui/kinds.js";
 import { controls, tag, when } from "../ui/widgets.js";
-import { actionButton, perform, remarkFields, remarkOf, rememberedName } from "./actions.js";
+import { person } from "./actions.js";
+import { answerButton } from "./answers.js";
+import { checkTag } from "./repairs.js";
 
-const VERDICTS = {
-  Confirm: {
-    verdict: "confirmed",
-    meaning: "the fault is real",
-    lesson: "It is never learned as normal, and a later alarm like it shows your note.",
-  },
-  Dismiss: {
-    verdict: "dismissed",
-    meaning: "nothing is wrong",
-    lesson: "The component's monitor learns not to raise this pattern again.",
-  },
-};
+const isLive = ({ state, verdict }) => state === "open" && verdict !== "dismissed";
 
-export function meaningOf(verb, alarm) {
-  const { meaning, lesson } = VERDICTS[verb];
-  return `${verb} it if ${meaning}. ${kindOf(alarm).teaches ? lesson : ""}`;
+export function stateTag(alarm) {
+  if (isLive(alarm)) return tag(alarm.severity, capitalised(alarm.severity));
+  if (alarm.repaired_at) return tag("quiet", "Repaired");
+  return tag("quiet", alarm.state === "open" ? "Dismissed" : "Resolved");
 }
 
-/** `verb` is Acknowledge, Confirm or Dismiss. */
-export async function answer(alarm, verb, remark) {
-  const verdict = VERDICTS[verb]?.verdict;
-  await post(path`v1/alarms/${alarm.id}/${verdict ? "feedback" : "ack"}`, { verdict, ...remark });
-  return `The alarm on ${alarm.train_id} is ${verdict ?? "acknowledged"}.`;
+/** One alarm, in the form in which `answerButton` takes a fault. */
+export const asFault = (alarm) => ({
+  ...alarm,
+  reason: alarmSummary(alarm),
+  alarm_ids: [alarm.id],
+});
+
+/** The answers that it can still be given. */
+export function verbsFor(alarm) {
+  const work = [!alarm.acknowledged && "Take", "Repaired", isSnoozed(alarm) ? "Wake" : "Snooze"];
+  const verdicts = [
+    alarm.verdict !== "confirmed" && "Confirm",
+    alarm.verdict !== "dismissed" && "Dismiss",
+  ];
+  return [...(isLive(alarm) ? work : []), ...verdicts].filter(Boolean);
 }
 
-export const severityTag = ({ state, severity }) =>
-  state === "open" ? tag(severity, capitalised(severity)) : tag("quiet", "Resolved");
+/** Those that it has been given, such as "Taken by Night shift". */
+export function answersTo(alarm) {
+  const answers = [
+    alarm.acknowledged && ["Taken", alarm.acknowledged_by],
+    alarm.verdict && [capitalised(alarm.verdict), alarm.verdict_by],
+    isSnoozed(alarm) && [`Snoozed until ${dateTime(alarm.snoozed_until)}`, alarm.snoozed_by],
+    alarm.repaired_at && ["Repaired", alarm.repaired_by],
+  ];
+  return answers.filter(Boolean).map(([what, who]) => `${what} by ${person(who)}`);
+}
 
 export function alarmList(alarms, { named = true } = {}) {
   const items = alarms.map((alarm) => alarmItem(alarm, named));
@@ -44,39 +53,24 @@ export function alarmList(alarms, { named = true } = {}) {
 
 function alarmItem(alarm, named) {
   const title = [named && `${alarm.train_id} · `, alarmTitle(alarm)];
-  const response = alarm.verdict
-    ? `${capitalised(alarm.verdict)} by ${alarm.verdict_by}`
-    : alarm.acknowledged && `Acknowledged by ${alarm.acknowledged_by}`;
-  const late = alarm.details.late && " · Found in data that came late";
-  const note = alarm.note && [" · ", h("q", alarm.note)];
+  const remarks = [
+    alarm.details.late && "Found in data that came late",
+    ...answersTo(alarm),
+    alarm.note && h("q", alarm.note),
+    alarm.repaired_at && checkTag(alarm),
+  ];
+  const trail = remarks.filter(Boolean).map((remark) => [" · ", remark]);
+  const button = (verb) => answerButton(verb, [asFault(alarm)]);
   return h(
     "li",
     { key: alarm.id },
-    severityTag(alarm),
+    stateTag(alarm),
     h(
       "div",
       h("a.name", { href: links.alarm(alarm.id) }, title),
       h("p", alarmSummary(alarm)),
-      h("p.muted", "Raised ", when(alarm.raised_at), late, response && ` · ${response}`, note),
+      h("p.muted", "Raised ", when(alarm.raised_at), trail),
     ),
-    controls(!alarm.verdict && buttons(alarm)),
+    controls(!alarm.verdict && ["Confirm", "Dismiss"].map(button)),
   );
-}
-
-function buttons(alarm) {
-  const acknowledge = () => perform(() => answer(alarm, "Acknowledge", { by: rememberedName() }));
-  return [
-    alarm.state === "open" && !alarm.acknowledged && actionButton("Acknowledge", acknowledge),
-    Object.keys(VERDICTS).map((verb) => actionButton(verb, () => askForNote(alarm, verb))),
-  ];
-}
-
-function askForNote(alarm, verb) {
-  const summary = h("blockquote", alarmSummary(alarm));
-  openDialog({
-    title: `${verb} the alarm on ${alarm.train_id}`,
-    verb,
-    content: () => [summary, h("p", meaningOf(verb, alarm)), remarkFields()],
-    submit: (form) => answer(alarm, verb, remarkOf(form)),
-  });
 }

@@ -11,6 +11,9 @@ const inWords = (pair) => pair.replace("=", ": ");
 
 export const labelText = (labels) => pairsOf(labels).map(inWords).join(", ");
 
+export const filterText = ({ train_class, label }) =>
+  [train_class && `Class ${train_class}`, label && inWords(label)].filter(Boolean).join(", ");
+
 /** For what the page has loaded already, such as the open alarms. */
 export const isOfClass =
   ({ train_class, label }) =>

@@ -60,8 +60,9 @@ export const concerns = (component) => (alarm) =>
 const faultOf = (component, open) =>
   component.silent ? DATA_FAULTS.get("silent") : dataFault(open.filter(concerns(component)));
 
-export const isJudged = (train) =>
-  train.status === "monitoring" && componentsOf(train).every(({ phase }) => phase === "monitoring");
+export const isJudged = (train, open) =>
+  train.status === "monitoring" &&
+  componentsOf(train).every((each) => each.phase === "monitoring" && !faultOf(each, open)?.blinds);
 
 /** The train reads "Monitoring" only if each of its components does. */
 export function trainState(train, open) {
@@ -100,7 +101,7 @@ function overview(component, train, fault) {
     ? [tag("warning", "Not monitored"), h("small", fault.title)]
     : monitorState(isServiced ? train : component, fault);
   return facts([
-    [component.kind ? "Compressor" : "Component", h("strong", component.name ?? "All signals")],
+    ["Component", h("strong", component.name ?? "All signals")],
     ["Monitor", [state, component.can_show_leak === false && h("small", "Cannot show a leak")]],
     ["Anomaly score", scoreOf(isBlind ? {} : component)],
   ]);

@@ -8,24 +8,26 @@ import { capitalised, exactTime, number, zone } from "../ui/format.js";
 import { controls, empty, heading, link } from "../ui/widgets.js";
 
 const SECTIONS = [
+  ["work", "Work list", links.work()],
   ["trains", "Fleet", links.fleet()],
   ["compare", "Compare", links.comparison()],
   ["units", "Units", links.units()],
   ["alarms", "Alarms", links.alarms()],
   ["models", "Models", links.models()],
   ["activity", "Activity", links.activity()],
+  ["docs", "API", "docs"],
 ];
 
 export function masthead(route) {
-  const waiting = session.openAlarms.filter(isUnanswered).length;
-  const count = waiting > 0 && h("span.count", { title: "Not yet acknowledged" }, number(waiting));
+  const waiting = [...session.openAlarms.values()].filter(isUnanswered).length;
+  const count = waiting > 0 && h("span.count", { title: "Not yet answered" }, number(waiting));
   const tabs = SECTIONS.map(([section, text, href]) => {
     const current = section === route.section && "page";
     return h("a", { href, "aria-current": current }, text, section === "alarms" && count);
   });
   const logo = h("img", { src: "static/wheel.svg", alt: "" });
   return [
-    h("a.brand", { href: links.fleet() }, logo, "wheeltap"),
+    h("a.brand", { href: links.work() }, logo, "wheeltap"),
     h("nav", { "aria-label": "Sections" }, tabs),
     controls(session.caller && [chooseFilesButton("Add data"), account(session.caller)]),
   ];
@@ -57,6 +59,6 @@ export const refusal = {
   title: () => "Not found",
   draw: (reason) => [
     heading("Not found"),
-    h("div.card", empty(`${capitalised(reason)}. `, link(links.fleet(), "Go to the fleet"))),
+    h("div.card", empty(`${capitalised(reason)}. `, link(links.work(), "Go to the work list"))),
   ],
 };

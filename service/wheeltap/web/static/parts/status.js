@@ -1,6 +1,5 @@
 // The condition of a train, a unit or a component at a glance.
 
-import { isCritical } from "../session.js";
 import { h } from "../ui/dom.js";
 import { number, percent, plainName, score } from "../ui/format.js";
 import { DATA_FAULTS } from "../ui/kinds.js";
@@ -8,10 +7,21 @@ import { progress, tag } from "../ui/widgets.js";
 
 const PHASES = { waiting: "No readings yet", maintenance: "In maintenance" };
 
-/** Green only where the readings are being judged. */
-export function conditionTag({ fault }, open, isJudged) {
-  if (open.some(isCritical)) return tag("critical", "Critical");
-  if (open.length) return tag("warning", "Warning");
+/** Each with its tone and title, most urgent first. */
+const URGENCIES = {
+  now: ["critical", "Now"],
+  tonight: ["warning", "Tonight"],
+  this_week: ["planned", "This week"],
+  watch: ["quiet", "Watch"],
+};
+
+export const urgencyTag = (urgency) => tag(...URGENCIES[urgency]);
+
+/** Green only where the readings are being judged. A dismissed alarm is not among those counted. */
+export function conditionTag({ urgency, open_alarms, failed, fault }, isJudged) {
+  if (urgency) return urgencyTag(urgency);
+  if (open_alarms) return tag("quiet", "Snoozed");
+  if (failed) return tag("quiet", "Failed");
   if (fault) return tag("warning", "Monitor fault");
   return tag(isJudged ? "good" : "quiet", "No alarm");
 }
@@ -34,5 +44,12 @@ export function monitorState({ phase, warmup }, fault) {
 
 export const scoreOf = (judged) => h(judged.score > 1 ? "strong" : "span", score(judged.score));
 
-export const tile = (count, text, href) =>
-  h("a.tile", { href }, h("strong", number(count)), h("span", text));
+/** `counts` are by urgency, and `noun` says of what. */
+export function urgencyTiles(counts, noun, href = null) {
+  const tiles = Object.keys(URGENCIES).map((urgency) => {
+    const count = counts[urgency] ?? 0;
+    const figure = h("span", h("strong", number(count)), ` ${noun}${count === 1 ? "" : "s"}`);
+    return h(href ? "a.tile" : "div.tile", { href }, urgencyTag(urgency), figure);
+  });
+  return h("div.tiles", tiles);
+}

@@ -60,7 +60,7 @@ function update(node, description) {
 function assign(node, name, value) {
   const isTypedIn = node === document.activeElement;
   if (name.startsWith("on")) node[name] = value ?? null;
-  else if (name === "selected") node.selected = Boolean(value);
+  else if (name === "selected" || name === "checked") node[name] = Boolean(value);
   else if (name === "value" && node.localName === "input" && !isTypedIn) node.value = value ?? "";
   else if (isBlank(value)) node.removeAttribute(name);
   else node.setAttribute(name, value === true ? "" : value);

@@ -25,6 +25,12 @@ export const month = timeFormat({ month: "short", year: "numeric" });
 export const timeOfDay = timeFormat(CLOCK);
 export const exactTime = timeFormat({ ...CLOCK, second: "2-digit" });
 
+/** The value of a `datetime-local` field. */
+export function localInput(time) {
+  const date = new Date(time);
+  return new Date(date - date.getTimezoneOffset() * MINUTE).toISOString().slice(0, 16);
+}
+
 export function number(value, unit = "") {
   if (!Number.isFinite(value)) return NOTHING;
   return `${(Math.abs(value) >= 100 ? WHOLE : SIGNIFICANT).format(value + 0)} ${unit}`.trim();

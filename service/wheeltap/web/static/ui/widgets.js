@@ -9,6 +9,7 @@ const SHAPES = {
   warning: "M6 0l6 6-6 6-6-6z",
   good: "M4.5 10.8 0 6.3l1.6-1.6 2.9 2.9 5.9-5.9L12 3.3z",
   busy: "M6 .5a5.5 5.5 0 1 0 0 11 5.5 5.5 0 0 0 0-11zm0 1.5v8a4 4 0 0 1 0-8z",
+  planned: "M1 1h10v10H1z",
   quiet: "M1 5h10v2H1z",
 };
 

@@ -1,30 +1,37 @@
-// One alarm: why it was raised, and what people made of it.
+// One alarm: why it was raised, what to do about it, and what was done.
 
 import { constantList, get, list, path } from "../api.js";
 import { forecastCard, loadSeries, measurementCharts } from "../charts/forecasts.js";
 import { timeline } from "../charts/timeline.js";
 import { links } from "../links.js";
 import { actionsCard } from "../parts/action-log.js";
-import { actionButton, canOperate, perform, remarkFields, remarkOf } from "../parts/actions.js";
-import { answer, meaningOf, severityTag } from "../parts/alarms.js";
+import { canOperate } from "../parts/actions.js";
+import { answersTo, asFault, stateTag, verbsFor } from "../parts/alarms.js";
+import { answerButton } from "../parts/answers.js";
 import { labelText } from "../parts/classes.js";
 import { componentOf, signalOf } from "../parts/components.js";
+import { repairCard, returnNotice } from "../parts/repairs.js";
+import { urgencyTag } from "../parts/status.js";
 import { loadPeriod, periodAround } from "../parts/timeline-card.js";
+import { alarmLinks, loadWorkOf, timeLeftOf } from "../parts/work.js";
 import { session } from "../session.js";
 import { h } from "../ui/dom.js";
 import { capitalised, dateTime, duration, gauge, HOUR } from "../ui/format.js";
 import { alarmSummary, alarmTitle, codeName, codeOf, kindOf } from "../ui/kinds.js";
-import { card, controls, facts, heading, link, table, tag } from "../ui/widgets.js";
+import { card, controls, facts, heading, link, table } from "../ui/widgets.js";
 
 export const alarm = { title: () => "Alarm", load, draw };
 
 async function load({ id }, last) {
   const alarm = await get(path`v1/alarms/${id}`);
-  const [train, trainActions, known, forecasts] = await Promise.all([
+  const hasReturned = alarm.details.repair?.check === "failed";
+  const [train, trainActions, known, forecasts, work, later] = await Promise.all([
     get(path`v1/trains/${alarm.train_id}`),
     list("v1/actions", { train_id: alarm.train_id }),
     constantList("v1/signals"),
     list(path`v1/trains/${alarm.train_id}/forecasts`),
+    alarm.state === "open" ? loadWorkOf(alarm.train_id) : [],
+    hasReturned ? list("v1/alarms", { train_id: alarm.train_id, order: "newest" }) : [],
   ]);
   const { ofUnit } = kindOf(alarm);
   const component = componentOf(alarm, train);
@@ -36,17 +43,25 @@ async function load({ id }, last) {
     alarm.state === "open" && forecasts.find((each) => each.model_version === alarm.model_version);
   const series = (forecast || ofUnit) && (await loadSeries(train, forecast ? [forecast] : []));
   const actions = trainActions.filter(({ subject }) => subject === id);
-  return { alarm, train, known, history, forecast, series, actions };
+  const row = work.find(({ alarm_ids }) => alarm_ids.includes(id));
+  return { alarm, row, later, train, known, history, forecast, series, actions };
 }
 
-function draw({ alarm, train, known, history, forecast, series, actions }) {
+function draw({ alarm, row, later, train, known, history, forecast, series, actions }) {
   return [
     heading([link(links.owner(alarm), alarm.train_id), ` · ${alarmTitle(alarm)}`]),
-    h("div.card", h("p.lead", alarmSummary(alarm)), overview(alarm), lateNotice(alarm)),
+    h(
+      "div.card",
+      h("p.lead", alarmSummary(alarm)),
+      overview(alarm, row),
+      returnNotice(alarm),
+      lateNotice(alarm),
+    ),
+    alarm.repaired_at && repairCard(alarm, later),
     h(
       "div.columns",
+      card(row ? "What to do" : "What was done", response(alarm, row)),
       card("Why it was raised", evidence(alarm, componentOf(alarm, train), known)),
-      card("Your answer", response(alarm)),
     ),
     history && historyCard(history, train, alarm),
     forecast && forecastCard(forecast, series),
@@ -55,9 +70,11 @@ function draw({ alarm, train, known, history, forecast, series, actions }) {
   ];
 }
 
-const overview = (alarm) =>
+const overview = (alarm, row) =>
   facts([
-    ["State", severityTag(alarm)],
+    row && ["Urgency", urgencyTag(row.urgency)],
+    row?.time_left && ["Time left", timeLeftOf(row)],
+    ["State", stateTag(alarm)],
     ["Began", dateTime(alarm.started_at)],
     ["Raised", dateTime(alarm.raised_at)],
     ["Ended", alarm.ended_at ? dateTime(alarm.ended_at) : "Still open"],
@@ -102,35 +119,20 @@ const CASE_COLUMNS = [
   ["The code followed", (past) => delay(past.followed_within_hours), "figure"],
 ];
 
-function response(alarm) {
-  const button = (verb, look) =>
-    actionButton(verb, ({ target }) => perform(() => answerFrom(target.form, alarm, verb)), look);
-  const done = (what, who, time) => tag("good", `${what} by ${who}, ${dateTime(time)}`);
-  const hint = canOperate()
-    ? [meaningOf("Confirm", alarm), " ", meaningOf("Dismiss", alarm)]
-    : "Your token may only read. Answering needs one with the scope operate.";
-  return h(
-    "form",
-    { onsubmit: (event) => event.preventDefault() },
-    alarm.acknowledged && done("Acknowledged", alarm.acknowledged_by, alarm.acknowledged_at),
-    alarm.verdict && done(capitalised(alarm.verdict), alarm.verdict_by, alarm.verdict_at),
-    alarm.note && h("blockquote", alarm.note),
-    canOperate() && remarkFields(),
-    controls(
-      !alarm.acknowledged && button("Acknowledge", "primary"),
-      button("Confirm"),
-      button("Dismiss"),
-    ),
-    h("p.muted", hint),
-  );
-}
-
-async function answerFrom(form, alarm, verb) {
-  const { note } = form.elements;
-  const sent = note.value;
-  const outcome = await answer(alarm, verb, remarkOf(form));
-  if (note.value === sent) note.value = "";
-  return outcome;
+/** An answer is for the whole fault: for every alarm of its `row` in the work list. */
+function response(alarm, row) {
+  const button = (verb, rank) =>
+    answerButton(verb, [row ?? asFault(alarm)], { look: row && rank === 0 && "primary" });
+  const answers = answersTo(alarm).map((text) => h("li", text));
+  return [
+    row && h("p.notice", row.advice),
+    answers.length > 0 ? h("ul", answers) : h("p.muted", "Nobody has answered it yet."),
+    alarm.note && alarm.note !== alarm.repair_note && h("blockquote", alarm.note),
+    controls(verbsFor(alarm).map(button)),
+    row?.alarm_ids.length > 1 &&
+      h("p.muted", "Your answer covers each alarm of this fault: ", alarmLinks(row)),
+    !canOperate() && h("p.muted", "Answering needs a token with the scope operate."),
+  ];
 }
 
 /** A lane for each signal of the evidence, and a strip for each code. */

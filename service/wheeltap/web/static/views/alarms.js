@@ -1,9 +1,10 @@
-// The alarms of the whole fleet: the open ones worst first, the others by their latest change.
+// The alarms of the whole fleet: the open ones in the work list's order, others by latest change.
 
 import { constantList, get, withQuery } from "../api.js";
 import { links } from "../links.js";
 import { alarmList } from "../parts/alarms.js";
 import { classFilter, classQuery, isOfClass } from "../parts/classes.js";
+import { inWorkOrder, loadWork } from "../parts/work.js";
 import { session } from "../session.js";
 import { h } from "../ui/dom.js";
 import { kindOf } from "../ui/kinds.js";
@@ -35,18 +36,22 @@ async function load({ query }) {
   const filter = filterOf(query);
   const wanted = { ...forApi(filter), order: "newest", before: query.before, limit: PAGE_SIZE };
   // The session has the open alarms already. The feedback has a row for every kind.
-  const page = filter.state === "open" ? null : await get("v1/alarms", wanted);
-  return { page, kinds: await constantList("v1/feedback") };
+  const isOpen = filter.state === "open";
+  const page = isOpen ? null : await get("v1/alarms", wanted);
+  const work = isOpen ? await loadWork({ train_id: query.train_id, ...classQuery(query) }) : null;
+  return { page, work, kinds: await constantList("v1/feedback") };
 }
 
-function draw({ page, kinds }, { query }) {
+function draw({ page, work, kinds }, { query }) {
   const filter = filterOf(query);
   const link = (change) => links.alarms({ ...filter, ...change });
   const onchange = ({ target }) => location.assign(link({ kind: target.value }));
   const stateChoice = ([state, text]) => [text, link({ state }), state === filter.state];
   const titles = Object.fromEntries(kinds.map((each) => [each.kind, kindOf(each).title]));
   const csv = withQuery("v1/alarms.csv", forApi(filter));
-  const list = page ? storedAlarms(page, query, link) : openAlarms(filter, pageNumber(query), link);
+  const list = page
+    ? storedAlarms(page, query, link)
+    : openAlarms(work, filter, pageNumber(query), link);
   return [
     heading(
       filter.train_id ? `Alarms of ${filter.train_id}` : "Alarms",
@@ -63,8 +68,8 @@ function draw({ page, kinds }, { query }) {
   ];
 }
 
-function openAlarms({ kind, train_id, ...rest }, page, link) {
-  const wanted = session.openAlarms
+function openAlarms(work, { kind, train_id, ...rest }, page, link) {
+  const wanted = inWorkOrder([...session.openAlarms.values()], work)
     .filter(isOfClass(rest))
     .filter(
       (alarm) => (!kind || alarm.kind === kind) && (!train_id || alarm.train_id === train_id),
@@ -73,7 +78,7 @@ function openAlarms({ kind, train_id, ...rest }, page, link) {
   return [
     shown.length
       ? alarmList(shown)
-      : empty(session.openAlarms.length ? "No such alarm is open." : "No alarm is open."),
+      : empty(session.openAlarms.size ? "No such alarm is open." : "No alarm is open."),
     pager({ page, size: PAGE_SIZE, total: wanted.length }, (number) => link({ page: number })),
   ];
 }

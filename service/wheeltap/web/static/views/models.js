@@ -3,6 +3,7 @@
 import { constantList, list, path, post } from "../api.js";
 import { openDialog } from "../dialogs/dialog.js";
 import { openJobDialog } from "../dialogs/job.js";
+import { openImportDialog } from "../dialogs/model-import.js";
 import { links } from "../links.js";
 import { actionButton, perform } from "../parts/actions.js";
 import { h } from "../ui/dom.js";
@@ -32,7 +33,7 @@ function draw({ versions, jobs, methods }, { query }) {
     "Compressor monitoring needs no model. For forecasts, send events or measurements, then fit one.";
   const fit = actionButton("Fit a model", () => openJobDialog(methods), "primary");
   return [
-    heading("Models", fit),
+    heading("Models", actionButton("Import a model", openImportDialog), fit),
     card("Jobs", jobs.length ? table(JOB_COLUMNS, shown) : empty("No job has run yet."), more),
     card("Versions", versions.length ? table(VERSION_COLUMNS, bySlot) : empty(advice)),
   ];

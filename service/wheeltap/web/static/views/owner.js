@@ -2,6 +2,7 @@
 
 import { get, list, path } from "../api.js";
 import { forecastCard, loadSeries, measurementCharts } from "../charts/forecasts.js";
+import { deleteButton } from "../dialogs/deletion.js";
 import { depotButtons } from "../dialogs/depot.js";
 import { removeButton } from "../dialogs/measurements.js";
 import { links } from "../links.js";
@@ -16,10 +17,12 @@ import {
   trainState,
 } from "../parts/components.js";
 import { eventsCard } from "../parts/events.js";
+import { loadRepairs, repairsCard } from "../parts/repairs.js";
 import { loadStandings, standingsTable } from "../parts/standings.js";
 import { conditionTag } from "../parts/status.js";
 import { loadPeriod, timelineCard } from "../parts/timeline-card.js";
-import { isCritical, session } from "../session.js";
+import { loadWorkOf, workTable } from "../parts/work.js";
+import { session } from "../session.js";
 import { h } from "../ui/dom.js";
 import { number, sentence } from "../ui/format.js";
 import { card, empty, facts, heading, link, when } from "../ui/widgets.js";
@@ -29,28 +32,28 @@ const MOST_PAST_ALARMS = 5;
 export const owner = { title: ({ id }) => id, load, draw };
 
 async function load({ id, query }, last) {
-  const [status, alarms, forecasts, actions] = await Promise.all([
+  const [status, alarms, work, repairs, forecasts, actions] = await Promise.all([
     get(path`v1/trains/${id}`),
     list("v1/alarms", { train_id: id, order: "newest", limit: 500 }),
+    loadWorkOf(id),
+    loadRepairs({ train_id: id }),
     list(path`v1/trains/${id}/forecasts`),
     list("v1/actions", { train_id: id, limit: 10 }),
   ]);
-  alarms.sort((a, b) => b.raised_at.localeCompare(a.raised_at));
-  const component = charted(status, alarms, query.component ?? last?.timeline?.componentName);
+  const worst = alarms.find(({ id }) => id === work.find((row) => row.component)?.alarm_id);
+  const component = charted(status, worst, query.component ?? last?.timeline?.componentName);
   const hasCompressor = componentsOf(status).some(({ kind }) => kind);
   const [timeline, series, standings] = await Promise.all([
     isTrain(status) && status.clock && loadPeriod(status, component, query, last?.timeline),
     loadSeries(status, forecasts),
     hasCompressor && loadStandings({ train_id: id, ...classQuery(status) }, last?.standings),
   ]);
-  return { status, alarms, forecasts, actions, timeline, series, standings };
+  return { status, alarms, work, repairs, forecasts, actions, timeline, series, standings };
 }
 
 /** The component that was asked for, or else the one that is in trouble. */
-function charted(train, alarms, name) {
+function charted(train, worst, name) {
   const components = componentsOf(train);
-  const open = alarms.filter(({ state, component }) => state === "open" && component);
-  const worst = open.find(isCritical) ?? open[0];
   return (
     components.find((each) => each.name === name) ??
     (worst ? componentOf(worst, train) : (components.find((each) => each.watched) ?? components[0]))
@@ -59,15 +62,22 @@ function charted(train, alarms, name) {
 
 const isTrain = ({ readings, events, measurements }) => readings + events > 0 || !measurements;
 
-function draw({ status, alarms, forecasts, actions, timeline, series, standings }, { id, query }) {
-  const open = session.openAlarms.filter((alarm) => alarm.train_id === id);
-  const past = alarms.filter(({ state }) => state !== "open").slice(0, MOST_PAST_ALARMS);
+function draw(data, { id, query }) {
+  const { status, alarms, work, repairs, forecasts, actions, timeline, series, standings } = data;
+  const open = [...session.openAlarms.values()].filter((alarm) => alarm.train_id === id);
+  const isPast = ({ state, verdict }) => state !== "open" || verdict === "dismissed";
+  const past = alarms.filter(isPast).slice(0, MOST_PAST_ALARMS);
   const allAlarms = link(links.alarms({ train_id: id, state: "all" }), "All its alarms");
   const forecastCards = forecasts.map((forecast) => forecastCard(forecast, series));
   return [
-    heading(id, isTrain(status) && depotButtons(status, open)),
-    h("div.card", overview(status, open), notices(status, standings)),
-    open.length > 0 && card("Open alarms", alarmList(open, { named: false })),
+    heading(
+      id,
+      isTrain(status) && depotButtons(status, open),
+      deleteButton(status, isTrain(status)),
+    ),
+    h("div.card", overview(status, open, work), notices(status, standings)),
+    work.length > 0 && card("To do", workTable(work, { named: false })),
+    repairsCard(repairs, { named: false }),
     componentsCard(status, open, (component) => links.train(id, { ...query, component })),
     timeline && timelineCard(timeline, status, alarms, query),
     timeline && eventsCard(timeline),
@@ -80,9 +90,11 @@ function draw({ status, alarms, forecasts, actions, timeline, series, standings 
   ];
 }
 
-function overview(status, open) {
+function overview(status, open, work) {
+  const urgency = work.find((row) => !row.snoozed_until)?.urgency;
+  const condition = { ...status, urgency, open_alarms: work.length };
   const pairs = [
-    ["Condition", conditionTag(status, open, !isTrain(status) || isJudged(status))],
+    ["Condition", conditionTag(condition, !isTrain(status) || isJudged(status, open))],
     isTrain(status) && ["Monitor", trainState(status, open)],
     status.train_class && ["Class", [status.train_class, h("small", labelText(status.labels))]],
     !isTrain(status) && ["Measurements", number(status.measurements)],

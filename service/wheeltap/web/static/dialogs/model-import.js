@@ -1,0 +1,18 @@
+// Adding a model that was fitted elsewhere.
+
+import { post } from "../api.js";
+import { h } from "../ui/dom.js";
+import { field } from "../ui/widgets.js";
+import { openDialog } from "./dialog.js";
+
+export function openImportDialog() {
+  const content = () => [
+    h("p", "Choose a file made by ", h("code", "wheeltap fit"), ". It serves once you promote it."),
+    field("Model file", h("input", { name: "file", type: "file", required: true })),
+  ];
+  async function submit(form) {
+    const { id } = await post("v1/models", form.elements.file.files[0]);
+    return `${id} is imported.`;
+  }
+  openDialog({ title: "Import a model", verb: "Import", content, submit });
+}
