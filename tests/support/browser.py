@@ -8,6 +8,8 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 PATIENCE_MS = 60_000
+DESKTOP = {"width": 1280, "height": 800}
+PHONE = {"width": 390, "height": 800}
 
 _OFFLINE = [
     "--disable-background-networking",
@@ -45,6 +47,30 @@ def link(within, name):
 
 def region(within, name):
     return within.get_by_role("region", name=name, exact=True)
+
+
+def work_row(page, train_id):
+    return page.locator(".work tbody tr").filter(has=link(page, train_id))
+
+
+def answer(within, verb, note=None, name=None):
+    """Press a button, and send the form that it opens."""
+    button(within, verb).click()
+    dialog = getattr(within, "page", within).get_by_role("dialog")
+    for label, text in (("Note", note), ("Your name", name)):
+        if text:
+            dialog.get_by_label(label, exact=True).fill(text)
+    button(dialog, verb).click()
+    expect(dialog).to_have_count(0)
+
+
+def overflowing(page):
+    """What is wider than its box, and so is clipped or has to be scrolled sideways."""
+    return page.locator("html, nav, .card, .scrolls, .tile, dialog").evaluate_all(
+        """all => all
+            .filter((each) => each.scrollWidth > each.clientWidth)
+            .map((each) => `${each.localName}.${each.className}: ${each.innerText.slice(0, 40)}`)"""
+    )
 
 
 class Visitor:

@@ -5,7 +5,7 @@ import re
 import pytest
 from playwright.sync_api import expect
 
-from tests.support.browser import Visitor, button, link, region
+from tests.support.browser import PHONE, Visitor, answer, button, link, overflowing, region
 from tests.support.service import Service, eventually
 from wheeltap.domain.times import DAY, HOUR, MINUTE, SECOND, parse_instant
 from wheeltap_sim import intercity
@@ -68,7 +68,7 @@ def lane(page, title):
 def test_a_hot_bearing_is_named_and_charted_with_its_limit(service, visitor):
     send_intercity(service, "IC-hot", WarmingBearing(ONSET, growth=HOUR))
     page = visitor.open(service, "#/trains/IC-hot")
-    alarms = region(page, "Open alarms")
+    alarms = region(page, "To do")
     expect(link(alarms, "Anomaly: axles")).to_be_visible()
     expect(alarms).not_to_contain_text(re.compile("compressor", re.IGNORECASE))
     expect(lane(page, "Axle 3")).to_contain_text("°C")
@@ -82,6 +82,9 @@ def test_a_hot_bearing_is_named_and_charted_with_its_limit(service, visitor):
     link(alarms, "Limit exceeded: axles").click()
     expect(region(page, "Why it was raised")).to_contain_text(re.compile("Limit.*Axle 3.*70.00 °C"))
     expect(lane(page, "Axle 3").locator(".threshold")).to_have_count(1)
+
+    answer(page, "Take")
+    assert [each["acknowledged"] for each in service.alarms(train_id="IC-hot")] == [True, True]
 
 
 def test_each_signal_of_a_leak_has_a_lane(service, visitor):
@@ -181,11 +184,11 @@ def test_a_code_has_its_name_and_advice_wherever_it_appears(service, visitor):
     expect(page.get_by_role("group", name=name, exact=True).locator(".event")).to_have_count(1)
 
 
-def test_the_fleet_and_its_alarms_are_filtered_by_class_and_label(service, visitor):
+def test_the_fleet_and_its_work_are_filtered_by_class_and_label(service, visitor):
     rows = "".join(f"{id_}-sorted,2025-01-06T06:00:00Z,0642\n" for id_ in ("M", "IC", "X"))
     service.post("/v1/events", "train_id,timestamp,code\n" + rows)
     page = visitor.open(service, "#/?q=sorted")
-    names = page.locator("tbody .name")
+    names = page.locator("td.id .name")
     expect(names).to_have_count(3)
     page.get_by_label("Class").select_option("intercity")
     expect(names).to_have_text(["IC-sorted"])
@@ -195,24 +198,23 @@ def test_the_fleet_and_its_alarms_are_filtered_by_class_and_label(service, visit
     expect(names).to_have_text(["M-sorted"])
 
     page.locator(".tile").first.click()
-    expect(page.locator(".alarms")).to_contain_text("M-sorted")
-    expect(page.locator(".alarms")).not_to_contain_text(re.compile("IC-|X-"))
+    expect(page.locator(".work")).to_contain_text("M-sorted")
+    expect(page.locator(".work")).not_to_contain_text(re.compile("IC-|X-"))
 
 
 def test_an_old_leak_leads_its_class_and_the_pages_fit_a_phone(service, browser):
     old_leak = SlowAirLeak(START - 100 * DAY, growth=2500 * DAY)
     for seed, faults in enumerate([[], [], [], [old_leak]]):
         send_intercity(service, f"R-{seed}", *faults, lasting=DAY, seed=seed, period=30 * SECOND)
-    visitor = Visitor(browser, viewport={"width": 390, "height": 800})
+    visitor = Visitor(browser, viewport=PHONE)
     page = visitor.open(service, "#/compare")
-    overflowing = "all => all.filter(each => each.scrollWidth > each.clientWidth).length"
 
     worst = region(page, "Class ranked").locator("tbody tr").first
     expect(worst).to_contain_text(re.compile("R-3.*1 of 8.*kPa/min.*Look for an air leak"))
-    assert page.locator("html, nav, .scrolls").evaluate_all(overflowing) == 0
+    assert overflowing(page) == []
     link(worst, "R-3").click()
     expect(page.get_by_text("It stands out from its class")).to_be_visible()
     expect(region(page, "Against its class")).to_contain_text(re.compile("1 of 8.*2 of 8"))
-    assert page.locator("html, nav, .scrolls").evaluate_all(overflowing) == 0
+    assert overflowing(page) == []
     visitor.context.close()
     assert visitor.complaints == []

@@ -7,7 +7,7 @@ import re
 import pytest
 from playwright.sync_api import expect
 
-from tests.support.browser import Visitor, button, link, region
+from tests.support.browser import Visitor, answer, button, link, region
 from tests.support.service import Service, eventually
 from wheeltap.domain.times import HOUR, SECOND, parse_instant
 from wheeltap.monitor import delivery, quality, silence
@@ -40,27 +40,25 @@ def open_leak(service, train_id):
     return eventually(lambda: service.alarms(train_id=train_id, state="open"))[0]
 
 
-def test_a_leak_arrives_and_is_acknowledged_and_dismissed(service, visitor):
+def test_a_leak_arrives_and_is_taken_and_dismissed(service, visitor):
     run_until = train_that_leaks_after_six_hours(service, "leaky")
     run_until(2)
-    page = visitor.open(service)
+    page = visitor.open(service, "#/trains")
     row = page.get_by_role("row").filter(has=link(page, "leaky"))
     expect(row).to_contain_text("Warming up, 49%")
 
     run_until(7)
-    expect(row).to_contain_text("Critical")
+    expect(row).to_contain_text("Now")
     expect(row).to_contain_text("Likely an air leak")
     link(row, "Anomaly: compressor").click()
     expect(region(page, "Why it was raised")).to_contain_text("Dryer discharge pressure")
     (alarm,) = service.alarms(train_id="leaky")
     assert page.url.endswith(f"#/alarms/{alarm['id']}")
 
-    page.get_by_label("Your name").fill("Night shift")
-    button(page, "Acknowledge").click()
-    expect(region(page, "Your answer")).to_contain_text("Acknowledged by Night shift")
-    page.get_by_label("Note").fill("Drain valve opened for a test")
-    button(page, "Dismiss").click()
-    expect(region(page, "Your answer")).to_contain_text("Dismissed by Night shift")
+    answer(page, "Take", name="Night shift")
+    expect(region(page, "What to do")).to_contain_text("Taken by Night shift")
+    answer(page, "Dismiss", note="Drain valve opened for a test")
+    expect(region(page, "What was done")).to_contain_text("Dismissed by Night shift")
     expect(page.get_by_text("Resolved", exact=True)).to_be_visible()
     (alarm,) = service.alarms(train_id="leaky")
     assert (alarm["acknowledged"], alarm["verdict"]) == (True, "dismissed")
@@ -76,28 +74,42 @@ def test_a_leak_arrives_and_is_acknowledged_and_dismissed(service, visitor):
     assert all(url.startswith(service.url) for url in visitor.requested)
 
 
-def test_a_refresh_leaves_typing_and_dialogs_alone(service, visitor):
+def test_a_refresh_leaves_the_selection_and_a_half_typed_note_alone(service, visitor):
     alarm = open_leak(service, "typed")
-    page = visitor.open(service, f"#/alarms/{alarm['id']}")
-    page.get_by_label("Note").press_sequentially("Half a sent")
+    page = visitor.open(service, "#/trains/typed")
+    page.get_by_label("Select all").check()
+    button(page, "Confirm").click()
+    page.keyboard.type("Valve cra")
     service.post(f"/v1/alarms/{alarm['id']}/ack", json={"note": "From another desk"})
-    expect(region(page, "Your answer")).to_contain_text("From another desk")
-    page.keyboard.type("ence")
-    expect(page.get_by_label("Note")).to_have_value("Half a sentence")
-
-    link(page, "typed").click()
-    button(region(page, "Open alarms"), "Confirm").click()
-    page.keyboard.type("Valve rep")
-    visitor.await_refresh()
-    page.keyboard.type("laced")
+    expect(region(page, "To do")).to_contain_text("From another desk")
+    expect(region(page, "To do")).to_contain_text("1 selected")
+    page.keyboard.type("cked")
     button(page.get_by_role("dialog"), "Confirm").click()
-    expect(region(page, "Open alarms")).to_contain_text("Confirmed by")
-    assert service.get(f"/v1/alarms/{alarm['id']}")["note"] == "Valve replaced"
+    expect(region(page, "To do")).to_contain_text("Valve cracked")
+    assert service.get(f"/v1/alarms/{alarm['id']}")["verdict"] == "confirmed"
 
 
-def test_an_alarm_is_found_and_acknowledged_by_keyboard(service, visitor):
+def test_a_repair_that_cures_nothing_is_linked_with_the_new_alarm(service, visitor):
+    run_until = train_that_leaks_after_six_hours(service, "botched")
+    run_until(7)
+    page = visitor.open(service, "#/trains/botched")
+    answer(region(page, "To do"), "Repaired", note="Union tightened", name="Day shift")
+    expect(region(page, "Recent repairs")).to_contain_text("Being checked")
+
+    run_until(9)
+    expect(region(page, "To do")).to_contain_text("Back after a repair")
+    expect(region(page, "Recent repairs")).to_contain_text("Raised again")
+    link(region(page, "Recent repairs"), "Anomaly: compressor").click()
+    link(region(page, "Repair"), "The new alarm").click()
+    notice = page.locator(".notice").filter(has_text="It is back after")
+    expect(notice).to_contain_text("by Day shift: Union tightened")
+    notice.get_by_role("link").click()
+    expect(region(page, "Repair")).to_contain_text("Raised again")
+
+
+def test_an_alarm_is_found_and_taken_by_keyboard(service, visitor):
     alarm = open_leak(service, "keyed")
-    page = visitor.open(service)
+    page = visitor.open(service, "#/trains")
 
     def tab_to(target):
         expect(target).to_be_visible()
@@ -109,11 +121,13 @@ def test_an_alarm_is_found_and_acknowledged_by_keyboard(service, visitor):
 
     tab_to(page.get_by_label("Search trains"))
     page.keyboard.type("KEY")
-    expect(page).to_have_url(f"{service.url}/#/?q=KEY")
-    expect(page.get_by_text("1 train, worst first")).to_be_visible()
+    expect(page).to_have_url(f"{service.url}/#/trains?q=KEY")
+    expect(page.get_by_text("1 train, most urgent first")).to_be_visible()
     tab_to(link(page, "keyed"))
     page.keyboard.press("Enter")
-    tab_to(button(page, "Acknowledge"))
+    tab_to(button(page, "Take"))
+    page.keyboard.press("Enter")
+    tab_to(button(page.get_by_role("dialog"), "Take"))
     page.keyboard.press("Enter")
     eventually(lambda: service.get(f"/v1/alarms/{alarm['id']}")["acknowledged"])
 
@@ -188,7 +202,7 @@ def test_a_large_fleet_comes_a_page_at_a_time(service, visitor):
     page = visitor.open(service, "#/?q=many&page=2")
     expect(page.get_by_text("Page 2 of 3")).to_be_visible()
     link(page, "Next").click()
-    expect(page.locator("tbody .name")).to_have_text([f"many-{n}" for n in range(100, 120)])
+    expect(page.locator("td.id .name")).to_have_text([f"many-{n}" for n in range(100, 120)])
 
 
 @pytest.mark.parametrize(

@@ -47,6 +47,7 @@ def test_files_are_chosen_and_dropped(service, visitor):
     expect(dialog.get_by_role("cell").first).to_have_text("3")
     expect(dialog.get_by_role("cell").last).to_contain_text("yesterday")
     button(dialog, "Close").click()
+    link(page, "See the 1 train").click()
     expect(page.get_by_role("row").filter(has_text="0642")).to_contain_text("6 Jan 2025, 05:00")
 
     drop(page, "wear.csv", "unit_id,step,Arbeit\nW/12,1,400\nW/12,2,404\n")
@@ -68,7 +69,7 @@ def test_files_are_chosen_and_dropped(service, visitor):
 @pytest.mark.slow
 def test_an_outage_is_shown_and_passes(service, visitor):
     service.post("/v1/trains/7/readings", READINGS)
-    page = visitor.open(service)
+    page = visitor.open(service, "#/trains")
     link(page, "7").click()
     button(page, "Re-baseline").click()
     page.get_by_label("Note").fill("New compressor")

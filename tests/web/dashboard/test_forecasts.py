@@ -6,7 +6,7 @@ from urllib.parse import quote
 import pytest
 from playwright.sync_api import expect
 
-from tests.support.browser import button, link, region
+from tests.support.browser import PHONE, button, link, overflowing, region
 from tests.support.service import Service, eventually, wheeltap
 from wheeltap.domain.batches import Events
 from wheeltap.domain.times import DAY, HOUR, SECOND
@@ -92,22 +92,26 @@ def test_each_forecast_is_drawn(service, visitor, route, owner, kind, title, mar
     assert_markup_stayed_text(page)
 
 
-def test_markup_stays_text_on_every_page_and_each_fits_a_tablet(service, visitor):
+def test_markup_stays_text_on_every_page_and_each_fits_a_tablet_and_a_phone(service, visitor):
     eventually(lambda: service.alarms(kind="end_of_life"))
     one_of_each_kind = {alarm["kind"]: alarm["id"] for alarm in service.alarms()}
     for alarm_id in one_of_each_kind.values():
         remark = {"verdict": "confirmed", "note": MARKUP, "by": MARKUP}
         service.post(f"/v1/alarms/{alarm_id}/feedback", json=remark)
     page = visitor.page
-    page.set_viewport_size({"width": 768, "height": 1024})
-    lists = ["", "units", "alarms", "alarms?state=all", "models", "activity"]
-    for route in [*lists, f"trains/{quote(TRAIN, safe='')}"] + [
-        f"alarms/{alarm_id}" for alarm_id in one_of_each_kind.values()
-    ]:
+    lists = ["", "trains", "compare", "units", "alarms", "alarms?state=all", "models", "activity"]
+    owners = [f"trains/{quote(TRAIN, safe='')}", f"units/{quote(MOTOR, safe='')}"]
+    for route in [*lists, *owners, *(f"alarms/{each}" for each in one_of_each_kind.values())]:
         page.goto("about:blank")
         visitor.open(service, f"#/{route}")
         assert_markup_stayed_text(page)
-        assert page.evaluate("document.documentElement.scrollWidth") <= 768, route
+        for size in ({"width": 768, "height": 1024}, PHONE):
+            page.set_viewport_size(size)
+            assert overflowing(page) == [], (route, size)
+        widths = page.locator("td.wide, td.fault, .alarms li > div:has(p)").evaluate_all(
+            "all => all.filter((each) => each.innerText).map((each) => each.clientWidth)"
+        )
+        assert min(widths, default=300) >= 300, f"{route} squeezes its sentences"
 
 
 def test_job_reports_draw_their_charts_and_keep_markup_as_text(service, visitor):
@@ -158,6 +162,28 @@ def test_a_version_begins_with_what_it_would_have_caught(service, visitor):
     row = visitor.open(service, "#/models").get_by_role("row").filter(has_text=model["id"])
     expect(row.get_by_role("cell").nth(2)).to_contain_text(re.compile("^Would have caught"))
     expect(row).to_contain_text("(lower is better)")
+
+
+def test_a_model_is_imported_from_a_file(service, visitor, tmp_path):
+    measurements = tmp_path / "turnout.csv"
+    model = tmp_path / "turnout.model"
+    (series,) = simulate_turnouts(1, 150, cycle=30).values()
+    measurements.write_bytes(encode(series, owner_id="elsewhere"))
+    wheeltap("fit", "degradation", measurements, "--ahead", 5, "--out", model)
+    known = {each["id"] for each in service.get("/v1/models")["items"]}
+    page = visitor.open(service, "#/models")
+    dialog = page.get_by_role("dialog")
+    button(page, "Import a model").click()
+    page.get_by_label("Model file").set_input_files(measurements)
+    button(dialog, "Import").click()
+    expect(dialog.get_by_role("alert")).to_contain_text("The file")
+    visitor.forgive("status of 422")
+
+    page.get_by_label("Model file").set_input_files(model)
+    button(dialog, "Import").click()
+    expect(dialog).to_have_count(0)
+    (imported,) = {each["id"] for each in service.get("/v1/models")["items"]} - known
+    expect(page.get_by_role("row").filter(has_text=imported)).to_contain_text("Not serving")
 
 
 def test_a_job_is_corrected_started_and_cancelled(service, visitor):

@@ -50,7 +50,7 @@ def test_signing_in_keeps_the_link_and_signing_out_ends_it(service, visitor):
 def test_a_link_from_another_site_needs_no_second_sign_in(service, visitor):
     page = visitor.open(service)
     sign_in(page, service.operator["token"])
-    expect(link(page, "7")).to_be_visible()
+    expect(page.locator("h1")).to_have_text("Work list")
     page.goto(f'data:text/html,<a href="{service.url}/%23/trains/7">From a message</a>')
     link(page, "From a message").click()
     expect(page.locator("h1")).to_have_text("7")
@@ -62,7 +62,7 @@ def test_a_reader_cannot_act_and_a_revoked_token_returns_to_sign_in(service, vis
     page = visitor.open(service, "#/trains/7")
     sign_in(page, reader["token"])
     expect(page.get_by_text("(read only)")).to_be_visible()
-    for name in ("Add data", "Start maintenance", "Re-baseline"):
+    for name in ("Add data", "Start maintenance", "Re-baseline", "Delete"):
         expect(button(page, name)).to_be_disabled()
         expect(button(page, name)).to_have_attribute("title", "Your token may only read.")
 

@@ -79,7 +79,7 @@ function nothing({ total }, filter, fleet) {
   if (filter.snoozed) return empty("Nothing is snoozed.");
   if (filterText(filter)) return empty("Nothing of this class and label needs work.");
   const owners = fleet.trains
-    ? link(links.fleet(), `See how each of ${counted(fleet.trains, "train")} is monitored`)
+    ? link(links.fleet(), `See the ${counted(fleet.trains, "train")}`)
     : link(links.units(), `See the ${counted(fleet.units, "unit")}`);
   return empty("Nothing needs work. ", owners);
 }
