@@ -14,7 +14,7 @@ from wheeltap.domain.times import Micros, optional_rfc3339, rfc3339
 from wheeltap.store.actions import record_action
 from wheeltap.store.alarm_actions import Acknowledge, AlarmAction, is_ahead_of_monitor
 from wheeltap.store.database import Repository, upsert
-from wheeltap.store.tables import alarms, counters, outbox, trains
+from wheeltap.store.tables import IS_REPAIRED, alarms, counters, outbox, trains
 from wheeltap.triage.urgency import rank_of
 from wheeltap.triage.wording import advice_for
 
@@ -36,6 +36,7 @@ class AlarmFilter:
     component: str | None = None
     classes: Collection[str] | None = None
     """Those of which the train must now be."""
+    repaired: bool | None = None
 
     def conditions(self) -> list[sa.ColumnElement[bool]]:
         by_selectivity = [
@@ -52,6 +53,8 @@ class AlarmFilter:
         ]
         if self.component is not None:
             conditions.append(alarms.c.component == self.component)
+        if self.repaired is not None:
+            conditions.append(IS_REPAIRED if self.repaired else ~IS_REPAIRED)
         if self.classes is not None:
             members = sa.select(trains.c.id).where(trains.c.train_class.in_(list(self.classes)))
             conditions.append(alarms.c.train_id.in_(members))

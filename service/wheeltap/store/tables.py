@@ -119,6 +119,8 @@ alarms = Table(
     Index("alarms_by_kind", "kind", "change"),
     Index("alarms_by_verdict", "verdict", "kind"),
 )
+IS_REPAIRED = alarms.c.repaired_at.is_not(None)
+Index("alarms_repaired", alarms.c.change, sqlite_where=IS_REPAIRED, postgresql_where=IS_REPAIRED)
 
 outbox = Table(
     "outbox",

@@ -30,8 +30,9 @@ async def _alarm_filter(
     kind: AlarmKind | None = None,
     train_id: Name | None = None,
     component: Name | None = None,
+    repaired: Annotated[bool | None, Query(description="Whether it was marked repaired.")] = None,
 ) -> AlarmFilter:
-    return AlarmFilter(state, kind, train_id, component, classes)
+    return AlarmFilter(state, kind, train_id, component, classes, repaired)
 
 
 WantedAlarms = Annotated[AlarmFilter, Depends(_alarm_filter)]

@@ -127,7 +127,9 @@ def test_a_dismissed_alarm_that_stays_open_no_longer_colours_its_train(service, 
     for route in ("#/trains?train_class=dismissed", "#/trains/dismissed-1"):
         visitor.open(service, route)
         expect(page.locator("main")).to_contain_text("No alarm")
-        expect(page.locator("td .tag.critical, dd .tag.critical, li .tag.critical")).to_have_count(0)
+        expect(page.locator("td .tag.critical, dd .tag.critical, li .tag.critical")).to_have_count(
+            0
+        )
     expect(region(page, "Past alarms")).to_contain_text("Dismissed")
 
 

@@ -76,6 +76,5 @@ function remember(alarm) {
   else open.delete(alarm.id);
 }
 
-export const isSnoozed = ({ state, snoozed_until }) =>
-  state === "open" && Date.parse(snoozed_until) > Date.now();
+export const isSnoozed = ({ snoozed_until }) => Date.parse(snoozed_until) > Date.now();
 export const isUnanswered = (alarm) => !alarm.acknowledged && !alarm.verdict && !isSnoozed(alarm);

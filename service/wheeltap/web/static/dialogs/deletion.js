@@ -28,10 +28,11 @@ export function deleteButton(status, isTrain) {
     if (form.elements.typed.value.trim() !== id) {
       throw new ApiError(422, { detail: `nothing was deleted, because the id is ${id}` });
     }
-    await remove(withQuery(path`v1/${isTrain ? "trains" : "units"}/${id}`, remarkOf(form)));
+    const address = path`v1/${isTrain ? "trains" : "units"}/${id}`;
+    const isQueued = await remove(withQuery(address, remarkOf(form))); // Only 202 has a body.
     forgetAlarms();
     location.replace(isTrain ? links.fleet() : links.units());
-    return `${id} is deleted.`;
+    return isQueued ? `${id} will be deleted once the service catches up.` : `${id} is deleted.`;
   }
   const dialog = { title: `Delete ${id}`, verb: "Delete", look: "danger", content, submit };
   return actionButton("Delete", () => openDialog(dialog));

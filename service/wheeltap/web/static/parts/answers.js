@@ -28,7 +28,7 @@ const ANSWERS = {
   },
   Snooze: {
     action: "snooze",
-    meaning: "It leaves the work list until the time that you give. It is still monitored.",
+    meaning: "It leaves the work list until the time that you give, or until it becomes critical.",
     fields: untilField,
     body: ({ until }) => ({ until: new Date(until.value).toISOString() }),
     outcome: ({ until }) => `Snoozed until ${dateTime(until)}`,

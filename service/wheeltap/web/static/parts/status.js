@@ -20,8 +20,8 @@ export const urgencyTag = (urgency) => tag(...URGENCIES[urgency]);
 /** Green only where the readings are being judged. A dismissed alarm is not among those counted. */
 export function conditionTag({ urgency, open_alarms, failed, fault }, isJudged) {
   if (urgency) return urgencyTag(urgency);
-  if (open_alarms) return tag("quiet", "Snoozed");
   if (failed) return tag("quiet", "Failed");
+  if (open_alarms) return tag("quiet", "Snoozed");
   if (fault) return tag("warning", "Monitor fault");
   return tag(isJudged ? "good" : "quiet", "No alarm");
 }

@@ -4,8 +4,8 @@ import { get, list } from "../api.js";
 import { links } from "../links.js";
 import { redraw, session } from "../session.js";
 import { h } from "../ui/dom.js";
-import { capitalised, dateTime, number, sentence } from "../ui/format.js";
-import { alarmTitle, withoutComponent } from "../ui/kinds.js";
+import { dateTime, number, sentence } from "../ui/format.js";
+import { alarmTitle } from "../ui/kinds.js";
 import { controls, table, tag, when } from "../ui/widgets.js";
 import { canOperate, person } from "./actions.js";
 import { answerButton } from "./answers.js";
@@ -33,15 +33,15 @@ const alarmIdsOf = ({ alarm_id, alarm_ids }) => [...new Set([alarm_id, ...alarm_
 /** A link to each alarm of a row, the leading one first. */
 export function alarmLinks(row) {
   // The session may hear of an alarm one refresh after the list does.
-  const known = (id) => session.openAlarms.get(id) ?? { ...row, details: {} };
+  const known = (id) => session.openAlarms.get(id) ?? { ...row, details: { fault: row.fault } };
   return alarmIdsOf(row).map((id, rank) => [
     rank > 0 && h("span.muted", " · "),
     h("a", { href: links.alarm(id), class: rank === 0 && "name" }, alarmTitle(known(id))),
   ]);
 }
 
-export const reasonOf = (row) => withoutComponent(row.reason, row.component);
-export const timeLeftOf = ({ time_left }) => time_left && capitalised(sentence(time_left.text));
+export const reasonOf = ({ reason }) => sentence(reason);
+export const timeLeftOf = ({ time_left }) => time_left && sentence(time_left.text);
 
 const selected = new Set();
 addEventListener("hashchange", () => selected.clear());

@@ -58,13 +58,11 @@ export function alarmTitle(alarm) {
   return subject ? `${title}: ${subject}` : title;
 }
 
-/** One of the service's sentences, less the component's name, which the title gives. */
-export function withoutComponent(text, component) {
+/** Its summary, less the component's name, which the title gives. */
+export function alarmSummary({ summary, component }) {
   const lead = `${component}: `;
-  return sentence(component && text.startsWith(lead) ? text.slice(lead.length) : text);
+  return sentence(component && summary.startsWith(lead) ? summary.slice(lead.length) : summary);
 }
-
-export const alarmSummary = ({ summary, component }) => withoutComponent(summary, component);
 
 export function modelName({ kind, target }) {
   const name = MODEL_TITLES[kind] ?? plainName(kind);

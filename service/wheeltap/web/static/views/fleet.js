@@ -56,7 +56,7 @@ function listing({ title, noun, listLink, moreColumns = [], welcome }) {
     return { ...page, work: Map.groupBy(work, (row) => row.train_id) };
   }
 
-  function draw({ items, total, work }, { query }) {
+  function draw({ items, total, counts, work }, { query }) {
     const filter = { q: query.q, ...classQuery(query) };
     if (!total && !Object.values(filter).some(Boolean)) return [heading(title), welcome()];
     const link = (change) => listLink({ ...filter, ...change });
@@ -70,7 +70,7 @@ function listing({ title, noun, listLink, moreColumns = [], welcome }) {
     const workLink = links.work(classQuery(query));
     return [
       heading(title, count, !isOfUnits && classFilter(query, link), searchBox(noun, query.q, link)),
-      !query.q && urgencyTiles(ownersByUrgency(work, isOfUnits), noun, workLink),
+      urgencyTiles(counts.urgency, noun, workLink),
       h(
         "div.card",
         items.length ? table(columns, rows) : empty(`No ${noun} matches.`),
@@ -80,15 +80,6 @@ function listing({ title, noun, listLink, moreColumns = [], welcome }) {
   }
 
   return { title: () => title, load, draw };
-}
-
-/** Each train, or each unit, counts once: under its most urgent fault. */
-function ownersByUrgency(work, isOfUnits) {
-  const counts = {};
-  for (const [{ is_unit, urgency }] of work.values()) {
-    if (is_unit === isOfUnits) counts[urgency] = (counts[urgency] ?? 0) + 1;
-  }
-  return counts;
 }
 
 let typingTimer;

@@ -75,7 +75,7 @@ function draw(data, { id, query }) {
       isTrain(status) && depotButtons(status, open),
       deleteButton(status, isTrain(status)),
     ),
-    h("div.card", overview(status, open, work), notices(status, standings)),
+    h("div.card", overview(status, open), notices(status, standings)),
     work.length > 0 && card("To do", workTable(work, { named: false })),
     repairsCard(repairs, { named: false }),
     componentsCard(status, open, (component) => links.train(id, { ...query, component })),
@@ -90,11 +90,9 @@ function draw(data, { id, query }) {
   ];
 }
 
-function overview(status, open, work) {
-  const urgency = work.find((row) => !row.snoozed_until)?.urgency;
-  const condition = { ...status, urgency, open_alarms: work.length };
+function overview(status, open) {
   const pairs = [
-    ["Condition", conditionTag(condition, !isTrain(status) || isJudged(status, open))],
+    ["Condition", conditionTag(status, !isTrain(status) || isJudged(status, open))],
     isTrain(status) && ["Monitor", trainState(status, open)],
     status.train_class && ["Class", [status.train_class, h("small", labelText(status.labels))]],
     !isTrain(status) && ["Measurements", number(status.measurements)],
