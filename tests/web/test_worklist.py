@@ -54,6 +54,8 @@ def test_a_leak_is_listed_taken_snoozed_woken_and_repaired(service, train):
     for seen in (repaired, service.get(path), service.post(f"{path}/repair")):
         assert (seen["state"], seen["repair_note"]) == ("resolved", "new hose")
         assert (seen["repaired_by"], seen["urgency"]) == ("Cy (anonymous)", None)
+    assert [each["id"] for each in service.alarms(train_id=train, repaired=True)] == [seen["id"]]
+    assert service.alarms(train_id=train, repaired=False) == []
     assert rows(service, train) == []
     assert actions(service, train) == [
         ("acknowledged", "Ana (anonymous)", "road 4"),

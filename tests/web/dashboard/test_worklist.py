@@ -149,7 +149,7 @@ def test_a_failed_unit_says_so(service, visitor):
     )
     service.post("/v1/measurements", "unit_id,step,wear,failed\n" + rows)
     page = visitor.open(service, "#/units")
-    expect(page.locator("td .tag")).to_have_text(["No alarm", "Failed"])
+    expect(page.locator("td .tag")).to_have_text(["Failed", "No alarm"])
     link(page, "worn").click()
     expect(page.locator(".facts.large")).to_contain_text("Failed")
 
