@@ -14,6 +14,13 @@ from wheeltap.store.alarms import reserve_changes
 from wheeltap.store.trains import status_columns
 
 
+def add_trains(store: Store, monitor: TrainMonitor, train_ids: Sequence[str]) -> None:
+    """They are listed, but belong to no partition, so the engine leaves them alone."""
+    row = status_columns(monitor.status()) | {"partition": -1, "clock": monitor.clock}
+    with store.database.writing() as connection:
+        connection.execute(sa.insert(tables.trains), [row | {"id": id_} for id_ in train_ids])
+
+
 def clone_trains(store: Store, monitor: TrainMonitor, train_ids: Sequence[str]) -> None:
     """Each gets a checkpoint of its own, so each is loaded into memory of its own."""
     row = status_columns(monitor.status()) | {"partition": 0, "clock": monitor.clock}

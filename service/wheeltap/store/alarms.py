@@ -113,7 +113,7 @@ class Alarms(Repository):
         """On all of these different alarms or, if one is unknown, on none."""
         with self._database.writing() as connection:
             # Numbering takes the lock that every writer of alarms needs, so it comes first.
-            numbers = _reserve_changes(connection, len(ids))
+            numbers = reserve_changes(connection, len(ids))
             amended = []
             for number, row in zip(numbers, _rows(connection, ids), strict=True):
                 values = action.changes(connection, row)
@@ -183,7 +183,7 @@ def latest_change(connection: sa.Connection) -> int:
     return latest
 
 
-def _reserve_changes(connection: sa.Connection, count: int) -> range:
+def reserve_changes(connection: sa.Connection, count: int) -> range:
     """The counter's row stays locked until commit, so numbers become visible in order.
 
     With a sequence they would not, and a poller's cursor could pass one that is yet to commit.
@@ -235,7 +235,7 @@ def publish_alarms(connection: sa.Connection, results: dict[str, Results]) -> No
     changes = [alarm for new in results.values() for alarm in new.alarms]
     if not changes:
         return
-    numbers = _reserve_changes(connection, len(changes))
+    numbers = reserve_changes(connection, len(changes))
     known = _stored(connection, list({alarm.id for alarm in changes}))
     written: dict[str, dict[str, Any]] = {}
     to_announce = []
@@ -270,7 +270,7 @@ def announce_deletion(connection: sa.Connection, train_ids: Collection[str]) -> 
     if rows := connection.execute(query).all():
         now = clock.now()
         ended = []
-        for number, row in zip(_reserve_changes(connection, len(rows)), rows, strict=True):
+        for number, row in zip(reserve_changes(connection, len(rows)), rows, strict=True):
             details = row.body["details"] | {"deleted": True}
             body = row.body | {"ended_at": rfc3339(now), "details": details}
             change = {"change": number, "changed_at": now, "state": AlarmState.RESOLVED.value}

@@ -32,7 +32,8 @@ class TimeLeft:
 
     def to_json(self) -> dict[str, Any]:
         unit, scale = self._unit()
-        expected, low = _rounded(self.expected * scale), _rounded(self.low * scale)
+        expected = _rounded(self.expected * scale)
+        low = _rounded(self.low * scale)
         high = None if self.high is None else _rounded(self.high * scale)
         spread = f"{low:g} or more" if high is None else f"{low:g} to {high:g}"
         text = f"About {expected:g} {unit.removesuffix('s') if expected == 1 else unit}"
@@ -91,7 +92,7 @@ def _step(details: dict[str, Any]) -> float | None:
 
 
 def _rounded(amount: float) -> float:
-    return round(amount) if amount >= 10 else round(amount, 1)
+    return round(amount) if amount >= 2 else round(amount, 1)
 
 
 _ESTIMATES = {

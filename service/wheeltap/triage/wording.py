@@ -80,7 +80,8 @@ BY_KIND = {
 }
 
 _QUOTED = re.compile("“.*”", re.DOTALL)
-_END_OF_REASON = re.compile(r"\.(?: |$)|, (?:going|judging) by |(?<=\)); ")
+_END_OF_REASON = re.compile(r"\.(?: |$)|, (?:going|judging) by ")
+_END_OF_FIRST_EVIDENCE = re.compile(r"\.(?: |$)|(?<=\)); ")
 
 
 def code_of(alarm: ServedAlarm) -> str | None:
@@ -104,14 +105,26 @@ def advice_for(alarm: ServedAlarm, fleet: FleetDescription = NO_DESCRIPTION) -> 
 
 def reason_for(alarm: ServedAlarm, fleet: FleetDescription = NO_DESCRIPTION) -> str:
     """The summary's first sentence, with only the strongest evidence and with its code's name."""
+    if alarm["kind"] == AlarmKind.END_OF_LIFE and (worn := _most_worn(alarm)):
+        return worn  # Its summary begins with the time left, which a row gives beside the reason.
     summary: str = alarm["summary"].removeprefix(f"{alarm['component']}: ")
     code = code_of(alarm)
     own_words = [code, *(signal["name"] for signal in alarm["signals"]), *_QUOTED.findall(summary)]
     masked = summary  # A full stop in a user's text ends nothing.
     for text in filter(None, own_words):
         masked = masked.replace(text, "_" * len(text))
-    end = _END_OF_REASON.search(masked)
+    is_anomaly = alarm["kind"] == AlarmKind.APU_ANOMALY
+    end = (_END_OF_FIRST_EVIDENCE if is_anomaly else _END_OF_REASON).search(masked)
     reason = summary[: end.start()] if end else summary
     if code and (name := fleet.code(code).name):
         reason = reason.replace(f"Code {code}", f"Code {code} ({name})", 1)
     return " ".join(reason.split()) + "."
+
+
+def _most_worn(alarm: ServedAlarm) -> str | None:
+    for signal in alarm["signals"]:
+        levels = signal["observed"], signal["expected"]
+        if None not in levels:
+            now, new = (f"{level:.5g} {signal['unit']}".strip() for level in levels)
+            return f"Near the end of its life: {signal['name']} is {now}, against {new} when new."
+    return None
