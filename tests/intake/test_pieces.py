@@ -8,7 +8,7 @@ from wheeltap.intake.pieces import pieces
 
 
 @pytest.mark.parametrize(
-    ("interval", "signals", "count"), [(SECOND, 8, 1), (HOUR, 8, 30), (DAY, 8, 30), (DAY, 64, 120)]
+    ("interval", "signals", "count"), [(SECOND, 8, 1), (HOUR, 8, 50), (DAY, 8, 50), (DAY, 48, 300)]
 )
 def test_a_file_is_cut_by_the_work_in_it_and_loses_no_row(interval, signals, count):
     times = START + interval * np.arange(15_000)

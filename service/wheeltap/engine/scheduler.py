@@ -8,7 +8,7 @@ import asyncio
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-_LONGEST_SECONDS = 0.05
+_LONGEST_SECONDS = 0.2
 """A long or stuck turn must not hold up intake."""
 
 

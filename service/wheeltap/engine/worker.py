@@ -22,8 +22,10 @@ from wheeltap.store.partitions import FencedError
 _logger = logging.getLogger(__name__)
 
 _POLL_SECONDS = 0.25
+# A transaction costs as much as several files, so the more that come, the longer they gather.
+_GATHER_SECONDS_AN_ENTRY = 0.01
 _SHORTEST_TURN_SECONDS = 0.1
-"""A transaction costs as much as several files, so a busy engine lets them gather."""
+_LONGEST_TURN_SECONDS = 0.4
 _ENTRIES_WORTH_A_TURN = 64
 _MOST_WAITING_ENTRIES = 10_000
 _MOST_WAITING_BYTES = 128 << 20
@@ -119,10 +121,11 @@ class Worker:
     async def _consume(self) -> None:
         while True:
             entries = await self._read_ahead()
-            next_turn_at = time.monotonic() + _SHORTEST_TURN_SECONDS
+            gathering = min(_GATHER_SECONDS_AN_ENTRY * len(entries), _LONGEST_TURN_SECONDS)
+            next_turn_at = time.monotonic() + max(gathering, _SHORTEST_TURN_SECONDS)
             with self.scheduler.engine_turn():
                 await self._on_thread(self._turn, entries)
-            if entries and self._log.lag() < _ENTRIES_WORTH_A_TURN:
+            if entries and not self._ready() and self._log.lag() < _ENTRIES_WORTH_A_TURN:
                 await asyncio.sleep(next_turn_at - time.monotonic())
 
     async def _read_ahead(self) -> Sequence[Entry]:

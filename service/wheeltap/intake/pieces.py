@@ -13,9 +13,9 @@ from wheeltap.domain.times import MINUTE
 Batch: TypeAlias = Readings | Events | Series
 
 _MOST_READINGS = 100_000
-_MOST_MINUTE_MEANS = 8_000
+_MOST_MINUTE_MEANS = 2_400
 """Windows are judged, not rows: a daily row costs as much as a minute of one-second rows."""
-_MOST_MINUTES = 500
+_MOST_MINUTES = 300
 _MOST_EVENTS = 20_000
 _MOST_MEASUREMENTS = 250
 """Each costs a forecast."""
@@ -39,7 +39,7 @@ def _runs(batch: Batch, rows: int) -> Iterator[Batch]:
 def _periods(readings: Readings) -> list[Readings]:
     width = len(readings.signals) * max(len(readings.components), 1)
     most = min(_MOST_MINUTES, max(_MOST_MINUTE_MEANS // max(width, 1), 1))
-    if len(readings) <= most:
+    if len(readings) <= most or readings.times[-1] - readings.times[0] < (most - 1) * MINUTE:
         return [readings]
     new_minutes = np.flatnonzero(np.diff(readings.times // MINUTE)) + 1
     edges = [0, *new_minutes[most - 1 :: most].tolist(), len(readings)]

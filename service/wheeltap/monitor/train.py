@@ -378,3 +378,6 @@ def compile_loops() -> None:
     monitor = TrainMonitor("", MonitorConfig(ApuConfig(warmup=4)))
     for rows in (slice(100, 700), slice(700, None), slice(100)):
         monitor.apply(Record("", readings.take(rows)))
+    hours = np.arange(240)
+    related = Readings.of(DAY + hours * HOUR, {"a": np.sin(hours), "b": 2 * np.sin(hours + 0.1)})
+    TrainMonitor("", MonitorConfig(ApuConfig(HOUR, warmup=200))).apply(Record("", related))
