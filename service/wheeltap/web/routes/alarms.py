@@ -8,7 +8,7 @@ from fastapi import APIRouter, Query, Request, Response
 from fastapi.responses import StreamingResponse
 
 from wheeltap import clock
-from wheeltap.domain.alarms import AlarmKind, Verdict
+from wheeltap.domain.alarms import Alarm, AlarmKind, Verdict
 from wheeltap.domain.errors import BadInputError
 from wheeltap.domain.records import Command, Feedback, Repair
 from wheeltap.domain.times import SECOND, Micros, parse_instant, rfc3339
@@ -146,7 +146,7 @@ def _command_for(alarm: dict[str, Any], action: AlarmAction) -> Command | None:
     if isinstance(action, GiveVerdict) and alarm["kind"] in _LEARNING_KINDS:
         return Feedback(alarm["id"], action.verdict.value, action.note)
     if isinstance(action, MarkRepaired) and not is_repaired(alarm):
-        return Repair(alarm["id"], action.note, action.actor)
+        return Repair(alarm["id"], action.note, action.actor, Alarm.from_json(alarm))
     return None
 
 
