@@ -64,13 +64,13 @@ def test_the_report_draws_its_charts_with_no_network(shown, folder):
         page.on("pageerror", lambda error: errors.append(error))
         page.on("requestfailed", lambda request: errors.append(request.url))
         page.goto((folder / "report.html").as_uri(), timeout=120_000)
-        page.wait_for_selector(".legendtext", timeout=120_000)
+        page.wait_for_selector(".legend li", timeout=120_000)
 
-        assert page.locator(".legendtext").all_text_contents() == [
+        assert page.locator(".legend li").all_text_contents() == [
             "Anomaly alarm",
             "Listed failure",
         ]
-        assert page.locator(".scatterlayer .trace").count() >= 8
+        assert page.locator("path.measured").count() >= 8
         assert f"Signals of {MARKUP}" in page.locator("h2").all_text_contents()
         assert not errors
 

@@ -73,6 +73,35 @@ def overflowing(page):
     )
 
 
+def _along(plot, shares):
+    plot.scroll_into_view_if_needed()
+    box = plot.bounding_box()
+    return [{"x": box["x"] + share * box["width"], "y": box["y"] + 5} for share in shares]
+
+
+def drag(plot, start, end):
+    """With the mouse, between two shares of the plot's width."""
+    first, last = _along(plot, [start, end])
+    mouse = plot.page.mouse
+    mouse.move(**first)
+    mouse.down()
+    mouse.move(**last, steps=3)
+    mouse.up()
+
+
+def swipe(plot, start, end):
+    """The same with a finger. Playwright can only tap, so this speaks to Chromium itself."""
+    first, *later = _along(plot, [start, (start + end) / 2, end])
+    touches = [
+        ("touchStart", [first]),
+        *(("touchMove", [each]) for each in later),
+        ("touchEnd", []),
+    ]
+    session = plot.page.context.new_cdp_session(plot.page)
+    for kind, points in touches:
+        session.send("Input.dispatchTouchEvent", {"type": kind, "touchPoints": points})
+
+
 class Visitor:
     """One person's browser."""
 

@@ -1,19 +1,22 @@
 """One HTML page that needs no network, built from text, tables and charts."""
 
+import json
+import posixpath
+import re
+from base64 import b64encode
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cache
 from html import escape
-from typing import Any, TypeAlias
+from pathlib import Path
+from typing import TypeAlias
 
-_STYLE = """
-body { font: 15px/1.5 system-ui, sans-serif; color: #1c2430; max-width: 72rem;
-       margin: 2rem auto; padding: 0 1rem }
-h2 { margin-top: 2rem; font-size: 1.2rem }
-table { border-collapse: collapse }
-th, td { padding: .3rem .8rem; border-bottom: 1px solid #d5dae1; text-align: left;
-         vertical-align: top; white-space: nowrap }
-.prose { white-space: normal }
-"""
+from wheeltap.evaluation.charts import Chart, Timeline
+
+_DASHBOARD_FILES = Path(__file__).parents[1] / "web" / "static"
+_STYLES = ("base", "charts", "marks", "report")
+_SCRIPT = "charts/report.js"
+_IMPORTED = re.compile(r'(?<= from ")\.[^"]+(?=";$)', re.MULTILINE)
 _SHORT_CELL = 24
 
 
@@ -23,13 +26,7 @@ class Table:
     rows: Sequence[Sequence[object]]
 
 
-@dataclass(frozen=True, slots=True)
-class Chart:
-    figure: Any
-    """A plotly figure. Pass users' text through `chart_text` before it goes in."""
-
-
-Block: TypeAlias = str | Table | Chart
+Block: TypeAlias = str | Table | Chart | Timeline
 
 
 @dataclass(frozen=True, slots=True)
@@ -38,36 +35,61 @@ class Section:
     blocks: Sequence[Block]
 
 
-def chart_text(text: str) -> str:
-    """Plotly reads tags and `%{...}` templates in labels; this keeps a user's text as text."""
-    return escape(text, quote=False).replace("%{", "&#37;{")
-
-
 def render_page(title: str, sections: Sequence[Section]) -> str:
-    from plotly.offline import get_plotlyjs
-
     body = "\n".join(
         f"<h2>{escape(section.heading)}</h2>\n" + "\n".join(map(_render, section.blocks))
         for section in sections
     )
     return (
-        '<!doctype html>\n<html lang="en">\n<meta charset="utf-8">\n'
+        '<!doctype html>\n<html lang="en" data-utc>\n<meta charset="utf-8">\n'
         '<meta name="viewport" content="width=device-width, initial-scale=1">\n'
         f'<title>{escape(title)}</title>\n<link rel="icon" href="data:,">\n'
-        f"<style>{_STYLE}</style>\n<script>{get_plotlyjs()}</script>\n"
-        f"<h1>{escape(title)}</h1>\n{body}\n</html>\n"
+        f"{_styles_and_scripts()}\n<h1>{escape(title)}</h1>\n{body}\n</html>\n"
     )
+
+
+@cache
+def _styles_and_scripts() -> str:
+    """An import map gives the browser each of the dashboard's modules as a `data:` address."""
+    styles = "".join(_read(f"styles/{name}.css") for name in _STYLES)
+    addresses = {
+        path: f"data:text/javascript;base64,{b64encode(source.encode()).decode()}"
+        for path, source in _modules(_SCRIPT).items()
+    }
+    return (
+        f"<style>{styles}</style>\n"
+        f'<script type="importmap">{json.dumps({"imports": addresses})}</script>\n'
+        f'<script type="module">import "{_SCRIPT}";</script>'
+    )
+
+
+def _modules(path: str) -> dict[str, str]:
+    """A module and all that it imports, by full paths, since a `data:` address has no folder."""
+
+    def in_full(relative: str) -> str:
+        return posixpath.normpath(posixpath.join(posixpath.dirname(path), relative))
+
+    source = _read(path)
+    modules = {path: _IMPORTED.sub(lambda found: in_full(found[0]), source)}
+    for relative in _IMPORTED.findall(source):
+        modules |= _modules(in_full(relative))
+    return modules
+
+
+def _read(path: str) -> str:
+    return (_DASHBOARD_FILES / path).read_text("utf-8")
 
 
 def _render(block: Block) -> str:
     if isinstance(block, str):
         return f"<p>{escape(block)}</p>"
-    if isinstance(block, Chart):
-        figure = block.figure.update_layout(template="plotly_white")
-        options = {"displaylogo": False}
-        return str(figure.to_html(full_html=False, include_plotlyjs=False, config=options))
+    if isinstance(block, Chart | Timeline):
+        # In an attribute and not in a script, so that no name in it can ever be taken for code.
+        data = json.dumps(block.to_json(), ensure_ascii=False, separators=(",", ":"))
+        quoted = escape(data, quote=False).replace("'", "&#39;")
+        return f"<figure data-chart='{quoted}'></figure>"
     rows = [_row("th", block.header), *(_row("td", row) for row in block.rows)]
-    return "<table>\n" + "\n".join(rows) + "\n</table>"
+    return '<div class="scrolls"><table>\n' + "\n".join(rows) + "\n</table></div>"
 
 
 def _row(tag: str, cells: Sequence[object]) -> str:

@@ -143,7 +143,7 @@ def test_a_serving_model_that_has_seen_everything_cannot_be_compared():
 
 
 def test_the_report_has_its_charts_and_keeps_names_as_text(annealed):
-    assert render_page("Fit", annealed.report()).count('class="plotly-graph-div"') == 4
+    assert render_page("Fit", annealed.report()).count("<figure ") == 4
     marked = {
         f"<b>{train}": Events(log.times, tuple(f"<b>{c}" for c in log.codes), log.code_indexes)
         for train, log in LOG.items()

@@ -7,7 +7,7 @@ import re
 import pytest
 from playwright.sync_api import expect
 
-from tests.support.browser import Visitor, answer, button, link, region
+from tests.support.browser import Visitor, answer, button, drag, link, region, swipe
 from tests.support.service import Service, eventually
 from wheeltap.domain.times import HOUR, SECOND, parse_instant
 from wheeltap.monitor import delivery, quality, silence
@@ -156,6 +156,62 @@ def test_the_timeline_puts_an_alarm_and_a_visit_where_they_were(service, visitor
     expect(page.get_by_label("Oil temperature over time").locator(".band")).to_be_visible()
     page.get_by_label("Anomaly score over time").hover()
     expect(page.get_by_role("group", name="Timeline")).to_contain_text(re.compile("09:59|10:00"))
+
+
+def test_dragging_zooms_in_on_finer_data_and_outlasts_a_refresh(service, visitor):
+    send_until = train_that_leaks_after_six_hours(service, "zoomed")
+    send_until(14)
+    eventually(lambda: service.get("/v1/trains/zoomed")["clock"] > "2025-01-06T19:58")
+    page = visitor.open(service, "#/trains/zoomed?span=24h&end=2025-01-07T00:00:00Z")
+    lane = page.get_by_label("Oil temperature over time")
+    ticks = page.locator(".plot.axis").first.locator("text")
+
+    def points():
+        return len(re.findall("[ML]", lane.locator("path.measured").get_attribute("d")))
+
+    assert points() == pytest.approx(14 * 30, abs=2)  # One for every two minutes.
+    drag(lane, 11.25 / 24, 8.75 / 24)
+    zoomed = ["09:00", "09:30", "10:00", "10:30", "11:00"]
+    expect(ticks).to_have_text(zoomed)
+    assert points() == pytest.approx(150, abs=3)
+
+    send_until(15)
+    visitor.await_refresh()
+    expect(ticks).to_have_text(zoomed)
+    link(page, "Zoom out").click()
+    expect(link(page, "6 h")).to_have_attribute("aria-current", "true")
+    page.go_back()
+    expect(ticks).to_have_text(zoomed)
+
+
+def test_an_alarms_timeline_zooms_under_a_finger_and_its_links_still_work(service, browser):
+    alarm = open_leak(service, "touched")
+    visitor = Visitor(browser, has_touch=True, viewport={"width": 390, "height": 800})
+    page = visitor.open(service, "#/trains/touched?span=2h")
+    page.locator("rect.critical").tap()
+    card = region(page, "Around the alarm")
+    ticks = card.locator(".plot.axis").first.locator("text")
+    expect(ticks.first).to_have_text("07:00")
+    swipe(card.get_by_label("Anomaly score over time"), 0.55, 0.95)
+    expect(ticks.first).to_have_text("10:30")
+    link(card, "Zoom out").tap()
+    expect(ticks.first).to_have_text("07:00")
+    assert (page.url, visitor.complaints) == (f"{service.url}/#/alarms/{alarm['id']}", [])
+    visitor.context.close()
+
+
+def test_the_timeline_goes_to_any_date_in_the_browsers_zone(service, browser):
+    open_leak(service, "dated")
+    visitor = Visitor(browser, timezone_id="Asia/Kolkata")
+    page = visitor.open(service, "#/trains/dated?span=nonsense")
+    ticks = page.locator(".plot.axis").first.locator("text")
+    page.get_by_label("Go to date").fill("2019-03-02")
+    expect(ticks).to_have_text(["2 Mar", "06:00", "12:00", "18:00", "3 Mar"])
+    expect(region(page, "Timeline")).to_contain_text("no readings in this period")
+    link(page, "Latest").click()
+    expect(page.get_by_label("Oil temperature over time")).to_be_visible()
+    assert visitor.complaints == []
+    visitor.context.close()
 
 
 def test_times_are_in_the_browsers_zone(service, browser):

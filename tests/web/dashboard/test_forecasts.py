@@ -6,7 +6,7 @@ from urllib.parse import quote
 import pytest
 from playwright.sync_api import expect
 
-from tests.support.browser import PHONE, button, link, overflowing, region
+from tests.support.browser import PHONE, button, drag, link, overflowing, region
 from tests.support.service import Service, eventually, wheeltap
 from wheeltap.domain.batches import Events
 from wheeltap.domain.times import DAY, HOUR, SECOND
@@ -67,9 +67,6 @@ def finished(service, job):
 def assert_markup_stayed_text(page, shown=MARKUP):
     expect(page.locator("body")).to_contain_text(shown)
     assert page.locator("b, img[src=x]").count() == 0
-    # Plotly turns the tags that it knows into SVG, so its labels are read too.
-    labels = page.locator("svg text").all_text_contents()
-    assert [label for label in labels if "bold" in label and MARKUP not in label] == []
 
 
 @pytest.mark.parametrize(
@@ -90,6 +87,16 @@ def test_each_forecast_is_drawn(service, visitor, route, owner, kind, title, mar
     (forecast,) = (f for f in service.get(f"/v1/{place}/forecasts")["items"] if f["kind"] == kind)
     expect(region(page, title)).to_contain_text(forecast["summary"][:25])
     assert_markup_stayed_text(page)
+
+
+def test_a_forecast_stays_zoomed_through_a_refresh(service, visitor):
+    page = visitor.open(service, f"#/trains/{quote(TRAIN, safe='')}")
+    card = region(page, f"Disruption risk: {CODE}")
+    drag(card.locator(".plot").first, 0.01, 0.49)
+    visitor.await_refresh()
+    expect(card.locator(".plot rect.bar")).to_have_count(14)
+    button(card, "Show all").click()
+    expect(card.locator(".plot rect.bar")).to_have_count(28)
 
 
 def test_markup_stays_text_on_every_page_and_each_fits_a_tablet_and_a_phone(service, visitor):
@@ -126,7 +133,7 @@ def test_job_reports_draw_their_charts_and_keep_markup_as_text(service, visitor)
             link(region(page, "Jobs").get_by_role("row").filter(has_text=job), "Report").click()
         report = opened.value
         report.wait_for_load_state()
-        expect(report.locator(".main-svg").first).to_be_visible()
+        expect(report.locator(".plot").first).to_be_visible()
         assert_markup_stayed_text(report, shown)
         report.close()
     assert all(url.startswith(service.url) for url in visitor.requested)
@@ -138,7 +145,7 @@ def test_the_replay_report_draws_its_charts_and_keeps_markup_as_text(visitor, tm
     readings.write_bytes(leak())
     wheeltap("replay", readings, "--warmup", 240, "--report", report)
     visitor.page.goto(report.as_uri())
-    expect(visitor.page.locator(".main-svg").first).to_be_visible()
+    expect(visitor.page.locator(".plot").first).to_be_visible()
     assert_markup_stayed_text(visitor.page)
     assert visitor.requested == [report.as_uri()]
 

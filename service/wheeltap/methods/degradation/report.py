@@ -2,13 +2,12 @@
 
 from collections.abc import Mapping
 from contextlib import suppress
-from typing import Any
 
 import numpy as np
 
-from wheeltap.domain.arrays import Ints
 from wheeltap.domain.errors import CannotModelError
-from wheeltap.evaluation.page import Chart, Section, Table, chart_text
+from wheeltap.evaluation.charts import Axis, Chart, interval, level, line
+from wheeltap.evaluation.page import Section, Table
 from wheeltap.methods.degradation.backtest import SeriesBacktest
 from wheeltap.methods.degradation.candidates import ALL_MEANINGS
 from wheeltap.methods.degradation.model import DegradationModel
@@ -59,42 +58,27 @@ def outlook_sections(outlooks: Mapping[str, SeriesOutlook]) -> list[Section]:
 
 
 def _error_chart(backtest: SeriesBacktest) -> Chart:
-    import plotly.graph_objects as go
-
     tested = backtest.steps_tested
-    figure = go.Figure()
+    curves = []
     for name, forecasts in backtest.forecasts.items():
         errors = np.sqrt(np.nanmean((forecasts - backtest.truth)[:, tested] ** 2, axis=0))
-        figure.add_scatter(x=np.flatnonzero(tested) + 1, y=errors, name=name)
-    return Chart(figure.update_layout(xaxis_title="Steps ahead", yaxis_title="RMSE"))
+        curves.append(line(name, np.flatnonzero(tested) + 1, errors))
+    return Chart(Axis("Steps ahead"), Axis("RMSE"), curves)
 
 
 def _forecast_chart(unit_id: str, outlook: SeriesOutlook) -> Chart:
-    import plotly.graph_objects as go
-
     series = outlook.series
     values = outlook.values
-
-    def axis(steps: Ints) -> Any:
-        return steps.astype("datetime64[us]") if series.timed else steps
-
-    future = axis(series.next_steps(len(values)))
-    figure = go.Figure()
-    figure.add_scatter(
-        x=np.concatenate([future, future[::-1]]),
-        y=np.concatenate([values + outlook.half_widths, (values - outlook.half_widths)[::-1]]),
-        name="80% interval",
-        mode="none",
-        fill="toself",
-        fillcolor="rgba(31, 111, 180, 0.2)",
-    )
-    measured = {"x": axis(series.steps[-MEMORY:]), "y": series.values[-MEMORY:]}
-    figure.add_scatter(**measured, name="Measured", line={"color": "#4a5568", "width": 1})
-    figure.add_scatter(x=future, y=values, name="Forecast", line_color="#1f6fb4")
+    future = series.next_steps(len(values))
+    marks = [
+        line("Measured", series.steps[-MEMORY:], series.values[-MEMORY:], "measured"),
+        line("Forecast", future, values, "expected"),
+        interval(
+            "80% interval", future, values - outlook.half_widths, values + outlook.half_widths
+        ),
+    ]
     if outlook.limit.value is not None:
-        figure.add_hline(outlook.limit.value, line_dash="dash", annotation_text="Limit")
-    x_title = "Time (UTC)" if series.timed else "Step"
-    y_title = chart_text(f"{series.name} ({series.unit})" if series.unit else series.name)
-    return Chart(
-        figure.update_layout(title=chart_text(unit_id), xaxis_title=x_title, yaxis_title=y_title)
-    )
+        marks.append(level("Limit", outlook.limit.value, "threshold"))
+    x = Axis("Time (UTC)", timed=True) if series.timed else Axis("Step")
+    y = Axis(f"{series.name} ({series.unit})" if series.unit else series.name)
+    return Chart(x, y, marks, title=unit_id)

@@ -2,13 +2,13 @@
 
 from collections import Counter
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 
 from wheeltap.domain.arrays import Floats
 from wheeltap.domain.times import HOUR, Micros, format_duration, rfc3339
-from wheeltap.evaluation.page import Chart, Section, Table, chart_text
+from wheeltap.evaluation.charts import Axis, Chart, cells, dots, line
+from wheeltap.evaluation.page import Section, Table
 from wheeltap.methods.disruption.backtest import FLEET_RATE, MODEL, TRAIN_RATE, HeldOutScores
 from wheeltap.methods.disruption.fit import FleetOccurrences
 from wheeltap.methods.disruption.model import DisruptionModel
@@ -30,16 +30,11 @@ def prediction_sections(
     model: DisruptionModel, at: Micros, weeks: Mapping[str, Floats]
 ) -> list[Section]:
     riskiest = sorted(weeks, key=lambda name: -weeks[name].max())[:_TRAINS_SHOWN]
-    rows = {"type": "category", "autorange": "reversed"}
-    figure = _figure(yaxis=rows, height=250 + 18 * len(riskiest)).add_heatmap(
-        x=[rfc3339(at + slot * SLOT) for slot in range(HORIZON)],
-        y=[chart_text(name) for name in riskiest],
-        z=[weeks[name] for name in riskiest],
-        zmin=0,
-        colorscale="Oranges",
-    )
+    chances = np.reshape([weeks[name] for name in riskiest], (-1, HORIZON))
+    slots = cells("Chance", at + np.arange(HORIZON) * SLOT, SLOT, chances)
+    chart = Chart(Axis("Time (UTC)", timed=True), Axis(names=riskiest), [slots])
     caption = f"The chance of {model.critical} in each slot, for the trains most at risk."
-    return [Section(f"The week from {rfc3339(at)}", [caption, Chart(figure)])]
+    return [Section(f"The week from {rfc3339(at)}", [caption, chart])]
 
 
 def _scores(held_out: HeldOutScores) -> list[Section]:
@@ -49,10 +44,11 @@ def _scores(held_out: HeldOutScores) -> list[Section]:
     precision = figures["average_precision"]
     rows = [[name, brier, precision[name]] for name, brier in figures["brier"].items()]
     header = ["Forecast", "Brier score (lower is better)", "Average precision (higher is better)"]
-    by_lead = _figure(xaxis_title="hours ahead", yaxis_title="Brier score")
+    curves = []
     for name in (MODEL, TRAIN_RATE, FLEET_RATE):
         errors = np.square(held_out.forecasts[name] - backtest.outcomes).mean(axis=0)
-        by_lead.add_scatter(x=_SLOT_HOURS, y=errors, name=name)
+        curves.append(line(name, _SLOT_HOURS, errors))
+    by_lead = Chart(Axis("Hours ahead"), Axis("Brier score"), curves)
     scored = (
         f"{figures['scored_weeks']} forecasts from rolling origins, {backtest.period}, by models "
         "fitted on the time before. The saved model is fitted on all of the data."
@@ -67,7 +63,7 @@ def _scores(held_out: HeldOutScores) -> list[Section]:
         ["Of the others, followed by one", figures["disrupted_otherwise"]],
     ]
     return [
-        Section("Back-test", [scored, Table(header, rows), Chart(by_lead)]),
+        Section("Back-test", [scored, Table(header, rows), by_lead]),
         Section("Alarms", [at_risk, Table(["", "Share"], shares)]),
     ]
 
@@ -77,29 +73,33 @@ def _calibration(held_out: HeldOutScores) -> Section:
     bands = np.digitize(chances, _CHANCE_EDGES)
     members = [bands == band for band in np.unique(bands)]
     said = [chances[slots].mean() for slots in members]
-    figure = _figure(xaxis_title="forecast", yaxis_title="share disrupted")
+    outcomes = [held_out.backtest.outcomes[slots] for slots in members]
+    came = [each.mean() for each in outcomes]
+    notes = [f"{each.mean():.3g} of {len(each)} slots" for each in outcomes]
     diagonal = [0, said[-1]]
-    figure.add_scatter(x=diagonal, y=diagonal, name="ideal", mode="lines", line_dash="dot")
-    figure.add_scatter(
-        x=said,
-        y=[held_out.backtest.outcomes[slots].mean() for slots in members],
-        text=[f"{slots.sum()} slots" for slots in members],
-        name=MODEL,
-    )
+    marks = [
+        line("ideal", diagonal, diagonal, "guide"),
+        line(MODEL, said, came, notes=notes),
+        dots(MODEL, said, came, notes=notes),
+    ]
+    chart = Chart(Axis("Forecast"), Axis("Share disrupted"), marks)
     caption = "Slots with similar chances are grouped; a point on the line is well calibrated."
-    return Section("Calibration", [caption, Chart(figure)])
+    return Section("Calibration", [caption, chart])
 
 
 def _last_weeks(held_out: HeldOutScores) -> Section:
     backtest = held_out.backtest
     last = np.cumsum([len(train.origins) for train in backtest.weeks])[:_TRAINS_SHOWN] - 1
     chances = held_out.forecasts[MODEL][last]
-    figure = _figure(xaxis_title="hours ahead", yaxis_visible=False)
-    figure.add_heatmap(x=_SLOT_HOURS, z=chances, zmin=0, colorscale="Oranges")
     rows, slots = np.nonzero(backtest.outcomes[last])
-    figure.add_scatter(x=_SLOT_HOURS[slots], y=rows, mode="markers", marker_color="black")
+    hours = SLOT // HOUR
+    marks = [
+        cells("Chance", _SLOT_HOURS, hours, chances),
+        dots("Disruption", _SLOT_HOURS[slots] + hours / 2, rows, "occurred"),
+    ]
+    chart = Chart(Axis("Hours ahead"), Axis(names=[""] * len(last)), marks)
     caption = "A row is one train's last scored week. Colour is the chance, a dot a disruption."
-    return Section("Forecasts and what came", [caption, Chart(figure)])
+    return Section("Forecasts and what came", [caption, chart])
 
 
 def _cycles(model: DisruptionModel, fleet: FleetOccurrences) -> Section:
@@ -109,9 +109,3 @@ def _cycles(model: DisruptionModel, fleet: FleetOccurrences) -> Section:
         for hours, trains in found.most_common()
     ]
     return Section("Cycles", [Table([f"{model.critical} recurs every", "Trains"], rows)])
-
-
-def _figure(**layout: object) -> Any:
-    from plotly.graph_objects import Figure
-
-    return Figure().update_layout(**layout)

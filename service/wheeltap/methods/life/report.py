@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from wheeltap.evaluation.page import Chart, Section, Table, chart_text
+from wheeltap.evaluation.charts import Axis, Chart, dots, interval, level, line, stacked
+from wheeltap.evaluation.page import Section, Table
 from wheeltap.methods.life.model import LifeOutlook
 from wheeltap.methods.life.wording import life_left
 from wheeltap.models.evipro import EviproKnn, Prognosis
@@ -85,56 +86,43 @@ def of_prediction(outlooks: Sequence[LifeOutlook]) -> list[Section]:
 
 
 def _unit_section(unit_id: str, prognosis: Prognosis) -> Section:
-    states = _figure("Steps from now", "Probability")
-    for name, chances in prognosis.states.items():
-        states.add_scatter(x=prognosis.ahead, y=chances, name=name, stackgroup="states")
+    ahead = Axis("Steps from now")
+    states = Chart(ahead, Axis("Probability"), stacked(prognosis.ahead, prognosis.states))
     leading = prognosis.shifts[0]
-    signal = _figure("Steps from now", f"{chart_text(leading.signal)}, predicted")
-    signal.add_scatter(x=prognosis.ahead, y=prognosis.signals[leading.signal], mode="lines")
-    signal.add_hline(y=leading.new, line_dash="dot", annotation_text="when new")
+    marks = [
+        line("Predicted", prognosis.ahead, prognosis.signals[leading.signal], "measured"),
+        level("When new", leading.new),
+    ]
+    signal = Chart(ahead, Axis(f"{leading.signal}, predicted"), marks)
     cases = [(case.unit_id, case.age, case.life_left, case.weight) for case in prognosis.cases]
     table = Table(["Similar past unit", "At age", "Went on for", "Weight"], cases)
-    return Section(f"Unit {unit_id}", [Chart(states), Chart(signal), table])
+    return Section(f"Unit {unit_id}", [states, signal, table])
 
 
 def _wear_chart(model: EviproKnn) -> Chart:
     reasoner = model.reasoner
-    figure = _figure("Steps before failure", "First health index, in units of its noise")
     units = zip(reasoner.library.unit_ids[:_LIVES_DRAWN], reasoner.library.lives(), strict=False)
-    for unit, life in units:
-        figure.add_scatter(
-            x=np.arange(len(life))[::-1] * reasoner.sensors.grid.steps_per_cell,
-            y=reasoner.health.indices(life)[:, 0].round(2),
-            name=chart_text(unit),
-            mode="lines",
-            line={"width": 1},
-            opacity=0.5,
+    curves = [
+        line(
+            unit,
+            np.arange(1 - len(life), 1) * reasoner.sensors.grid.steps_per_cell,
+            reasoner.health.indices(life)[:, 0].round(2),
         )
-    return Chart(figure.update_layout(showlegend=False).update_xaxes(autorange="reversed"))
+        for unit, life in units
+    ]
+    y = Axis("First health index, in units of its noise")
+    return Chart(Axis("Steps from failure"), y, curves, has_legend=False)
 
 
 def _trials_chart(model: EviproKnn) -> Chart:
-    figure = _figure("Expected life, steps", "True life, steps")
     expected = [trial.expected for trial in model.trials]
-    line = np.linspace(0, max(expected), 50)
-    low, high = np.array([model.calibration.interval(estimate) for estimate in line]).T
-    edge = {"mode": "lines", "line": {"width": 0}, "fillcolor": "rgba(31, 119, 180, 0.15)"}
-    figure.add_scatter(x=line, y=low, showlegend=False, **edge)
-    figure.add_scatter(x=line, y=high, fill="tonexty", name="80% interval", **edge)
-    figure.add_scatter(x=line, y=line, name="exact", line={"color": "gray", "dash": "dot"})
-    figure.add_scatter(
-        x=expected,
-        y=[trial.truth for trial in model.trials],
-        text=[chart_text(trial.unit_id) for trial in model.trials],
-        name="held-out unit",
-        mode="markers",
-        marker={"size": 4, "color": "#1f77b4"},
-    )
-    return Chart(figure)
-
-
-def _figure(x_title: str, y_title: str) -> Any:
-    from plotly.graph_objects import Figure
-
-    layout = {"xaxis_title": x_title, "yaxis_title": y_title, "height": 380, "margin_t": 20}
-    return Figure().update_layout(**layout)
+    truths = [trial.truth for trial in model.trials]
+    notes = [f"{trial.unit_id} went on for {trial.truth:.0f} steps" for trial in model.trials]
+    estimates = np.linspace(0, max(expected), 50)
+    low, high = np.array([model.calibration.interval(estimate) for estimate in estimates]).T
+    marks = [
+        interval("80% interval", estimates, low, high),
+        line("Exact", estimates, estimates, "guide"),
+        dots("Held-out unit", expected, truths, "many", notes),
+    ]
+    return Chart(Axis("Expected life, steps"), Axis("True life, steps"), marks, height=320)

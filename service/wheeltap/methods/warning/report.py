@@ -2,13 +2,14 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 
 from wheeltap.domain.arrays import Floats, Ints
 from wheeltap.domain.times import format_duration, rfc3339
-from wheeltap.evaluation.page import Chart, Section, Table, chart_text
+from wheeltap.evaluation.charts import Axis, Chart, bars, cells, dots, frame, line, upright
+from wheeltap.evaluation.page import Section, Table
 from wheeltap.methods.warning.fit import WarningFit
 from wheeltap.models.similarity.model import WarningModel
 from wheeltap.models.similarity.patterns import FleetEvents
@@ -18,6 +19,7 @@ Traces: TypeAlias = Mapping[str, tuple[Ints, Floats]]
 
 _MOST_CODES = 20
 _MOST_TRAINS = 40
+_CELL_PIXELS = 44
 
 
 def fit_report(fitting: WarningFit) -> list[Section]:
@@ -83,46 +85,44 @@ def _grid(fitting: WarningFit) -> Section:
     grid = fitting.grid
     layout = fitting.layout
     steps, windows = (list(map(format_duration, axis)) for axis in (grid.steps, grid.windows))
-    figure = _figure("window", "step").update_xaxes(type="category").update_yaxes(type="category")
-    figure.add_heatmap(
-        x=windows, y=steps, z=grid.costs.tolist(), texttemplate="%{z:.3f}", colorscale="Blues"
-    )
-    row, column = grid.chosen
-    figure.add_shape(type="rect", x0=column - 0.5, x1=column + 0.5, y0=row - 0.5, y1=row + 0.5)
-    figure.update_shapes(line={"color": "darkorange", "width": 4})
+    marks = [
+        cells("Objective", np.arange(len(windows)) - 0.5, 1, grid.costs, captioned=True),
+        frame("Chosen", *grid.chosen),
+    ]
+    height = _CELL_PIXELS * len(steps)
+    chart = Chart(Axis("Window", names=windows), Axis("Step", names=steps), marks, height=height)
     text = (
         "The objective with equal weights, at each cell's best threshold. A cell is judged "
         f"together with its neighbours, which gives a window of {format_duration(layout.window)} "
         f"and a step of {format_duration(layout.step)}. The model warns from a probability of "
         f"{fitting.model.threshold:.3g}."
     )
-    return Section("Grid of window and step", [text, Chart(figure)])
+    return Section("Grid of window and step", [text, chart])
 
 
 def _annealing(fitting: WarningFit) -> Section:
     annealing = fitting.annealing
     temperatures, present, best = annealing.trace.T.tolist()
-    figure = _figure("temperature", "objective with penalty")
-    figure.update_xaxes(type="log", autorange="reversed")
-    figure.add_scatter(x=temperatures, y=present, name="present")
-    figure.add_scatter(x=temperatures, y=best, name="best so far")
+    rounds = np.arange(len(temperatures)) + 1
+    notes = [f"{cost:.4f} at a temperature of {heat:.2g}" for heat, cost, _ in annealing.trace]
+    curves = [line("Present", rounds, present, notes=notes), line("Best so far", rounds, best)]
+    chart = Chart(Axis("Temperature step, hottest first"), Axis("Objective with penalty"), curves)
     text = (
         f"On the tuning period the objective is {annealing.equal_cost:.4f} with equal weights and "
         f"{annealing.cost:.4f} after {annealing.tried:,} moves. The run starts from weights given "
         "by the cross-correlation, and the chart includes a penalty for leaving them."
     )
-    return Section("Annealing", [text, Chart(figure)])
+    return Section("Annealing", [text, chart])
 
 
 def _weights(fitting: WarningFit) -> Section:
     weights = fitting.annealing.weights
     names = fitting.layout.dimensions
     order = np.argsort(-weights)
-    figure = _figure("", "annealed weight").update_xaxes(type="category")
-    figure.add_bar(x=[chart_text(names[index]) for index in order], y=weights[order].tolist())
-    figure.add_hline(1, line_dash="dot", annotation_text="equal weights")
+    marks = [bars("Annealed weight", weights[order]), upright("Equal weights", 1)]
+    chart = Chart(Axis("Weight"), Axis(names=[names[index] for index in order]), marks)
     used = "equal weights" if fitting.kept is fitting.equal else "these weights"
-    return Section("Weights", [f"The model uses {used}.", Chart(figure)])
+    return Section("Weights", [f"The model uses {used}.", chart])
 
 
 def _timeline(model: WarningModel, fleet: FleetEvents, traces: Traces) -> Section:
@@ -136,24 +136,18 @@ def _timeline(model: WarningModel, fleet: FleetEvents, traces: Traces) -> Sectio
         warned[train_id] = times[probabilities >= model.threshold]
     ranked = sorted(traces, key=lambda name: (-len(occurred[name]), -len(warned[name])))
     shown = ranked[:_MOST_TRAINS]
-    figure = _figure("", "train").update_layout(height=220 + 18 * len(shown))
-    figure.update_yaxes(type="category", categoryarray=[chart_text(n) for n in reversed(shown)])
-    for name, marks, marker in (
-        ("warning", warned, {"symbol": "square", "color": "orange"}),
-        (chart_text(layout.critical), occurred, {"symbol": "x", "color": "black"}),
-    ):
-        figure.add_scatter(
-            x=[rfc3339(time) for train_id in shown for time in marks[train_id]],
-            y=[chart_text(train_id) for train_id in shown for _ in marks[train_id]],
-            mode="markers",
-            marker=marker,
-            name=name,
+    marks = [
+        dots(
+            name,
+            [time for train_id in shown for time in times[train_id]],
+            [row for row, train_id in enumerate(shown) for _ in times[train_id]],
+            look,
         )
+        for name, times, look in (
+            ("Warning", warned, "warned"),
+            (layout.critical, occurred, "occurred"),
+        )
+    ]
+    chart = Chart(Axis("Time (UTC)", timed=True), Axis(names=shown), marks)
     text = f"The {len(shown)} of {len(traces)} trains with the most critical events, in UTC."
-    return Section("Warnings on a timeline", [text, Chart(figure)])
-
-
-def _figure(across: str, up: str) -> Any:
-    from plotly.graph_objects import Figure
-
-    return Figure(layout={"xaxis_title": across, "yaxis_title": up, "margin": {"t": 30}})
+    return Section("Warnings on a timeline", [text, chart])

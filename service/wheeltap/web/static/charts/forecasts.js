@@ -5,8 +5,9 @@ import { h } from "../ui/dom.js";
 import { dateTime, HOUR, number, percent, sentence } from "../ui/format.js";
 import { codeName, modelName } from "../ui/kinds.js";
 import { card } from "../ui/widgets.js";
-import { box, caption, legend, level, line, plot, ribbon, upright } from "./plot.js";
-import { linearScale, timeScale } from "./scales.js";
+import { chart } from "./chart.js";
+import { box, caption, legend, plot, upright } from "./plot.js";
+import { linearScale, withTicks } from "./scales.js";
 
 const HEIGHT = 150;
 const SLOT = 6 * HOUR;
@@ -43,89 +44,67 @@ export function forecastCard(forecast, series) {
 export function measurementCharts({ measurements: rows, units }, names) {
   const isCharted = (name) => name !== "failed" && rows.some((row) => Number.isFinite(row[name]));
   const label = (name) => (Object.hasOwn(units, name) ? `${name} (${units[name]})` : name);
-  return names
-    .filter(isCharted)
-    .map((name) => h("figure", h("figcaption", label(name)), seriesChart(rows, name)));
+  return names.filter(isCharted).map((name) => h("figure", seriesChart(rows, name, label(name))));
 }
 
-function seriesChart(allRows, name) {
+function seriesChart(allRows, name, title) {
   const rows = allRows.filter((row) => row[name] !== null);
-  const y = linearScale(column(rows, name), { margin: 0.06 });
-  const options = { label: `${name} as measured`, x: scaleOf(rows), y, height: 80 };
-  return plot(options, line(points(rows, name), "measured"));
+  const marks = [{ shape: "line", name, look: "measured", points: points(rows, name) }];
+  const axes = { x: axisFor(rows), y: { ticks: 3 } };
+  const label = `${name} as measured`;
+  return chart({ label, title, ...axes, height: 80, marks, hasLegend: false });
 }
 
 const seriesOf = (target) => target.split("/")[0];
 const placeOf = (row) => (row.timestamp ? Date.parse(row.timestamp) : row.step);
 const column = (rows, name) => rows.map((row) => row[name]);
-const points = (rows, ...names) => rows.map((row) => [placeOf(row), ...names.map((n) => row[n])]);
+const points = (rows, name) => rows.map((row) => ({ x: placeOf(row), y: row[name] }));
+const axisFor = ([row]) => ({ timed: Boolean(row?.timestamp), ticks: 5 });
+const threshold = (name, y) => ({ shape: "level", name, look: "threshold", points: [{ y }] });
 
-function scaleOf(rows) {
-  const [first, last] = [rows[0], rows.at(-1)].map(placeOf);
-  return rows[0].timestamp ? timeScale(first, last, 5) : linearScale([first, last], { count: 6 });
-}
-
-/** Draws `marks` on a scale that fits the probabilities of `rows` and the alarm level. */
-function chanceChart({ label, x, rows, alarmLevel }, marks, key) {
-  const heights = [alarmLevel, ...column(rows, "probability")].map((p) => Math.min(p * 1.15, 1));
-  const y = linearScale([0, ...heights], { count: 4, label: percent });
-  return [
-    plot({ label, x, y, height: HEIGHT }, marks),
-    legend(key, ["line threshold", "Alarm level"]),
-  ];
+function chanceChart(label, x, mark, alarmLevel) {
+  const marks = [mark, threshold("Alarm level", alarmLevel)];
+  return chart({ label, x, y: { from: 0, ticks: 4, format: percent }, height: HEIGHT, marks });
 }
 
 function warning({ target, rows, details }) {
-  const label = `Chance of ${codeName(target)} within ${details.horizon}`;
-  const chart = { label, x: scaleOf(rows), rows, alarmLevel: details.threshold };
-  const curve = line(points(rows, "probability"), "measured");
-  const marks = [level(details.threshold, "line threshold"), curve];
-  return chanceChart(chart, marks, ["line measured", label]);
+  const name = `Chance of ${codeName(target)} within ${details.horizon}`;
+  const curve = { shape: "line", name, look: "measured", points: points(rows, "probability") };
+  return chanceChart(name, axisFor(rows), curve, details.threshold);
 }
 
 function disruption({ target, rows, details }) {
   const label = `Chance of ${codeName(target)} in the coming week`;
-  const x = timeScale(placeOf(rows[0]), placeOf(rows.at(-1)) + SLOT, 8);
-  const bars = points(rows, "probability").map(([start, probability]) => {
-    const extent = { left: start + SLOT * 0.08, right: start + SLOT * 0.92, high: probability };
-    return box(extent, "bar", `${dateTime(start)}: ${percent(probability)}`);
+  const name = "Chance in each six hours of the coming week";
+  const slots = points(rows, "probability").map(({ x, y }) => {
+    return { x, y, left: x + SLOT * 0.08, right: x + SLOT * 0.92, low: 0, high: y };
   });
-  const chart = { label, x, rows, alarmLevel: details.alarm_at };
-  const marks = [...bars, level(details.alarm_at, "line threshold")];
-  return chanceChart(chart, marks, ["bar", "Chance in each six hours of the coming week"]);
+  const bars = { shape: "boxes", name, look: "bar", points: slots };
+  return chanceChart(label, { timed: true, ticks: 8 }, bars, details.alarm_at);
 }
 
-function degradation({ rows, details: { limit, signal, unit } }, measured) {
+function degradation({ target, rows, details: { limit, signal, unit } }, measured) {
   const name = measured.some((row) => signal in row) ? signal : "value";
   const isAlike = (row) => Boolean(row.timestamp) === Boolean(rows[0].timestamp);
   const past = measured
     .filter((row) => isAlike(row) && Number.isFinite(row[name]) && placeOf(row) < placeOf(rows[0]))
     .slice(-Math.max(4 * rows.length, 60));
-  const values = [limit, ...column(past, name), ...column(rows, "low"), ...column(rows, "high")];
-  const x = scaleOf([...past, ...rows]);
-  const y = linearScale(values, { margin: 0.06, count: 5 });
-  return [
-    plot(
-      { label: "Measured values and their forecast", x, y, height: HEIGHT },
-      ribbon(points(rows, "low", "high"), "interval"),
-      limit !== null && level(limit, "line threshold"),
-      line(points(past, name), "measured"),
-      line(points(rows, "value"), "expected"),
-    ),
-    legend(
-      ["line measured", "Measured"],
-      ["line expected", "Forecast"],
-      ["interval", "80% interval"],
-      limit !== null && ["line threshold", `Limit, ${limit} ${unit ?? ""}`.trim()],
-    ),
+  const interval = rows.map((row) => ({ x: placeOf(row), low: row.low, high: row.high }));
+  const marks = [
+    { shape: "line", name: "Measured", look: "measured", points: points(past, name) },
+    { shape: "line", name: "Forecast", look: "expected", points: points(rows, "value") },
+    { shape: "ribbon", name: "80% interval", look: "interval", points: interval },
+    limit !== null && threshold(`Limit, ${limit} ${unit ?? ""}`.trim(), limit),
   ];
+  const label = "Measured values and their forecast";
+  return chart({ label, x: axisFor(rows), y: {}, height: HEIGHT, marks }, `forecast ${target}`);
 }
 
 function life({ rows: [{ rul, low, high }], details }) {
   const cases = (details.cases ?? []).slice(0, MOST_CASES);
   const longest = Math.max(high, 1, ...column(cases, "life_left"));
   const x = linearScale([0, 1.4 * longest], { count: 6 });
-  const y = { ...linearScale([0, -Math.max(cases.length, 1)]), ticks: [] };
+  const y = withTicks(linearScale([0, -Math.max(cases.length, 1)]), []);
   const bars = cases.flatMap(({ unit_id, life_left }, rank) => [
     box({ right: life_left, low: -rank - 0.7, high: -rank - 0.3 }, "bar"),
     caption(Math.max(life_left, high), -rank - 0.5, `${unit_id}: ${number(life_left)}`),

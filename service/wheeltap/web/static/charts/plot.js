@@ -8,11 +8,9 @@ const down = (y, value) => `${(100 - y.at(value)).toFixed(3)}%`;
 /** Each mark is a function of the scales `x` and `y`. A mark that is false is left out. */
 export function plot({ label, x, y, height, axis = true, role = "img" }, ...marks) {
   const grid = [
-    x.ticks.map(([value]) => upright(value, "grid")(x)),
-    y?.ticks.map(([value, text]) => [
-      level(value, "grid")(x, y),
-      h("text.y", { x: -8, y: down(y, value) }, text),
-    ]),
+    x.rules.map((value) => upright(value, "grid")(x)),
+    y.rules.map((value) => level(value, "grid")(x, y)),
+    y.ticks.map(([value, text]) => h("text.y", { x: -8, y: down(y, value) }, text)),
   ];
   const drawn = marks.flat().map((mark) => (mark ? mark(x, y) : null));
   return [h("svg.plot", { role, "aria-label": label, height }, grid, drawn), axis && axisOf(x)];
@@ -23,10 +21,11 @@ export function axisOf(x) {
   return h("svg.plot.axis", { height: 22, "aria-hidden": "true" }, labels);
 }
 
-const stretched = (look, d) =>
-  h("svg", { viewBox: "0 0 100 100", preserveAspectRatio: "none" }, h("path", { class: look, d }));
+const STRETCHED = { viewBox: "0 0 100 100", preserveAspectRatio: "none" };
+const stretched = (look, d) => h("svg", STRETCHED, h("path", { class: look, d }));
+const rounded = (share) => Math.round(share * 100) / 100;
 const corner = (x, y, [along, value]) =>
-  `${x.at(along).toFixed(2)} ${(100 - y.at(value)).toFixed(2)}`;
+  `${rounded(x.share(along))} ${rounded(100 - y.share(value))}`;
 
 /** Points are `[x, y]`. The line breaks at a missing value, and at a step longer than `gap`. */
 export const line =
@@ -41,21 +40,34 @@ export const line =
     return stretched(`line ${look}`, moves.join(""));
   };
 
-/** Points are `[x, low, high]`. */
-export const ribbon = (points, look) => (x, y) => {
-  const edge = (side) => points.map((point) => corner(x, y, [point[0], point[side]]));
-  return stretched(look, `M${[...edge(1), ...edge(2).reverse()].join("L")}z`);
+export const dots = (points, look) => (x, y) => {
+  const known = points.filter((point) => point.every(Number.isFinite));
+  const d = known.map((point) => `M${corner(x, y, point)}h0`).join("");
+  return h("svg.unclipped", STRETCHED, h("path", { class: `dots ${look}`, d }));
 };
 
-/** From `left` to `right` and from `low` to `high`; a side left out is the plot's edge. */
+/** Points are `[x, low, high]`. */
+export const ribbon = (points, look) => (x, y) => {
+  const known = points.filter((point) => point.every(Number.isFinite));
+  const edge = (side) => known.map((point) => corner(x, y, [point[0], point[side]]));
+  return known.length > 0 && stretched(look, `M${[...edge(1), ...edge(2).reverse()].join("L")}z`);
+};
+
+const ordered = (one, other) => [Math.min(one, other), Math.max(one, other)];
+
+/** A side left out is the plot's edge. A `shade` from 0 to 1 is how strongly it is filled. */
 export const box =
-  ({ left = -Infinity, right = Infinity, low = -Infinity, high = Infinity }, look, title) =>
+  ({ left = -Infinity, right = Infinity, low = -Infinity, high = Infinity, shade }, look, title) =>
   (x, y) => {
-    const [bottom, top] = y ? [y.at(low), y.at(high)] : [0, 100];
-    const width = `${Math.max(x.at(right) - x.at(left), 0.25)}%`;
-    const height = `${Math.max(top - bottom, 1)}%`;
-    const position = { x: across(x, left), y: `${100 - top}%` };
-    return h("rect", { class: look, ...position, width, height }, title && h("title", title));
+    const [start, end] = ordered(x.at(left), x.at(right));
+    const [bottom, top] = ordered(y.at(low), y.at(high));
+    const place = {
+      x: `${start}%`,
+      y: `${100 - top}%`,
+      width: `${Math.max(end - start, 0.25)}%`,
+      height: `${Math.max(top - bottom, 1)}%`,
+    };
+    return h("rect", { class: look, ...place, "fill-opacity": shade }, title && h("title", title));
   };
 
 export const level = (value, look) => (_x, y) =>
@@ -64,18 +76,19 @@ export const level = (value, look) => (_x, y) =>
 export const upright = (value, look) => (x) =>
   h("line", { class: look, x1: across(x, value), x2: across(x, value), y1: 0, y2: "100%" });
 
-export const caption = (along, value, text) => (x, y) =>
-  h("text.caption", { x: across(x, along), y: down(y, value), dx: 6 }, text);
+export const caption = (along, value, text, look) => (x, y) =>
+  h("text.caption", { class: look, x: across(x, along), y: down(y, value) }, text);
 
 export const linked = (href, label, mark) => (x, y) =>
   h("a", { href, "aria-label": label }, mark(x, y));
 
-/** Each entry is `[look, text]`. A look that begins with `line` is drawn as one. */
+/** Each entry is `[look, text]`. A look that begins with `line` or `dots` is drawn so. */
 export function legend(...entries) {
-  const swatch = (look) =>
-    look.startsWith("line")
-      ? h("line", { class: look, x1: 0, x2: 18, y1: 6, y2: 6 })
-      : h("rect", { class: look, width: 18, height: 12 });
+  function swatch(look) {
+    if (look.startsWith("line")) return h("line", { class: look, x1: 0, x2: 18, y1: 6, y2: 6 });
+    if (look.startsWith("dots")) return h("path", { class: look, d: "M9 6h0" });
+    return h("rect", { class: look, width: 18, height: 12 });
+  }
   const item = ([look, text]) =>
     h("li", h("svg", { width: 18, height: 12, "aria-hidden": "true" }, swatch(look)), text);
   return h("ul.legend", entries.filter(Boolean).map(item));

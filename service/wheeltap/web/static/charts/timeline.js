@@ -1,22 +1,35 @@
 // A train's alarms, visits and events, and one component's score and signals, over one time axis.
 
-import { constantList, get, list, path } from "../api.js";
-import { links } from "../links.js";
+import { constantList, get, list, path, withQuery } from "../api.js";
+import { currentRoute, links } from "../links.js";
 import { componentsOf, concerns, signalOf } from "../parts/components.js";
-import { redraw } from "../session.js";
 import { h } from "../ui/dom.js";
-import { capitalised, dateTime, duration, score } from "../ui/format.js";
+import { capitalised, dateTime, duration, MINUTE, score } from "../ui/format.js";
 import { alarmTitle, codeName, kindOf } from "../ui/kinds.js";
-import { loadLane, scoreLane, signalLane } from "./lanes.js";
-import { axisOf, box, legend, linked, plot, upright } from "./plot.js";
-import { linearScale, timeScale } from "./scales.js";
+import {
+  cursorOf,
+  LOAD_AVERAGED_OVER,
+  laneStack,
+  loadLane,
+  runningMeans,
+  scoreLane,
+  signalLane,
+} from "./lanes.js";
+import { box, legend, linked, plot, upright } from "./plot.js";
+import { keyOf, selection } from "./pointer.js";
+import { linearScale, timeScale, withTicks } from "./scales.js";
+import { atLeast } from "./view.js";
 
 const POINTS = 720;
 const MOST_EVENTS = 500;
-const ARROWS = { ArrowLeft: -1, ArrowRight: 1, PageUp: -20, PageDown: 20 };
-
-/** The time that the pointer or the arrow keys are on. */
-let cursor = null;
+const SHORTEST_ZOOM = 10 * MINUTE;
+const LEGEND = [
+  ["band", "Normal range"],
+  ["line threshold", "Edge of normal, or limit"],
+  ["during-alarm", "Alarm"],
+  ["during-excursion", "Brief excursion"],
+  ["during-visit", "Maintenance"],
+];
 
 /** `last` is reused unless the period has moved or the train has sent more. */
 export async function loadTimeline(train, component, [from, to], last) {
@@ -25,20 +38,32 @@ export async function loadTimeline(train, component, [from, to], last) {
   const version = JSON.stringify([componentName, from, to, readings, eventCount, held, values]);
   if (last?.version === version) return last;
   const period = { start: new Date(from).toISOString(), end: new Date(to).toISOString() };
-  const wanted = { ...period, points: POINTS, component: componentName };
+  // The running mean at the left edge needs the readings before it.
+  const start = from - LOAD_AVERAGED_OVER;
+  const points = Math.ceil((POINTS * (to - start)) / (to - from));
+  const wanted = {
+    ...period,
+    start: new Date(start).toISOString(),
+    points,
+    component: componentName,
+  };
   const [history, events, known] = await Promise.all([
     get(path`v1/trains/${train.id}/history`, wanted),
     list(path`v1/trains/${train.id}/events`, { ...period, limit: MOST_EVENTS }),
     constantList("v1/signals"),
   ]);
+  const step = history.step_seconds * 1000;
+  const times = history.items.map((row) => Date.parse(row.timestamp));
+  const loadShares = history.items.map((row) => row.load_share);
+  const inPeriod = (values) => values.filter((_, index) => times[index] + step > from);
   return {
-    ...{ version, componentName, from, to, events },
+    ...{ version, componentName, from, to, events, step },
     hasMoreEvents: events.length === MOST_EVENTS,
-    rows: history.items,
-    times: history.items.map((row) => Date.parse(row.timestamp)),
-    step: history.step_seconds * 1000,
+    rows: inPeriod(history.items),
+    times: inPeriod(times),
+    loads: inPeriod(runningMeans(loadShares, step)),
     signals: history.signals.map((name) => signalOf(name, component, known)),
-    excursions: history.excursions,
+    excursions: history.excursions.filter(({ ended_at }) => Date.parse(ended_at) > from),
   };
 }
 
@@ -51,7 +76,6 @@ export function timeline(data, train, alarms, { signals, codes = [] }) {
     .map((alarm) => ({ alarm, ...spanOf(alarm.started_at, alarm.ended_at) }))
     .filter(inView);
   const visits = train.maintenance.map((visit) => spanOf(visit.start, visit.end)).filter(inView);
-  const index = rowAtCursor(data);
   const anomalies = episodes.filter(
     ({ alarm }) => kindOf(alarm).shades && concerns(component)(alarm),
   );
@@ -65,44 +89,36 @@ export function timeline(data, train, alarms, { signals, codes = [] }) {
   ];
   const edges = anomalies
     .flatMap(({ left, right }) => [left, right])
-    .filter((time) => time > x.min && time < x.max);
-  const uprights = [
-    ...edges.map((time) => upright(time, "alarm-edge")),
-    index !== null && upright(data.times[index], "cursor"),
-  ];
-  const chart = { ...data, x, shading, uprights, index: index ?? data.rows.length - 1 };
-  const timeShown = data.times.length > 0 && dateTime(data.times[chart.index]);
-  return h(
-    "div.timeline",
-    {
-      tabindex: 0,
-      role: "group",
-      "aria-label": "Timeline. The arrow keys read out earlier values.",
-      ...cursorControls(data),
-    },
-    h("div.lane", h("div.muted", timeShown), axisOf(x)),
+    .filter((time) => time > x.min && time < x.max)
+    .map((time) => upright(time, "alarm-edge"));
+  const key = keyOf("timeline");
+  const chart = { ...data, key, x, shading, edges, ...cursorOf(key, data.times) };
+  const column = (name) => data.rows.map((row) => row[name]);
+  const lanes = [
     [...Map.groupBy(episodes, ({ alarm }) => alarmTitle(alarm))].map(([title, spans]) =>
-      strip(x, title, spans.map(alarmMark)),
+      strip(chart, title, spans.map(alarmMark)),
     ),
-    brief.length > 0 && strip(x, "Brief excursions", brief.map(excursionMark)),
-    visits.length > 0 && strip(x, "Maintenance", visits.map(visitMark)),
-    eventStrips(x, data.events, codes),
-    signals.length > 0 && [
-      scoreLane(chart),
-      loadLane(chart),
-      signals.map((signal) => signalLane(chart, signal, component?.normal_bands[signal.name])),
-    ],
-    !data.rows.length && !codes.length && h("p.empty", "There are no readings in this period."),
-    h("div.lane", h("div"), axisOf(x)),
+    brief.length > 0 && strip(chart, "Brief excursions", brief.map(excursionMark)),
+    visits.length > 0 && strip(chart, "Maintenance", visits.map(visitMark)),
+    eventStrips(chart, data.events, codes),
     signals.length > 0 &&
-      legend(
-        ["band", "Normal range"],
-        ["line threshold", "Edge of normal, or limit"],
-        ["during-alarm", "Alarm"],
-        ["during-excursion", "Brief excursion"],
-        ["during-visit", "Maintenance"],
-      ),
-  );
+      data.rows.length > 0 && [
+        scoreLane(chart, column("score")),
+        loadLane(chart, data.loads),
+        signals.map((signal) =>
+          signalLane(chart, signal, column(signal.name), component?.normal_bands[signal.name]),
+        ),
+      ],
+    !data.rows.length && !codes.length && h("p.empty", "There are no readings in this period."),
+  ];
+  return laneStack(chart, zoomTo, lanes, signals.length > 0 && legend(...LEGEND));
+}
+
+/** The period goes into the address, so it outlasts a refresh, and Back undoes the zoom. */
+function zoomTo(range) {
+  const [from, to] = atLeast(SHORTEST_ZOOM, range).map((time) => Math.round(time / MINUTE));
+  const period = { span: `${to - from}m`, end: new Date(to * MINUTE).toISOString() };
+  location.hash = withQuery(location.hash.split("?")[0], { ...currentRoute().query, ...period });
 }
 
 const spanOf = (start, end) => ({
@@ -124,10 +140,10 @@ function excursionMark({ started_at, ended_at, score: peak }) {
   return box({ ...span, low: 0.25, high: 0.75 }, "excursion", text);
 }
 
-function eventStrips(x, events, codes) {
-  if (!codes.length) return events.length > 0 && strip(x, "Events", events.map(eventMark));
+function eventStrips(chart, events, codes) {
+  if (!codes.length) return events.length > 0 && strip(chart, "Events", events.map(eventMark));
   const byCode = Map.groupBy(events, ({ code }) => code);
-  return codes.map((code) => strip(x, codeName(code), (byCode.get(code) ?? []).map(eventMark)));
+  return codes.map((code) => strip(chart, codeName(code), (byCode.get(code) ?? []).map(eventMark)));
 }
 
 function eventMark({ timestamp, code, advice }) {
@@ -135,39 +151,9 @@ function eventMark({ timestamp, code, advice }) {
   return box(spanOf(timestamp, timestamp), "event", text);
 }
 
-function strip(x, name, marks) {
-  const y = { ...linearScale([0, 1]), ticks: [] };
-  const drawn = plot({ label: name, x, y, height: 14, axis: false, role: "group" }, marks);
+function strip({ key, x }, name, marks) {
+  const y = withTicks(linearScale([0, 1]), []);
+  const options = { label: name, x, y, height: 14, axis: false, role: "group" };
+  const drawn = plot(options, marks, selection(key));
   return h("div.lane", { key: `strip ${name}` }, h("div", name), drawn);
-}
-
-function rowAtCursor({ times }) {
-  if (cursor === null || !times.length) return null;
-  const index = times.findLastIndex((time) => time <= cursor);
-  return Math.max(index, 0);
-}
-
-function cursorControls(data) {
-  function moveTo(time) {
-    cursor = time;
-    redraw();
-  }
-  function onpointermove({ currentTarget, clientX }) {
-    const { left, width } = currentTarget.querySelector(".plot").getBoundingClientRect();
-    moveTo(clientX < left ? null : data.from + ((data.to - data.from) * (clientX - left)) / width);
-  }
-  function onkeydown(event) {
-    if (!(event.key in ARROWS) || event.altKey || !data.times.length) return;
-    event.preventDefault();
-    const last = data.times.length - 1;
-    const index = (rowAtCursor(data) ?? last) + ARROWS[event.key];
-    moveTo(data.times[Math.min(Math.max(index, 0), last)]);
-  }
-  const release = () => moveTo(null);
-  return {
-    onpointermove,
-    onkeydown,
-    onpointerleave: release,
-    onblur: () => queueMicrotask(release),
-  };
 }

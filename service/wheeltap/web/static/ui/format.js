@@ -1,4 +1,4 @@
-// Numbers and times as people read them. Times are in the browser's own zone.
+// Numbers and times as people read them. Times are in the browser's own zone, but a report's in UTC.
 
 export const SECOND = 1000;
 export const MINUTE = 60 * SECOND;
@@ -6,6 +6,7 @@ export const HOUR = 60 * MINUTE;
 export const DAY = 24 * HOUR;
 
 const LOCALE = "en-GB";
+const FIXED_ZONE = "utc" in document.documentElement.dataset ? "UTC" : undefined;
 const NOTHING = "–";
 const SIGNIFICANT = new Intl.NumberFormat(LOCALE, { maximumSignificantDigits: 3 });
 const WHOLE = new Intl.NumberFormat(LOCALE, { maximumFractionDigits: 0 });
@@ -14,11 +15,13 @@ const CLOCK = { hour: "2-digit", minute: "2-digit" };
 const TIMESTAMP = /(\d{4}-\d\d-\d\d)[T ](\d\d:\d\d)(?::[\d.]+Z| UTC)/g;
 
 function timeFormat(parts) {
-  const format = new Intl.DateTimeFormat(LOCALE, parts);
+  const format = new Intl.DateTimeFormat(LOCALE, { ...parts, timeZone: FIXED_ZONE });
   return (time) => (Number.isNaN(+new Date(time ?? NaN)) ? NOTHING : format.format(new Date(time)));
 }
 
 export const zone = new Intl.DateTimeFormat().resolvedOptions().timeZone;
+/** How far the clock that is shown is behind UTC. */
+export const zoneOffset = (time) => (FIXED_ZONE ? 0 : new Date(time).getTimezoneOffset() * MINUTE);
 export const dateTime = timeFormat({ ...DATE, year: "numeric", ...CLOCK });
 export const day = timeFormat(DATE);
 export const month = timeFormat({ month: "short", year: "numeric" });

@@ -12,7 +12,7 @@ import { labelText } from "../parts/classes.js";
 import { componentOf, signalOf } from "../parts/components.js";
 import { repairCard, returnNotice } from "../parts/repairs.js";
 import { urgencyTag } from "../parts/status.js";
-import { loadPeriod, periodAround } from "../parts/timeline-card.js";
+import { loadPeriod, periodShown, zoomBack } from "../parts/timeline-card.js";
 import { alarmLinks, loadWorkOf, timeLeftOf } from "../parts/work.js";
 import { session } from "../session.js";
 import { h } from "../ui/dom.js";
@@ -38,7 +38,7 @@ async function load({ id }, last) {
   const history =
     !ofUnit &&
     train.clock &&
-    (await loadPeriod(train, component, periodAround(alarm, train), last?.history));
+    (await loadPeriod(train, component, periodShown(alarm, train), last?.history));
   const forecast =
     alarm.state === "open" && forecasts.find((each) => each.model_version === alarm.model_version);
   const series = (forecast || ofUnit) && (await loadSeries(train, forecast ? [forecast] : []));
@@ -143,13 +143,12 @@ function historyCard(history, train, alarm) {
     history.signals.filter((signal) => signal.name === name),
   );
   const signals = named.length || codes.length ? named : history.signals.slice(0, 3);
-  const view = { ...periodAround(alarm, train), component: history.componentName };
+  const view = { ...periodShown(alarm, train), component: history.componentName };
   const everything = link(links.train(train.id, view), "Every signal");
-  return card(
-    "Around the alarm",
-    timeline(history, train, [alarm], { signals, codes }),
+  return card("Around the alarm", timeline(history, train, [alarm], { signals, codes }), [
+    zoomBack(alarm),
     everything,
-  );
+  ]);
 }
 
 /** The measurements of the evidence, less the one that the forecast's chart has already. */
