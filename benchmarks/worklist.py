@@ -21,7 +21,8 @@ TRAINS = [f"EMU-{number}" for number in range(10_000)]
 RESOLVED_ALARMS = 100_000
 REPEATS = 7
 PATHS = {
-    "the work list": "/v1/worklist",
+    "the work list's first 1,000 rows": "/v1/worklist",
+    "all its rows": "/v1/worklist?limit=20000",
     "its CSV": "/v1/worklist.csv",
     "a page of the fleet": "/v1/trains?limit=100",
 }

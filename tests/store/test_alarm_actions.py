@@ -57,7 +57,10 @@ def test_an_update_on_its_way_does_not_undo_a_repair(store):
     publish(store, alarms=[alarm("a", ended_at=START + 2 * HOUR, details=check)])
     stored = store.alarms.get("a")
     assert (stored["details"], stored["repair_note"]) == (check, "new hose")
-    assert [each["state"] for each in store.outbox.pending("pager", 9)] == ["resolved"]
+    check = {"repair": {"check": "verified"}}
+    publish(store, alarms=[alarm("a", ended_at=START + 2 * HOUR, details=check)])
+    told = [(each["state"], each["details"]) for each in store.outbox.pending("pager", 9)]
+    assert told == [("resolved", {}), ("resolved", check)]
 
 
 def test_an_alarm_that_cleared_itself_keeps_its_end_and_its_first_repair(store):

@@ -88,18 +88,21 @@ class Alarms(Repository):
         with self._database.reading() as connection:
             return [_public_alarm(row) for row in _rows(connection, ids)]
 
-    def standing(self, wanted: AlarmFilter) -> list[dict[str, Any]]:
+    def standing(
+        self, wanted: AlarmFilter, *of_trains: sa.ColumnElement[bool]
+    ) -> list[dict[str, Any]]:
         """The open alarms that nobody has dismissed, with as much as triage needs of each."""
         is_unit = trains.c.is_unit & (~trains.c.is_train | alarms.c.kind.in_(_OF_UNITS))
         query = (
             sa.select(*alarms.c["body", "acknowledged_by", "note", "snoozed_until"], is_unit)
             .select_from(alarms.outerjoin(trains, trains.c.id == alarms.c.train_id))
             .where(_NOT_DISMISSED, *replace(wanted, state=AlarmState.OPEN).conditions())
+            .where(*of_trains)
         )
         now = clock.now()
         return [
             {
-                **_ADDED_SINCE_0_1,
+                "component": None,
                 **body,
                 "acknowledged_by": taken_by,
                 "note": note,
@@ -228,7 +231,7 @@ def _announce(connection: sa.Connection, rows: Sequence[dict[str, Any]]) -> None
 
 
 def publish_alarms(connection: sa.Connection, results: dict[str, Results]) -> None:
-    """Store the engine's changes. Only a new state or severity is announced.
+    """Store the engine's changes. A new state, severity or outcome of a repair is announced.
 
     An alarm that becomes critical is no longer snoozed.
     """
@@ -257,10 +260,15 @@ def publish_alarms(connection: sa.Connection, results: dict[str, Results]) -> No
             "body": alarm.to_json(),
         }
         known[alarm.id] = before | row
-        if (before.get("state"), before.get("severity")) != (row["state"], row["severity"]):
+        if not before or _stage(before) != _stage(row):
             to_announce.append(known[alarm.id] | {"previous_severity": before.get("severity")})
     upsert(connection, alarms, list(written.values()))
     _announce(connection, to_announce)
+
+
+def _stage(row: dict[str, Any]) -> tuple[str, str, str]:
+    repair = row["body"]["details"].get("repair", {})
+    return row["state"], row["severity"], repair.get("check", "pending")
 
 
 def announce_deletion(connection: sa.Connection, train_ids: Collection[str]) -> None:

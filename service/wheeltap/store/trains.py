@@ -3,7 +3,6 @@
 from collections import Counter, defaultdict
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
-from math import inf
 from typing import Any
 
 import sqlalchemy as sa
@@ -21,7 +20,8 @@ from wheeltap.triage.condition import Condition, TrainHealth
 from wheeltap.triage.worklist import count_by_urgency
 
 _COUNTS = ("readings", "events", "duplicates", "late")
-_LISTED = ("id", "phase", "warmup", "score", "clock", "fault", "train_class", "failed")
+_LISTED = ("id", "phase", "warmup", "score", "clock", "fault", "train_class")
+_SOUND = TrainHealth((), failed=False, monitor_fault=False)
 _ADDED_SINCE_0_1: dict[str, Any] = {
     "corrections": 0,
     "removed": 0,
@@ -92,8 +92,7 @@ class Trains(Repository):
         failed = bool(row.failed or self._at_end_of_life(serving, train_id))
         health = TrainHealth(alarms, failed=failed, monitor_fault=bool(row.fault))
         own = {"id": train_id, "train_id": train_id, "status": row.status["phase"]}
-        own |= {"fault": row.fault, "failed": failed}
-        return _ADDED_SINCE_0_1 | dict(row.status) | own | health.to_json()
+        return _ADDED_SINCE_0_1 | dict(row.status) | own | {"fault": row.fault} | health.to_json()
 
     def component(self, train_id: str, name: str | None) -> dict[str, Any]:
         """The status of one of a train's components; by default the first."""
@@ -125,20 +124,18 @@ class Trains(Repository):
             wanted.append(trains.c.id.icontains(search, autoescape=True))
         if classes is not None:
             wanted.append(trains.c.train_class.in_(list(classes)))
-        alarms = defaultdict(list)
-        for alarm in Alarms(self._database).standing(AlarmFilter(classes=classes)):
-            alarms[alarm["train_id"]].append(alarm)
-        worn_out = self._at_end_of_life(serving)
-        fleet = []
-        for row in self._database.rows(sa.select(*trains.c[*_LISTED, *_COUNTS]).where(*wanted)):
-            failed = bool(row.failed) or row.id in worn_out
-            health = TrainHealth(
-                alarms.get(row.id, ()), failed=failed, monitor_fault=bool(row.fault)
-            )
-            fleet.append((row, health))
-        fleet.sort(key=lambda each: _place(*each))
-        items = [_summary(row._asdict(), health) for row, health in fleet[offset : offset + limit]]
-        return FleetPage(items, len(fleet), _counts(fleet))
+        notable = self._notable(wanted, serving)
+        by_score = (trains.c.score.desc().nulls_last(), trains.c.id)
+        ids = self._database.column(sa.select(trains.c.id).where(*wanted).order_by(*by_score))
+        # Only those with something to tell are sorted here. The database has sorted the rest.
+        first = sorted((id_ for id_ in ids if id_ in notable), key=lambda id_: notable[id_].place)
+        shown = [*first, *(id_ for id_ in ids if id_ not in notable)][offset : offset + limit]
+        query = sa.select(*trains.c[*_LISTED, *_COUNTS]).where(trains.c.id.in_(shown))
+        rows = {row.id: row._asdict() for row in self._database.rows(query)}
+        items = [_summary(rows[id_], notable.get(id_, _SOUND)) for id_ in shown if id_ in rows]
+        phases = sa.select(trains.c.phase, sa.func.count()).where(*wanted).group_by(trains.c.phase)
+        counts = _counts([notable[id_] for id_ in first], len(ids))
+        return FleetPage(items, len(ids), counts | {"status": dict(self._database.rows(phases))})
 
     def workloads(
         self, classes: Collection[str] | None = None
@@ -176,6 +173,22 @@ class Trains(Repository):
         )
         return self._database.rows(query.limit(limit))
 
+    def _notable(
+        self, wanted: Sequence[sa.ColumnElement[bool]], serving: Collection[str]
+    ) -> dict[str, TrainHealth]:
+        """Those that have an alarm or a monitor fault, or have failed."""
+        alarms = defaultdict(list)
+        for alarm in Alarms(self._database).standing(AlarmFilter(), *wanted):
+            alarms[alarm["train_id"]].append(alarm)
+        query = sa.select(*trains.c["id", "failed", "fault"])
+        marked = self._database.rows(query.where(trains.c.failed | (trains.c.fault != ""), *wanted))
+        failed = self._at_end_of_life(serving) | {row.id for row in marked if row.failed}
+        faulty = {row.id for row in marked if row.fault}
+        return {
+            id_: TrainHealth(alarms[id_], failed=id_ in failed, monitor_fault=id_ in faulty)
+            for id_ in {*alarms, *failed, *faulty}
+        }
+
     def _at_end_of_life(self, serving: Collection[str], unit_id: str | None = None) -> set[str]:
         """Units that a life model knows to have failed: it gives 0 without making an estimate."""
         slots = [slot for slot in serving if slot.startswith(slot_of(ModelKind.LIFE, ""))]
@@ -188,26 +201,21 @@ class Trains(Repository):
         return {id_ for id_, forecast in self._database.rows(query) if not forecast["details"]}
 
 
-def _place(row: Any, health: TrainHealth) -> tuple[Any, float, str]:
-    return health.place, inf if row.score is None else -row.score, row.id
-
-
 def _summary(row: dict[str, Any], health: TrainHealth) -> dict[str, Any]:
     return row | {
         **health.to_json(),
         "train_id": row["id"],
         "status": row["phase"],
-        "failed": health.condition is Condition.FAILED,
         "clock": optional_rfc3339(row["clock"]),
         "warmup": {"progress": row["warmup"]},
     }
 
 
-def _counts(fleet: Sequence[tuple[Any, TrainHealth]]) -> dict[str, Any]:
-    conditions = Counter(health.condition for _, health in fleet)
+def _counts(notable: Sequence[TrainHealth], total: int) -> dict[str, Any]:
+    conditions = Counter(health.condition for health in notable)
+    conditions[Condition.NO_ALARM] += total - len(notable)
     return {
         "condition": {each.value: conditions[each] for each in Condition},
-        "urgency": count_by_urgency(health.urgency for _, health in fleet),
-        "status": dict(Counter(row.phase for row, _ in fleet)),
-        "not_monitored": sum(health.not_monitored is not None for _, health in fleet),
+        "urgency": count_by_urgency(health.urgency for health in notable),
+        "not_monitored": sum(health.not_monitored is not None for health in notable),
     }

@@ -8,6 +8,8 @@ from wheeltap.domain.alarms import Severity
 from wheeltap.triage import ServedAlarm
 from wheeltap.triage.urgency import BLINDING_FAULTS, Urgency, rank_of
 
+_LISTED, _FAILED, _SNOOZED, _OTHER = range(4)
+
 
 class Condition(StrEnum):
     """The first that holds. Every train is in exactly one."""
@@ -29,14 +31,13 @@ class TrainHealth:
         self._critical = sum(alarm["severity"] == Severity.CRITICAL for alarm in alarms)
         self.urgency: Urgency | None = None
         """That of its first row on the work list."""
-        self.place: tuple[Any, ...] = (1 if failed else 3 if monitor_fault else 4,)
-        """Sorts as the work list, then the failed, the snoozed, monitor faults and the rest."""
+        self.place: tuple[Any, ...] = (_FAILED if failed else _OTHER,)
+        """The least comes first in the fleet."""
         if alarms:
             is_snoozed, rank = min((bool(each["snoozed_until"]), rank_of(each)) for each in alarms)
-            self.place = min(self.place, (2 if is_snoozed else 0, rank))
+            self.place = min(self.place, (_SNOOZED if is_snoozed else _LISTED, rank))
             self.urgency = None if is_snoozed else rank.urgency
-        holds = (failed, self._critical, alarms, monitor_fault, True)
-        self.condition = next(each for each, it in zip(_CONDITIONS, holds, strict=True) if it)
+        self.condition = self._condition(failed=failed, monitor_fault=monitor_fault)
 
     @property
     def not_monitored(self) -> str | None:
@@ -50,8 +51,13 @@ class TrainHealth:
             "critical_alarms": self._critical,
             "urgency": self.urgency,
             "condition": self.condition,
+            "failed": self.condition is Condition.FAILED,
             "not_monitored": self.not_monitored,
         }
 
-
-_CONDITIONS = tuple(Condition)
+    def _condition(self, *, failed: bool, monitor_fault: bool) -> Condition:
+        if failed:
+            return Condition.FAILED
+        if self._alarms:
+            return Condition.CRITICAL if self._critical else Condition.WARNING
+        return Condition.MONITOR_FAULT if monitor_fault else Condition.NO_ALARM

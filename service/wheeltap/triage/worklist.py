@@ -67,8 +67,10 @@ def work_items(alarms: Iterable[ServedAlarm], fleet: FleetDescription) -> list[W
         by_train[alarm["train_id"]].append(alarm)
     items = []
     for train_id, own in by_train.items():
-        own.sort(key=lambda alarm: ranks[alarm["id"]])
-        faults = by_fault(own, fleet.class_of(train_id)) if len(own) > 1 else [own]
+        faults = [own]
+        if len(own) > 1:
+            own.sort(key=lambda alarm: ranks[alarm["id"]])
+            faults = by_fault(own, fleet.class_of(train_id))
         items += [WorkItem(ranks[fault[0]["id"]], fault) for fault in faults]
     return sorted(items, key=lambda item: item.rank)
 
