@@ -83,6 +83,11 @@ def test_the_demo_shows_everything_reaches_nothing_real_and_cleans_up(tmp_path):
         assert 0 <= clock.now() - newest < 3 * MINUTE
         assert any(scratch.glob("wheeltap-demo-*"))
 
+        (leak,) = items("v1/alarms?kind=apu_anomaly&train_id=EMU-301")
+        api.post(f"v1/alarms/{leak['id']}/repair").raise_for_status()
+        printed(r"REPAIR EMU-301 apu_anomaly \(verified\)")
+        assert items("v1/alarms?kind=apu_anomaly&train_id=EMU-301&state=open") == []
+
         process.send_signal(signal.SIGINT)
         assert process.wait(60) == 0
         real_system.setblocking(False)

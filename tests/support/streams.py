@@ -7,7 +7,7 @@ import numpy as np
 
 from wheeltap.domain.history import HistoryWindows
 from wheeltap.domain.packing import pack, unpack
-from wheeltap.domain.records import Record, Tick
+from wheeltap.domain.records import Record, Repair, Tick
 from wheeltap.domain.results import Results
 from wheeltap.domain.times import DAY, HOUR, MINUTE, SECOND, parse_instant
 from wheeltap.methods.anomaly.options import ApuConfig
@@ -66,7 +66,8 @@ def essence(alarms):
 class Train:
     """A monitor with what the engine gives it: its stored windows, a wall clock and ticks."""
 
-    def __init__(self, config=CONFIG, now=START + 400 * DAY):
+    def __init__(self, config=CONFIG, now=START + 400 * DAY, models=()):
+        self.models = {version.id: version for version in models}
         self.config = config
         self.monitor = TrainMonitor("T", config)
         self.results = Results()
@@ -75,8 +76,10 @@ class Train:
     def send(self, *payloads, after=SECOND // 10):
         for payload in payloads:
             self.now += after
-            record = Record("T", payload, self.now)
-            self.results += self.monitor.apply(record, history=self.results.window_parts)
+            serving = {version.slot: version.id for version in self.models.values()}
+            record = Record("T", payload, self.now, serving)
+            self.results += self.monitor.apply(record, self.models, self.results.window_parts)
+            assert not self.monitor.faults
         return self
 
     def send_live(self, *files):
@@ -84,6 +87,9 @@ class Train:
         for file in files:
             self.wait(int(file.times[-1]) - self.now).send(file, after=0)
         return self
+
+    def repair(self, alarm, note="New valve"):
+        return self.send(Repair(alarm.id, note, "Ana", alarm))
 
     def wait(self, duration=MINUTE):
         until = self.now + max(duration, 0)
@@ -106,6 +112,17 @@ class Train:
         """As they stand. `kind` may be a `data_quality` fault, or None for all."""
         latest = {alarm.id: alarm for alarm in self.results.alarms}.values()
         return [each for each in latest if kind in (None, each.kind, each.details.get("fault"))]
+
+    def check_of(self, alarm):
+        """What the repaired alarm now says of its repair."""
+        (repaired,) = (each for each in self.alarms(None) if each.id == alarm.id)
+        assert repaired.state == "resolved"
+        return repaired.details["repair"]
+
+    def returns_of(self, alarm):
+        """The alarms that name its repair."""
+        named = (each for each in self.alarms(None) if "after_repair" in each.details)
+        return [each for each in named if each.details["after_repair"]["alarm_id"] == alarm.id]
 
     def history(self, component=""):
         return HistoryWindows.join(self.results.window_parts(component, 0, 2**62))
