@@ -1,5 +1,6 @@
 """Failures that a user can act on. Each message names its cause."""
 
+import re
 from typing import Any
 
 
@@ -104,11 +105,58 @@ class OverloadedError(UnavailableError):
     retry_after_seconds = 1
 
 
-def explain(error: Any) -> str:
+_PYDANTICS_OWN = re.compile(r"[A-Z]\w+ should |Field required|Extra inputs|JSON decode")
+_PLAIN_WORDS = {
+    "^Field required": "is required",
+    "^Extra inputs are not permitted": "is not a known name",
+    "^JSON decode error": "is not valid JSON",
+    "^String should match pattern.*": "holds a character that is not allowed",
+    r"^\w+ should": "must",
+    "a valid integer.*": "a whole number",
+    "a valid number.*": "a number",
+    "a valid boolean.*": "true or false",
+    "a valid string.*": "text",
+    "a valid (list|tuple|set).*": "a list",
+    "a valid dictionary.*|an object$": "an object of names and values",
+    "a valid (datetime|date).*": "a time like 2026-03-01T14:30:00Z",
+    "have timezone info": "name its time zone, as in 2026-03-01T14:30:00Z",
+    "greater than or equal to": "at least",
+    "less than or equal to": "at most",
+    " after validation": "",
+}
+_REQUEST_PARTS = ("body", "query", "path", "header")
+
+
+def explain(error: Any, *, as_flags: bool = False) -> str:
     """Pydantic's or FastAPI's complaints on one line, without the values, which may be secret."""
-    complaints = []
+    complaints: dict[str, str] = {}
     for problem in error.errors():
-        place = ".".join(map(str, problem["loc"]))
-        message = problem["msg"].removeprefix("Value error, ")
-        complaints.append(f"{place}: {message}" if place else message)
-    return "; ".join(complaints)
+        place = _place(problem["loc"])
+        if as_flags and place:
+            place = "--" + place.replace("_", "-")
+        words = plain_complaint(problem["msg"])
+        if _PYDANTICS_OWN.match(problem["msg"]):
+            complaint = f"{place or 'the input'} {words}"
+        else:
+            complaint = f"{place}: {words}" if place else words
+        complaints.setdefault(place, complaint)  # A union complains once for each of its types.
+    return "; ".join(complaints.values())
+
+
+def plain_complaint(message: str) -> str:
+    """One of pydantic's sentences, to follow a field's name. A validator's keeps its words."""
+    if not _PYDANTICS_OWN.match(message):
+        return message.removeprefix("Value error, ")
+    for pattern, words in _PLAIN_WORDS.items():
+        message = re.sub(pattern, words, message)
+    return message
+
+
+def _place(location: tuple[str | int, ...]) -> str:
+    """Such as `schedules[0].kind`. Pydantic also lists a union's types there, in brackets."""
+    parts = [part for part in location if "[" not in str(part)]
+    while parts and isinstance(parts[-1], int):
+        parts.pop()
+    if len(parts) > 1 and parts[0] in _REQUEST_PARTS:
+        del parts[0]
+    return "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in parts)[1:]

@@ -15,6 +15,7 @@ from wheeltap.domain.errors import (
     UnavailableError,
     WheeltapError,
 )
+from wheeltap.domain.plurals import counted
 from wheeltap.formats import read_messages
 from wheeltap.intake.access import Authorizer, RateLimit
 from wheeltap.intake.intake import Delivery, Intake, check_sender
@@ -120,7 +121,9 @@ class _Connection:
             missing = header.size
             while missing:
                 if not len(self._framer) and not await self._read_more():
-                    raise ProtocolError(f"the file ended {missing:,} bytes short; none was kept")
+                    raise ProtocolError(
+                        f"the file ended {counted(missing, 'byte')} short; none was kept"
+                    )
                 chunks.append(self._framer.take(missing))
                 missing -= len(chunks[-1])
                 count(len(chunks[-1]))

@@ -8,6 +8,7 @@ from functools import lru_cache
 import numpy as np
 
 from wheeltap.domain.batches import Events
+from wheeltap.domain.plurals import counted
 from wheeltap.domain.stray_dates import believable_span
 from wheeltap.domain.times import Micros, rfc3339
 
@@ -42,7 +43,8 @@ def without_strays(
     if len(strays) == 1:
         return kept, [f"One event is dated far from the rest, and is left out: {example}."]
     return kept, [
-        f"{len(strays)} events are dated far from the rest, and are left out, such as {example}."
+        f"{counted(len(strays), 'event is', 'events are')} dated far from the rest, "
+        f"and left out, such as {example}."
     ]
 
 

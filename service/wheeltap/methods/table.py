@@ -25,8 +25,11 @@ METHODS: Mapping[ModelKind, Method[Any, Any]] = {
 }
 
 
-def checked_params(kind: ModelKind, given: Mapping[str, Any]) -> Params:
-    """Names and lists may be spelled as on the command line: `--some-option a,b`."""
+def checked_params(kind: ModelKind, given: Mapping[str, Any], *, as_flags: bool = False) -> Params:
+    """Names and lists may be spelled as on the command line: `--some-option a,b`.
+
+    With `as_flags`, errors spell them so too.
+    """
     params_type = METHODS[kind].params_type
     named = {name.lstrip("-").replace("-", "_"): value for name, value in given.items()}
     for name, field in params_type.model_fields.items():
@@ -35,7 +38,8 @@ def checked_params(kind: ModelKind, given: Mapping[str, Any]) -> Params:
     try:
         params: Params = params_type.model_validate(named)
     except ValidationError as error:
-        raise BadInputError(f"the options for {kind} are wrong: {explain(error)}") from None
+        complaints = explain(error, as_flags=as_flags)
+        raise BadInputError(f"the options for {kind} are wrong: {complaints}") from None
     return params
 
 

@@ -10,6 +10,7 @@ from wheeltap.domain.alarms import Alarm, AlarmKind
 from wheeltap.domain.arrays import Floats
 from wheeltap.domain.batches import Windows
 from wheeltap.domain.fleet import COMPRESSOR, Component
+from wheeltap.domain.plurals import counted
 from wheeltap.domain.signals import APU_SIGNALS
 from wheeltap.domain.times import MINUTE, Micros, to_datetime
 from wheeltap.evaluation.charts import Periods, Timeline
@@ -84,7 +85,8 @@ def train_sections(
             title = f"Signals of {key.replace(COMPONENT_MARK, ', ')}"
             sections.append(Section(title, [_caption(history), chart]))
     if len(histories) > MOST_TRAINS:
-        remark = f"{len(histories) - MOST_TRAINS} more have no chart; replay them by themselves."
+        remark = f"{counted(len(histories) - MOST_TRAINS, 'more has', 'more have')} no chart; "
+        remark += "replay fewer trains at once."
         sections.append(Section("Other trains", [remark]))
     return sections
 

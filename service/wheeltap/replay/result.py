@@ -7,6 +7,7 @@ from typing import Any, TypeAlias
 from wheeltap.domain.alarms import Alarm, AlarmKind
 from wheeltap.domain.batches import Windows
 from wheeltap.domain.fleet import Component
+from wheeltap.domain.plurals import counted
 from wheeltap.domain.times import Micros
 from wheeltap.evaluation.page import Block, Section, Table, render_page
 from wheeltap.replay.files import MOST_ERRORS, RejectedRow
@@ -63,9 +64,9 @@ class Replay:
 
     def _data(self) -> Section:
         counts = (
-            f"{_counted(self.readings, 'reading')} of {_counted(len(self.trains), 'train')}; "
-            f"{_counted(self.duplicates, 'duplicate')} dropped, "
-            f"{_counted(self.rejected, 'row')} rejected."
+            f"{counted(self.readings, 'reading')} of {counted(len(self.trains), 'train')}; "
+            f"{counted(self.duplicates, 'duplicate')} dropped, "
+            f"{counted(self.rejected, 'row')} rejected."
         )
         signals = dict.fromkeys(name for train in self.trains for name in train["signals"])
         return Section("Data", [counts, f"Monitored: {', '.join(signals) or 'none'}.", *self.notes])
@@ -91,12 +92,12 @@ class Replay:
 
 def _scoring(scoring: Scoring) -> list[Block]:
     blocks: list[Block] = [
-        f"Found {scoring.found} of {_counted(len(scoring.outcomes), 'failure')}.",
-        f"{_counted(len(scoring.false_alarm_ids), 'false alarm')}, "
+        f"Found {scoring.found} of {counted(len(scoring.outcomes), 'failure')}.",
+        f"{counted(len(scoring.false_alarm_ids), 'false alarm')}, "
         f"or {_figure(scoring.false_alarms_per_week)} for each train in a week.",
-        f"F1 is {_figure(scoring.f1)} over {_counted(scoring.windows, 'window')} with data, with "
+        f"F1 is {_figure(scoring.f1)} over {counted(scoring.windows, 'window')} with data, with "
         f"precision {_figure(scoring.precision)} and recall {_figure(scoring.recall)}.",
-        f"A recurring_fault alarm warned of {_counted(scoring.warned, 'failure')} by two hours or "
+        f"A recurring_fault alarm warned of {counted(scoring.warned, 'failure')} by two hours or "
         f"more, and was open for {scoring.warning_share or 0:.0%} of the time.",
     ]
     rows = [
@@ -116,7 +117,3 @@ def _delay(minutes: float | None) -> str:
 
 def _figure(value: float | None) -> str:
     return "undefined" if value is None else f"{value:.2f}"
-
-
-def _counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"

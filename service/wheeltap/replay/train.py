@@ -11,6 +11,7 @@ from wheeltap.domain.alarms import Alarm
 from wheeltap.domain.arrays import Ints
 from wheeltap.domain.batches import Readings, Windows
 from wheeltap.domain.fleet import Component
+from wheeltap.domain.plurals import counted
 from wheeltap.domain.records import Record
 from wheeltap.domain.results import Results
 from wheeltap.domain.times import SECOND, Micros, format_duration, optional_rfc3339
@@ -142,7 +143,7 @@ def _why_not_judged(component: dict[str, Any]) -> str:
         return "Nothing was judged: no usable window came after the warm-up."
     window = format_duration(round(component["window_seconds"] * SECOND))
     return (
-        f"Warm-up never finished, so nothing was judged: it needs {warmup['needed']:,} windows "
-        f"of {window} and got {warmup['windows']:,}. "
+        "Warm-up never finished, so nothing was judged: it needs "
+        f"{counted(warmup['needed'], 'window')} of {window} and got {warmup['windows']:,}. "
         "Give more data, a smaller --warmup or a shorter --window."
     )

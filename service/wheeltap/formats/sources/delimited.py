@@ -11,6 +11,7 @@ import numpy as np
 
 from wheeltap.domain.errors import BadInputError
 from wheeltap.domain.names import folded
+from wheeltap.domain.plurals import counted
 from wheeltap.formats.cells.numbers import decimal_mark, looks_numeric
 from wheeltap.formats.cells.timestamps import looks_like_a_date
 from wheeltap.formats.columns.vocabulary import DATES, Naming
@@ -248,8 +249,8 @@ def split_lines(
 
 def _ragged(cells: int, width: int) -> str:
     if cells > width:
-        return f"the row has {cells} cells and the header only {width}"
-    return f"the row has {cells} of the header's {width} cells"
+        return f"the row has {counted(cells, 'cell')} and the header only {width}"
+    return f"the row has {cells} of the header's {counted(width, 'cell')}"
 
 
 def _across_lines(lines: Sequence[str], separator: str, width: int) -> tuple[list[str] | None, int]:

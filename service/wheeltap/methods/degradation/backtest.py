@@ -10,6 +10,7 @@ import numpy as np
 
 from wheeltap.domain.arrays import Flags, Floats, Rows
 from wheeltap.domain.errors import CannotModelError
+from wheeltap.domain.plurals import counted
 from wheeltap.domain.progress import Progress
 from wheeltap.evaluation.comparison import Comparison, compare
 from wheeltap.evaluation.metrics import MeanLoss
@@ -132,13 +133,15 @@ class SeriesBacktest:
         )
         measure = next(iter(self.fleet.values())).unit
         return compare(
-            MeanLoss(f"RMSE{f' in {measure}' if measure else ''} up to {ahead} steps ahead"),
+            MeanLoss(
+                f"RMSE{f' in {measure}' if measure else ''} up to {counted(ahead, 'step')} ahead"
+            ),
             self.errors(ours[:, :ahead])[rows],
             {opponent: self.errors(theirs[:, :ahead])[rows]},
             # The errors of one unit in one fold are too alike to count apart.
             blocks=[f"{origin.fold} {origin.unit_id}" for origin in origins],
             blocks_are="stretches of new measurements",
-            held_out=f"{len(origins)} forecasts {where}",
+            held_out=f"{counted(len(origins), 'forecast')} {where}",
         )
 
     def against_serving(self, ours: Floats, serving: DegradationModel) -> Comparison | str:

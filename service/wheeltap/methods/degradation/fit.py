@@ -8,6 +8,7 @@ import numpy as np
 from wheeltap.domain.arrays import Floats
 from wheeltap.domain.batches import Series
 from wheeltap.domain.errors import BadInputError, CannotModelError
+from wheeltap.domain.plurals import counted
 from wheeltap.domain.progress import Progress, part_of
 from wheeltap.evaluation.comparison import Stage, is_win
 from wheeltap.methods.base import Fitted, data_range
@@ -131,7 +132,7 @@ def _usable_units(
     needed = max(fewest_to_fit(params), -(-params.ahead // FURTHEST_REACH))
     if longest < needed:
         raise CannotModelError(
-            f"the series are too short: the longest has {longest} steps, "
+            f"the series are too short: the longest has {counted(longest, 'step')}, "
             f"and these options need {needed}"
         )
     return fleet, notes

@@ -10,6 +10,7 @@ from wheeltap.domain.arrays import Floats
 from wheeltap.domain.batches import COMPRESSOR_LOAD, VALUE, Series
 from wheeltap.domain.errors import CannotModelError
 from wheeltap.domain.packing import State
+from wheeltap.domain.plurals import counted
 from wheeltap.domain.state import Stateful, StoredAs
 from wheeltap.methods.degradation.candidates import FLEET, MEANINGS, SLOPES, Candidates, line_span
 from wheeltap.methods.degradation.outlook import Limit, SeriesOutlook
@@ -143,7 +144,7 @@ class DegradationModel(Stateful):
             plan = self.short_plan
             doubt = f"its pattern needs {self.candidates.needed} steps and it has {len(past)}"
         elif len(past) < self.ahead:
-            doubt = f"it has only {len(past)} steps of history"
+            doubt = f"it has only {counted(len(past), 'step')} of history"
         return _Basis(series, past, scale, plan, doubt)
 
     def _outlooks(self, bases: Sequence[_Basis]) -> list[SeriesOutlook]:
@@ -168,7 +169,8 @@ class DegradationModel(Stateful):
             raise CannotModelError(f"it is measured in {unit}, and the model in {seen.unit}")
         if self.ahead > FURTHEST_REACH * len(past):
             raise CannotModelError(
-                f"the series is too short ({len(past)} steps) to look {self.ahead} steps ahead"
+                f"the series is too short ({counted(len(past), 'step')}) "
+                f"to look {counted(self.ahead, 'step')} ahead"
             )
         if scale == 0:
             raise CannotModelError(f"the series has lately been constant at {past[-1]:g}")

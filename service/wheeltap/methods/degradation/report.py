@@ -6,6 +6,7 @@ from contextlib import suppress
 import numpy as np
 
 from wheeltap.domain.errors import CannotModelError
+from wheeltap.domain.plurals import counted
 from wheeltap.evaluation.charts import Axis, Chart, interval, level, line
 from wheeltap.evaluation.page import Section, Table
 from wheeltap.methods.degradation.backtest import SeriesBacktest
@@ -26,7 +27,8 @@ def fit_sections(
         for name in backtest.forecasts
     ]
     explanation = (
-        f"Each candidate forecast up to {model.ahead} steps from {len(backtest.origins)} origins, "
+        f"Each candidate forecast up to {counted(model.ahead, 'step')} "
+        f"from {counted(len(backtest.origins), 'origin')}, "
         "knowing only what that unit had measured before. Lower errors are better."
     )
     table = Table(["Candidate", "What it is", "RMSE", "Served"], rows)

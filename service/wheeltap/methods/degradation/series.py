@@ -8,6 +8,7 @@ import numpy as np
 from wheeltap.domain.arrays import Floats, Ints
 from wheeltap.domain.batches import VALUE, Series
 from wheeltap.domain.errors import CannotModelError
+from wheeltap.domain.plurals import counted
 from wheeltap.models.mlmvn import replace_outliers
 
 MEMORY = 6000
@@ -56,7 +57,7 @@ def resample(series: Series, most: int) -> EvenSeries:
     measured = np.isfinite(series.column(VALUE))
     if measured.sum() < FEWEST:
         raise CannotModelError(
-            f"the series is too short ({measured.sum()} measurements, {FEWEST} needed)"
+            f"the series is too short ({counted(measured.sum(), 'measurement')}, {FEWEST} needed)"
         )
     places, spacing = _places(series.steps)
     rows = np.flatnonzero(measured)
@@ -67,7 +68,7 @@ def resample(series: Series, most: int) -> EvenSeries:
     values = series.column(VALUE)[rows]
     if len(values) < FEWEST:
         raise CannotModelError(
-            f"the series is too short since a long gap ({len(values)} measurements, "
+            f"the series is too short since a long gap ({counted(len(values), 'measurement')}, "
             f"{FEWEST} needed)"
         )
     if (missing := 1 - len(values) / (places[-1] + 1)) > 0.5:

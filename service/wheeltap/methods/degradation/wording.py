@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from wheeltap.domain.batches import COMPRESSOR_LOAD, VALUE
+from wheeltap.domain.plurals import counted
 from wheeltap.domain.times import rfc3339
 from wheeltap.methods.degradation.candidates import ALL_MEANINGS
 from wheeltap.methods.degradation.model import DegradationModel
@@ -24,8 +25,8 @@ def fit_notes(model: DegradationModel, steps_tested: int) -> Iterator[str]:
         yield f"Values of {model.limit.value:g} {side} count as reaching the limit."
     if steps_tested < model.ahead:
         yield (
-            f"The series are too short to back-test more than {steps_tested} steps ahead; "
-            "further steps and their intervals are extrapolated."
+            f"The series are too short to back-test more than {counted(steps_tested, 'step')} "
+            "ahead; further steps and their intervals are extrapolated."
         )
 
 
@@ -72,7 +73,7 @@ def _prospect(outlook: SeriesOutlook) -> str:
 
 
 def _when(outlook: SeriesOutlook, steps: int) -> str:
-    text = "in 1 step" if steps == 1 else f"in {steps} steps"
+    text = f"in {counted(steps, 'step')}"
     if outlook.series.timed:
         text += f" ({rfc3339(int(outlook.series.next_steps(steps)[-1]))[:10]})"
     return text

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from wheeltap.domain.episodes import Finding
 from wheeltap.domain.errors import BadInputError, CannotModelError
 from wheeltap.domain.in_service import absence_notes
+from wheeltap.domain.plurals import counted
 from wheeltap.domain.progress import Progress, part_of
 from wheeltap.domain.times import DAY, Micros, parse_instant, rfc3339
 from wheeltap.evaluation.comparison import Comparison, Stage, is_win
@@ -129,7 +130,7 @@ def _notes(fleet: FleetOccurrences) -> list[str]:
     silent = sum(end - start for start, end in fleet.gaps)
     if silent:
         notes.append(
-            f"No train logged anything on {silent / DAY:.0f} days, first from "
+            f"No train logged anything on {counted(silent / DAY, 'day')}, first from "
             f"{rfc3339(fleet.gaps[0][0])}. Weeks that touch such a gap are left out."
         )
     if fleet.end - fleet.start - silent < _FEW_WEEKS:

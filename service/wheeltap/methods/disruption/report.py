@@ -6,6 +6,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from wheeltap.domain.arrays import Floats
+from wheeltap.domain.plurals import counted
 from wheeltap.domain.times import HOUR, Micros, format_duration, rfc3339
 from wheeltap.evaluation.charts import Axis, Chart, cells, dots, line
 from wheeltap.evaluation.page import Section, Table
@@ -50,7 +51,8 @@ def _scores(held_out: HeldOutScores) -> list[Section]:
         curves.append(line(name, _SLOT_HOURS, errors))
     by_lead = Chart(Axis("Hours ahead"), Axis("Brier score"), curves)
     scored = (
-        f"{figures['scored_weeks']} forecasts from rolling origins, {backtest.period}, by models "
+        f"{counted(figures['scored_weeks'], 'forecast')} from rolling origins, "
+        f"{backtest.period}, by models "
         "fitted on the time before. The saved model is fitted on all of the data."
     )
     at_risk = (
@@ -75,7 +77,7 @@ def _calibration(held_out: HeldOutScores) -> Section:
     said = [chances[slots].mean() for slots in members]
     outcomes = [held_out.backtest.outcomes[slots] for slots in members]
     came = [each.mean() for each in outcomes]
-    notes = [f"{each.mean():.3g} of {len(each)} slots" for each in outcomes]
+    notes = [f"{each.mean():.3g} of {counted(len(each), 'slot')}" for each in outcomes]
     diagonal = [0, said[-1]]
     marks = [
         line("ideal", diagonal, diagonal, "guide"),

@@ -8,6 +8,7 @@ import numpy as np
 from wheeltap.domain.arrays import Floats
 from wheeltap.domain.batches import Series
 from wheeltap.domain.errors import CannotModelError
+from wheeltap.domain.plurals import counted
 from wheeltap.domain.progress import Progress
 from wheeltap.evaluation.comparison import FEWEST_BLOCKS, Comparison, Stage, compare, is_win
 from wheeltap.evaluation.headline import headline
@@ -95,7 +96,7 @@ def against_serving(
             refused += 1
     opponent = "the serving version"
     if refused:
-        opponent += f" (the baseline stands in for {refused} estimates that it refused)"
+        opponent += f" (the baseline stands in for {counted(refused, 'estimate')} that it refused)"
     return _compare(trials, [trial.rul for trial in trials], opponent, estimates)
 
 

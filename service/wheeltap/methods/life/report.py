@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from wheeltap.domain.plurals import counted
 from wheeltap.evaluation.charts import Axis, Chart, dots, interval, level, line, stacked
 from wheeltap.evaluation.page import Section, Table
 from wheeltap.methods.life.model import LifeOutlook
@@ -64,7 +65,7 @@ def at_risk(outlooks: Sequence[LifeOutlook], notice: float) -> Table:
         (
             row["unit_id"],
             life_left(row),
-            f"{row['low']:.0f} to {row['high']:.0f} steps",
+            f"{row['low']:,.0f} to {counted(row['high'], 'step')}",
             row["state"],
             ", ".join(row["cases"]),
         )

@@ -5,6 +5,7 @@ from math import isfinite
 from typing import Any
 
 from wheeltap.domain.batches import Series
+from wheeltap.domain.plurals import counted
 from wheeltap.domain.times import SECOND, format_duration
 from wheeltap.evaluation.headline import rough_duration
 from wheeltap.models.evipro import EviproKnn, Prognosis
@@ -21,8 +22,9 @@ def summary(row: Mapping[str, Any], prognosis: Prognosis | None) -> str:
     until = f", until {row['fails_at'][:10]}" if "fails_at" in row else ""
     doubts = f" {row['note']}" if "note" in row else ""
     return (
-        f"{about} {life_left(row)} of life left{until} (80% interval {prognosis.low:.0f} to "
-        f"{prognosis.high:.0f} steps), judging by past units such as {', '.join(row['cases'])}. "
+        f"{about} {life_left(row)} of life left{until} (80% interval {prognosis.low:,.0f} to "
+        f"{counted(prognosis.high, 'step')}), "
+        f"judging by past units such as {', '.join(row['cases'])}. "
         f"{_moved_most(prognosis.shifts[0])}{doubts}"
     )
 
@@ -43,7 +45,7 @@ def _moved_most(shift: SignalShift) -> str:
 
 def life_left(row: Mapping[str, Any]) -> str:
     """In steps, and also as a time if the unit has timestamps."""
-    steps = f"{row['rul']:.0f} step{'' if round(row['rul']) == 1 else 's'}"
+    steps = counted(row["rul"], "step")
     if "step_seconds" not in row:
         return steps
     return f"{steps} ({rough_duration(row['rul'] * row['step_seconds'] * SECOND)})"
@@ -65,7 +67,8 @@ def fit_notes(model: EviproKnn, lives: Mapping[str, Series]) -> Iterator[str]:
     if reasoner.sensors.grid.timed:
         yield f"Life is counted in steps of {format_duration(reasoner.sensors.grid.step)}."
     if isfinite(horizon := reasoner.horizon):
-        yield f"`rul` promises at most {horizon:g} steps; `expected` and `high` go further."
+        longest = counted(horizon, "step")
+        yield f"`rul` promises at most {longest}; `expected` and `high` go further."
     labels = label_values(lives.values())
     if labels and reasoner.library.states == DERIVED_STATES:
         yield (

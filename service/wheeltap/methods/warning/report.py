@@ -7,6 +7,7 @@ from typing import TypeAlias
 import numpy as np
 
 from wheeltap.domain.arrays import Floats, Ints
+from wheeltap.domain.plurals import counted
 from wheeltap.domain.times import format_duration, rfc3339
 from wheeltap.evaluation.charts import Axis, Chart, bars, cells, dots, frame, line, upright
 from wheeltap.evaluation.page import Section, Table
@@ -109,8 +110,9 @@ def _annealing(fitting: WarningFit) -> Section:
     chart = Chart(Axis("Temperature step, hottest first"), Axis("Objective with penalty"), curves)
     text = (
         f"On the tuning period the objective is {annealing.equal_cost:.4f} with equal weights and "
-        f"{annealing.cost:.4f} after {annealing.tried:,} moves. The run starts from weights given "
-        "by the cross-correlation, and the chart includes a penalty for leaving them."
+        f"{annealing.cost:.4f} after {counted(annealing.tried, 'move')}. "
+        "The run starts from weights given by the cross-correlation, "
+        "and the chart includes a penalty for leaving them."
     )
     return Section("Annealing", [text, chart])
 

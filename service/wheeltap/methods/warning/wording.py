@@ -8,6 +8,7 @@ import numpy as np
 from wheeltap.domain.alarms import Evidence, Severity
 from wheeltap.domain.arrays import Floats, Ints
 from wheeltap.domain.episodes import Finding
+from wheeltap.domain.plurals import counted
 from wheeltap.domain.signals import APU_SIGNALS
 from wheeltap.domain.times import HOUR, SECOND, Micros, format_duration, rfc3339
 from wheeltap.models.similarity.model import WarningModel, squared_distances
@@ -88,7 +89,7 @@ def _evidence_in_words(layout: PatternLayout, evidence: Evidence) -> str:
     dimension = layout.dimensions.index(evidence.name)
     if dimension >= layout.counted:
         return f"{evidence.name} at {evidence.observed:.3g} {evidence.unit}".rstrip()
-    count = f"{evidence.observed:.0f} event{'' if evidence.observed == 1 else 's'}"
+    count = counted(evidence.observed, "event")
     if dimension < len(layout.codes):
         return f"{count} of {evidence.name} in {in_words(layout.window)}"
     return f"{count} of {layout.critical} in {in_words(layout.background_steps * layout.step)}"
@@ -136,5 +137,5 @@ def _percent(probability: float) -> str:
 def in_words(duration: Micros) -> str:
     hours = duration / HOUR
     if hours < 2:
-        return f"{hours * 60:.0f} minutes"
+        return counted(hours * 60, "minute")
     return f"{hours:.0f} hours" if hours <= 72 else f"{hours / 24:.3g} days"

@@ -9,6 +9,7 @@ import numpy as np
 from wheeltap.domain.arrays import Flags, Floats
 from wheeltap.domain.errors import CannotModelError
 from wheeltap.domain.packing import State
+from wheeltap.domain.plurals import counted
 from wheeltap.domain.progress import Progress, no_progress
 from wheeltap.domain.state import Stateful
 from wheeltap.domain.times import Micros
@@ -192,8 +193,8 @@ def _checked_rate(fleet: Sequence[Weeks]) -> tuple[float, int]:
         raise CannotModelError("the history is too short: no train was logged for two weeks on end")
     if disrupted < FEWEST_OCCURRENCES:
         raise CannotModelError(
-            f"too few occurrences: {disrupted} six-hour slots hold one after each train's first "
-            f"week, and a fit needs {FEWEST_OCCURRENCES}"
+            f"too few occurrences: {counted(disrupted, 'six-hour slot')} "
+            f"with one after each train's first week, and a fit needs {FEWEST_OCCURRENCES}"
         )
     if slots - disrupted < FEWEST_OCCURRENCES:
         raise CannotModelError(

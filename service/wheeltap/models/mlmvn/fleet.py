@@ -8,6 +8,7 @@ from typing import Self
 import numpy as np
 
 from wheeltap.domain.arrays import Flags, Floats, Ints
+from wheeltap.domain.plurals import counted
 from wheeltap.domain.state import Stateful
 from wheeltap.models.mlmvn.network import MLMVN, Circle, Points, propagate, split_layers
 
@@ -75,7 +76,7 @@ class FleetMLMVN(Stateful):
         # Roots give small changes the same room on the circle as the rare large ones.
         changes = np.sign(changes) * np.sqrt(np.abs(changes))
         if np.isnan(changes).all(axis=0).any():
-            raise ValueError(f"no series shows what follows within {ahead} steps")
+            raise ValueError(f"no series shows what follows within {counted(ahead, 'step')}")
         quantiles = np.quantile(features, _RANKS, axis=0)
         inputs = _on_circle(features, quantiles)
         ranges = np.array([np.nanmin(changes, axis=0), np.nanmax(changes, axis=0)]).T
