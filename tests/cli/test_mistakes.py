@@ -25,27 +25,38 @@ MISTAKES = {
     "fit degradation events.csv --out new.model": "events.csv",
     "predict life.model events.csv": "events.csv",
     "predict predict.csv life.model": "predict.csv",
+    "fit life events.csv --out new.model": "this looks like an event log, not units' measurements",
+    "fit disruption fit.csv --critical 1 --out new.model": "give it to `wheeltap fit degradation`",
+    "fit disruption life.model --critical 1 --out new.model": "this looks like a model file",
+    "predict events.csv fit.csv": "this looks like an event log, not a model file",
+    "models import fit.csv": "this looks like units' measurements, not a model file",
+    "replay events.csv": "events.csv: this looks like an event log, not sensor readings",
+    "replay fit.csv --failures events.csv": "an event log, not a list of failures",
+    "replay counted.csv": "this looks like units' measurements, not sensor readings",
+    "fleet draft life.model": "this looks like a model file",
     # Damaged models.
     "predict cut.model predict.csv": "cut.model",
     "predict flipped.model predict.csv": "flipped.model",
     "predict empty.csv predict.csv": "empty.csv",
     "models import flipped.model": "flipped.model",
     # Options.
-    "fit warning events.csv --out new.model": "critical",
+    "fit warning events.csv --out new.model": "--critical is required",
     "fit warning events.csv --out new.model --critical 0642 --horizon soon": "soon",
     "fit warning events.csv --out new.model --critical ABSENT": "ABSENT",
-    "fit degradation fit.csv --out new.model --ahead 0": "ahead",
-    "fit degradation fit.csv --out new.model --limit nan": "limit",
+    "fit degradation fit.csv --out new.model --ahead 0": "--ahead must be at least 1",
+    "fit degradation fit.csv --out new.model --limit nan": "--limit must be a finite number",
+    "fit degradation fit.csv --out new.model --ahead few": "--ahead must be a whole number",
+    "fit life fit.csv --out new.model --preset best": "--preset must be 'default' or 'paper'",
     "fit life fit.csv --out new.model --column unit_id": "unit_id",
     "fit life fit.csv --out new.model --encoding runes": "runes",
     "predict life.model predict.csv --at yesterday": "yesterday",
     "predict life.model predict.csv --timezone Mars/Olympus": "Mars/Olympus",
     "jobs submit life --param neighbours": "NAME=VALUE",
-    "jobs submit life --param colour=red": "colour",
+    "jobs submit life --param colour=red": "colour is not a known name",
     # Settings.
     "predict life.model predict.csv --config absent.toml": "absent.toml: No such file",
     "predict life.model predict.csv --config fit.csv": "fit.csv is not TOML",
-    "serve --port 70000": "port",
+    "serve --port 70000": "port must be at most 65535",
     "serve --window often": "often",
     "serve --role engine": "needs both kafka and database_url",
 }
@@ -58,6 +69,7 @@ def files(tmp_path, life_model):
     (tmp_path / "folder").mkdir()
     for name, content in {
         "empty.csv": b"",
+        "counted.csv": b"unit_id,time,force\nA,1,4.5\nA,2,4.6\n",
         "events.csv": example("warning").to_predict,
         "cut.model": packed[:middle],
         "flipped.model": packed[:middle] + bytes([packed[middle] ^ 1]) + packed[middle + 1 :],
@@ -79,7 +91,14 @@ def test_a_mistake_is_named_and_leaves_nothing_behind(run, files, tmp_path, comm
 
 @pytest.mark.parametrize(
     ("command", "cause"),
-    [("fit weather a.csv", "weather"), ("fit life a.csv", "--out"), ("predict --fast", "--fast")],
+    [
+        ("fit weather a.csv", "weather"),
+        ("fit life a.csv", "--out"),
+        ("predict --fast", "--fast"),
+        ("serve --port high", "'--port': must be a whole number"),
+        ("alarms list --limit 0", "'--limit': must be at least 1"),
+        ("tokens create --scope all", "'--scope': 'all' is not one of 'ingest'"),
+    ],
 )
 def test_a_malformed_command_is_shown_its_usage(run, command, cause):
     outcome = run(command)

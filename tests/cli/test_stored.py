@@ -76,3 +76,16 @@ def test_an_unknown_id_prints_no_json(run, store, command):
 
     assert (outcome.status, outcome.stdout) == (2, "")
     assert outcome.stderr.startswith("wheeltap: ")
+
+
+def test_a_revoked_secret_need_not_stop_a_deployment(run, run_json, store):
+    register = "tokens create --scope read --secret-file scrape.token"
+    token = run_json(register)
+    assert run("tokens create --scope ingest --secret-file scrape.token --allow-revoked").status
+    run_json(f"tokens revoke {token['id']}")
+
+    assert run(register).status == 2
+    again = run(f"{register} --allow-revoked")
+    assert again.status == 0
+    assert "was revoked, and stays so" in again.stderr
+    assert [each["revoked_at"] is not None for each in run_json("tokens list")] == [True]

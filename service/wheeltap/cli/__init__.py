@@ -30,7 +30,12 @@ def _show_version(wanted: bool) -> None:
 
 
 def _wheeltap(
-    _: Annotated[bool, typer.Option("--version", callback=_show_version, is_eager=True)] = False,
+    _: Annotated[
+        bool,
+        typer.Option(
+            "--version", callback=_show_version, is_eager=True, help="Show the version and exit."
+        ),
+    ] = False,
 ) -> None:
     """Tells a railway's maintenance team which train is about to fail, and why."""
 

@@ -14,10 +14,12 @@ app = Commands(help="List, show and acknowledge alarms.")
 
 @app.command("list")
 def list_alarms(
-    state: Annotated[AlarmState | None, Option()] = None,
-    kind: Annotated[AlarmKind | None, Option()] = None,
-    train: Annotated[str | None, Option()] = None,
-    limit: Annotated[int, Option(min=1)] = 100,
+    state: Annotated[AlarmState | None, Option(help="Only alarms in this state.")] = None,
+    kind: Annotated[
+        AlarmKind | None, Option(metavar="KIND", help=f"Only one of: {', '.join(AlarmKind)}.")
+    ] = None,
+    train: Annotated[str | None, Option(help="Only those of this train or unit.")] = None,
+    limit: Annotated[int, Option(min=1, help="The most alarms to list.")] = 100,
     *,
     flags: StoreFlags,
 ) -> None:
@@ -29,7 +31,7 @@ def list_alarms(
     columns = ["id", "train_id", "component", "kind", "severity", "state", "raised_at", "summary"]
     flags.show_list(page.items, columns)
     if page.more:
-        warn(f"These are the latest {limit}; --limit shows more.")
+        warn(f"There are more than {limit:,}; raise --limit to see them.")
 
 
 @app.command()
@@ -40,7 +42,12 @@ def show(alarm_id: Id, flags: StoreFlags) -> None:
 
 
 @app.command()
-def ack(alarm_id: Id, note: Annotated[str, Option()] = "", *, flags: StoreFlags) -> None:
+def ack(
+    alarm_id: Id,
+    note: Annotated[str, Option(help="Kept with the alarm.")] = "",
+    *,
+    flags: StoreFlags,
+) -> None:
     """Acknowledge an alarm."""
     with flags.open_store() as store:
         flags.show_one(store.alarms.acknowledge(alarm_id, local_actor(), note))

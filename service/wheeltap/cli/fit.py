@@ -2,7 +2,7 @@
 
 from dataclasses import make_dataclass
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, get_args
 
 from typer import Argument, Option, Typer
 
@@ -14,8 +14,12 @@ from wheeltap.cli.flags import (
     ReportFile,
     check_outputs,
 )
+from wheeltap.cli.help import placeholder
 from wheeltap.cli.output import print_json, progress_bar, say
 from wheeltap.domain.forecasts import ModelKind
+
+if TYPE_CHECKING:
+    from pydantic.fields import FieldInfo
 
 
 def fit_app(*, with_methods: bool) -> Typer:
@@ -48,7 +52,7 @@ def _command(kind: ModelKind) -> Any:
         method = METHODS[kind]
         given = vars(method_flags)
         joined = {k: ",".join(v) if isinstance(v, list | tuple) else v for k, v in given.items()}
-        params = checked_params(kind, {name: value for name, value in joined.items() if value})
+        params = checked_params(kind, {k: v for k, v in joined.items() if v}, as_flags=True)
         settings, options = reading.load()
         history = read_history(method, file, readings, options, with_replaced_parts=True)
         params = method.settled(params, history)
@@ -80,9 +84,19 @@ def _method_flags(kind: ModelKind) -> type:
         option = Option(
             help=f"{field.description}{' Required.' if field.is_required() else ''}",
             show_default=str(shown) if shown not in (None, "") else False,
-            metavar="A,B" if takes_list(field) else "VALUE",
+            metavar=_method_placeholder(field),
             rich_help_panel="The method",
         )
         text: Any = list[str] | None if takes_list(field) else str | None
         flags.append((name, Annotated[text, option], None))
     return make_dataclass("MethodFlags", flags)
+
+
+def _method_placeholder(field: "FieldInfo") -> str:
+    from wheeltap.methods.base import DurationText
+    from wheeltap.methods.table import takes_list
+
+    if takes_list(field):
+        return "A,B"
+    is_duration = get_args(DurationText)[1] in field.metadata
+    return "DURATION" if is_duration else placeholder(field.annotation)

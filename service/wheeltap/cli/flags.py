@@ -3,12 +3,15 @@
 import functools
 import inspect
 from collections.abc import Callable, Sequence
+from copy import copy
 from dataclasses import dataclass, is_dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, get_args
 
 from typer import Option, Typer
+from typer.models import ArgumentInfo
 
+from wheeltap.cli.help import Command, Group, placeholder
 from wheeltap.domain.errors import BadInputError
 
 if TYPE_CHECKING:
@@ -26,15 +29,32 @@ ReadingsFile = Annotated[Path | None, Option(help="Readings, for a warning model
 ComponentFlag = Annotated[
     str | None, Option(help="The part of the train, such as air-b, for readings that name none.")
 ]
-Zone = Annotated[str | None, _reading(help="Zone of times that name none.")]
-DateOrder = Annotated[str | None, _reading(help="dmy, mdy or ymd, for 03/04/26.")]
+Zone = Annotated[
+    str | None,
+    _reading(metavar="ZONE", help="The zone of times that name none, such as Europe/Lisbon."),
+]
+DateOrder = Annotated[
+    str | None, _reading(metavar="dmy|mdy|ymd", help="How to read a date like 03/04/26.")
+]
+Window = Annotated[str | None, Option(metavar="DURATION", help="Time judged at once. Default: 1m.")]
+Warmup = Annotated[int | None, Option(help="Windows to learn from first. Default: 1400.")]
+Preset = Annotated[
+    str | None, Option(metavar="default|paper", help="paper is the method as published.")
+]
+ConfirmAfter = Annotated[
+    str | None,
+    Option(metavar="DURATION", help="Time before an excursion is an alarm. Default: 25m."),
+]
 
 
 class Commands(Typer):
     """A Typer app whose commands may take a dataclass, each field of which becomes a flag."""
 
+    def __init__(self, **options: Any) -> None:
+        super().__init__(cls=Group, rich_markup_mode=None, **options)
+
     def command(self, *arguments: Any, **options: Any) -> Callable[[Any], Any]:
-        register = super().command(*arguments, **options)
+        register = super().command(*arguments, cls=Command, **options)
         return lambda command: register(_with_groups_expanded(command))
 
 
@@ -54,10 +74,20 @@ def _with_groups_expanded(command: Callable[..., None]) -> Callable[..., None]:
             given[name] = group(**{flag: given.pop(flag) for flag in group.__dataclass_fields__})
         command(**given)
 
-    keywords = [flag.replace(kind=flag.KEYWORD_ONLY) for flag in flags.values()]
+    keywords = [_with_placeholder(flag).replace(kind=flag.KEYWORD_ONLY) for flag in flags.values()]
     run.__signature__ = inspect.Signature(keywords)  # type: ignore[attr-defined]
     run.__annotations__ = {}
     return run
+
+
+def _with_placeholder(flag: inspect.Parameter) -> inspect.Parameter:
+    """A flag without a `metavar` gets one from its type, and an argument from its name."""
+    value_type, declared = get_args(flag.annotation)
+    info = copy(declared)
+    if info.metavar is None:
+        is_argument = isinstance(info, ArgumentInfo)
+        info.metavar = flag.name.upper() if is_argument else placeholder(value_type)
+    return flag.replace(annotation=Annotated[value_type, info])
 
 
 @dataclass
@@ -69,8 +99,8 @@ class ReadingFlags:
     columns: Annotated[
         list[str] | None, _reading("--column", metavar="THEIRS=OURS", help="Rename a column.")
     ] = None
-    encoding: Annotated[str | None, _reading(help="Such as cp1250.")] = None
-    decimal: Annotated[str | None, _reading(help="The decimal mark.")] = None
+    encoding: Annotated[str | None, _reading(help="The text encoding, such as cp1250.")] = None
+    decimal: Annotated[str | None, _reading(metavar=".|,", help="The decimal mark.")] = None
     sheet: Annotated[str | None, _reading(help="The workbook's sheet.")] = None
     fleet: FleetFile = None
     config: ConfigFile = None

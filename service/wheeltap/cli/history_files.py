@@ -8,14 +8,24 @@ from wheeltap.cli.output import warn
 from wheeltap.domain.batches import Readings, Series
 from wheeltap.domain.errors import BadInputError
 from wheeltap.domain.measurements import by_part_id, merged, split_where_recounted
+from wheeltap.domain.plurals import counted
 from wheeltap.domain.times import HOUR
-from wheeltap.formats import Parsed, ReadOptions, read_events, read_readings
+from wheeltap.formats import LOCAL_LIMITS, Parsed, ReadOptions, read_events, read_readings
+from wheeltap.formats.kinds import expecting
 from wheeltap.formats.readers import read_measurements
 from wheeltap.methods.base import History, Method, sensor_readings
+from wheeltap.methods.versions import ModelVersion
 from wheeltap.monitor.measurements import Measurements
 from wheeltap.monitor.period_means import PeriodMeans
 
 _REJECTIONS_SHOWN = 5
+_ANY_SIZE = ReadOptions(limits=LOCAL_LIMITS)
+
+
+def read_model(path: Path, options: ReadOptions = _ANY_SIZE) -> ModelVersion:
+    packed = path.read_bytes()
+    with expecting("model", packed, options):
+        return ModelVersion.from_bytes(packed, str(path))
 
 
 def read_history(
@@ -50,7 +60,9 @@ def _parts(path: Path, unit_id: str, rows: Series) -> dict[int, Series]:
     if status["part"] > 1:
         notes.append(f"its steps start again, so it is taken to have had {status['part']} parts")
     if repeats := status["duplicates"] + status["corrections"]:
-        notes.append(f"{repeats:,} rows repeat a step; the later value stands")
+        notes.append(
+            f"{counted(repeats, 'row repeats', 'rows repeat')} a step; the later value stands"
+        )
     for note in notes:
         warn(f"{path}: {unit_id}: {note}")
     return {part: merged(batches) for part, batches in parts.items()}
@@ -60,7 +72,7 @@ def _read(reader: Any, path: Path, options: ReadOptions, default_id: str) -> dic
     given = _parsed(reader, path, options, default_id)
     batches = {id_: batch.in_order() for id_, batch in given.items()}
     if repeats := sum(map(len, given.values())) - sum(map(len, batches.values())):
-        warn(f"{path}: left out {repeats:,} repeated rows")
+        warn(f"{path}: left out {counted(repeats, 'repeated row')}")
     return batches
 
 
@@ -76,7 +88,7 @@ def _parsed(reader: Any, path: Path, options: ReadOptions, default_id: str) -> d
     if not parsed.accepted:
         raise BadInputError(f"{path}: no row is usable")
     if parsed.rejected:
-        warn(f"{path}: left out {parsed.rejected:,} rejected rows")
+        warn(f"{path}: left out {counted(parsed.rejected, 'rejected row')}")
     return dict(sorted(parsed.batches.items()))
 
 

@@ -3,7 +3,7 @@
 import time
 from typing import Annotated
 
-from typer import Exit, Option
+from typer import Argument, Exit, Option
 
 from wheeltap.cli.flags import Commands
 from wheeltap.cli.output import progress_bar
@@ -24,9 +24,9 @@ def list_jobs(flags: StoreFlags) -> None:
 
 @app.command()
 def submit(
-    kind: ModelKind,
+    kind: Annotated[ModelKind, Argument(help=f"The method: {', '.join(ModelKind)}.")],
     param: Annotated[
-        list[str] | None, Option(metavar="NAME=VALUE", help="An option of `fit`. Repeatable.")
+        list[str] | None, Option(metavar="NAME=VALUE", help="An option of `fit`.")
     ] = None,
     wait: Annotated[bool, Option("--wait", help="Follow it to its end.")] = False,
     *,

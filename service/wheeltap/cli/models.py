@@ -42,7 +42,9 @@ def import_model(
     flags: StoreFlags,
 ) -> None:
     """Add a model file to the registry."""
-    version = _decode(file.read_bytes(), str(file))
+    from wheeltap.cli.history_files import read_model
+
+    version = read_model(file)
     with flags.open_store(create=True) as store:
         card = store.registry.add(version, local_actor())
         if promote:

@@ -15,6 +15,7 @@ from wheeltap.cli.flags import (
     check_outputs,
 )
 from wheeltap.cli.output import print_json, print_table, progress_bar, say, warn
+from wheeltap.domain.plurals import counted
 from wheeltap.domain.times import parse_instant
 
 _AT_RISK = "At risk now"
@@ -34,16 +35,15 @@ def predict(
     as_json: JsonFlag = False,
 ) -> None:
     """Apply a fitted model to a file."""
-    from wheeltap.cli.history_files import read_history
+    from wheeltap.cli.history_files import read_history, read_model
     from wheeltap.evaluation.page import Section, Table, render_page
     from wheeltap.methods.summary import glossary
     from wheeltap.methods.table import METHODS
-    from wheeltap.methods.versions import ModelVersion
 
     check_outputs([report], [model, file, readings])
     settings, options = reading.load()
     until = parse_instant(at, ZoneInfo(settings.timezone)) if at else None
-    version = ModelVersion.from_bytes(model.read_bytes(), str(model))
+    version = read_model(model, options)
     method = METHODS[version.kind]
     history = read_history(method, file, readings, options)
     with progress_bar() as progress:
@@ -72,7 +72,7 @@ def predict(
         say(_NONE_AT_RISK)
     if at_risk and sys.stdout.isatty():
         # The rows would scroll the answer off the screen.
-        say(f"--json gives all {len(rows):,} rows, and --report draws them.")
+        say(f"--json gives the {counted(len(rows), 'row')} behind this, and --report draws them.")
     elif rows:
         print_table(*_table(rows[-_ROWS_SHOWN:]), title=_title(rows, _ROWS_SHOWN))
 

@@ -10,8 +10,12 @@ from typer import Argument, Option
 from wheeltap import clock
 from wheeltap.cli.flags import (
     ComponentFlag,
+    ConfirmAfter,
     JsonFlag,
+    Preset,
     ReadingFlags,
+    Warmup,
+    Window,
     check_outputs,
 )
 from wheeltap.cli.output import print_json, print_table, progress_bar, say
@@ -31,23 +35,20 @@ def replay(
     files: Annotated[
         list[Path], Argument(metavar="FILE...", help="Files or folders, in any order.")
     ],
-    window: Annotated[str | None, Option(help="Time judged at once; 1m by default.")] = None,
-    warmup: Annotated[
-        int | None, Option(help="Windows to learn from first; 1400 by default.")
-    ] = None,
-    preset: Annotated[
-        str | None, Option(help="default, or paper for the method as published.")
-    ] = None,
-    confirm_after: Annotated[
-        str | None,
-        Option(help="Time before an excursion is an alarm; 25m by default."),
-    ] = None,
+    window: Window = None,
+    warmup: Warmup = None,
+    preset: Preset = None,
+    confirm_after: ConfirmAfter = None,
     train_id: Annotated[str, Option(help="The train of rows that name none.")] = "train",
     component: ComponentFlag = None,
     report: Annotated[Path | None, Option(help="Write an HTML report here.")] = None,
     failures: Annotated[Path | None, _scoring("Known failures: start, end.", "FILE")] = None,
-    score_from: Annotated[str | None, _scoring("By default, the end of warm-up.", "TIME")] = None,
-    score_to: Annotated[str | None, _scoring("By default, the end of the data.", "TIME")] = None,
+    score_from: Annotated[
+        str | None, _scoring("Score from then. Default: the end of warm-up.", "TIME")
+    ] = None,
+    score_to: Annotated[
+        str | None, _scoring("Score until then. Default: the end of the data.", "TIME")
+    ] = None,
     *,
     reading: ReadingFlags,
     as_json: JsonFlag = False,

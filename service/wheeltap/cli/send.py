@@ -12,6 +12,7 @@ from wheeltap.cli.flags import ComponentFlag, JsonFlag, ReadingFlags
 from wheeltap.cli.output import print_json, progress_bar, say, warn
 from wheeltap.domain.errors import BadInputError
 from wheeltap.domain.names import checked_name
+from wheeltap.domain.plurals import counted
 from wheeltap.domain.progress import Progress, part_of
 from wheeltap.domain.times import SECOND, parse_duration
 
@@ -32,9 +33,11 @@ class _Service:
     url: Annotated[
         str, _where("--url", metavar="URL", envvar="WHEELTAP_URL", help="The service's URL.")
     ] = "http://127.0.0.1:8080"
-    token: Annotated[str | None, _where(envvar="WHEELTAP_TOKEN", help="If tokens are on.")] = None
+    token: Annotated[
+        str | None, _where(envvar="WHEELTAP_TOKEN", help="Needed once the service has tokens.")
+    ] = None
     ca_file: Annotated[Path | None, _where(help="Trust this certificate.")] = None
-    patience: Annotated[str, _where(help="How long to retry one file.")] = "60s"
+    patience: Annotated[str, _where(metavar="DURATION", help="How long to retry one file.")] = "60s"
 
 
 def send(
@@ -99,15 +102,19 @@ def _query(options: "ReadOptions", flags: ReadingFlags) -> dict[str, Any]:
 
 
 def _look_at(upload: "Upload", stated: _DataKind | None, options: "ReadOptions") -> None:
-    from wheeltap.formats.preview import kind_of_file, preview
+    from wheeltap.formats.kinds import kind_of_file, looks_like
+    from wheeltap.formats.preview import preview
 
     try:
         kind = "series" if stated == "measurements" else stated
-        upload.kind = kind or kind_of_file(upload.path, options)
-        if upload.kind == "failures":
-            upload.notes.append("a list of failures is not sent; it is for `replay --failures`")
+        found = kind or kind_of_file(upload.path, options)
+        if found == "model":
+            raise BadInputError(looks_like(found))
+        upload.kind = found
+        if found == "failures":
+            upload.notes.append(f"{looks_like(found)}. It is not sent")
         else:
-            upload.preview = preview(upload.path, upload.kind, options)
+            upload.preview = preview(upload.path, found, options)
     except (BadInputError, OSError) as error:
         upload.problem = str(error)
 
@@ -174,12 +181,8 @@ def _show(uploads: list["Upload"], stopped: str | None) -> None:
             accepted = sum(upload.accepted for upload in own)
             rejected = sum(upload.rejected for upload in own)
             say(
-                f"{kind.capitalize()}: {_counted(accepted, 'row')} accepted and {rejected:,} "
-                f"rejected, from {_counted(len(own), 'file')}."
+                f"{kind.capitalize()}: {counted(accepted, 'row')} accepted and {rejected:,} "
+                f"rejected, from {counted(len(own), 'file')}."
             )
     if failed := sum(upload.problem is not None for upload in uploads):
         say(f"Files not loaded: {failed:,} of {len(uploads):,}. It is safe to send them all again.")
-
-
-def _counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"

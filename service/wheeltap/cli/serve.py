@@ -6,7 +6,17 @@ from typing import Annotated
 
 from typer import Option
 
-from wheeltap.cli.flags import ConfigFile, DataDir, DateOrder, FleetFile, Zone
+from wheeltap.cli.flags import (
+    ConfigFile,
+    ConfirmAfter,
+    DataDir,
+    DateOrder,
+    FleetFile,
+    Preset,
+    Warmup,
+    Window,
+    Zone,
+)
 
 
 @dataclass
@@ -14,22 +24,23 @@ class _SettingFlags:
     """Each overrides the setting of the same name."""
 
     data_dir: DataDir = None
-    host: Annotated[str | None, Option(help="Address to listen on; loopback by default.")] = None
-    port: Annotated[int | None, Option(help="HTTP port; 8080 by default.")] = None
-    tcp_port: Annotated[int | None, Option(help="TCP port; 9400 by default.")] = None
+    host: Annotated[
+        str | None, Option(metavar="ADDRESS", help="Where to listen. Default: 127.0.0.1.")
+    ] = None
+    port: Annotated[int | None, Option(help="HTTP port. Default: 8080.")] = None
+    tcp_port: Annotated[int | None, Option(help="TCP port. Default: 9400.")] = None
     role: Annotated[
-        list[str] | None, Option(help="In a cluster: intake, engine or jobs. Repeatable.")
+        list[str] | None, Option(metavar="intake|engine|jobs", help="In a cluster, do only this.")
     ] = None
-    window: Annotated[str | None, Option(help="The APU monitor's window; 1m by default.")] = None
-    warmup: Annotated[int | None, Option(help="Windows of warm-up; 1400 by default.")] = None
-    preset: Annotated[str | None, Option(help="default or paper.")] = None
-    confirm_after: Annotated[
-        str | None,
-        Option(help="Time before an excursion is an alarm; 25m by default."),
-    ] = None
+    window: Window = None
+    warmup: Warmup = None
+    preset: Preset = None
+    confirm_after: ConfirmAfter = None
     fleet: FleetFile = None
-    kafka: Annotated[str | None, Option(help="Kafka brokers, as host:port.")] = None
-    database_url: Annotated[str | None, Option(help="A PostgreSQL URL.")] = None
+    kafka: Annotated[str | None, Option(metavar="HOST:PORT", help="Kafka brokers.")] = None
+    database_url: Annotated[
+        str | None, Option(metavar="URL", help="PostgreSQL, in place of the embedded store.")
+    ] = None
     tls_cert: Annotated[Path | None, Option(help="PEM certificate, for HTTP and TCP.")] = None
     tls_key: Annotated[Path | None, Option(help="Its key.")] = None
     allow_open: Annotated[

@@ -12,6 +12,7 @@ from wheeltap import clock
 from wheeltap.cli.flags import JsonFlag
 from wheeltap.cli.output import print_json, print_table, progress_bar, say, warn
 from wheeltap.domain.errors import BadInputError
+from wheeltap.domain.plurals import counted
 from wheeltap.domain.times import DAY, SECOND, Micros, parse_duration, parse_instant, rfc3339
 
 if TYPE_CHECKING:
@@ -34,12 +35,12 @@ class _Destination:
     tcp: Annotated[str | None, _where(metavar="HOST:PORT", help="Its TCP address.")] = None
     kafka: Annotated[str | None, _where(metavar="HOST:PORT", help="Kafka brokers.")] = None
     kafka_prefix: Annotated[
-        str, _where(envvar="WHEELTAP_KAFKA_PREFIX", help="Of the topics' names.")
+        str, _where(envvar="WHEELTAP_KAFKA_PREFIX", help="The start of the topics' names.")
     ] = "wheeltap"
     token: Annotated[str | None, _where(envvar="WHEELTAP_TOKEN", help="For HTTP or TCP.")] = None
     ca_file: Annotated[Path | None, _where(help="Use TLS and trust this certificate.")] = None
-    file_format: Annotated[_FileFormat, _where("--format", help="Of the files.")] = "csv"
-    patience: Annotated[str, _where(help="How long to retry one file.")] = "60s"
+    file_format: Annotated[_FileFormat, _where("--format", help="The files' format.")] = "csv"
+    patience: Annotated[str, _where(metavar="DURATION", help="How long to retry one file.")] = "60s"
 
     def sender(self) -> "Sender":
         from wheeltap_sim.senders.base import SendOptions
@@ -72,12 +73,12 @@ def simulate(
         ),
     ] = "metro",
     seed: Annotated[int, Option(help="The same seed gives the same fleet.")] = 0,
-    faulty: Annotated[float, Option(min=0, max=1, help="Share of trains that fail.")] = 0.5,
+    faulty: Annotated[float, Option(min=0, max=1, help="Share of trains that fail, 0 to 1.")] = 0.5,
     fault: Annotated[
         list[str] | None,
         Option(
             help="sudden-air-leak, slow-air-leak, oil-leak, dryer-fault, frozen-logger or, on an "
-            "intercity train, warming-bearing; repeat it for several. By default all, in turn."
+            "intercity train, warming-bearing. By default all, in turn."
         ),
     ] = None,
     patchy: Annotated[bool, Option(help="Loggers drop out, re-send and reorder.")] = True,
@@ -85,12 +86,17 @@ def simulate(
     events: Annotated[
         bool, Option("--events", help="Also diagnostic events, from a year before the start.")
     ] = False,
-    duration: Annotated[str, _when(help="How much history to make.")] = "2d",
-    start: Annotated[str | None, _when(help="By default a service's history ends now.")] = None,
-    period: Annotated[str, _when(help="Time between readings.")] = "1s",
-    file_span: Annotated[str, _when(help="Time that one file covers.")] = "5m",
+    duration: Annotated[str, _when(metavar="DURATION", help="How much history to make.")] = "2d",
+    start: Annotated[
+        str | None,
+        _when(metavar="TIME", help="When the history begins. By default a service's ends now."),
+    ] = None,
+    period: Annotated[str, _when(metavar="DURATION", help="Time between readings.")] = "1s",
+    file_span: Annotated[str, _when(metavar="DURATION", help="Time that one file covers.")] = "5m",
     live: Annotated[bool, _when("--live", help="Go on after the history, until Ctrl-C.")] = False,
-    live_for: Annotated[str | None, _when(help="Go on for this much real time.")] = None,
+    live_for: Annotated[
+        str | None, _when(metavar="DURATION", help="Go on for this much real time.")
+    ] = None,
     speed: Annotated[float, _when(min=0.01, max=1e5, help="Live pace, up to the present.")] = 1.0,
     *,
     destination: _Destination,
@@ -180,10 +186,11 @@ def _show(sender: "Sender", run: dict[str, Any], as_json: bool) -> None:
     if as_json:
         print_json(run | asdict(totals))
         return
-    events = f" and {totals.events:,} events" if totals.events else ""
+    events = f" and {counted(totals.events, 'event')}" if totals.events else ""
     say(
-        f"Sent {totals.accepted - totals.events:,} readings, from {run['start']} to {run['end']},"
-        f"{events} to {sender.destination}; {totals.rejected:,} were rejected."
+        f"Sent {counted(totals.accepted - totals.events, 'reading')}, "
+        f"from {run['start']} to {run['end']},{events} to {sender.destination}; "
+        f"{counted(totals.rejected, 'was', 'were')} rejected."
     )
     if run["faults"]:
         print_table(["Train", "Fault", "From"], [list(row.values()) for row in run["faults"]])

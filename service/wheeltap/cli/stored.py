@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from wheeltap.store import Store
 
 
-Id = Annotated[str, Argument(metavar="ID")]
+Id = Annotated[str, Argument(metavar="ID", help="As `list` shows it.")]
 
 
 @dataclass

@@ -9,27 +9,43 @@ from typer import Option
 from wheeltap.cli.flags import Commands
 from wheeltap.cli.output import print_json, say, warn
 from wheeltap.cli.stored import Id, StoreFlags, local_actor
+from wheeltap.domain.errors import ConflictError
 
 app = Commands(help="Create, list and revoke access tokens.")
 
 
 @app.command()
 def create(
-    scope: Annotated[Literal["ingest", "read", "operate"], Option(help="operate may do all.")],
+    scope: Annotated[
+        Literal["ingest", "read", "operate"],
+        Option(help="ingest sends data, read looks, operate does all."),
+    ],
     train: Annotated[str | None, Option(help="Tie an ingest token to one train.")] = None,
     name: Annotated[str | None, Option(help="Recorded with whatever the token does.")] = None,
     secret_file: Annotated[
         Path | None, Option(help="Register the secret in this file; write one if it is missing.")
     ] = None,
+    allow_revoked: Annotated[
+        bool,
+        Option("--allow-revoked", help="If that secret was revoked, warn and leave it so."),
+    ] = False,
     *,
     flags: StoreFlags,
 ) -> None:
     """Create a token. From then on every request needs one."""
-    from wheeltap.store.tokens import Scope, new_secret
+    from wheeltap.store.tokens import Scope, digest_of, new_secret
 
     with flags.open_store(create=True) as store:
         secret = _kept_secret(secret_file, new_secret()) if secret_file else new_secret()
-        token = store.tokens.create(secret, Scope(scope), local_actor(), name, train)
+        try:
+            token = store.tokens.create(secret, Scope(scope), local_actor(), name, train)
+        except ConflictError:
+            if not allow_revoked or store.tokens.grant(digest_of(secret)):
+                raise
+            warn(f"The secret in {secret_file} was revoked, and stays so. Put a new one there.")
+            if flags.as_json:
+                print_json(None)
+            return
     if flags.as_json:
         print_json(token | {"token": None if secret_file else secret})
     elif secret_file:

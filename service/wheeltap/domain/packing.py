@@ -73,6 +73,10 @@ def unpack(packed: bytes, what: str = "the data") -> State:
     return state
 
 
+def is_packed(start: bytes) -> bool:
+    return start.startswith(_MAGIC) and b"\0" in start[: _PREFIX.size]
+
+
 def _verified_body(packed: bytes, what: str) -> memoryview:
     if len(packed) < _PREFIX.size + _HEADER_LENGTH.size or packed[:4] != _MAGIC:
         raise DamagedDataError(f"{what} is not in wheeltap's format")

@@ -17,8 +17,8 @@ from wheeltap.domain.units import is_measure
 from wheeltap.formats.columns.inference import infer_layout
 from wheeltap.formats.columns.vocabulary import Naming
 from wheeltap.formats.fleet_file import read_fleet
+from wheeltap.formats.kinds import kind_of_file, looks_like
 from wheeltap.formats.options import ReadOptions
-from wheeltap.formats.preview import kind_of_file
 from wheeltap.formats.readers import read_events, stream_readings
 from wheeltap.formats.role_guesses import Guess, guess_components
 from wheeltap.formats.sources.sniff import open_source
@@ -64,8 +64,7 @@ class _Sample:
             for events in parsed.batches.values():
                 self.codes.update(events.codes[index] for index in events.code_indexes)
         else:
-            what = "a list of failures" if kind == "failures" else "units' measurements"
-            raise BadInputError(f"this looks like {what}; give readings or an event log")
+            raise BadInputError(f"{looks_like(kind)}. A draft needs readings or an event log")
 
     def _add_readings(self, path: Path, options: ReadOptions) -> None:
         naming = Naming.of("readings", options)

@@ -1,4 +1,4 @@
-"""What a sender needs to know of a file on disk: what it holds, from when, and how to cut it up."""
+"""What a sender needs to know of a file: whose rows it holds, from when, and how to cut it up."""
 
 import csv
 import io
@@ -10,18 +10,13 @@ from typing import Any, Self
 
 from wheeltap.domain.errors import BadInputError
 from wheeltap.domain.times import Micros
-from wheeltap.formats.cells.numbers import looks_numeric, number
-from wheeltap.formats.columns.inference import infer_layout, samples_of
-from wheeltap.formats.columns.layout import ColumnLayout, layout_of
+from wheeltap.formats.columns.inference import infer_layout
+from wheeltap.formats.columns.layout import layout_of
 from wheeltap.formats.columns.vocabulary import Naming, Role
 from wheeltap.formats.options import DateOrder, Kind, ReadOptions
 from wheeltap.formats.rows import RowReader
 from wheeltap.formats.sources.sniff import open_source
-from wheeltap.formats.table import BrokenRows, TableSource, as_list
-
-_PLAINLY_CODES = ("code", "eventcode", "faultcode", "alarmcode", "diagnosticcode", "dtc")
-_WEARING_PARTS = ("turnout", "battery")
-_PLAINLY_UNITS = ("unit", "engine", *_WEARING_PARTS)
+from wheeltap.formats.table import BrokenRows, as_list
 
 
 @dataclass(frozen=True, slots=True)
@@ -33,67 +28,12 @@ class Preview:
     date_order: DateOrder | None = None
 
 
-def kind_of_file(path: Path, options: ReadOptions) -> Kind:
-    """Going by the columns. Whatever is not plainly something else is taken for readings."""
-    source = _any_source(path, options)
-
-    def layout(kind: Kind) -> ColumnLayout:
-        return layout_of(Naming.of(kind, options), source.names)
-
-    readings = layout("readings")
-    if readings.signals:
-        return "readings"
-    with suppress(BadInputError):  # A name may be there twice for one kind and not for another.
-        if {Role.TIME, Role.END} <= layout("failures").positions.keys() and not readings.has_clock:
-            return "failures"
-    with suppress(BadInputError):
-        if _holds_events(layout("events"), source):
-            return "events"
-    with suppress(BadInputError):
-        if _holds_a_series(layout("series"), readings, source):
-            return "series"
-    return "readings"
-
-
-def _any_source(path: Path, options: ReadOptions) -> TableSource:
-    try:
-        return open_source(path, Naming.of("readings", options), options)
-    except BadInputError:
-        with suppress(BadInputError):  # C-MAPSS has no header.
-            return open_source(path, Naming.of("series", options), options)
-        raise
-
-
-def _holds_events(layout: ColumnLayout, source: TableSource) -> bool:
-    code = layout.positions.get(Role.CODE)
-    if code is None or not layout.has_clock:
-        return False
-    if layout.keys[code] in _PLAINLY_CODES:
-        return True
-    # Beside measured numbers, a column such as `failure` is a label.
-    cells = (cell for sample in samples_of(source, layout.candidates).values() for cell in sample)
-    return not any(looks_numeric(cell) and number(cell) % 1 for cell in cells)
-
-
-def _holds_a_series(layout: ColumnLayout, as_readings: ColumnLayout, source: TableSource) -> bool:
-    if as_readings.name_and_value and as_readings.has_clock:  # Its `unit` is one of measure.
-        owner = layout.positions.get(Role.OWNER)
-        return owner is not None and layout.keys[owner].startswith(_WEARING_PARTS)
-    train = as_readings.positions.get(Role.OWNER)
-    if as_readings.has_clock and train is not None and not layout.keys[train].startswith("unit"):
-        return False
-    layout = infer_layout(source, layout.naming)
-    owner = layout.positions.get(Role.OWNER)
-    is_of_units = owner is not None and layout.keys[owner].startswith(_PLAINLY_UNITS)
-    return is_of_units or Role.STEP in layout.positions
-
-
-def preview(path: Path, kind: Kind, options: ReadOptions) -> Preview:
+def preview(origin: bytes | Path, kind: Kind, options: ReadOptions) -> Preview:
     """Tells what it can. The service, whose settings may help it, is the judge of the file."""
     found = Preview()
     with suppress(BadInputError):
         naming = Naming.of(kind, options)
-        source = open_source(path, naming, options)
+        source = open_source(origin, naming, options)
         found = Preview(Role.OWNER in layout_of(naming, source.names).positions)
         layout = infer_layout(source, naming)
         found = Preview(Role.OWNER in layout.positions)

@@ -17,13 +17,15 @@ from wheeltap.formats.cells.clock import TimeParser
 from wheeltap.formats.cells.identifiers import Identifiers, identifier, identifiers
 from wheeltap.formats.cells.timestamps import is_date_alone
 from wheeltap.formats.columns.inference import infer_layout
+from wheeltap.formats.columns.layout import ColumnLayout
 from wheeltap.formats.columns.vocabulary import Naming, Role
+from wheeltap.formats.kinds import advice_on, check_is_not_codes_alone, doubts_about, expecting
 from wheeltap.formats.options import DEFAULT_OPTIONS, Kind, ReadOptions
 from wheeltap.formats.parsed import MOST_ERRORS, Failure, Parsed
 from wheeltap.formats.row_units import RowUnits
 from wheeltap.formats.rows import RowReader
 from wheeltap.formats.sources.sniff import open_source
-from wheeltap.formats.table import BrokenRows, RawTable, Rejections, as_list
+from wheeltap.formats.table import BrokenRows, RawTable, Rejections, TableSource, as_list
 from wheeltap.formats.wrong_clocks import SecondPasses, reject_unset_clock
 
 _ANY_TRAIN = "\0"
@@ -158,16 +160,15 @@ def _parts(
     second_passes: SecondPasses | None = None,
 ) -> Iterator[Parsed[Any]]:
     limits = options.limits
-    naming = Naming.of(kind, options)
-    source = open_source(origin, naming, options)
-    layout = infer_layout(source, naming)
-    limits.check("signals", len(layout.signals), "signals")
     owner = "unit" if kind == "series" else "train"
+    source, layout = _opened(kind, origin, options)
+    limits.check("signals", len(layout.signals), "signals")
     if owner_id is not None:
         owner_id = identifier(owner_id, f"{owner} id")
     elif Role.OWNER not in layout.positions:
         if default_id is None:
-            raise layout.lacks(f"{owner} id", f"{owner}_id")
+            with expecting(kind, origin, options):
+                raise layout.lacks(f"{owner} id", f"{owner}_id")
         default_id = identifier(default_id, f"{owner} id")
     reader = RowReader(layout, options, source, owner_id, default_id)
     owners: set[str] = set()
@@ -175,6 +176,8 @@ def _parts(
     told: list[str] = []
     signals: set[str] = set()
     error_count = wide_rows = 0
+    is_usable = False
+    doubts = doubts_about(layout)
     second_passes = second_passes or SecondPasses()
     row_units = RowUnits()
     for table in reader.tables():
@@ -202,14 +205,29 @@ def _parts(
             limits.check("cells", wide_rows * len(signals), "cells (instants times signals)")
         errors = rows.rejections.errors(MOST_ERRORS - error_count)
         error_count += len(errors)
-        notes = [note for note in reader.notes if note not in told]
+        notes = [note for note in (*doubts, *reader.notes) if note not in told]
         told += notes
         progress(table.done, "reading")
         accepted = int(np.count_nonzero(kept))
+        is_usable = is_usable or accepted > 0
         skipped = 0 if rows.rejections.skipped is None else int(rows.rejections.skipped.sum())
         yield Parsed(batches, accepted, len(rows.rejections), errors, notes, skipped)
-    if remarks := reader.remarks.notes():
+    remarks = reader.remarks.notes()
+    if error_count and not is_usable and (advice := advice_on(origin, kind, options)):
+        remarks.insert(0, advice)
+    if remarks:
         yield Parsed({}, 0, 0, [], remarks)
+
+
+def _opened(
+    kind: Kind, origin: bytes | Path, options: ReadOptions
+) -> tuple[TableSource, ColumnLayout]:
+    naming = Naming.of(kind, options)
+    with expecting(kind, origin, options):
+        source = open_source(origin, naming, options)
+        layout = infer_layout(source, naming)
+        check_is_not_codes_alone(layout)
+    return source, layout
 
 
 def _whole(stream: Iterator[Parsed[Any]]) -> Parsed[Any]:
@@ -246,9 +264,7 @@ def read_failures(data: bytes, options: ReadOptions = DEFAULT_OPTIONS) -> list[F
     >>> read_failures(b"start,end\\n2026-03-01 14:30,2026-03-01 16:00\\n")
     [Failure(start=1772375400000000, end=1772380800000000, train_id=None)]
     """
-    naming = Naming.of("failures", options)
-    source = open_source(data, naming, options)
-    layout = infer_layout(source, naming)
+    source, layout = _opened("failures", data, options)
     tables = list(source.tables(list(layout.positions.values()), ()))
     cells = {
         role: [cell for table in tables for cell in as_list(table.columns[position])]

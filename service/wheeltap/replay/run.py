@@ -15,9 +15,10 @@ from wheeltap.domain.names import checked_name
 from wheeltap.domain.progress import Progress, no_progress
 from wheeltap.domain.times import Micros
 from wheeltap.formats import LOCAL_LIMITS, Failure, ReadOptions
+from wheeltap.formats.kinds import LOOKS_LIKE
 from wheeltap.monitor.config import MonitorConfig
 from wheeltap.replay.disk_sort import DiskSort
-from wheeltap.replay.files import FileReader, RejectedRow, find_files
+from wheeltap.replay.files import FileReader, find_files
 from wheeltap.replay.report import COMPONENT_MARK
 from wheeltap.replay.result import Replay
 from wheeltap.replay.scoring import Scoring
@@ -96,7 +97,7 @@ def replay(
             reader = new_reader()
             trains = _monitor(_sorted(reader, Path(scratch), progress), new_train)
     if not trains:
-        raise BadInputError(_why_empty(reader.errors))
+        raise BadInputError(_why_empty(reader))
 
     notes = [*reader.notes, *(remark for train in trains for remark in train.remarks())]
     scoring = None
@@ -162,10 +163,12 @@ def _charted(trains: Sequence[TrainReplay]) -> dict[str, tuple[Component, Window
     }
 
 
-def _why_empty(errors: Sequence[RejectedRow]) -> str:
-    if not errors:
+def _why_empty(reader: FileReader) -> str:
+    if not reader.errors:
         return "there are no readings to replay: no file has a row of data"
-    return f"no row is usable; {errors[0].file}, line {errors[0].line}: {errors[0].reason}"
+    first = reader.errors[0]
+    advice = "".join(f"; {note}" for note in reader.notes if note.startswith(LOOKS_LIKE))
+    return f"no row is usable; {first.file}, line {first.line}: {first.reason}{advice}"
 
 
 def _scoring_notes(scoring: Scoring, failures: Sequence[Failure], replayed: set[str]) -> list[str]:

@@ -94,7 +94,7 @@ def _normalised(scope: Scope) -> Scope:
 
 def _takes_file(scope: Scope) -> bool:
     needed = scope_needed(scope["method"], scope["path"])
-    return needed is tokens.Scope.INGEST or scope["path"] == "/v1/models"
+    return needed is tokens.Scope.INGEST or scope["path"] in ("/v1/models", "/v1/preview")
 
 
 def _check_json_size(size: int) -> None:

@@ -1,6 +1,6 @@
 """The answers of the API, as the OpenAPI document describes them. Times are RFC 3339 in UTC."""
 
-from typing import Annotated, Any, Generic, TypeVar
+from typing import Annotated, Any, Generic, Literal, TypeVar
 
 from pydantic import BaseModel, Field
 
@@ -37,6 +37,11 @@ class ReceiptSchema(ApiSchema):
     rejected: int
     errors: list[RowErrorSchema] = Field(description="The first 100 rejected rows.")
     notes: list[str] = Field(description="How the file was understood.")
+
+
+class PreviewSchema(ApiSchema):
+    kind: Literal["readings", "events", "measurements", "failures", "model"]
+    has_ids: bool = Field(description="It has a column of train or unit ids.")
 
 
 class EvidenceSchema(ApiSchema):

@@ -1,5 +1,7 @@
 """An empty service, its first files, and an outage."""
 
+import gzip
+
 import pytest
 from playwright.sync_api import expect
 
@@ -63,6 +65,32 @@ def test_files_are_chosen_and_dropped(service, visitor):
     button(dialog, "Send").click()
     expect(dialog.get_by_role("status")).to_contain_text("time")
     expect(button(dialog, "Send")).to_be_enabled()
+    visitor.forgive("status of 422")
+
+
+def test_the_form_suits_the_file_however_it_is_packed(service, visitor, train):
+    page = visitor.open(service)
+    dialog = page.get_by_role("dialog")
+
+    def choose(name, text):
+        file = {"name": name, "mimeType": "", "buffer": gzip.compress(text.encode())}
+        page.locator("#files").set_input_files(file)
+
+    choose("wear.csv.gz", f"Turnout,Cycle,Force\n{train}-W,1,400\n")
+    expect(page.get_by_label("Unit id")).to_have_value("")
+    button(dialog, "Send").click()
+    expect(dialog).to_contain_text("1 row accepted, 0 rejected.")
+    button(dialog, "Close").click()
+
+    choose(f"{train}.csv.gz", "Time,Fault code\n2025-01-06T06:00:00Z,642\n")
+    expect(page.get_by_label("Train id")).to_have_value(train)
+    expect(page.get_by_label("The file holds")).to_have_value("events")
+    page.get_by_label("The file holds").select_option("readings")
+    button(dialog, "Send").click()
+    expect(dialog).to_contain_text("This looks like an event log, not sensor readings. The form")
+    expect(page.get_by_label("The file holds")).to_have_value("events")
+    button(dialog, "Send").click()
+    expect(dialog).to_contain_text("1 row accepted, 0 rejected.")
     visitor.forgive("status of 422")
 
 

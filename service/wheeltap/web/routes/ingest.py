@@ -1,5 +1,6 @@
 """The HTTP transport: the routes that take files."""
 
+import asyncio
 from collections.abc import Callable, Coroutine
 from functools import partial
 from typing import Any
@@ -7,11 +8,15 @@ from typing import Any
 from fastapi import FastAPI, Request, Response
 from fastapi.routing import APIRoute
 
+from wheeltap.domain.errors import BadInputError
+from wheeltap.formats import ReadOptions
+from wheeltap.formats.kinds import kind_of_file
+from wheeltap.formats.preview import preview
 from wheeltap.intake.intake import DataKind, Delivery, receipt
 from wheeltap.intake.overrides import overridden
 from wheeltap.web.context import FILE_BODY, answer, file_of, grant_of, node_of
 from wheeltap.web.guard import SLASH_IN_A_NAME
-from wheeltap.web.schemas import ReceiptSchema
+from wheeltap.web.schemas import PreviewSchema, ReceiptSchema
 
 _OWNERS: dict[DataKind, str] = {"readings": "train", "events": "train", "measurements": "unit"}
 _READING_OPTIONS = {
@@ -63,6 +68,29 @@ def add_routes(app: FastAPI) -> None:
                 openapi_extra=FILE_BODY | {"parameters": parameters},
                 route_class_override=_DirectRoute,
             )
+    app.router.add_api_route(
+        "/v1/preview",
+        preview_file,
+        methods=["POST"],
+        tags=["service"],
+        response_model=PreviewSchema,
+        openapi_extra=FILE_BODY,
+    )
+
+
+async def preview_file(request: Request) -> Response:
+    """What a file seems to hold. Nothing is stored, and an unreadable file passes for readings."""
+    options = node_of(request).intake.read_options()
+    return answer(await asyncio.to_thread(_preview, await file_of(request), options))
+
+
+def _preview(data: bytes, options: ReadOptions) -> dict[str, Any]:
+    try:
+        kind = kind_of_file(data, options)
+    except BadInputError:  # Sending it will give the reason.
+        kind = "readings"
+    has_ids = kind != "model" and kind != "failures" and preview(data, kind, options).names_owners
+    return {"kind": "measurements" if kind == "series" else kind, "has_ids": has_ids}
 
 
 async def _take(kind: DataKind, request: Request) -> Response:

@@ -6,6 +6,7 @@ from typing import Annotated, Any
 from fastapi import APIRouter, Query, Request, Response
 from fastapi.responses import HTMLResponse
 
+from wheeltap.formats.kinds import expecting
 from wheeltap.methods.table import METHODS, checked_params
 from wheeltap.methods.versions import ModelVersion
 from wheeltap.node import Node
@@ -31,7 +32,7 @@ def list_models(request: Request) -> Response:
 )
 async def import_model(request: Request) -> Response:
     """Add a file made by `wheeltap fit`. It serves only once it is promoted."""
-    version = await asyncio.to_thread(ModelVersion.from_bytes, await file_of(request), "the file")
+    version = await asyncio.to_thread(_read_model, await file_of(request))
     registry = node_of(request).store.registry
     return answer(await asyncio.to_thread(registry.add, version, actor_of(request)), 201)
 
@@ -95,6 +96,11 @@ def cancel_job(request: Request, id: Id) -> Response:
 @router.get("/jobs/{id}/report", response_class=HTMLResponse)
 def show_job_report(request: Request, id: Id) -> Response:
     return HTMLResponse(node_of(request).store.jobs.report(id), headers=_REPORT_HEADERS)
+
+
+def _read_model(packed: bytes) -> ModelVersion:
+    with expecting("model", packed):
+        return ModelVersion.from_bytes(packed, "the file")
 
 
 def _as_served(node: Node, card: dict[str, Any]) -> dict[str, Any]:

@@ -14,6 +14,8 @@ const CONTENTS = {
 };
 const DATE_ORDERS = { "": "Automatic", dmy: "Day first", mdy: "Month first", ymd: "Year first" };
 const UNUSABLE = [413, 422];
+const LOOKS_LIKE = "this looks like";
+const SLOW_TO_SEND_BYTES = 2 ** 20;
 
 const chooser = document.querySelector("#files");
 
@@ -43,8 +45,11 @@ export function acceptFiles() {
 async function offer(files) {
   // A logger names its files by time, and the monitor must hear them in order.
   files.sort((a, b) => a.name.localeCompare(b.name, "en", { numeric: true }));
-  let { kind, id } = await guess(files[0]);
-  if (files.length > 1) id = ""; // They may be of several trains, so no name is taken on trust.
+  if (files[0].size > SLOW_TO_SEND_BYTES) toast(`Looking at ${files[0].name}…`);
+  const first = await preview(files[0]);
+  let kind = first.kind in CONTENTS ? first.kind : "readings";
+  // Several files may be of several trains, so no name is taken on trust.
+  const id = files.length > 1 || first.has_ids ? "" : stem(files[0]);
   const receipts = new Map();
   const unsent = () => files.filter((file) => !receipts.get(file)?.accepted);
 
@@ -73,6 +78,17 @@ async function offer(files) {
       const canGoOn = !receipt.detail || UNUSABLE.includes(receipt.status);
       if (!canGoOn || !form.isConnected) return;
     }
+    await suitFormToUnsent();
+  }
+
+  async function suitFormToUnsent() {
+    const file = unsent().find((each) => receipts.get(each).detail?.startsWith(LOOKS_LIKE));
+    const found = file && (await preview(file)).kind;
+    if (!(found in CONTENTS)) return;
+    kind = found;
+    const [verdict] = receipts.get(file).detail.split(";");
+    const detail = `${verdict}. The form is now set for it: check the id, and send it again`;
+    receipts.set(file, { ...receipts.get(file), detail });
   }
 
   const title =
@@ -80,17 +96,17 @@ async function offer(files) {
   openDialog({ title, verb: "Send", content, submit, isFinished: () => !unsent().length });
 }
 
-/** Only the form's first values. The service does the reading. */
-async function guess(file) {
-  const start = await file
-    .slice(0, 2048)
-    .text()
-    .catch(() => "");
-  const has = (column) =>
-    new RegExp(`(^|[,;\\t"{])\\s*(${column})\\s*([,;\\t"]|$)`, "im").test(start);
-  const kind = has("unit[_ ]?id|step") ? "measurements" : has("code") ? "events" : "readings";
-  return { kind, id: has("(train|unit)[_ ]?id") ? "" : file.name.replace(/(\.\w+)?(\.gz)?$/, "") };
+/** Asks the service, since only it can look into every format. The answer only fills the form. */
+async function preview(file) {
+  try {
+    return await post("v1/preview", file);
+  } catch (error) {
+    if (!(error instanceof ApiError)) throw error;
+    return { kind: "readings", has_ids: true }; // Sending it will show what is wrong.
+  }
 }
+
+const stem = (file) => file.name.replace(/(\.\w+)??(\.gz)?$/i, "");
 
 function addressOf(kind, id) {
   const owners = kind === "measurements" ? "units" : "trains";
