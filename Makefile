@@ -2,10 +2,11 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check --constraint requirements.lock
 PYTEST := $(BIN)/pytest --numprocesses 2 --dist loadgroup
+LOWEST := .venv/lowest
 BIOME_VERSION := 2.6.9
 BIOME := .venv/biome-$(BIOME_VERSION)/node_modules/.bin/biome
 
-.PHONY: demo test test-slow test-all check benchmark lock services-up services-down
+.PHONY: demo test test-slow test-all test-lowest test-image check benchmark lock services-up services-down
 
 demo: .venv/.service
 	$(BIN)/wheeltap demo
@@ -17,6 +18,13 @@ test-slow: .venv/.development
 	$(PYTEST) -m slow $(ARGS)
 
 test-all: test test-slow
+
+# This numba is another version, so it must not share a cache with the locked one.
+test-lowest: $(LOWEST)/.installed
+	NUMBA_CACHE_DIR=$(LOWEST)/numba $(LOWEST)/bin/pytest -p no:cacheprovider tests/lowest/main_job.py $(ARGS)
+
+test-image: .venv/.development
+	$(BIN)/python scripts/check_image.py $(ARGS)
 
 check: .venv/.development $(BIOME)
 	$(BIN)/ruff check .
@@ -54,3 +62,11 @@ $(BIOME): | $(BIN)/python
 .venv/.development: pyproject.toml requirements.lock | $(BIN)/python
 	$(INSTALL) --editable '.[dev]'
 	@touch $@ .venv/.service
+
+$(LOWEST)/.installed: .venv/.development
+	$(BIN)/uv venv --quiet --clear --python $(BIN)/python $(LOWEST)
+	$(BIN)/uv pip install --quiet --python $(LOWEST) --resolution lowest-direct \
+		--requirements pyproject.toml --editable .
+	$(BIN)/uv pip install --quiet --python $(LOWEST) --constraint requirements.lock \
+		hypothesis pytest pytest-asyncio pytest-timeout xlsxwriter
+	@touch $@
