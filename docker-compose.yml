@@ -16,7 +16,9 @@ x-wheeltap: &wheeltap
   security_opt: ["no-new-privileges:true"]
   environment:
     WHEELTAP_KAFKA: kafka:9092
-    WHEELTAP_DATABASE_URL: postgresql://wheeltap:${POSTGRES_PASSWORD:-wheeltap}@postgres/wheeltap
+    WHEELTAP_DATABASE_URL: postgresql://wheeltap@postgres/wheeltap
+    # Apart from the URL, where characters such as @, / and % would need escaping.
+    PGPASSWORD: ${POSTGRES_PASSWORD:-wheeltap}
     WHEELTAP_ALERTMANAGERS: http://alertmanager:9093
     WHEELTAP_PUBLIC_URL: http://localhost:8080
 
@@ -73,7 +75,7 @@ services:
     entrypoint: [sh, -c]
     command:
       - >-
-        wheeltap tokens create --scope read --name prometheus
+        wheeltap tokens create --scope read --name prometheus --allow-revoked
         --secret-file /etc/wheeltap/prometheus.token > /dev/null
         && chmod 644 /etc/wheeltap/prometheus.token
     volumes: ["scrape-token:/etc/wheeltap"]

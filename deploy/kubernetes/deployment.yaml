@@ -30,7 +30,13 @@ spec:
       initContainers:
         - name: scrape-token
           image: wheeltap
-          args: [tokens, create, --scope, read, --name, prometheus, --secret-file, /etc/wheeltap/token]
+          args:
+            - tokens
+            - create
+            - --scope=read
+            - --name=prometheus
+            - --secret-file=/etc/wheeltap/token
+            - --allow-revoked
           envFrom: &settings
             - configMapRef: {name: wheeltap}
             - secretRef: {name: wheeltap}
@@ -64,8 +70,9 @@ spec:
             httpGet: {path: /healthz, port: http}
             timeoutSeconds: 5
             failureThreshold: 6
+          # Not /readyz, which fails on every pod at once when PostgreSQL is down. Uploads go on.
           readinessProbe:
-            httpGet: {path: /readyz, port: http}
+            httpGet: {path: /readyz/intake, port: http}
             periodSeconds: 5
             timeoutSeconds: 5
           volumeMounts:

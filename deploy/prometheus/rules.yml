@@ -47,7 +47,8 @@ groups:
           summary: "{{ $labels.instance }} has changes from over an hour ago in no checkpoint."
 
       - alert: WheeltapNoData
-        expr: sum(rate(wheeltap_rows_accepted_total[30m])) == 0
+        # A node that has accepted nothing since its start has no such series.
+        expr: (sum(rate(wheeltap_rows_accepted_total[30m])) or vector(0)) == 0
         for: 6h  # Longer than a fleet's night stop.
         labels: {severity: warning}
         annotations:

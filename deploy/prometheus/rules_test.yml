@@ -97,6 +97,26 @@ tests:
             exp_annotations:
               summary: "No train has sent anything for six hours."
 
+  - name: silence is still noticed after a restart, which takes the counter away
+    interval: 1m
+    input_series:
+      - {series: 'wheeltap_rows_accepted_total{door="tcp"}', values: 0+100x10 1000x60 stale}
+    alert_rule_test:
+      - {eval_time: 5h, alertname: WheeltapNoData, exp_alerts: []}
+      - eval_time: 7h
+        alertname: WheeltapNoData
+        exp_alerts:
+          - exp_labels: {severity: warning}
+            exp_annotations:
+              summary: "No train has sent anything for six hours."
+
+  - name: a fleet that keeps sending is not silent
+    interval: 1m
+    input_series:
+      - {series: 'wheeltap_rows_accepted_total{door="tcp"}', values: 0+100x480}
+    alert_rule_test:
+      - {eval_time: 7h, alertname: WheeltapNoData, exp_alerts: []}
+
   - name: a transport that accepts nothing is reported, and one with a few bad rows is not
     interval: 1m
     input_series:

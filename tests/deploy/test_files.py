@@ -11,6 +11,7 @@ import yaml
 from tests.support.cluster import CHECKOUT, required_program
 from wheeltap import metrics
 from wheeltap.settings import Settings
+from wheeltap.store.postgresql_url import connection_parameters
 
 DEPLOY = CHECKOUT / "deploy"
 
@@ -73,5 +74,38 @@ def test_every_variable_is_a_setting_and_every_metric_exists():
     text = "\n".join(file.read_text() for file in files if file.suffix != ".pyc")
     variables = {name.lower() for name in re.findall(r"WHEELTAP_([A-Z_]+)", text)}
     assert {"kafka", "host"} <= variables <= Settings.model_fields.keys()
-    named = {name.removesuffix("_bucket") for name in re.findall(r"wheeltap_[a-z_]+", text)}
+    named = {name.removesuffix("_bucket") for name in re.findall(r"wheeltap_(?!sim)[a-z_]+", text)}
     assert {"wheeltap_ready"} <= named <= {metric.name for metric in metrics.CATALOGUE}
+
+
+def pod():
+    deployment = yaml.safe_load((DEPLOY / "kubernetes" / "deployment.yaml").read_text())
+    return deployment["spec"]["template"]["spec"]
+
+
+def compose_services():
+    return yaml.safe_load((CHECKOUT / "docker-compose.yml").read_text())["services"]
+
+
+def test_a_pod_stays_in_service_while_it_takes_uploads(service):
+    (container,) = pod()["containers"]
+    path = container["readinessProbe"]["httpGet"]["path"]
+    assert path == "/readyz/intake"
+    assert service.get(path) == {"status": "ready"}
+
+
+def test_a_revoked_scrape_token_stops_no_node():
+    assert "--allow-revoked" in pod()["initContainers"][0]["args"]
+    assert "--allow-revoked" in compose_services()["scrape-token"]["command"][0].split()
+
+
+def test_the_compose_password_is_kept_out_of_the_url():
+    services = compose_services()
+    node = services["node-1"]["environment"]
+    assert "password" not in connection_parameters(node["WHEELTAP_DATABASE_URL"])
+    assert node["PGPASSWORD"] == services["postgres"]["environment"]["POSTGRES_PASSWORD"]
+
+
+def test_systemd_gives_libpq_a_home_that_it_may_look_in():
+    lines = (DEPLOY / "systemd" / "wheeltap.service").read_text().splitlines()
+    assert {"ProtectHome=tmpfs", "Environment=HOME=/var/lib/wheeltap"} <= set(lines)

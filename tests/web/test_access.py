@@ -18,7 +18,7 @@ from wheeltap.store.tokens import Scope, new_secret
 from wheeltap_sim.files import encode
 
 ROW = b"timestamp,TP3\n2025-03-03 07:00:00,9.1\n"
-OPEN = {"/healthz", "/readyz"}
+OPEN = {"/healthz", "/readyz", "/readyz/intake"}
 
 pytestmark = pytest.mark.xdist_group("access")
 

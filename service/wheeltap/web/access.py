@@ -14,7 +14,7 @@ from wheeltap.store.tokens import Grant, Scope
 
 TOKEN_COOKIE = "wheeltap_token"
 
-_OPEN = {"/healthz", "/readyz", "/", "/docs", "/sign-in", "/sign-out"}
+_OPEN = {"/healthz", "/readyz", "/readyz/intake", "/", "/docs", "/sign-in", "/sign-out"}
 """`/` and `/docs` show the sign-in page to anyone without a token."""
 _INGEST = re.compile(r"/v1/(trains/[^/]+/)?(readings|events)|/v1/(units/[^/]+/)?measurements")
 

@@ -171,6 +171,7 @@ def test_the_database_restarts(servers, cluster, while_sending):
             for node in nodes:
                 eventually(lambda node=node: unready_because(node, "engine is held up"))
                 assert node.http.get("/v1/alarms").status_code == 503
+                assert node.http.get("/readyz/intake").status_code == 200
                 assert node.http.get("/healthz").status_code == 200
         finally:
             servers.run("start", "postgres")

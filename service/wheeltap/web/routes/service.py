@@ -37,6 +37,14 @@ async def check_readiness(request: Request) -> Response:
     return answer({"status": "ready"})
 
 
+@router.get("/readyz/intake", response_model=schemas.HealthSchema)
+async def check_intake(request: Request) -> Response:
+    """Succeeds while uploads are accepted, which needs the log and not the store."""
+    if node_of(request).log.trouble():
+        raise UnavailableError("the log is not working; /readyz shows why")
+    return answer({"status": "ready"})
+
+
 @router.get("/metrics", response_class=PlainTextResponse)
 async def scrape_metrics(request: Request) -> Response:
     node = node_of(request)
