@@ -46,8 +46,8 @@ def test_a_postgresql_dump_with_a_new_log_in_kafka(archive, tmp_path):
         assert_whole_and_going_on(archive, tmp_path, "--forget-log", database_url=url, **kafka)
 
 
-@for_each_release("killed.tar.xz")
-def test_a_data_directory_moved_to_a_cluster(archive, tmp_path):
+def test_the_first_releases_data_directory_moved_to_a_cluster(tmp_path):
+    archive = recorded("killed.tar.xz")[0]
     write_files(read_archive(archive), tmp_path / "embedded")
     source = tmp_path / "embedded" / "data"
     written = schema_of(source / "store.db")

@@ -1,5 +1,6 @@
 """Whatever the encoding of a PostgreSQL database, text comes back as it was given."""
 
+import subprocess
 from contextlib import closing
 
 import pytest
@@ -7,6 +8,7 @@ import sqlalchemy as sa
 from hypothesis import example, given
 from hypothesis import strategies as st
 
+from tests.support.cluster import required_program
 from tests.support.pgbouncer import pooled
 from tests.support.services import execute, fresh_database
 from tests.support.stored import alarm, publish
@@ -57,3 +59,17 @@ def test_what_the_encoding_holds_is_stored_as_it_always_was(tmp_path):
             publish(store, "Zürich \\u0141")
             publish(store, "Łódź-1")
             assert store.trains.ids() == {"Zürich \\u0141", "Łódź-1"}
+
+
+def test_names_are_still_found_after_a_restore_into_another_encoding():
+    name = "Łódź-1"
+    with fresh_database("LATIN1") as old, fresh_database("UTF8") as new:
+        with closing(Store(old)) as store:
+            publish(store, name, alarms=[alarm("leak", name, summary="Δp")])
+            store.alarms.acknowledge("leak", "me", "ż\0")
+        dump = subprocess.check_output([required_program("pg_dump"), old])
+        subprocess.run(["psql", "-qX", new], input=dump, stdout=subprocess.DEVNULL, check=True)
+        with closing(Store(new)) as store:
+            (found,) = store.alarms.changed(AlarmFilter(train_id=name)).items
+            assert (found["summary"], found["note"]) == ("Δp", "ż\0")
+        assert execute(new, "SELECT id FROM trains") == [(name,)]

@@ -8,7 +8,7 @@ whose results were published come first, and rebuild state without publishing ag
 import asyncio
 import sys
 import zlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
@@ -16,6 +16,7 @@ from pathlib import Path
 from wheeltap.domain.errors import BadInputError, ConflictError, DamagedDataError, NotFoundError
 from wheeltap.domain.progress import Progress, part_of
 from wheeltap.domain.records import Record
+from wheeltap.log.base import Entry
 from wheeltap.log.kafka import KafkaLog
 from wheeltap.log.kafka_client import KafkaConfig
 from wheeltap.log.kafka_usage import log_usage
@@ -45,7 +46,7 @@ def move_to_cluster(settings: Settings, progress: Progress) -> Moved:
         closing(LogFile(folder / LOG_FILE)) as log,
         closing(Database(settings.store_url)) as database,
     ):
-        backlog = _Backlog(log, Place.of(store))
+        backlog = _Backlog(log, Place.of(store, log.identity))
         identity = f"kafka:{kafka.topic('log')}"
         move = Move(database, log.identity, identity)
         progress(0.0, "carrying the log's records")
@@ -84,7 +85,7 @@ class _Backlog:
     """The records of an embedded log that no checkpoint covers."""
 
     def __init__(self, log: LogFile, place: Place) -> None:
-        if place.log not in (None, log.identity):
+        if place.claim.log != log.identity:
             raise ConflictError(
                 f"{LOG_FILE} is not the log that {STORE_FILE} follows. If that one is gone for "
                 "good, serve the folder once with --forget-log, and then move it"
@@ -94,24 +95,28 @@ class _Backlog:
         self.records = 0
         self.damaged = 0
 
-    def published(self) -> Iterator[list[Record]]:
-        return self._between(self._place.resume_from, self._place.published_before)
-
-    def unpublished(self) -> Iterator[list[Record]]:
-        return self._between(self._place.published_before, self._log.end())
-
-    def _between(self, start: int, end: int) -> Iterator[list[Record]]:
-        while entries := [entry for entry in self._log.read(start) if entry.position < end]:
+    def runs(self, *, published: bool) -> Iterator[list[Record]]:
+        """Those whose results are in the store, or the others. A train's published come first."""
+        claim = self._place.claim
+        start = claim.resume_from
+        while entries := self._log.read(start):
             start = entries[-1].position + 1
-            records = []
-            for entry in entries:
-                if entry.position > self._place.checkpointed.get(entry.train_id, -1):
-                    try:
-                        records.append(Record.decode(entry.encoded))
-                    except DamagedDataError:  # The engine would pass it over too.
-                        self.damaged += 1
-            self.records += len(records)
-            yield records
+            yield self._decoded(
+                entry
+                for entry in entries
+                if claim.has_published(entry.train_id, entry.position) == published
+                and entry.position > self._place.checkpointed.get(entry.train_id, -1)
+            )
+
+    def _decoded(self, entries: Iterable[Entry]) -> list[Record]:
+        records = []
+        for entry in entries:
+            try:
+                records.append(Record.decode(entry.encoded))
+            except DamagedDataError:  # The engine would pass it over too.
+                self.damaged += 1
+        self.records += len(records)
+        return records
 
 
 async def _carry(
@@ -132,10 +137,10 @@ async def _carry(
                 "set another kafka_prefix, or delete the topic if that installation is gone"
             )
         move.begin()
-        for records in backlog.published():
+        for records in backlog.runs(published=True):
             await log.append(records)
         published = await log_usage(kafka)
-        for records in backlog.unpublished():
+        for records in backlog.runs(published=False):
             await log.append(records)
     finally:
         await log.close()

@@ -5,6 +5,7 @@ import sqlalchemy as sa
 from wheeltap.store.actions import Actions
 from wheeltap.store.alarms import Alarms
 from wheeltap.store.database import Database
+from wheeltap.store.encoding import follow_encoding
 from wheeltap.store.history import HistoryStore
 from wheeltap.store.jobs import Jobs
 from wheeltap.store.moving import check_no_move_is_unfinished
@@ -24,6 +25,7 @@ class Store:
         try:
             migrate(self.database)
             check_no_move_is_unfinished(self.database)
+            follow_encoding(self.database)
         except BaseException:
             self.database.close()
             raise

@@ -12,6 +12,8 @@ from wheeltap.domain.errors import ConflictError
 from wheeltap.domain.progress import Progress
 from wheeltap.store import schema
 from wheeltap.store.database import Database, sqlite_url
+from wheeltap.store.encoding import follow_encoding
+from wheeltap.store.partitions import Claim
 from wheeltap.store.tables import checkpoints, counters, deliveries, metadata, partitions, trains
 
 # A move is noted in the name of a counter, so that the schema needs no table for it.
@@ -45,22 +47,18 @@ def held_still(path: Path) -> Iterator[sa.Connection]:
 class Place:
     """How far an embedded store has followed its log."""
 
-    log: str | None
-    resume_from: int
-    published_before: int
+    claim: Claim
     checkpointed: Mapping[str, int]
     """For each train, the position of the last entry that its checkpoint includes."""
 
     @classmethod
-    def of(cls, store: sa.Connection) -> Self:
-        columns = (partitions.c.log, partitions.c.resume_from, partitions.c.published_before)
-        log, resume_from, published_before = store.execute(sa.select(*columns)).first() or (
-            None,
-            0,
-            0,
-        )
+    def of(cls, store: sa.Connection, log: str) -> Self:
+        claim = Claim(0, log, epoch=0, published_before=0, resume_from=0)
+        if row := store.execute(sa.select(partitions)).first():
+            positions = (row.published_before, row.resume_from, row.waiting or {})
+            claim = Claim(0, row.log, row.epoch, *positions)
         saved = store.execute(sa.select(checkpoints.c.train_id, checkpoints.c.position))
-        return cls(log, resume_from, published_before, dict(saved.all()))
+        return cls(claim, dict(saved.all()))
 
 
 class Move:
@@ -107,6 +105,7 @@ class Move:
 
     def finish(self, partition_of: Callable[[str], int]) -> None:
         """Each train is put in its partition now, so that one that never sends again is missed."""
+        follow_encoding(self._database)
         place = sa.update(trains).where(trains.c.id == sa.bindparam("train"))
         with self._database.writing(lengthy=True) as connection:
             ids = connection.scalars(sa.select(trains.c.id))

@@ -7,8 +7,10 @@ hold no control characters, so an escape is never part of a name, nor found by a
 
 import re
 from functools import lru_cache
+from typing import Any
 
 import psycopg
+import sqlalchemy as sa
 from psycopg.abc import Buffer
 from psycopg.adapt import Dumper, Loader
 
@@ -32,11 +34,24 @@ def escape_text_on(connection: psycopg.Connection) -> None:
     class UnescapingLoader(Loader):
         def load(self, data: Buffer) -> str:
             text = str(data, encoding)
-            return _ESCAPE.sub(_character, text) if _SUB in text else text
+            return _ESCAPE.sub(lambda found: _character(found[1]), text) if _SUB in text else text
 
     connection.adapters.register_dumper(str, EscapingDumper)
     for kind in ("text", "varchar"):
         connection.adapters.register_loader(kind, UnescapingLoader)
+
+
+def rewrite_escapes(connection: sa.Connection, column: sa.Column[Any]) -> None:
+    """Store each escaped character as it would be stored now, in a database of a new encoding."""
+    text = sa.type_coerce(column, sa.Text)
+    sub = sa.func.chr(ord(_SUB))  # As a parameter, it would itself be escaped.
+    pattern = sa.func.concat(sub, _ESCAPE.pattern.removeprefix(_SUB))
+    found = connection.scalars(sa.select(sa.func.regexp_matches(text, pattern, "g")).distinct())
+    for (digits,) in found.all():
+        escape = sa.func.concat(sub, digits)
+        rewritten = sa.func.replace(text, escape, _character(digits))
+        rows = sa.update(column.table).where(sa.func.strpos(text, escape) > 0)
+        connection.execute(rows.values({column: rewritten}))
 
 
 @lru_cache(maxsize=4096)
@@ -47,5 +62,5 @@ def _stored(character: str, encoding: str) -> str:
     return _SUB + f"{ord(character):07o}".translate(_AS_CONTROLS)
 
 
-def _character(escape: re.Match[str]) -> str:
-    return chr(int(escape[1].translate(_AS_DIGITS), 8))
+def _character(digits: str) -> str:
+    return chr(int(digits.translate(_AS_DIGITS), 8))

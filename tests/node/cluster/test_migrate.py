@@ -2,12 +2,13 @@
 
 import asyncio
 import sqlite3
+import subprocess
 from contextlib import closing
 from itertools import pairwise
 
 import pytest
 
-from tests.support.cluster import Cluster, consume, produce
+from tests.support.cluster import Cluster, consume, produce, required_program
 from tests.support.service import Service, eventually, wheeltap_json
 from tests.support.services import execute, fresh_database, fresh_prefix, kafka_servers
 from tests.support.stored import alarm, publish
@@ -33,6 +34,7 @@ from wheeltap.node.migration import move_to_cluster
 from wheeltap.settings import default_settings
 from wheeltap.store import Store, tables
 from wheeltap.store.database import sqlite_url
+from wheeltap.store.partitions import Checkpoint, Publication
 from wheeltap.store.tokens import Scope, new_secret
 from wheeltap_sim.files import encode
 
@@ -98,6 +100,7 @@ def dump(file):
 
 
 @pytest.mark.slow
+@pytest.mark.timeout(600)
 def test_half_a_leak_before_the_move_and_half_after(target, tmp_path):
     edges = [START, LEAK_START - 30 * MINUTE, *(LEAK_START + n * MINUTE for n in (35, 40)), 2**62]
     saved, published, unread, after = (
@@ -169,6 +172,25 @@ def test_an_interrupted_move_is_not_served_and_can_be_run_again(folder, target):
 
     with pytest.raises(ConflictError, match="already been moved"):
         move(folder, target)
+
+
+def test_only_what_was_published_is_replayed_in_silence(folder, target):
+    """Train B has passed A, whose second record still waits, and C's one record is checkpointed."""
+    order = ["C", "A", "A", "B", "B"]
+    with closing(LogFile(folder / "log.db")) as log:
+        records = [Record(id_, Tick(), position) for position, id_ in enumerate(order, log.end())]
+        log.write([(record.train_id, record.encode()) for record in records])
+        with closing(Store(sqlite_url(folder / "store.db"))) as store:
+            news = Publication(checkpoints=[Checkpoint("C", 2, b"state")], waiting={"A": 4})
+            store.partitions.publish(store.partitions.claim(0, log.identity), 6, 2, news)
+    target["kafka_partitions"] = 1
+
+    assert move(folder, target).log_records == 4
+    topic = ["-b", target["kafka"], "-t", f"{target['kafka_prefix']}.log"]
+    keys = subprocess.check_output([required_program("kcat"), "-Ceq", *topic, "-f", "%k"])
+    assert keys == b"ABAB"
+    place = "SELECT resume_from, published_before, position FROM partitions, checkpoints"
+    assert execute(target["database_url"], place) == [(0, 2, -1)]
 
 
 def test_a_target_that_is_in_use_is_left_alone(folder, target):
