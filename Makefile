@@ -33,6 +33,11 @@ check: .venv/.development $(BIOME)
 	$(BIN)/lint-imports
 	$(BIOME) ci --error-on-warnings service/wheeltap/web/static
 
+# Not in CI. It needs the servers of `make services-up`.
+.PHONY: drill-restore
+drill-restore: .venv/.development
+	$(BIN)/pytest drills/test_postgresql_restore.py $(ARGS)
+
 benchmark: .venv/.development
 	$(BIN)/python -m benchmarks $(ARGS)
 

@@ -46,8 +46,8 @@ def test_a_train_is_stored_and_found_under_its_own_name(store):
     assert (found["train_id"], found["summary"]) == (name, "Δp ≥ 2 bar")
     assert (found["acknowledged_by"], found["note"]) == ("Paweł", "żółty\0")
     assert store.history.events_of(name, START, START, 1).codes == ('Ω, "x"',)
-    assert [row["id"] for row in store.trains.worst_first("dź-")[0]] == [name]
-    assert store.trains.worst_first("0")[0] == []
+    assert [row["id"] for row in store.trains.worst_first("dź-").items] == [name]
+    assert store.trains.worst_first("0").items == []
 
 
 def test_what_the_encoding_holds_is_stored_as_it_always_was(tmp_path):
