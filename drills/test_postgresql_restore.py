@@ -104,7 +104,7 @@ def test_the_engines_catch_up_from_the_log(loss):
             # Pollers and receivers hear of the leak again, under numbers that they have not seen.
             assert node.get("/v1/alarms", after=loss.cursor)["items"] == node.alarms()
             again = eventually(lambda: loss.announced()[announced:], pause=1)
-            assert min(change["change"] for change in again) > loss.cursor
+            assert min(change["change"] for change in again) > int(loss.cursor)
 
 
 def test_a_dump_older_than_the_log_reaches_says_what_is_lost(loss):
