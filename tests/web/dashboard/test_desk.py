@@ -48,7 +48,7 @@ def test_a_leak_arrives_and_is_taken_and_dismissed(service, visitor):
     expect(row).to_contain_text("Warming up, 49%")
 
     run_until(7)
-    expect(row).to_contain_text("Now")
+    expect(row).to_contain_text("Due now")
     expect(row).to_contain_text("Likely an air leak")
     link(row, "Anomaly: compressor").click()
     expect(region(page, "Why it was raised")).to_contain_text("Dryer discharge pressure")
@@ -58,7 +58,7 @@ def test_a_leak_arrives_and_is_taken_and_dismissed(service, visitor):
     answer(page, "Take", name="Night shift")
     expect(region(page, "What to do")).to_contain_text("Taken by Night shift")
     answer(page, "Dismiss", note="Drain valve opened for a test")
-    expect(region(page, "What was done")).to_contain_text("Dismissed by Night shift")
+    expect(region(page, "Your answer")).to_contain_text("Dismissed by Night shift")
     expect(page.get_by_text("Resolved", exact=True)).to_be_visible()
     (alarm,) = service.alarms(train_id="leaky")
     assert (alarm["acknowledged"], alarm["verdict"]) == (True, "dismissed")

@@ -10,6 +10,8 @@ import { person } from "./actions.js";
 import { answerButton } from "./answers.js";
 import { checkTag } from "./repairs.js";
 
+const LISTED_VERBS = ["Take", "Confirm", "Dismiss"];
+
 const isLive = ({ state, verdict }) => state === "open" && verdict !== "dismissed";
 
 export function stateTag(alarm) {
@@ -35,13 +37,12 @@ export function verbsFor(alarm) {
   return [...(isLive(alarm) ? work : []), ...verdicts].filter(Boolean);
 }
 
-/** Those that it has been given, such as "Taken by Night shift". */
+/** Those that it has been given, but for a repair, such as "Taken by Night shift". */
 export function answersTo(alarm) {
   const answers = [
     alarm.acknowledged && ["Taken", alarm.acknowledged_by],
     alarm.verdict && [capitalised(alarm.verdict), alarm.verdict_by],
     isSnoozed(alarm) && [`Snoozed until ${dateTime(alarm.snoozed_until)}`, alarm.snoozed_by],
-    alarm.repaired_at && ["Repaired", alarm.repaired_by],
   ];
   return answers.filter(Boolean).map(([what, who]) => `${what} by ${person(who)}`);
 }
@@ -57,9 +58,10 @@ function alarmItem(alarm, named) {
     alarm.details.late && "Found in data that came late",
     ...answersTo(alarm),
     alarm.note && h("q", alarm.note),
-    alarm.repaired_at && checkTag(alarm),
+    alarm.repaired_at && [`Repaired by ${person(alarm.repaired_by)}: `, checkTag(alarm)],
   ];
   const trail = remarks.filter(Boolean).map((remark) => [" · ", remark]);
+  const verbs = verbsFor(alarm).filter((verb) => LISTED_VERBS.includes(verb));
   const button = (verb) => answerButton(verb, [asFault(alarm)]);
   return h(
     "li",
@@ -71,6 +73,6 @@ function alarmItem(alarm, named) {
       h("p", alarmSummary(alarm)),
       h("p.muted", "Raised ", when(alarm.raised_at), trail),
     ),
-    controls(!alarm.verdict && ["Confirm", "Dismiss"].map(button)),
+    controls(!alarm.verdict && verbs.map(button)),
   );
 }

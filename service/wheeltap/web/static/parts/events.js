@@ -3,7 +3,7 @@
 import { h } from "../ui/dom.js";
 import { dateTime, number } from "../ui/format.js";
 import { codeName } from "../ui/kinds.js";
-import { card, table } from "../ui/widgets.js";
+import { card, empty, table } from "../ui/widgets.js";
 
 const COLUMNS = [
   ["Code", ({ code }) => codeName(code), "id"],
@@ -16,5 +16,6 @@ export function eventsCard({ events, hasMoreEvents }) {
   const byCode = Map.groupBy(events.toReversed(), ({ code }) => code);
   const rows = [...byCode].map(([id, all]) => ({ ...all[0], id, count: all.length }));
   const limit = hasMoreEvents && h("span.muted", `Of its last ${number(events.length)} events`);
-  return rows.length > 0 && card("Events in this period", table(COLUMNS, rows), limit);
+  const none = empty("There are none. Choose a longer or earlier period on the timeline.");
+  return card("Events in this period", rows.length ? table(COLUMNS, rows) : none, limit);
 }

@@ -44,9 +44,9 @@ export function repairsCard(repaired, { named = true } = {}) {
   return repaired.length > 0 && card("Recent repairs", table(columns, repaired));
 }
 
-export function repairCard(alarm, later) {
+export function repairDetails(alarm, later) {
   const { checked_at } = checkOf(alarm);
-  return card("Repair", [
+  return [
     facts([
       ["Check", checkTag(alarm)],
       ["Repaired", dateTime(alarm.repaired_at)],
@@ -55,7 +55,7 @@ export function repairCard(alarm, later) {
     ]),
     alarm.repair_note && h("blockquote", alarm.repair_note),
     h("p", finding(alarm, later)),
-  ]);
+  ];
 }
 
 /** For an alarm that was raised because a repair did not cure its fault. */

@@ -7,19 +7,19 @@ import { progress, tag } from "../ui/widgets.js";
 
 const PHASES = { waiting: "No readings yet", maintenance: "In maintenance" };
 
-/** Each with its tone and title, most urgent first. */
+/** Most urgent first. `condition` is that of a train whose first fault has this urgency. */
 const URGENCIES = {
-  now: ["critical", "Now"],
-  tonight: ["warning", "Tonight"],
-  this_week: ["planned", "This week"],
-  watch: ["quiet", "Watch"],
+  now: { tone: "critical", title: "Now", condition: "Due now" },
+  tonight: { tone: "warning", title: "Tonight", condition: "Due tonight" },
+  this_week: { tone: "planned", title: "This week", condition: "Due this week" },
+  watch: { tone: "quiet", title: "Watch", condition: "To be watched" },
 };
 
-export const urgencyTag = (urgency) => tag(...URGENCIES[urgency]);
+export const urgencyTag = (urgency) => tag(URGENCIES[urgency].tone, URGENCIES[urgency].title);
 
 /** Green only where the readings are being judged. A dismissed alarm is not among those counted. */
 export function conditionTag({ urgency, open_alarms, failed, fault }, isJudged) {
-  if (urgency) return urgencyTag(urgency);
+  if (urgency) return tag(URGENCIES[urgency].tone, URGENCIES[urgency].condition);
   if (failed) return tag("quiet", "Failed");
   if (open_alarms) return tag("quiet", "Snoozed");
   if (fault) return tag("warning", "Monitor fault");

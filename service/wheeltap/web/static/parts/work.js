@@ -61,7 +61,7 @@ export function workTable(rows, { named = true } = {}) {
   const faults = rows.map((row) => ({ ...row, id: row.alarm_id, reason: reasonOf(row) }));
   const columns = [
     ["", (row) => checkbox(`Select ${row.train_id}: ${row.reason}`, [row]), "pick"],
-    ["Urgency", urgency, "urgency"],
+    ["Urgency", ({ urgency }) => urgencyTag(urgency), "urgency"],
     named && ["Train or unit", owner, "owner"],
     ["Fault", fault, "fault"],
     ["What to check", ({ advice }) => advice, "advice"],
@@ -81,7 +81,7 @@ function selectionBar(rows) {
     ? "Select rows to snooze, confirm or dismiss them, or to act on several."
     : "Your token may only read.";
   return h(
-    "div.selection",
+    "div.bulk",
     { role: "group", "aria-label": "Selection", class: chosen.length > 0 && "active" },
     checkbox("Select all", rows),
     chosen.length ? h("strong", `${number(chosen.length)} selected`) : h("span.muted", hint),
@@ -89,20 +89,16 @@ function selectionBar(rows) {
   );
 }
 
-const urgency = (row) => [
-  urgencyTag(row.urgency),
-  row.snoozed_until && h("small", `Snoozed until ${dateTime(row.snoozed_until)}`),
-];
-
 const owner = (row) => [
   h("a.name", { href: links.owner(row) }, row.train_id),
   row.train_class && h("small", row.train_class),
 ];
 
 const fault = (row) => [
-  h("div", alarmLinks(row), " ", h("span.muted.since", "Began ", when(row.started_at))),
+  h("div", alarmLinks(row)),
+  row.snoozed_until && h("div", tag("quiet", `Snoozed until ${dateTime(row.snoozed_until)}`)),
   row.after_repair && h("div", tag("critical", "Back after a repair")),
-  h("p", row.reason),
+  h("p", row.reason, " ", h("span.muted.since", "Began ", when(row.started_at))),
 ];
 
 const taker = (row) => [

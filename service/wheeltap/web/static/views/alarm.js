@@ -10,7 +10,7 @@ import { answersTo, asFault, stateTag, verbsFor } from "../parts/alarms.js";
 import { answerButton } from "../parts/answers.js";
 import { labelText } from "../parts/classes.js";
 import { componentOf, signalOf } from "../parts/components.js";
-import { repairCard, returnNotice } from "../parts/repairs.js";
+import { repairDetails, returnNotice } from "../parts/repairs.js";
 import { urgencyTag } from "../parts/status.js";
 import { loadPeriod, periodShown, zoomBack } from "../parts/timeline-card.js";
 import { alarmLinks, loadWorkOf, timeLeftOf } from "../parts/work.js";
@@ -57,10 +57,11 @@ function draw({ alarm, row, later, train, known, history, forecast, series, acti
       returnNotice(alarm),
       lateNotice(alarm),
     ),
-    alarm.repaired_at && repairCard(alarm, later),
     h(
       "div.columns",
-      card(row ? "What to do" : "What was done", response(alarm, row)),
+      alarm.repaired_at
+        ? card("Repair", [repairDetails(alarm, later), response(alarm)])
+        : card(row ? "What to do" : "Your answer", response(alarm, row)),
       card("Why it was raised", evidence(alarm, componentOf(alarm, train), known)),
     ),
     history && historyCard(history, train, alarm),
@@ -126,7 +127,7 @@ function response(alarm, row) {
   const answers = answersTo(alarm).map((text) => h("li", text));
   return [
     row && h("p.notice", row.advice),
-    answers.length > 0 ? h("ul", answers) : h("p.muted", "Nobody has answered it yet."),
+    answers.length > 0 && h("ul", answers),
     alarm.note && alarm.note !== alarm.repair_note && h("blockquote", alarm.note),
     controls(verbsFor(alarm).map(button)),
     row?.alarm_ids.length > 1 &&

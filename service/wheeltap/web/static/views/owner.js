@@ -40,6 +40,8 @@ async function load({ id, query }, last) {
     list(path`v1/trains/${id}/forecasts`),
     list("v1/actions", { train_id: id, limit: 10 }),
   ]);
+  // By time, so that the timeline's lanes hold still while open alarms are reworded.
+  alarms.sort((a, b) => b.raised_at.localeCompare(a.raised_at));
   const worst = alarms.find(({ id }) => id === work.find((row) => row.component)?.alarm_id);
   const component = charted(status, worst, query.component ?? last?.timeline?.componentName);
   const hasCompressor = componentsOf(status).some(({ kind }) => kind);
@@ -80,7 +82,7 @@ function draw(data, { id, query }) {
     repairsCard(repairs, { named: false }),
     componentsCard(status, open, (component) => links.train(id, { ...query, component })),
     timeline && timelineCard(timeline, status, alarms, query),
-    timeline && eventsCard(timeline),
+    timeline && status.events > 0 && eventsCard(timeline),
     standings?.total > 0 && standingsCard(status, standings),
     forecasts.length > 0 ? h("div.columns", forecastCards) : noForecasts(),
     series.measurements.length > 0 && measurementsCard(status, series),
