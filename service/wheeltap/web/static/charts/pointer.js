@@ -26,7 +26,7 @@ export function pointAt(node, key, place) {
 /** The mark for the stretch that is being dragged over, if there is one. */
 export function selection(key) {
   if (drag?.key !== key || !drag.hasMoved || !pointerOn(key)) return null;
-  return box({ left: drag.value, right: pointer.value }, "selection");
+  return box({ left: drag.value, right: pointer.value }, "dragged");
 }
 
 /** For the element round plots that share the scale `x`. A drag ends in `zoom([from, to])`. */
