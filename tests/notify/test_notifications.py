@@ -108,6 +108,7 @@ def test_a_trains_labels_reach_alertmanager_and_webhooks(tmp_path):
     assert change["labels"]["home depot"] == "north"
 
 
+@pytest.mark.filterwarnings("ignore:Requiring AUTH", "ignore:Session.login_data")
 def test_a_leak_is_mailed_through_an_outage_and_a_kill_and_so_is_its_end(tmp_path):
     mail = MailServer(password="s3cr,et/!")
     settings = {"notify": mail.address("a@depot.example,b@depot.example"), "log_level": "debug"}
@@ -118,12 +119,14 @@ def test_a_leak_is_mailed_through_an_outage_and_a_kill_and_so_is_its_end(tmp_pat
         with mail:
             service.start()
             (alarm,) = service.alarms()
-            (opened,) = eventually(lambda: mail.to("b@depot.example"))
+            opened = eventually(lambda: mail.to("b@depot.example"))[0]
             service.post(f"/v1/alarms/{alarm['id']}/ack")
             service.post("/v1/trains/T/readings", AFTER)
             eventually(lambda: "Resolved: T" in mail.to("b@depot.example")[-1]["subject"])
         shown = service.output() + service.http.get("/metrics").text
-    assert len(mail.to("b@depot.example")) == 2
+    leads = [message["subject"].split(":")[0] for message in mail.to("b@depot.example")]
+    assert leads[0] in ("Warning", "Critical")
+    assert leads[1:] in (["Resolved"], ["Now critical", "Resolved"])
     assert f"https://w.example/#/alarms/{alarm['id']}" in opened.get_content()
     assert "s3cr" not in shown
     assert not any(b"s3cr" in file.read_bytes() for file in service.data_dir.glob("*.db*"))

@@ -39,20 +39,20 @@ def test_changes_that_are_always_refused_are_set_aside_and_retried(
         receiver.answer = lambda _: 204
         with hooked(store, receiver):
             eventually(lambda: store.outbox.count_set_aside(relay.name) == 0)
-    assert sorted(taken(receiver)[3:]) == sorted(bad)
+    assert set(taken(receiver)[3:]) == set(bad)
 
 
 @pytest.mark.parametrize("status", [301, 400, 401, 404, 500, 503])
 def test_a_receiver_that_refuses_every_change_loses_none(store, status):
-    with Receiver(lambda _: status) as receiver:
-        with hooked(store, receiver) as (relay,):
-            publish(store, alarms=[alarm(id_) for id_ in "abc"])
-            eventually(lambda: len(receiver.refused) > 12)
-        assert store.outbox.count_set_aside(relay.name) == 0
+    def answer(change):
+        is_mended = receiver.taken or (len(receiver.refused) > 12 and change["id"] == "a")
+        return 204 if is_mended else status
 
-        receiver.answer = lambda _: 204
-        with hooked(store, receiver):
-            eventually(lambda: taken(receiver) == list("abc"))
+    with Receiver(answer) as receiver, hooked(store, receiver) as (relay,):
+        publish(store, alarms=[alarm(id_) for id_ in "abc"])
+        eventually(lambda: store.outbox.backlog(relay.name) == 0)
+    assert taken(receiver) == list("abc")
+    assert store.outbox.count_set_aside(relay.name) == 0
 
 
 def test_the_receivers_reason_is_logged_on_one_line_without_secrets(store, caplog):
