@@ -65,11 +65,15 @@ def test_the_api_speaks_the_operators_terms_and_follows_an_edit(tmp_path, fleet)
         def trains(path, **filters):
             return {item["train_id"] for item in service.get(path, **filters)["items"]}
 
-        for path in ("/v1/trains", "/v1/alarms"):
+        for path in ("/v1/trains", "/v1/alarms", "/v1/worklist"):
             assert trains(path) == {"EMU-1", "other"}
             assert trains(path, label="depot=north") == trains(path, train_class="emu") == {"EMU-1"}
             assert trains(path, label="depot=south") == set()
             assert service.http.get(path, params={"label": "north"}).is_client_error
+        work = service.get("/v1/worklist", label="depot=north")["items"]
+        rows = {row["component"]: row for row in work}
+        assert (len(work), len(rows["axles"]["alarm_ids"])) == (3, 2)
+        assert rows[None]["advice"] == "Isolate the inverter."
         history = service.get("/v1/trains/EMU-1/history", component="air")
         assert set(history["signals"]) == OWN_NAMES
         assert 700 < history["items"][0]["MR_PRESS"] < 1100

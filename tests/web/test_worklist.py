@@ -6,10 +6,10 @@ import io
 import pytest
 
 from tests.support.service import eventually
-from tests.support.streams import leaking
-from tests.web.test_alarms import raised
+from tests.support.streams import LEAK_START, leaking
+from tests.web.test_alarms import raised, send
 from wheeltap import clock
-from wheeltap.domain.times import DAY, SECOND, rfc3339
+from wheeltap.domain.times import DAY, HOUR, SECOND, rfc3339
 
 
 def tomorrow():
@@ -64,6 +64,21 @@ def test_a_leak_is_listed_taken_snoozed_woken_and_repaired(service, train):
         ("repaired", "Cy (anonymous)", "new hose"),
         ("repaired", "anonymous", ""),
     ]
+
+
+def test_a_leak_that_outlasts_its_repair_is_back_on_the_list(service, train):
+    is_before = leaking().times < LEAK_START + 2 * HOUR
+    send(service, train, leaking().take(is_before))
+    (first,) = eventually(lambda: rows(service, train))
+    order = {"ids": first["alarm_ids"], "action": "repair", "by": "Cy", "note": "new hose"}
+    service.post("/v1/alarms/actions", json=order)
+    assert rows(service, train) == []
+    send(service, train, leaking().take(~is_before))
+    (again,) = eventually(lambda: rows(service, train))
+    assert (first["after_repair"], again["after_repair"]) == (False, True)
+    assert again["reason"].startswith("Likely an air leak")
+    repaired = service.get(f"/v1/alarms/{first['alarm_id']}")
+    assert (repaired["state"], repaired["details"]["repair"]["check"]) == ("resolved", "failed")
 
 
 def test_several_alarms_are_acted_on_together_or_not_at_all(service, train):

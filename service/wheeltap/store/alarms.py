@@ -92,9 +92,10 @@ class Alarms(Repository):
         self, wanted: AlarmFilter, *of_trains: sa.ColumnElement[bool]
     ) -> list[dict[str, Any]]:
         """The open alarms that nobody has dismissed, with as much as triage needs of each."""
-        is_unit = trains.c.is_unit & (~trains.c.is_train | alarms.c.kind.in_(_OF_UNITS))
+        own = alarms.c
+        is_unit = trains.c.is_unit & (~trains.c.is_train | own.kind.in_(_OF_UNITS))
         query = (
-            sa.select(*alarms.c["body", "acknowledged_by", "note", "snoozed_until"], is_unit)
+            sa.select(own.body, own.acknowledged_by, own.note, own.snoozed_until, is_unit)
             .select_from(alarms.outerjoin(trains, trains.c.id == alarms.c.train_id))
             .where(_NOT_DISMISSED, *replace(wanted, state=AlarmState.OPEN).conditions())
             .where(*of_trains)

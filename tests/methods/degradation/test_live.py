@@ -14,6 +14,7 @@ from wheeltap.methods.degradation.live import DegradationForecaster
 from wheeltap.methods.degradation.outlook import Limit
 from wheeltap.methods.degradation.series import MEMORY
 from wheeltap.methods.forecaster import Recent
+from wheeltap.triage.time_left import time_left
 from wheeltap_sim.turnouts import simulate_turnouts
 
 WORN_THEN_SERVICED = series_of(np.concatenate([wear(110, noise=0.15), wear(40, noise=0.15)]))
@@ -104,6 +105,14 @@ def test_the_headline_is_the_steps_until_the_limit(model):
     assert crossing["timestamp"] == row["timestamp"]
     assert crossing["earliest"] < crossing["ahead"] < crossing["latest"]
     assert forecast.as_of == 94 * DAY
+
+
+def test_the_work_list_counts_weekly_measurements_in_days(model):
+    weeks = series_of(wear(95, noise=0.15), np.arange(95) * 7 * DAY, timed=True)
+    (alarm,) = new_forecaster().update(model, "v1", recent(weeks)).alarms
+    left = time_left(alarm.to_json()).to_json()
+    assert (left["expected"], left["unit"]) == (7 * alarm.details["crossing"]["ahead"], "days")
+    assert left["low"] < left["expected"] < left["high"]
 
 
 def test_it_runs_only_for_new_data_or_a_new_version_and_a_swap_keeps_the_alarm(model):

@@ -18,6 +18,7 @@ from wheeltap.methods.life import LifeMethod, LifeModel, LifeParams
 from wheeltap.methods.life.alarm_rule import AlarmRule, up_to
 from wheeltap.methods.versions import ModelVersion
 from wheeltap.monitor.train import TrainMonitor
+from wheeltap.triage.time_left import time_left
 from wheeltap_sim.lifetimes import run_to_failure
 
 OPEN = AlarmState.OPEN
@@ -249,3 +250,12 @@ def test_other_measurements_under_a_fitted_id_are_not_taken_for_history(version)
     other = life(2).take(slice(-3))
     as_long = next(unit for unit, series in PAST.items() if len(series) >= len(other))
     assert Unit(version, as_long).send(other).states() == [OPEN]
+
+
+def test_the_work_list_counts_a_daily_series_in_days(timed_version):
+    (alarm,) = Unit(timed_version).send(daily(life(2)).take(slice(-4))).monitor.open_alarms()
+    left = time_left(alarm.to_json()).to_json()
+    assert (left["expected"], left["unit"]) == (
+        pytest.approx(alarm.details["rul"], abs=0.5),
+        "days",
+    )
