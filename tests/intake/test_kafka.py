@@ -4,6 +4,7 @@ import asyncio
 import base64
 import json
 from contextlib import asynccontextmanager
+from dataclasses import replace
 
 import pytest
 from aiokafka import TopicPartition
@@ -11,15 +12,20 @@ from aiokafka.admin import RecordsToDelete
 
 from tests.support.cluster import consume, produce
 from tests.support.logs import NotingOwner, poll_until, reading, times_in
+from tests.support.nodes import until
 from tests.support.services import fresh_prefix, kafka_servers
+from tests.support.topics import set_topic
 from wheeltap.domain.records import Record
 from wheeltap.domain.times import HOUR, SECOND, rfc3339
 from wheeltap.engine.model_cache import ModelCache
 from wheeltap.formats import ReadOptions
-from wheeltap.intake import kafka_feed
+from wheeltap.intake import kafka_feed, kafka_letters
 from wheeltap.intake.intake import Intake
 from wheeltap.intake.kafka import KafkaTransport
-from wheeltap.log.kafka_client import KafkaConfig, admin_client, ensure_topics
+from wheeltap.log.kafka_client import KafkaConfig, admin_client
+from wheeltap.log.kafka_group import group_name
+from wheeltap.log.kafka_topics import ensure_topics
+from wheeltap.log.kafka_writer import Message, TopicWriter
 from wheeltap.log.sqlite import SqliteLog
 from wheeltap.store import Store
 from wheeltap.store.database import sqlite_url
@@ -48,11 +54,12 @@ class KafkaRig:
         await asyncio.to_thread(produce, self.config.servers, topic, lines, *options)
 
     @asynccontextmanager
-    async def open(self, max_trains=100):
+    async def open(self, max_trains=100, **changes):
         intake = Intake(self.log, self.model_cache, ReadOptions(), HOUR, max_trains, set())
-        running = asyncio.create_task(KafkaTransport(self.config, intake).run())
+        transport = KafkaTransport(replace(self.config, **changes), intake)
+        running = asyncio.create_task(transport.run())
         try:
-            yield
+            yield transport
         finally:
             running.cancel()
             await asyncio.wait([running])
@@ -173,3 +180,50 @@ async def test_messages_that_expire_unread_are_reported(rig, caplog, monkeypatch
         entries = await poll_until(lambda so_far: 59_999 in seconds_of("a", so_far), rig.log)
     assert seconds_of("a", entries)[-1000:] == list(range(59_000, 60_000))
     assert "expired or were deleted unread; reading goes on from 59000" in caplog.text
+
+
+async def test_serializers_are_undone_and_tombstones_skipped(rig):
+    frame = b"\0\0\0\0\x07"
+    rows = [message(second, train_id=None) for second in range(4)]
+    messages = [
+        Message(b"0642", rows[0], 0),
+        Message(b'"0642"', frame + rows[1], 0),
+        Message(b'{"schema":{},"payload":"0642"}', b'{"schema":{},"payload":%s}' % rows[2], 0),
+        Message(frame + b'{"train_id":"0642"}', rows[3], 0),
+        Message(b"0642", frame + b"\x080642\x00\x00\x21\x40", 0),
+        Message(b'{"id":17}', rows[0], 0),
+        Message(frame + b"\x080642", message(4, "0642"), 0),
+    ]
+    await rig.send([b"0642|"], "-K|", "-Z", "-p", "0")
+    writer = TopicWriter(rig.config, "readings")
+    await writer.write(messages)
+    await writer.close()
+    async with rig.open():
+        assert seconds_of("0642", await rig.rows(5)) == [0, 1, 2, 3, 4]
+        avro, nameless = await rig.dead_letters(2)
+    assert (avro["offset"], nameless["offset"]) == (5, 6)
+    assert "(schema 7) around something other than JSON, such as Avro" in avro["reason"]
+    assert "the key has no single field that names the train" in nameless["reason"]
+
+
+@pytest.mark.slow
+async def test_letters_that_kafka_refuses_are_held_while_rows_go_on_once(rig, monkeypatch):
+    monkeypatch.setattr(kafka_letters, "_RETRY_SECONDS", 0.1)
+    await set_topic(rig.config, "dead-letters", {"max.message.bytes": "100"})
+    await rig.send([message(0), b"{" + b"x" * 50_000], "-p", "0")
+    async with rig.open(keyed=True) as transport:
+        entries = await rig.rows(1)
+        await until(lambda: "dead letters cannot be written" in (transport.trouble() or ""))
+        for second in (1, 2):
+            await rig.send([message(second)], "-p", "0")
+            entries += await rig.rows(1)
+            assert "dead letters cannot be written" in transport.trouble()
+        assert seconds_of("a", entries) == [0, 1, 2]
+        async with admin_client(rig.config) as admin:
+            assert not await admin.list_consumer_group_offsets(group_name(rig.config, "readings"))
+
+        small = {"max.message.bytes": "5000", "cleanup.policy": "compact"}
+        await set_topic(rig.config, "dead-letters", small)
+        await until(lambda: not transport.trouble())
+        (letter,) = await rig.dead_letters(1)
+    assert (letter["offset"], letter["truncated"], rig.log.lag()) == (1, True, 0)

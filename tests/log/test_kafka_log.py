@@ -70,13 +70,12 @@ async def test_entries_that_expired_before_their_checkpoint_are_reported(open_lo
     assert owner.losses == [(0, 3, 7)]
 
 
-async def test_checkpoints_beyond_the_end_of_the_topic_stop_the_node(open_log):
-    log = await open_log(NotingOwner({0: 500}))
-    with pytest.raises(UnavailableError, match="the topic was deleted"):
-        await take(1, log)
-    assert "up to 500, but it ends at 0" in log.trouble()
-    with pytest.raises(UnavailableError):
-        await log.append([reading("a", 1)])
+async def test_an_owner_that_is_past_the_end_is_rewound(open_log):
+    log = await open_log(owner := NotingOwner({0: 500}))
+    await poll_until(lambda _: owner.rewinds, log)
+    await log.append([reading("a", 1)])
+    assert times_in(await take(1, log)) == [1]
+    assert owner.rewinds == [(0, 0)]
 
 
 async def test_an_owner_that_fails_to_take_over_is_asked_again(open_log):

@@ -79,7 +79,7 @@ def test_a_store_follows_one_log_until_told_to_forget_it(store):
         with pytest.raises(ConflictError, match="--forget-log"):
             intrude("other")
     publish(store)
-    store.partitions.forget_log(trains_move=True)
+    store.partitions.forget_log(lambda train_id: 2)
     assert store.partitions.claim(0, "other").published_before == 0
     assert store.partitions.trains_in(0) == []
 

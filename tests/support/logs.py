@@ -6,16 +6,19 @@ import numpy as np
 
 from wheeltap.domain.batches import Readings
 from wheeltap.domain.records import Record
+from wheeltap.log.base import Progress
 
 
 class NotingOwner:
     """Resumes from `positions`, and notes what the log asks of it."""
 
-    def __init__(self, positions=None):
+    def __init__(self, positions=None, stamp=0):
         self.positions = positions or {}
         self.held = set()
         self.handed_over = set()
         self.losses = []
+        self.rewinds = []
+        self.stamp = stamp
 
     async def take_over(self, partitions):
         self.held |= set(partitions)
@@ -24,6 +27,16 @@ class NotingOwner:
     async def hand_over(self, partitions):
         self.held -= set(partitions)
         self.handed_over |= set(partitions)
+
+    def progress(self, partition):
+        return Progress(self.positions.get(partition, 0), self.stamp)
+
+    async def checkpoint(self, partitions):
+        pass
+
+    async def rewind(self, partition, position):
+        self.rewinds.append((partition, position))
+        self.positions[partition] = position
 
     def report_loss(self, partition, wanted, earliest):
         self.losses.append((partition, wanted, earliest))

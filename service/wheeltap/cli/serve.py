@@ -55,6 +55,10 @@ def serve(
     forget_log: Annotated[
         bool, Option("--forget-log", help="Go on from the checkpoints, after losing the log.")
     ] = False,
+    repartition: Annotated[
+        bool,
+        Option("--repartition", help="In a stopped cluster: move the trains to kafka_partitions."),
+    ] = False,
     config: ConfigFile = None,
 ) -> None:
     """Run the service: the intake, the engine, the API, the dashboard and the jobs."""
@@ -71,7 +75,7 @@ def serve(
     log_to_standard_error(settings.log_level)
 
     async def run() -> None:
-        async with serving(settings, forget_log=forget_log):
+        async with serving(settings, forget_log=forget_log, repartition=repartition):
             await asyncio.Future()
 
     run_until_stopped(run)

@@ -25,6 +25,7 @@ class Partition:
         self.queue = FairQueue()
         self._context = context
         self._next = claim.resume_from
+        self._stamp = claim.stamp
         self._touched: dict[str, Results] = {}
         self._runtimes = {
             row[0]: TrainRuntime(*row, exists=True)
@@ -42,6 +43,7 @@ class Partition:
         if entry.position < self._next:
             return
         self._next = entry.position + 1
+        self._stamp = max(self._stamp, entry.stamp)
         if self.claim.has_published(entry.train_id, entry.position):
             self._runtime_for(entry).backlog.append(entry)
         else:
@@ -71,6 +73,13 @@ class Partition:
         self._publish(self.schedule.oldest(_CHECKPOINTS_PER_TURN))
         return True
 
+    def save_all(self) -> None:
+        """Apply all that has been read, and checkpoint it."""
+        while self.queue.entries and not self.is_recovering:
+            self.work()
+        while self.save_oldest():
+            pass
+
     def reminders(
         self, now: Micros, serving: Mapping[str, str]
     ) -> list[tuple[str, Tick | Refresh]]:
@@ -93,7 +102,9 @@ class Partition:
     def _publish(self, to_save: list[str]) -> None:
         if not (self._touched or to_save):
             return
-        news = Publication(results=self._touched, waiting=self.queue.first_positions())
+        news = Publication(
+            results=self._touched, waiting=self.queue.first_positions(), stamp=self._stamp
+        )
         for train_id in dict.fromkeys([*self._touched, *to_save]):
             runtime = self._runtimes[train_id]
             try:

@@ -15,9 +15,9 @@ from wheeltap.domain.times import Micros
 from wheeltap.engine.partition import Partition
 from wheeltap.engine.scheduler import Scheduler
 from wheeltap.engine.train_runtime import EngineContext
-from wheeltap.log.base import Entry, Log
+from wheeltap.log.base import Entry, Log, Progress
 from wheeltap.monitor.train import compile_loops
-from wheeltap.store.partitions import FencedError
+from wheeltap.store.partitions import Claim, FencedError
 
 _logger = logging.getLogger(__name__)
 
@@ -109,6 +109,16 @@ class Worker:
     async def hand_over(self, partitions: Collection[int]) -> None:
         await self._on_thread(self._save_and_drop, partitions, _HAND_OVER_SECONDS)
 
+    def progress(self, partition: int) -> Progress:
+        claim = self._partitions[partition].claim
+        return Progress(claim.published_before, claim.stamp)
+
+    async def checkpoint(self, partitions: Collection[int]) -> None:
+        await self._on_thread(self._save, partitions)
+
+    async def rewind(self, partition: int, position: int) -> None:
+        await self._on_thread(self._rewind, partition, position)
+
     def report_loss(self, partition: int, wanted: int, earliest: int) -> None:
         metrics.LOG_ENTRIES_LOST.inc(earliest - wanted)
         _logger.error(
@@ -193,6 +203,19 @@ class Worker:
         self._partitions = {**self._partitions, **claimed}
         return {claim.partition: claim.resume_from for claim in claims}
 
+    def _save(self, numbers: Collection[int]) -> None:
+        try:
+            for number in numbers:
+                self._partitions[number].save_all()
+        except BaseException:
+            self._partitions = {}
+            raise
+
+    def _rewind(self, number: int, position: int) -> None:
+        claim = self._partitions[number].claim
+        self._drop([number])
+        report_lost_tail(claim, position, self._context.store.partitions.rewind(claim, position))
+
     def _save_and_drop(self, numbers: Collection[int], patience_seconds: float) -> None:
         deadline = time.monotonic() + patience_seconds
         leaving = [self._partitions[n] for n in numbers if n in self._partitions]
@@ -209,3 +232,13 @@ class Worker:
 
     def _drop(self, numbers: Collection[int]) -> None:
         self._partitions = {n: kept for n, kept in self._partitions.items() if n not in numbers}
+
+
+def report_lost_tail(claim: Claim, position: int, unsaved: int) -> None:
+    metrics.LOG_ENTRIES_LOST.inc(unsaved)
+    _logger.error(
+        "log partition %d has lost its entries from %d on. It had been read up to %d, and up to %d "
+        "of the lost entries were in no checkpoint. Its trains go on without those, and without "
+        "any that had not been read; send the latest data again",
+        *(claim.partition, position, claim.published_before, unsaved),
+    )

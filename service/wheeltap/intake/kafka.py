@@ -1,24 +1,27 @@
 """The Kafka transport: the public topics go to the intake, unusable messages to dead letters."""
 
 import asyncio
-import base64
 import logging
 import time
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Literal, TypeAlias, get_args
+from typing import Any, Literal, NamedTuple, TypeAlias, get_args
 
 import numpy as np
 import orjson
 
 from wheeltap.domain.errors import BadInputError, OverloadedError, UnavailableError
 from wheeltap.formats import ReadOptions, read_messages
+from wheeltap.formats.columns.vocabulary import Naming
 from wheeltap.intake.intake import Intake
 from wheeltap.intake.kafka_feed import TopicFeed
+from wheeltap.intake.kafka_letters import DeadLetters
 from wheeltap.intake.kafka_merge import ConsumedMessage
+from wheeltap.intake.kafka_serializers import plain_key, plain_value
 from wheeltap.intake.pieces import Batch
-from wheeltap.log.kafka_client import KafkaConfig, ensure_topics
-from wheeltap.log.kafka_writer import Message, TopicWriter
+from wheeltap.log.kafka_client import KafkaConfig
+from wheeltap.log.kafka_topics import ensure_topics
+from wheeltap.log.kafka_writer import TopicWriter
 
 logger = logging.getLogger(__name__)
 
@@ -29,10 +32,6 @@ _SHORTEST_ROUND_SECONDS = 0.5
 _LONGEST_ROUND_SECONDS = 15.0
 _TRAINS_A_SECOND = 500
 """A log record costs far more than a reading, so a larger fleet is gathered for longer."""
-_QUOTED_BYTES = 100_000
-"""Even with every byte escaped, a letter fits in a message."""
-_QUOTED_KEY_BYTES = 1000
-_REASONS_QUOTED = 10
 
 
 class KafkaTransport:
@@ -41,8 +40,10 @@ class KafkaTransport:
     def __init__(self, config: KafkaConfig, intake: Intake) -> None:
         self._config = config
         self._intake = intake
-        self._dead_letters = TopicWriter(config, "dead-letters")
+        self._writer = TopicWriter(config, "dead-letters")
+        self._letters = {k: DeadLetters(self._writer, config.topic(k)) for k in get_args(Kind)}
         self._troubles: dict[Kind, str] = dict.fromkeys(get_args(Kind), "joining the other nodes")
+        self._warned: set[str] = set()
 
     async def run(self) -> None:
         try:
@@ -50,15 +51,16 @@ class KafkaTransport:
                 for kind in get_args(Kind):
                     tasks.create_task(self._supervise(kind))
         finally:
-            await self._dead_letters.close()
+            await self._writer.close()
 
     def trouble(self) -> str | None:
-        return next(iter(self._troubles.values()), None)
+        troubles = [*self._troubles.values(), *(each.trouble for each in self._letters.values())]
+        return next(filter(None, troubles), None)
 
     async def _supervise(self, kind: Kind) -> None:
         while True:
             try:
-                await ensure_topics(self._config, [kind, "dead-letters", "alarms"])
+                await self._check_topics(kind)
                 async with TopicFeed.open(self._config, kind) as feed:
                     await self._read(kind, feed)
             except Exception as error:
@@ -68,124 +70,162 @@ class KafkaTransport:
                 self._troubles[kind] = str(error)
             await asyncio.sleep(_RETRY_SECONDS)
 
+    async def _check_topics(self, kind: Kind) -> None:
+        """These are shared with other programs, which may have their reasons, so it only warns."""
+        for topic in await ensure_topics(self._config, [kind, "dead-letters", "alarms"]):
+            for warning in sorted({*topic.faults(), *topic.risks()} - self._warned):
+                logger.warning("%s", warning)
+                self._warned.add(warning)
+
     async def _read(self, kind: Kind, feed: TopicFeed) -> None:
+        letters = self._letters[kind]
         while True:
             started = time.monotonic()
-            messages = await feed.next_round()
+            messages = [] if letters.is_full else await feed.next_round()
             trains = await self._deliver(kind, messages) if messages else 0
-            await feed.commit()
+            await letters.flush()
+            if not letters.trouble:
+                await feed.commit()
             if feed.is_member:
                 self._troubles.pop(kind, None)
-            if not (messages and feed.behind):
+            if letters.is_full:
+                await asyncio.sleep(_RETRY_SECONDS)
+            elif not (messages and feed.behind):
                 gather = max(trains / _TRAINS_A_SECOND, _SHORTEST_ROUND_SECONDS)
                 await feed.wait(started + min(gather, _LONGEST_ROUND_SECONDS) - time.monotonic())
 
     async def _deliver(self, kind: Kind, messages: list[ConsumedMessage]) -> int:
         """Returns how many trains the messages named."""
         decoded = await asyncio.to_thread(_decode, kind, messages, self._intake.read_options())
-        if refused := self._refusals(decoded.batches):
-            for train_id in refused:
-                decoded.rejected += len(decoded.batches.pop(train_id))
-            for index, train_id in await asyncio.to_thread(_messages_of, refused, messages):
+        if refused := await self._submit(kind, decoded.batches):
+            decoded.rejected += sum(len(decoded.batches[train_id]) for train_id in refused)
+            for index, train_id in await asyncio.to_thread(_messages_of, refused, decoded.plain):
                 decoded.reasons.setdefault(index, []).append(refused[train_id])
-        await self._submit(decoded.batches)
-        topic = self._config.topic(kind)
-        unusable = sorted(decoded.reasons.items())
-        letters = [_dead_letter(topic, messages[index], reasons) for index, reasons in unusable]
-        await self._dead_letters.write(letters)
+        for index, reasons in sorted(decoded.reasons.items()):
+            self._letters[kind].add(messages[index], reasons)
         self._intake.count_rejected("kafka", decoded.rejected)
         return len(decoded.batches)
 
-    def _refusals(self, train_ids: Collection[str]) -> dict[str, str]:
-        refused = {}
-        for train_id in train_ids:
-            try:
-                self._intake.admit(train_id)
-            except BadInputError as error:
-                refused[train_id] = str(error)
-        return refused
+    async def _submit(self, kind: Kind, batches: Mapping[str, Batch]) -> dict[str, str]:
+        """Append all that can be, and return why each of the other trains was refused.
 
-    async def _submit(self, batches: Mapping[str, Batch]) -> None:
-        """While the engines are behind, the backlog waits in the public topic."""
+        While the log is behind or out of order, the backlog waits in the public topic.
+        """
         while batches:
             try:
                 await self._intake.submit(batches, "kafka")
-                return
+                break
             except OverloadedError as error:
                 await asyncio.sleep(error.retry_after_seconds)
+            except UnavailableError as error:
+                self._troubles[kind] = str(error)
+                await asyncio.sleep(_RETRY_SECONDS)
+            except BadInputError as error:  # Nothing was appended. Halve, to find the train.
+                train_ids = list(batches)
+                if len(train_ids) == 1:
+                    return {train_ids[0]: str(error)}
+                refused: dict[str, str] = {}
+                for half in (train_ids[: len(train_ids) // 2], train_ids[len(train_ids) // 2 :]):
+                    refused |= await self._submit(kind, {name: batches[name] for name in half})
+                return refused
+        return {}
+
+
+class _Plain(NamedTuple):
+    """A message without its serializer's wrapping."""
+
+    number: int
+    """Its index in the round."""
+    key: bytes | None
+    value: bytes
+    key_fault: str | None
+    """It matters only if the value does not name the train."""
 
 
 @dataclass(slots=True)
 class _Decoded:
+    plain: list[_Plain] = field(default_factory=list)
     batches: dict[str, Any] = field(default_factory=dict)
     reasons: dict[int, list[str]] = field(default_factory=dict)
     """By the index of each message that was unusable, wholly or in part."""
     rejected: int = 0
 
+    def reject(self, index: int, error: Exception) -> None:
+        self.reasons[index] = [str(error) or type(error).__name__]
+        self.rejected += 1
+
+
+def _unwrap(messages: Sequence[ConsumedMessage], naming: Naming) -> _Decoded:
+    decoded = _Decoded()
+    keys = {key: _key_or_fault(key, naming) for key in {message.key for message in messages}}
+    for index, message in enumerate(messages):
+        try:
+            value = plain_value(message.value)
+        except BadInputError as error:
+            decoded.reject(index, error)
+            continue
+        if value is not None:
+            key, fault = keys[message.key]
+            decoded.plain.append(_Plain(index, key, value, fault))
+    return decoded
+
+
+def _key_or_fault(key: bytes | None, naming: Naming) -> tuple[bytes | None, str | None]:
+    try:
+        return plain_key(key, naming), None
+    except BadInputError as error:
+        return None, str(error)
+
 
 def _decode(kind: Kind, messages: Sequence[ConsumedMessage], options: ReadOptions) -> _Decoded:
     """Never fails: a message that breaks the reader is found by halving, and set aside."""
-    decoded = _Decoded()
+    decoded = _unwrap(messages, Naming.of(kind, options))
     parts: dict[str, list[Any]] = {}
-    spans = [(0, len(messages))]
+    spans = [decoded.plain] if decoded.plain else []
     while spans:
-        start, stop = spans.pop()
-        some = messages[start:stop]
+        some = spans.pop()
         try:
             parsed = read_messages(kind, [m.value for m in some], [m.key for m in some], options)
         except Exception as error:
             if len(some) > 1:
-                middle = (start + stop) // 2
-                spans += [(middle, stop), (start, middle)]
+                spans += [some[len(some) // 2 :], some[: len(some) // 2]]
                 continue
             if not isinstance(error, BadInputError):
                 logger.exception("a Kafka message broke the reader")
-            decoded.reasons[start] = [str(error) or type(error).__name__]
-            decoded.rejected += 1
+            decoded.reject(some[0].number, error)
             continue
         decoded.rejected += parsed.rejected
         for row_error in parsed.errors:
-            decoded.reasons.setdefault(start + row_error.line, []).append(row_error.reason)
+            message = some[row_error.line]
+            reasons = decoded.reasons.setdefault(message.number, [])
+            reasons += filter(None, [row_error.reason, message.key_fault])
         for train_id, batch in parsed.batches.items():
             parts.setdefault(train_id, []).append(batch)
     decoded.batches = {train_id: _in_time_order(some) for train_id, some in parts.items()}
     return decoded
 
 
-def _messages_of(
-    train_ids: Collection[str], messages: Sequence[ConsumedMessage]
-) -> list[tuple[int, str]]:
+def _messages_of(train_ids: Collection[str], messages: Sequence[_Plain]) -> list[tuple[int, str]]:
     """The index of each message that names one of these trains, under any spelling of the field."""
     found = []
-    for index, message in enumerate(messages):
+    for message in messages:
         try:
-            parsed = orjson.loads(message.value)
+            names = set(_cells_in(orjson.loads(message.value)))
         except orjson.JSONDecodeError:
-            parsed = []
-        rows = parsed if isinstance(parsed, list) else [parsed]
-        names = {str(cell).strip() for r in rows if isinstance(r, dict) for cell in r.values()}
-        names.add((message.key or b"").decode(errors="replace").strip())
-        found += [(index, name) for name in names if name in train_ids]
+            names = set()
+        names.add((message.key or b"").decode().strip())
+        found += [(message.number, name) for name in names if name in train_ids]
     return found
 
 
-def _dead_letter(topic: str, message: ConsumedMessage, reasons: Sequence[str]) -> Message:
-    key = None if message.key is None else message.key[:_QUOTED_KEY_BYTES]
-    quoted = message.value[:_QUOTED_BYTES]
-    reason = "; ".join(list(dict.fromkeys(reasons))[:_REASONS_QUOTED])
-    letter: dict[str, object] = {
-        "reason": reason[:2000].encode(errors="replace").decode(),
-        "topic": topic,
-        "partition": message.partition,
-        "offset": message.offset,
-        "key": None if key is None else key.decode(errors="replace"),
-        "truncated": len(quoted) < len(message.value),
-    }
-    try:
-        letter["value"] = quoted.decode()
-    except UnicodeDecodeError:
-        letter["value_base64"] = base64.b64encode(quoted).decode()
-    return Message(key, orjson.dumps(letter))
+def _cells_in(value: Any) -> Iterator[str]:
+    waiting = [value]
+    while waiting:
+        value = waiting.pop()
+        if isinstance(value, dict | list):
+            waiting += value.values() if isinstance(value, dict) else value
+        else:
+            yield str(value).strip()
 
 
 def _in_time_order(parts: Sequence[Any]) -> Any:

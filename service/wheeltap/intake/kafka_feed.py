@@ -89,8 +89,10 @@ class TopicFeed:
                 continue
             if beginning <= committed <= ends[partition]:
                 positions[partition] = committed
-            else:
+            elif committed < beginning:
                 self._report_loss(partition, committed, beginning)
+            else:
+                self._report_rewind(partition, committed)
         if self._member.generation == generation:
             self._member.seek(positions)
             self._generation = generation
@@ -106,11 +108,21 @@ class TopicFeed:
             self._merge.add([_consumed(record, latest) for record in records])
         positions = await self._member.positions(partitions) if self.is_member else {}
         self._merge.note_positions(positions)
+        for partition, position in positions.items():
+            if position < before[partition]:
+                self._report_rewind(partition, before[partition])
         # Transactions and compaction leave holes too, so only the broker can say what one means.
         if holed := [p for p, at in positions.items() if at - before[p] > len(found.get(p, ()))]:
             for partition, beginning in (await self._member.beginnings(holed)).items():
                 if beginning > before[partition]:
                     self._report_loss(partition, before[partition], beginning)
+
+    def _report_rewind(self, partition: int, reached: int) -> None:
+        logger.error(
+            "partition %d of %s had been read up to offset %d, and has lost messages since; "
+            "it is read again from its beginning",
+            *(partition, self._member.topic, reached),
+        )
 
     def _report_loss(self, partition: int, wanted: int, earliest: int) -> None:
         logger.error(
@@ -122,4 +134,4 @@ class TopicFeed:
 
 def _consumed(record: ConsumerRecord, latest_stamp: int) -> ConsumedMessage:
     stamp = record.timestamp if record.timestamp < latest_stamp else -1
-    return ConsumedMessage(record.partition, record.offset, stamp, record.key, record.value or b"")
+    return ConsumedMessage(record.partition, record.offset, stamp, record.key, record.value)

@@ -22,7 +22,11 @@ class ConsumedMessage(NamedTuple):
     stamp: int
     """Milliseconds, by the producer's clock or the broker's; negative if there is none."""
     key: bytes | None
-    value: bytes
+    value: bytes | None
+
+    @property
+    def size(self) -> int:
+        return len(self.value or b"")
 
 
 @dataclass(slots=True)
@@ -127,4 +131,4 @@ class PartitionMerge:
 
 
 def _size(messages: Sequence[ConsumedMessage]) -> int:
-    return sum(len(message.value) for message in messages) + len(messages) * _OVERHEAD_BYTES
+    return sum(message.size for message in messages) + len(messages) * _OVERHEAD_BYTES

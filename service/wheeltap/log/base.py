@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 from wheeltap.domain.records import Record
 
@@ -11,10 +11,20 @@ from wheeltap.domain.records import Record
 class Entry:
     partition: int
     position: int
-    """Rises within a partition, perhaps with holes, and is never used twice."""
+    """Rises within a partition, perhaps with holes, and is used again only after `Owner.rewind`."""
     train_id: str
     encoded: bytes
     """A `Record`. The reader decodes it, so one bad entry cannot wedge the log."""
+    stamp: int = 0
+    """No entry up to this one was written later, in milliseconds. Zero if the log keeps no time."""
+
+
+class Progress(NamedTuple):
+    """How far a partition has been read."""
+
+    position: int
+    stamp: int
+    """The highest `Entry.stamp` before that position."""
 
 
 class Owner(Protocol):
@@ -26,11 +36,23 @@ class Owner(Protocol):
     async def hand_over(self, partitions: Collection[int]) -> None:
         """Let go of the partitions, checkpointing them if they are still ours to write."""
 
+    def progress(self, partition: int) -> Progress:
+        """How far former owners had read a partition that has just been taken over."""
+
+    async def checkpoint(self, partitions: Collection[int]) -> None:
+        """Save all their trains now, because the log can no longer rebuild them."""
+
+    async def rewind(self, partition: int, position: int) -> None:
+        """The log has lost its entries from here on. The partition will be taken over again."""
+
     def report_loss(self, partition: int, wanted: int, earliest: int) -> None:
         """The entries from `wanted` up to `earliest` expired before they were checkpointed."""
 
 
 class Log(Protocol):
+    identity: str
+    """Differs for any other log, even one made later in the same place. Known after `start`."""
+
     async def start(self) -> None: ...
 
     async def close(self) -> None: ...

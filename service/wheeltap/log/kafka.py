@@ -3,67 +3,106 @@
 import asyncio
 import logging
 import zlib
-from collections.abc import Iterator, Sequence
-from dataclasses import replace
-from typing import Any
-
-from aiokafka import AIOKafkaConsumer, TopicPartition
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Self
 
 from wheeltap.domain.batches import Events, Readings, Series
 from wheeltap.domain.errors import BadInputError, OverloadedError, TooLargeError, UnavailableError
 from wheeltap.domain.records import Record
 from wheeltap.log.base import Entry, Owner
-from wheeltap.log.kafka_client import (
-    KafkaConfig,
-    admin_client,
-    ensure_topics,
-    kafka_request,
-    stop_client,
-)
-from wheeltap.log.kafka_group import group_name
-from wheeltap.log.kafka_reader import LogReader
-from wheeltap.log.kafka_writer import MAX_MESSAGE_BYTES, Message, TopicWriter
+from wheeltap.log.kafka_client import KafkaConfig
+from wheeltap.log.kafka_protocol import forbid_auto_creation
+from wheeltap.log.kafka_reader import TRIAL_WRITE, LogReader
+from wheeltap.log.kafka_topics import ensure_topics
+from wheeltap.log.kafka_watch import PROBE_SECONDS, BacklogProbe, TopicProbe
+from wheeltap.log.kafka_writer import Message, TopicWriter
 
 logger = logging.getLogger(__name__)
 
-_PROBE_SECONDS = 1.0
+
+def partition_of(train_id: str, partitions: int) -> int:
+    """Users' checkpoints depend on this rule, so it must never change."""
+    return zlib.crc32(train_id.encode()) % partitions
+
+
+@dataclass(frozen=True, slots=True)
+class KafkaIdentity:
+    """What a store's positions are positions in. Release 0.1.0 recorded only the topic's name."""
+
+    topic: str
+    topic_id: str = ""
+    partitions: int | None = None
+    """How many the trains are spread over. The topic may have more."""
+
+    @classmethod
+    def parse(cls, identity: str) -> Self | None:
+        match identity.split(":"):
+            case ["kafka", topic]:
+                return cls(topic)
+            case ["kafka", topic, topic_id, partitions]:
+                return cls(topic, topic_id, int(partitions))
+        return None
+
+    def __str__(self) -> str:
+        return f"kafka:{self.topic}:{self.topic_id}:{self.partitions}"
 
 
 class KafkaLog:
+    identity: str
+    """Known once it has started."""
+
     def __init__(self, config: KafkaConfig, max_backlog: int) -> None:
         """`max_backlog` counts entries that no engine has polled, over the whole cluster."""
         self._config = config
         self._max_backlog = max_backlog
         self._writer = TopicWriter(config, "log")
-        self._reader = LogReader(config)
-        self._backlog = BacklogProbe(config)
-        self._watching: asyncio.Task[None] | None = None
+        self._tasks: list[asyncio.Task[None]] = []
         self._owner: Owner | None = None
+        self._refusal: str | None = None
+        """Why the last write failed, until a trial write to `_suspects` succeeds."""
+        self._suspects: set[int | None] = set()
 
     async def start(self) -> None:
-        await ensure_topics(self._config, ["log"])
-        await self._check_partitions()
-        self._watching = asyncio.create_task(self._backlog.run())
+        forbid_auto_creation(self._config.topic("log"))
+        (topic,) = await ensure_topics(self._config, ["log"])
+        if topic.partitions < self._config.partitions:
+            raise miscounted(topic.name, topic.partitions, self._config.partitions)
+        if faults := "; ".join(topic.faults()):
+            raise BadInputError(f"the log's topic would lose data: {faults}")
+        for risk in topic.risks():
+            logger.warning("%s", risk)
+        self.identity = str(KafkaIdentity(topic.name, topic.id, self._config.partitions))
+        self._topic = TopicProbe(self._config, topic)
+        self._reader = LogReader(self._config, self._topic)
+        self._backlog = BacklogProbe(self._config, self._topic, self._reader.polled_before)
+        loops = (self._topic.run, self._backlog.run, self._retry_after_refusals)
+        self._tasks = [asyncio.create_task(loop()) for loop in loops]
 
     async def close(self) -> None:
-        if self._watching is not None:
-            self._watching.cancel()
-            await asyncio.wait([self._watching])
+        if not self._tasks:
+            return
+        for task in self._tasks:
+            task.cancel()
+        await asyncio.wait(self._tasks)
         await asyncio.gather(self._writer.close(), self._reader.leave())
 
     async def append(self, records: Sequence[Record]) -> None:
-        if trouble := self._backlog.trouble or self._reader.mismatch:
+        if trouble := self._why_unwritable():
             raise UnavailableError(trouble)
         backlog = self._backlog.entries
         if backlog >= self._max_backlog and any(record.is_data for record in records):
             raise OverloadedError(f"the engines are {backlog:,} records behind; try again shortly")
-        messages = []
-        for record in records:
-            key = record.train_id.encode()
-            # Users' checkpoints depend on this rule: a train must never change partition.
-            partition = zlib.crc32(key) % self._config.partitions
-            messages += [Message(key, part, partition) for part in _encode_in_parts(record)]
-        await self._writer.write(messages)
+        try:
+            room = await self._writer.room()
+            messages = [message for record in records for message in self._messages(record, room)]
+            self._backlog.note_written(await self._writer.write(messages))
+        except UnavailableError as error:
+            if self._refusal is None:
+                logger.error("the log cannot be written: %s", error)
+            self._refusal = str(error)
+            self._suspects |= {partition_of(r.train_id, self._config.partitions) for r in records}
+            raise
 
     async def subscribe(self, owner: Owner) -> None:
         self._owner = owner
@@ -79,84 +118,58 @@ class KafkaLog:
     def lag(self) -> int:
         return self._reader.lag()
 
+    def polled_before(self) -> Mapping[int, int]:
+        """For each of this node's partitions, the position after the last entry polled."""
+        return self._reader.polled_before
+
     def trouble(self) -> str | None:
-        reading = self._reader.mismatch or self._reader.trouble if self._owner else None
-        return self._backlog.trouble or reading
+        return self._why_unwritable() or (self._reader.trouble if self._owner else None)
 
-    async def _check_partitions(self) -> None:
-        topic = self._config.topic("log")
-        expected = self._config.partitions
-        async with admin_client(self._config) as admin, kafka_request(f"describing {topic}"):
-            while not (found := len((await admin.describe_topics([topic]))[0]["partitions"])):
-                await asyncio.sleep(0.1)  # Not every broker knows of a new topic at once.
-        if found != expected:
-            raise BadInputError(
-                f"{topic} has {found} partitions and the settings say {expected}; "
-                f"set WHEELTAP_KAFKA_PARTITIONS={found}"
-            )
+    def _why_unwritable(self) -> str | None:
+        topic = self._topic
+        return topic.gone or topic.outage or topic.unfit or self._backlog.outage or self._refusal
 
-
-def _encode_in_parts(record: Record) -> Iterator[bytes]:
-    """Halve a batch until each part fits in a message. How data is cut never changes a result."""
-    encoded = record.encode()
-    payload = record.payload
-    if len(encoded) <= MAX_MESSAGE_BYTES:
-        yield encoded
-        return
-    if not isinstance(payload, Readings | Events | Series) or len(payload) < 2:
-        raise TooLargeError(f"a single row of {record.train_id!r} is too large for a Kafka message")
-    middle = len(payload) // 2
-    for rows in (slice(middle), slice(middle, None)):
-        half = payload.take(rows)
-        if isinstance(half, Events):  # Leave out the codes that only the other half uses.
-            half = Events.of(half.times, (half.codes[index] for index in half.code_indexes))
-        yield from _encode_in_parts(replace(record, payload=half))
-
-
-class BacklogProbe:
-    """Measures, from any node, whether Kafka answers and how far behind the engines are."""
-
-    def __init__(self, config: KafkaConfig) -> None:
-        self._config = config
-        topic = config.topic("log")
-        self._partitions = [TopicPartition(topic, p) for p in range(config.partitions)]
-        self._failures = 0
-        self.entries = 0
-        """Appended by any node and not yet polled by any engine."""
-        self.trouble: str | None = None
-
-    async def run(self) -> None:
+    async def _retry_after_refusals(self) -> None:
+        """An unready node is sent nothing, so it must find out for itself that it can write."""
         while True:
+            await asyncio.sleep(PROBE_SECONDS)
+            if self._topic.gone:
+                await self._writer.close()
+            if self._refusal is None or self._topic.gone:
+                continue
+            tried = set(self._suspects)
             try:
-                await self._watch()
-            except Exception as error:
-                # One failure may be one broker of several restarting; the retry reconnects.
-                self._failures += 1
-                if self._failures == 2:
-                    logger.warning("%s", error, exc_info=not isinstance(error, UnavailableError))
-                if self._failures >= 2:
-                    self.trouble = str(error)
-            await asyncio.sleep(_PROBE_SECONDS)
+                await self._writer.write([Message(b"", TRIAL_WRITE, number) for number in tried])
+            except UnavailableError as error:
+                self._refusal = str(error)
+                continue
+            self._suspects -= tried
+            if not self._suspects:
+                self._refusal = None
 
-    async def _watch(self) -> None:
-        async with admin_client(self._config) as admin:
-            consumer = AIOKafkaConsumer(**self._config.client_options())
-            try:
-                async with kafka_request("connecting"):
-                    await consumer.start()
-                while True:
-                    async with kafka_request("measuring the backlog"):
-                        self.entries = await self._measure(admin, consumer)
-                    self._failures = 0
-                    self.trouble = None
-                    await asyncio.sleep(_PROBE_SECONDS)
-            finally:
-                await stop_client(consumer.stop)
+    def _messages(self, record: Record, room: int) -> Iterator[Message]:
+        """Halve a batch until each part fits. How data is cut never changes a result."""
+        partition = partition_of(record.train_id, self._config.partitions)
+        message = Message(record.train_id.encode(), record.encode(), partition)
+        payload = record.payload
+        if message.size <= room:
+            yield message
+            return
+        if not isinstance(payload, Readings | Events | Series) or len(payload) < 2:
+            raise TooLargeError(
+                f"a single row of {record.train_id!r} is too large for a Kafka message: it takes "
+                f"{message.size:,} bytes, and max.message.bytes leaves room for {room:,}"
+            )
+        middle = len(payload) // 2
+        for rows in (slice(middle), slice(middle, None)):
+            half = payload.take(rows)
+            if isinstance(half, Events):  # Leave out the codes that only the other half uses.
+                half = Events.of(half.times, (half.codes[index] for index in half.code_indexes))
+            yield from self._messages(replace(record, payload=half), room)
 
-    async def _measure(self, admin: Any, consumer: AIOKafkaConsumer) -> int:
-        committed = await admin.list_consumer_group_offsets(group_name(self._config, "log"))
-        polled = await consumer.beginning_offsets(self._partitions)
-        for partition in polled.keys() & committed.keys():
-            polled[partition] = max(polled[partition], committed[partition].offset)
-        ends = await consumer.end_offsets(self._partitions)
-        return sum(max(ends[partition] - polled[partition], 0) for partition in self._partitions)
+
+def miscounted(topic: str, found: int, configured: int) -> BadInputError:
+    return BadInputError(
+        f"{topic} has {found} partitions and the settings say {configured}; "
+        f"set WHEELTAP_KAFKA_PARTITIONS={found}"
+    )

@@ -1,4 +1,4 @@
-"""How to reach Kafka, and the topics that wheeltap keeps there.
+"""How to reach Kafka, and the names of the topics that wheeltap keeps there.
 
 Settings import this module, so aiokafka is imported only on first use.
 """
@@ -6,7 +6,7 @@ Settings import this module, so aiokafka is imported only on first use.
 import asyncio
 import re
 import ssl
-from collections.abc import AsyncIterator, Awaitable, Callable, Collection, Iterator
+from collections.abc import AsyncIterator, Awaitable, Callable, Iterator
 from contextlib import asynccontextmanager, contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -19,10 +19,10 @@ TopicName: TypeAlias = Literal["log", "readings", "events", "dead-letters", "ala
 
 REQUEST_TIMEOUT_SECONDS = 10.0
 """How long Kafka may leave a request unanswered before it counts as unavailable."""
+SHORTEST_RETENTION = HOUR
 
 _PROTOCOLS = ("PLAINTEXT", "SSL", "SASL_PLAINTEXT", "SASL_SSL")
 _MECHANISMS = ("PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512")
-_MOST_REPLICAS = 3
 _stopping: set[asyncio.Future[Any]] = set()
 
 
@@ -78,7 +78,7 @@ class KafkaConfig:
             yield "the prefix may hold letters, digits, dots, dashes and underscores"
         if self.partitions < 1 or (self.replication is not None and self.replication < 1):
             yield "partitions and replication are at least 1"
-        if self.retention < HOUR:
+        if self.retention < SHORTEST_RETENTION:
             yield "the retention is at least 1h, so that checkpoints come well before expiry"
         if protocol not in _PROTOCOLS:
             yield f"security_protocol is one of {', '.join(_PROTOCOLS)}"
@@ -161,30 +161,3 @@ async def _fail_with_the_cause(config: KafkaConfig) -> None:
     host, port, _ = collect_hosts(options.pop("bootstrap_servers"))[0]
     del options["retry_backoff_ms"]
     (await create_conn(host, port, **options)).close()
-
-
-async def ensure_topics(config: KafkaConfig, names: Collection[TopicName]) -> None:
-    """Create those that are missing. An account without that right can use ready-made topics."""
-    from aiokafka.admin import NewTopic
-    from aiokafka.errors import NoError, TopicAlreadyExistsError, for_code
-
-    wanted = {config.topic(name) for name in names}
-    doing = f"creating {', '.join(sorted(wanted))}"
-    async with admin_client(config) as admin, kafka_request(doing):
-        if not (missing := wanted - set(await admin.list_topics())):
-            return
-        brokers = len((await admin.describe_cluster())["brokers"])
-        replicas = config.replication or min(brokers, _MOST_REPLICAS)
-        settings = {
-            "cleanup.policy": "delete",
-            "retention.ms": str(config.retention // 1000),
-            "min.insync.replicas": str(replicas // 2 + 1),
-        }
-        answer = await admin.create_topics(
-            [NewTopic(name, config.partitions, replicas, None, settings) for name in missing]
-        )
-        for _, code, *message in answer.topic_errors:
-            if for_code(code) not in (NoError, TopicAlreadyExistsError):
-                raise for_code(code)(*message)
-        while missing - set(await admin.list_topics()):
-            await asyncio.sleep(0.05)

@@ -132,6 +132,13 @@ class GroupMember(ConsumerRebalanceListener):  # type: ignore[misc]
         self._ends |= ends
         return ends
 
+    async def first_after(self, stamps: Mapping[int, int]) -> dict[int, int]:
+        """The offset of each partition's first message that is stamped later, if it has one."""
+        query = {TopicPartition(self.topic, p): stamp + 1 for p, stamp in stamps.items()}
+        async with kafka_request(f"searching {self.topic} by time"):
+            found = await self._consumer.offsets_for_times(query)
+        return {place.partition: first.offset for place, first in found.items() if first}
+
     async def committed(self, partition: int) -> int | None:
         async with kafka_request(f"asking how far {self.topic} has been read"):
             position: int | None = await self._consumer.committed(*self._qualified([partition]))

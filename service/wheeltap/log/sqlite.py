@@ -5,7 +5,6 @@ import contextlib
 import errno
 import shutil
 import sqlite3
-import time
 import uuid
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -23,11 +22,13 @@ from wheeltap.log.base import Entry, Owner
 LOG_FORMAT = 1
 
 _MOST_UNREAD_BYTES = 1 << 30
-_TROUBLE_LASTS_SECONDS = 5.0
+_TRIAL_SECONDS = 1.0
+_MOST_TRIAL_BYTES = 4 << 20
 _ENTRIES_PER_READ = 256
 _BYTES_PER_READ = 4 << 20
 _ENTRIES_PER_TRIM = 500
 _MOST_RESERVED_BYTES = 256 << 20
+_WRITE_ERRORS = (sqlite3.Error, OSError, MemoryError)
 _SCHEMA = """
     BEGIN;
     CREATE TABLE entries (
@@ -54,7 +55,14 @@ class SqliteLog:
         self._appended = asyncio.Event()
         self._end = self._next = self._file.end()
         self._unread_bytes = 0
-        self._failure: tuple[str | None, float] = (None, 0.0)
+        self._refusal: str | None = None
+        """Why the last write failed, until a write or a trial of one succeeds."""
+        self._trying: asyncio.Task[None] | None = None
+
+    @property
+    def end(self) -> int:
+        """The position that the next entry will have."""
+        return self._end
 
     async def start(self) -> None:
         """The file was opened and checked on construction."""
@@ -62,6 +70,8 @@ class SqliteLog:
     async def close(self) -> None:
         if self._committing:
             await self._committing
+        if self._trying:
+            self._trying.cancel()
         self._reader.shutdown()
         self._writer.shutdown()
         self._file.close()
@@ -108,9 +118,20 @@ class SqliteLog:
         return max(self._end - self._next, 0)
 
     def trouble(self) -> str | None:
-        # It expires, since an unready node is sent nothing and so has no write to clear it.
-        reason, until = self._failure
-        return reason if time.monotonic() < until else None
+        try:
+            self._file.check_reserve()
+        except OSError as error:
+            return _unwritable(error)
+        return self._refusal
+
+    async def _retry_after_refusal(self, size: int) -> None:
+        """An unready node is sent nothing, so it must find out for itself that it can write."""
+        while self._refusal:
+            await asyncio.sleep(_TRIAL_SECONDS)
+            with contextlib.suppress(*_WRITE_ERRORS):
+                await asyncio.wrap_future(self._writer.submit(self._file.try_writing, size))
+                self._refusal = None
+        self._trying = None
 
     async def _commit_waiting(self) -> None:
         """All that gathered during one commit shares the next one's sync to disk."""
@@ -123,9 +144,11 @@ class SqliteLog:
                 self._end = await asyncio.wrap_future(self._writer.submit(self._file.write, rows))
                 self._unread_bytes += sum(len(encoded) for _, encoded in rows)
                 self._appended.set()
-            except (sqlite3.Error, OSError, MemoryError) as error:
-                reason = f"the log cannot be written: {error}"
-            self._failure = (reason, time.monotonic() + _TROUBLE_LASTS_SECONDS)
+            except _WRITE_ERRORS as error:
+                reason = _unwritable(error)
+                size = min(sum(len(encoded) for _, encoded in rows), _MOST_TRIAL_BYTES)
+                self._trying = self._trying or asyncio.create_task(self._retry_after_refusal(size))
+            self._refusal = reason
             for _, durable in group:
                 if durable.done():
                     continue
@@ -134,6 +157,10 @@ class SqliteLog:
                 else:
                     durable.set_result(None)
         self._committing = None
+
+
+def _unwritable(error: BaseException) -> str:
+    return f"the log cannot be written: {error}"
 
 
 class LogFile:
@@ -160,13 +187,20 @@ class LogFile:
 
     def write(self, rows: Sequence[tuple[str, bytes]]) -> int:
         """Append durably, and return the new end."""
-        self._check_reserve()
+        self.check_reserve()
         with self._writer:
             first = self.end()
             numbered = ((first + index, *row) for index, row in enumerate(rows))
             self._writer.executemany("INSERT INTO entries VALUES (?, ?, ?)", numbered)
             self._writer.execute("UPDATE log SET next_position = ?", [first + len(rows)])
         return first + len(rows)
+
+    def try_writing(self, size: int) -> None:
+        """Raise if a write of this many bytes would fail."""
+        self.check_reserve()
+        self._writer.execute("DROP TABLE IF EXISTS trial")
+        self._writer.execute(f"CREATE TABLE trial AS SELECT zeroblob({size:d})")
+        self._writer.execute("DROP TABLE trial")
 
     def read(self, start: int) -> list[Entry]:
         query = "SELECT position, train_id, record FROM entries WHERE position >= ? LIMIT ?"
@@ -191,7 +225,7 @@ class LogFile:
             )
         return deleted.rowcount == _ENTRIES_PER_TRIM
 
-    def _check_reserve(self) -> None:
+    def check_reserve(self) -> None:
         """A log that took the last byte would leave no room for the checkpoints that trim it."""
         disk = shutil.disk_usage(self._folder)
         if disk.free < min(disk.total // 20, _MOST_RESERVED_BYTES):

@@ -7,7 +7,6 @@ whose results were published come first, and rebuild state without publishing ag
 
 import asyncio
 import sys
-import zlib
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import closing
 from dataclasses import dataclass
@@ -17,7 +16,7 @@ from wheeltap.domain.errors import BadInputError, ConflictError, DamagedDataErro
 from wheeltap.domain.progress import Progress, part_of
 from wheeltap.domain.records import Record
 from wheeltap.log.base import Entry
-from wheeltap.log.kafka import KafkaLog
+from wheeltap.log.kafka import KafkaLog, partition_of
 from wheeltap.log.kafka_client import KafkaConfig
 from wheeltap.log.kafka_usage import log_usage
 from wheeltap.log.sqlite import LogFile
@@ -47,17 +46,16 @@ def move_to_cluster(settings: Settings, progress: Progress) -> Moved:
         closing(Database(settings.store_url)) as database,
     ):
         backlog = _Backlog(log, Place.of(store, log.identity))
-        identity = f"kafka:{kafka.topic('log')}"
-        move = Move(database, log.identity, identity)
+        move = Move(database, log.identity, f"kafka:{kafka.topic('log')}")
         progress(0.0, "carrying the log's records")
-        resume_from, published_before = asyncio.run(_carry(backlog, kafka, move))
+        identity, resume_from, published_before = asyncio.run(_carry(backlog, kafka, move))
         rows = move.copy(store, part_of(progress, 0.1, 1.0))
         partitions = Partitions(database)
-        partitions.forget_log(trains_move=True)
+        partitions.forget_log(lambda train_id: partition_of(train_id, kafka.partitions))
         for number, start in resume_from.items():
             claim = partitions.claim(number, identity)
             partitions.publish(claim, published_before[number], start, Publication())
-        move.finish(lambda train_id: zlib.crc32(train_id.encode()) % kafka.partitions)
+        move.finish()
     return Moved(rows, backlog.records, backlog.damaged)
 
 
@@ -121,8 +119,8 @@ class _Backlog:
 
 async def _carry(
     backlog: _Backlog, kafka: KafkaConfig, move: Move
-) -> tuple[Mapping[int, int], Mapping[int, int]]:
-    """For each partition, where the carried records begin, and where the published ones end.
+) -> tuple[str, Mapping[int, int], Mapping[int, int]]:
+    """The log's identity, where the carried records begin, and where the published ones end.
 
     Whatever an earlier attempt wrote lies before that beginning, and is never read.
     """
@@ -144,4 +142,4 @@ async def _carry(
             await log.append(records)
     finally:
         await log.close()
-    return before.ends, published.ends
+    return log.identity, before.ends, published.ends

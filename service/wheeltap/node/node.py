@@ -17,10 +17,10 @@ from wheeltap.intake.intake import Intake
 from wheeltap.jobs.runner import JobRunner
 from wheeltap.jobs.schedule import RepeatingJob
 from wheeltap.log.base import Log
-from wheeltap.log.kafka import KafkaLog
-from wheeltap.log.sqlite import SqliteLog
 from wheeltap.node.connectors import configured_relays, configured_transports
-from wheeltap.node.data_dir import LOG_FILE, check_whole, sole_use_of
+from wheeltap.node.data_dir import check_whole, sole_use_of
+from wheeltap.node.logs import attached_log
+from wheeltap.node.repartition import repartition_log
 from wheeltap.node.supervisor import Supervisor, watch_loop_lag
 from wheeltap.settings import Settings
 from wheeltap.store import Store
@@ -65,27 +65,21 @@ class Node:
 
     @classmethod
     @asynccontextmanager
-    async def running(cls, settings: Settings, *, forget_log: bool = False) -> AsyncIterator[Self]:
+    async def running(
+        cls, settings: Settings, *, forget_log: bool = False, repartition: bool = False
+    ) -> AsyncIterator[Self]:
         async with AsyncExitStack() as stack:
-            kafka = settings.kafka_config()
             if not settings.is_cluster:
                 stack.enter_context(sole_use_of(settings.data_dir))
                 check_whole(settings.data_dir, holds_store=not settings.database_url)
             store = Store(settings.store_url)
             stack.callback(store.close)
-            log: Log
-            if kafka and settings.is_cluster:
-                log = KafkaLog(kafka, settings.max_backlog)
-                identity = f"kafka:{kafka.topic('log')}"
-            else:
-                log = embedded = SqliteLog(settings.data_dir / LOG_FILE, settings.max_backlog)
-                identity = embedded.identity
-            stack.push_async_callback(log.close)
-            await log.start()
-            if forget_log:
-                store.partitions.forget_log(trains_move=settings.is_cluster)
-            store.partitions.attach(identity)
-            node = cls(settings, store, log, identity)
+            if repartition:
+                await repartition_log(settings, store)
+            log = await stack.enter_async_context(
+                attached_log(settings, store, forget_log=forget_log)
+            )
+            node = cls(settings, store, log, log.identity)
             stack.push_async_callback(node.worker.close, _LAST_CHECKPOINTS_SECONDS)
             stack.push_async_callback(node.supervisor.stop)
             node.intake.prepare()

@@ -1,6 +1,6 @@
 """Copies an embedded store to PostgreSQL. Until the move is finished, no node opens the copy."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -14,7 +14,7 @@ from wheeltap.store import schema
 from wheeltap.store.database import Database, sqlite_url
 from wheeltap.store.encoding import follow_encoding
 from wheeltap.store.partitions import Claim
-from wheeltap.store.tables import checkpoints, counters, deliveries, metadata, partitions, trains
+from wheeltap.store.tables import checkpoints, counters, deliveries, metadata, partitions
 
 # A move is noted in the name of a counter, so that the schema needs no table for it.
 _UNFINISHED = "unfinished move "
@@ -101,16 +101,11 @@ class Move:
                 rows = source.execute(sa.select(*map(_as_stored, table.columns)))
                 copied[table.name] = copy_rows(target, table, rows)
             target.execute(sa.update(deliveries).values(holder="", held_until=0))
+        follow_encoding(self._database)
         return copied
 
-    def finish(self, partition_of: Callable[[str], int]) -> None:
-        """Each train is put in its partition now, so that one that never sends again is missed."""
-        follow_encoding(self._database)
-        place = sa.update(trains).where(trains.c.id == sa.bindparam("train"))
-        with self._database.writing(lengthy=True) as connection:
-            ids = connection.scalars(sa.select(trains.c.id))
-            if places := [{"train": id_, "partition": partition_of(id_)} for id_ in ids]:
-                connection.execute(place, places)
+    def finish(self) -> None:
+        with self._database.writing() as connection:
             note = sa.update(counters).where(counters.c.name == self._unfinished)
             connection.execute(note.values(name=self._finished))
 

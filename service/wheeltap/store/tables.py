@@ -55,6 +55,7 @@ partitions = Table(
     _required("published_before", BigInteger),
     _required("resume_from", BigInteger),
     Column("waiting", Json),
+    Column("stamp", BigInteger, nullable=False, server_default="0"),
 )
 
 trains = Table(

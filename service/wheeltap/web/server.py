@@ -91,10 +91,12 @@ class _Server(uvicorn.Server):
 
 
 @asynccontextmanager
-async def serving(settings: Settings, *, forget_log: bool = False) -> AsyncIterator[Service]:
+async def serving(
+    settings: Settings, *, forget_log: bool = False, repartition: bool = False
+) -> AsyncIterator[Service]:
     tls = _tls_context(settings)
     _allow_many_files()
-    async with Node.running(settings, forget_log=forget_log) as node:
+    async with Node.running(settings, forget_log=forget_log, repartition=repartition) as node:
         await _check_exposure(node)
         async with AsyncExitStack() as stack:
             http = stack.enter_context(_listen(settings.host, settings.port, "--port"))

@@ -64,7 +64,7 @@ def folder(tmp_path):
         log.write([(TRAIN, Record(TRAIN, Tick()).encode()), (TRAIN, b"damaged")])
         store.outbox.register("webhook")
         publish(store, TRAIN, score=0.1 + 0.2, alarms=[alarm("leak", TRAIN)])
-        store.partitions.forget_log(trains_move=False)
+        store.partitions.forget_log(lambda train_id: 0)
         store.alarms.acknowledge("leak", "Paweł", "tab\t, line\n, \\N and \0")
         store.tokens.create(new_secret(), Scope.READ, "me", None, None)
     return tmp_path
