@@ -24,6 +24,7 @@ class TrainSimulator:
     """
 
     signals: ClassVar[tuple[str, ...]]
+    _unread: Readings
 
     def __init__(
         self,

@@ -240,18 +240,19 @@ def test_a_bearing_is_not_verified_while_the_train_stands():
     assert train.send(part(readings, 11)).check_of(alarm)["check"] == "verified"
 
 
-def with_bad_oil_sensor(value, until):
+def with_bad_sensor(signal, value, until):
     readings = simulated()
     values = readings.values.copy()
     is_bad = (readings.times >= hour(5)) & (readings.times < hour(until))
-    values[readings.signals.index("Oil_temperature"), is_bad] = value
+    values[readings.signals.index(signal), is_bad] = value
     return replace(readings, values=values)
 
 
 BAD_DATA = {
     "frozen": lambda until: simulated(FrozenLogger(hour(5), hour(until))),
-    "missing": lambda until: with_bad_oil_sensor(np.nan, until),
-    "out_of_range": lambda until: with_bad_oil_sensor(9999, until),
+    "missing": lambda until: with_bad_sensor("Oil_temperature", np.nan, until),
+    "stuck": lambda until: with_bad_sensor("TP3", 9.0, until),
+    "out_of_range": lambda until: with_bad_sensor("Oil_temperature", 9999, until),
 }
 
 
@@ -281,6 +282,24 @@ def test_the_same_conflicts_after_a_repair_are_a_new_alarm():
     (alarm,) = train.alarms("conflict")
     (again,) = train.repair(alarm).send(other).returns_of(alarm)
     assert again in train.monitor.open_alarms()
+
+
+def test_a_clock_that_is_still_wrong_after_its_repair_is_raised_again():
+    readings = simulated()
+    rolled_over = replace(readings, times=readings.times - 1024 * 7 * DAY)
+    train = Train().send(part(readings, 0, 2)).wait().send(rolled_over.take(slice(720, 900))).wait()
+    (first,) = train.alarms("clock")
+    (second,) = train.repair(first).send(rolled_over.take(slice(900, 990))).wait().returns_of(first)
+    train.repair(second).send(part(readings, 3, 5)).wait()
+    assert [train.check_of(each)["check"] for each in (first, second)] == ["failed", "verified"]
+
+
+def test_a_mended_simulator_goes_on_as_a_train_that_never_had_the_fault():
+    leak = SuddenAirLeak(hour(5))
+    train = ApuSimulator(START, seed=1, faults=[leak], period=10 * SECOND, night_stops=False)
+    train.read_until(hour(6.5))
+    train.mend()
+    assert np.array_equal(train.read_until(hour(12)).values, part(simulated(), 6.5).values)
 
 
 @pytest.mark.parametrize("month", ["april", "june"])

@@ -89,7 +89,8 @@ class Train:
         return self
 
     def repair(self, alarm, note="New valve"):
-        return self.send(Repair(alarm.id, note, "Ana", alarm))
+        logged = Record("T", Repair(alarm.id, note, "Ana", alarm)).encode()
+        return self.send(Record.decode(logged).payload)
 
     def wait(self, duration=MINUTE):
         until = self.now + max(duration, 0)

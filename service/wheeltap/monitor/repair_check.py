@@ -57,7 +57,7 @@ class RepairCheck(Stateful):
         return self.outcome is Outcome.PENDING and self.is_possible and self.passed is None
 
     def answers_for(self, time: Micros) -> bool:
-        """Whether a fault that begins then comes soon enough to be laid at this repair's door."""
+        """Whether a fault that begins then comes soon enough to count against this repair."""
         is_awaited = self.outcome is Outcome.PENDING and self.is_possible
         return self.since < time and (is_awaited or time <= (self.checked_at or self.since) + _SOON)
 

@@ -29,7 +29,7 @@ _STOPPED_SIGNALS = 3
 
 _AWAITED = {
     AlarmKind.APU_ANOMALY: "normal readings from service",
-    AlarmKind.RECURRING_FAULT: "5 days of service without another excursion",
+    AlarmKind.RECURRING_FAULT: f"{_QUIET_SPELL // DAY} days of service without another excursion",
     AlarmKind.LIMIT_EXCEEDED: "readings from service that keep within the limit",
     AlarmKind.DATA_QUALITY: "sound readings from service",
     AlarmKind.DEGRADATION_LIMIT: "enough new measurements to forecast from",
@@ -104,7 +104,7 @@ def _could_show(check: RepairCheck, scored: ScoredWindows, signals: list[str]) -
     """The windows in which the fault's signals came and, but for a logger's fault, were at work."""
     summaries = scored.summaries
     layout = summaries.layout
-    shows: Flags = (_tallied(summaries, signals, tally.COUNT) > 0).all(axis=1)
+    shows: Flags = np.asarray(_tallied(summaries, signals, tally.COUNT).all(axis=1))
     if check.alarm.kind is AlarmKind.DATA_QUALITY:
         return shows
     # A trailing mean is unknown until it is all from after the repair, and while a unit stands by.
@@ -122,7 +122,7 @@ def _stands_still(summaries: Summaries, levels: dict[str, float]) -> Flags:
     stopped = np.zeros(len(summaries), int)
     for name in levels.keys() & means.keys():
         stopped += means[name] <= levels[name]
-    return stopped >= np.clip(len(levels), 1, _STOPPED_SIGNALS)
+    return stopped >= min(max(len(levels), 1), _STOPPED_SIGNALS)
 
 
 def _setbacks(

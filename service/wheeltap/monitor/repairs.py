@@ -67,7 +67,9 @@ class RepairChecks(Stateful):
         ]
         if later:  # It was reported late, and the fault is back already.
             check.standstill_levels = {}
-            self._note_return(check, later[0])
+            check.returns = tuple(each.id for each in later)
+            text = f"The fault has come back since this alarm, and {later[0].id} is still open."
+            self._conclude(check, Outcome.FAILED, since, text)
             self._news += [a if "after_repair" in a.details else check.named_in(a) for a in later]
         elif slot is None and alarm.kind not in _NEED_NO_MODEL:
             self._give_up(check, "the model that raised the alarm no longer serves this unit")
@@ -138,11 +140,9 @@ class RepairChecks(Stateful):
         for check in self._checks:
             is_suspect = alarm.id not in check.returns and check.answers_for(alarm.started_at)
             if is_suspect and is_same_fault(check.alarm, alarm):
-                self._note_return(check, alarm)
-
-    def _note_return(self, check: RepairCheck, alarm: Alarm) -> None:
-        check.returns += (alarm.id,)
-        self._fail(check, alarm.raised_at, f"The fault was raised again, as alarm {alarm.id},")
+                check.returns += (alarm.id,)
+                what = f"The fault was raised again, as alarm {alarm.id},"
+                self._fail(check, alarm.raised_at, what)
 
     def _naming_repair(self, alarm: Alarm) -> Alarm:
         latest = next((each for each in reversed(self._checks) if alarm.id in each.returns), None)
