@@ -63,6 +63,8 @@ def _link_base(url: str) -> str:
     """Alertmanager refuses every alert whose link is not a whole, well-formed address."""
     if not (url := url.strip().partition("#")[0]):
         return url
+    if "://" not in url:  # As a browser reads it.
+        url = f"http://{url.removeprefix('//')}"
     if re.match(r"https?://", url, re.IGNORECASE) and not re.search(r"%(?![\dA-Fa-f]{2})", url):
         with suppress(ValidationError):
             return str(TypeAdapter(AnyHttpUrl).validate_python(url)).rstrip("/")
@@ -150,7 +152,7 @@ class Settings(BaseSettings):
         [], "[Apprise addresses](notifications.md#e-mail-and-chat), for e-mail and chat."
     )
     public_url: Annotated[str, AfterValidator(_link_base)] | None = _is(
-        None, "The dashboard's address, with `https://` or `http://`, for links in notifications."
+        None, "The dashboard's address, for links in notifications. Without a scheme, `http://`."
     )
     schedules: list[Schedule] = _is([], "Jobs to repeat: kind, every and params.")
 

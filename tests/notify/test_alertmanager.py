@@ -54,6 +54,7 @@ def test_an_alert_fires_and_resolves_whatever_our_clock_says(
         ("https://wheeltap.example/", "https://wheeltap.example"),
         (" HTTP://Wheeltap.example:8080/#/trains", "http://wheeltap.example:8080"),
         ("https://łódź.example/my fleet", "https://xn--d-uga0v4h.example/my%20fleet"),
+        ("wheeltap.example:8080", "http://wheeltap.example:8080"),
     ],
 )
 def test_each_public_url_that_is_accepted_gives_a_link(store, url, firing, train, public_url, link):
@@ -63,7 +64,7 @@ def test_each_public_url_that_is_accepted_gives_a_link(store, url, firing, train
 
 
 @pytest.mark.parametrize(
-    "public_url", ["w.example", "w.example:8080", "//w.example", "https://", "http://w/100%"]
+    "public_url", ["ftp://w.example", "w example", "https://", "http://w/100%"]
 )
 def test_a_public_url_that_is_no_whole_address_is_refused(public_url):
     with pytest.raises(BadInputError, match="public_url: write a whole address with http://"):

@@ -160,7 +160,10 @@ class TrainRuntime:
             record = Record.decode(entry.encoded)
             if isinstance(record.payload, Delete):
                 self.must_be_erased = unpublished is not None
-                return self._delete(context)
+                self.exists = False
+                self._monitor = TrainMonitor(self.train_id, context.config)
+                self._fault = None
+                return Results()
             self.exists |= not isinstance(record.payload, Tick | Refresh)
             versions = context.models.versions(record.models.values())
             history = partial(self._read_history, context.store, unpublished or Results())
@@ -178,15 +181,6 @@ class TrainRuntime:
         if unpublished is not None and record.is_data:
             metrics.RESULT_SECONDS.observe(max(clock.now() - record.received_at, 0) / SECOND)
         return results
-
-    def _delete(self, context: EngineContext) -> Results:
-        """Its open alarms end first, so that whoever was told of them hears that too."""
-        monitor = self.load(context)
-        ended = [alarm.resolved(monitor.clock or 0) for alarm in monitor.open_alarms()]
-        self._monitor = TrainMonitor(self.train_id, context.config)
-        self._fault = None
-        self.exists = False
-        return Results(ended)
 
     def _read_history(
         self, store: Store, unpublished: Results, component: str, start: Micros, end: Micros
