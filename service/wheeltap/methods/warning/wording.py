@@ -89,7 +89,7 @@ def _evidence_in_words(layout: PatternLayout, evidence: Evidence) -> str:
     dimension = layout.dimensions.index(evidence.name)
     if dimension >= layout.counted:
         return f"{evidence.name} at {evidence.observed:.3g} {evidence.unit}".rstrip()
-    count = counted(evidence.observed, "event")
+    count = counted(evidence.observed or 0, "event")
     if dimension < len(layout.codes):
         return f"{count} of {evidence.name} in {in_words(layout.window)}"
     return f"{count} of {layout.critical} in {in_words(layout.background_steps * layout.step)}"
