@@ -68,7 +68,7 @@ $(BIOME): | $(BIN)/python
 	$(INSTALL) --editable '.[dev]'
 	@touch $@ .venv/.service
 
-$(LOWEST)/.installed: .venv/.development
+$(LOWEST)/.installed: pyproject.toml | .venv/.development
 	$(BIN)/uv venv --quiet --clear --python $(BIN)/python $(LOWEST)
 	$(BIN)/uv pip install --quiet --python $(LOWEST) --resolution lowest-direct \
 		--requirements pyproject.toml --editable .
