@@ -30,7 +30,7 @@ def migrate(
     if flags.as_json:
         print_json(asdict(moved))
         return
-    counts = moved.rows | {"log records": moved.log_records}
+    counts = {**moved.rows, "log records": moved.log_records}
     print_table(["moved", "count"], [(name, f"{count:,}") for name, count in counts.items()])
     say(
         f"Moved {settings.data_dir} to PostgreSQL and Kafka. Now start `wheeltap serve` with "

@@ -88,6 +88,11 @@ class _Backlog:
                 f"{LOG_FILE} is not the log that {STORE_FILE} follows. If that one is gone for "
                 "good, serve the folder once with --forget-log, and then move it"
             )
+        if log.earliest() > place.claim.resume_from or log.end() < place.claim.published_before:
+            raise ConflictError(
+                f"{LOG_FILE} lacks records that {STORE_FILE} needs, as if they were copied at "
+                "different times. Serve the folder once, which says what is lost, and then move it"
+            )
         self._log = log
         self._place = place
         self.records = 0

@@ -102,6 +102,7 @@ class Move:
                 copied[table.name] = copy_rows(target, table, rows)
             target.execute(sa.update(deliveries).values(holder="", held_until=0))
         follow_encoding(self._database)
+        del copied[counters.name], copied[partitions.name]  # They mean nothing to a user.
         return copied
 
     def finish(self) -> None:

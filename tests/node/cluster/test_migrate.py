@@ -145,6 +145,9 @@ def test_half_a_leak_before_the_move_and_half_after(target, tmp_path):
             return told[-1]["state"] == "resolved"
 
         eventually(each_change_was_announced_once, pause=0.5)
+
+        with fresh_database() as empty, pytest.raises(ConflictError, match=r"\.log is in use"):
+            move(embedded.data_dir, target | {"database_url": empty})
     assert "ERROR" not in node.output()
 
 
@@ -205,12 +208,18 @@ def test_a_target_that_is_in_use_is_left_alone(folder, target):
         assert store.trains.ids() == {"theirs"}
 
 
-def test_a_source_that_runs_or_is_not_there_is_refused(folder, target):
+def test_a_source_that_is_running_missing_or_torn_is_refused(folder, target):
     with sole_use_of(folder), pytest.raises(ConflictError, match="already in use"):
         move(folder, target)
     with pytest.raises(NotFoundError, match="no embedded installation"):
         move(folder / "mistyped", target)
     with pytest.raises(BadInputError, match="set both"):
         move(folder, target | {"kafka": None})
+    with closing(LogFile(folder / "log.db")) as log:
+        with closing(Store(sqlite_url(folder / "store.db"))) as store:
+            store.partitions.attach(log.identity)
+        log.trim(1)
+    with pytest.raises(ConflictError, match="lacks records"):
+        move(folder, target)
     assert not (folder / "mistyped").exists()
     assert execute(target["database_url"], "SELECT to_regclass('counters')") == [(None,)]
