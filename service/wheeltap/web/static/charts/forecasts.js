@@ -59,7 +59,10 @@ const seriesOf = (target) => target.split("/")[0];
 const placeOf = (row) => (row.timestamp ? Date.parse(row.timestamp) : row.step);
 const column = (rows, name) => rows.map((row) => row[name]);
 const points = (rows, name) => rows.map((row) => ({ x: placeOf(row), y: row[name] }));
-const axisFor = ([row]) => ({ timed: Boolean(row?.timestamp), ticks: 5 });
+const axisFor = ([row]) => ({
+  ...(row?.timestamp ? { timed: true } : { title: "Step" }),
+  ticks: 5,
+});
 const threshold = (name, y) => ({ shape: "level", name, look: "threshold", points: [{ y }] });
 
 function chanceChart(label, x, mark, alarmLevel) {

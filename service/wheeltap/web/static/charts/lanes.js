@@ -59,10 +59,12 @@ export function scoreLane(chart, scores) {
 }
 
 /** A compressor is on or off for minutes at a time, so a leak shows only in the average. */
-export function runningMeans(loadShares, step) {
+export function runningMeans(times, loadShares, step) {
   const count = Math.ceil(LOAD_AVERAGED_OVER / step);
+  let first = 0;
   return loadShares.map((latest, index) => {
-    const recent = loadShares.slice(Math.max(index + 1 - count, 0), index + 1);
+    while (times[first] <= times[index] - LOAD_AVERAGED_OVER) first += 1;
+    const recent = loadShares.slice(first, index + 1);
     const known = recent.filter(Number.isFinite);
     const isUnknown = latest === null || known.length < count / 2;
     return isUnknown ? null : known.reduce((sum, share) => sum + share) / known.length;

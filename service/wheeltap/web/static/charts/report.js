@@ -31,7 +31,7 @@ function timeline({ times: allTimes, step, scores, loadShares, signals, periods 
     chartHead(legend(...periods.map(({ look, name }) => [look, name])), view),
     laneStack(lanes, zoom, [
       scoreLane(lanes, inView(scores)),
-      loadLane(lanes, inView(runningMeans(loadShares, step))),
+      loadLane(lanes, inView(runningMeans(allTimes, loadShares, step))),
       signals.map(({ name, values }) => signalLane(lanes, { name }, inView(values))),
     ]),
   );

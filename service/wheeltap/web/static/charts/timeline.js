@@ -61,7 +61,7 @@ export async function loadTimeline(train, component, [from, to], last) {
     hasMoreEvents: events.length === MOST_EVENTS,
     rows: inPeriod(history.items),
     times: inPeriod(times),
-    loads: inPeriod(runningMeans(loadShares, step)),
+    loads: inPeriod(runningMeans(times, loadShares, step)),
     signals: history.signals.map((name) => signalOf(name, component, known)),
     excursions: history.excursions.filter(({ ended_at }) => Date.parse(ended_at) > from),
   };
@@ -111,7 +111,12 @@ export function timeline(data, train, alarms, { signals, codes = [] }) {
       ],
     !data.rows.length && !codes.length && h("p.empty", "There are no readings in this period."),
   ];
-  return laneStack(chart, zoomTo, lanes, signals.length > 0 && legend(...LEGEND));
+  const footer = h(
+    "div.timeline-foot",
+    h("span.muted", "Drag to zoom"),
+    signals.length > 0 && legend(...LEGEND),
+  );
+  return laneStack(chart, zoomTo, lanes, footer);
 }
 
 /** The period goes into the address, so it outlasts a refresh, and Back undoes the zoom. */

@@ -40,9 +40,10 @@ const gap = (at, one, other) => Math.max(Math.min(one, other) - at, at - Math.ma
 function nearestTo({ across, down, width, height }, marks, x, y) {
   const pixelsAcross = (value) => (x.at(value) * width) / 100;
   const pixelsDown = (value) => (1 - y.at(value) / 100) * height;
+  const isInView = (point) => (point.right ?? point.x) >= x.min && (point.left ?? point.x) <= x.max;
   let nearest = null;
   for (const mark of marks) {
-    for (const point of mark.points.filter(isReadable)) {
+    for (const point of mark.points.filter((each) => isReadable(each) && isInView(each))) {
       const { left = point.x, right = point.x, low = point.y, high = point.y } = point;
       const distance = Math.hypot(
         gap(across, pixelsAcross(left), pixelsAcross(right)),

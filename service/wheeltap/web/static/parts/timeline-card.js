@@ -5,7 +5,7 @@ import { currentRoute, links } from "../links.js";
 import { h } from "../ui/dom.js";
 import { DAY, HOUR, MINUTE, zoneOffset } from "../ui/format.js";
 import { codeOf } from "../ui/kinds.js";
-import { card, choices, linkButton } from "../ui/widgets.js";
+import { card, choices, controls, linkButton } from "../ui/widgets.js";
 import { componentsOf } from "./components.js";
 
 const UNITS = { m: MINUTE, h: HOUR, d: DAY };
@@ -55,7 +55,7 @@ export function timelineCard(data, train, alarms, query) {
   const hasBoth = analog.length > 0 && analog.length < data.signals.length;
   const names = componentsOf(train).map(({ name }) => name);
   const componentChoice = (name) => [name, link({ component: name }), name === data.componentName];
-  const controls = [
+  const options = [
     names.length > 1 && choices("Component", names.map(componentChoice)),
     hasBoth &&
       choices("Signals", [
@@ -65,7 +65,7 @@ export function timelineCard(data, train, alarms, query) {
     periodControls(data, Date.parse(train.clock), query, link),
   ];
   const signals = hasBoth && !query.signals ? analog : data.signals;
-  return card("Timeline", timeline(data, train, alarms, { signals }), controls);
+  return card("Timeline", timeline(data, train, alarms, { signals }), options);
 }
 
 function periodControls({ from, to }, clock, query, link) {
@@ -82,9 +82,11 @@ function periodControls({ from, to }, clock, query, link) {
     choices("Period", SPANS.map(spanChoice)),
     linkButton("Zoom out", lengthOf(wider) > length && widened),
     dayPicker(from, to, link),
-    linkButton("Earlier", link({ end: instant(to - length / 2) })),
-    linkButton("Later", to < clock && endingAt(to + length / 2)),
-    linkButton("Latest", query.end && link({ end: null })),
+    controls(
+      linkButton("Earlier", link({ end: instant(to - length / 2) })),
+      linkButton("Later", to < clock && endingAt(to + length / 2)),
+      linkButton("Latest", query.end && link({ end: null })),
+    ),
   ];
 }
 
