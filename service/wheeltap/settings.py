@@ -181,7 +181,7 @@ class Settings(BaseSettings):
     kafka: str | None = _is(None, "Brokers, as host:port. Turns on the Kafka transport.")
     kafka_prefix: str = _is("wheeltap", "Start of every topic and group name.")
     kafka_partitions: Count = _is(12, "Of each topic created; bounds the engine nodes.")
-    kafka_replication: Count | None = _is(None, "By default three, or the number of brokers.")
+    kafka_replication: Count | None = _is(None, "By default three, or all brokers, up or down.")
     kafka_retention: Duration = _is("7d", "Of each topic created.")
     kafka_keyed: bool = _is(False, "Every producer keeps a train to one partition.")
     kafka_security_protocol: str = _is("PLAINTEXT", "Or SSL, SASL_PLAINTEXT, SASL_SSL.")

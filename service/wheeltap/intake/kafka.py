@@ -121,7 +121,8 @@ class KafkaTransport:
                 self._troubles[kind] = str(error)
                 await asyncio.sleep(_RETRY_SECONDS)
             except BadInputError as error:  # Nothing was appended. Halve, to find the train.
-                train_ids = list(batches)
+                # New trains go last: a full fleet refuses them all, and the rest stay together.
+                train_ids = sorted(batches, key=lambda name: name not in self._intake.known_trains)
                 if len(train_ids) == 1:
                     return {train_ids[0]: str(error)}
                 refused: dict[str, str] = {}

@@ -38,7 +38,7 @@ class KafkaConfig:
     partitions: int = 12
     """Of each topic that wheeltap creates. It bounds the number of nodes that monitor trains."""
     replication: int | None = None
-    """By default three, or as many as there are brokers."""
+    """By default three, or as many as there are brokers, counting those that are down."""
     retention: Micros = 7 * DAY
     keyed: bool = False
     """Every producer keeps a train to one partition, so nodes may share a public topic."""
@@ -115,7 +115,8 @@ def unavailable_on_failure(doing: str) -> Iterator[None]:
         yield
     except TimeoutError as error:
         raise KafkaUnavailableError(f"Kafka did not answer in time while {doing}") from error
-    except (KafkaError, OSError) as error:
+    # uvloop raises RuntimeError on a write to a connection that the broker has just closed.
+    except (KafkaError, OSError, RuntimeError) as error:
         raise KafkaUnavailableError(f"Kafka failed while {doing}: {error}") from error
 
 

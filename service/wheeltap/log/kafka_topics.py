@@ -2,6 +2,7 @@
 
 import asyncio
 from collections.abc import Collection, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -100,7 +101,7 @@ class Topic:
         return None if value is None else int(value)
 
 
-async def describe_topic(admin: Any, name: str) -> Topic | None:
+async def describe_topic(admin: Any, name: str, *, with_settings: bool = True) -> Topic | None:
     """None if there is no such topic."""
     metadata = await fetch_metadata(admin, name)
     (topic,) = metadata["topics"]
@@ -109,6 +110,7 @@ async def describe_topic(admin: Any, name: str) -> Topic | None:
         return None
     if error is not NoError or not (partitions := topic["partitions"]):
         raise (LeaderNotAvailableError if error is NoError else error)(name)
+    resource = ConfigResource(ConfigResourceType.TOPIC, name)
     return Topic(
         name=name,
         id=str(topic.get("topic_id") or ""),
@@ -116,7 +118,7 @@ async def describe_topic(admin: Any, name: str) -> Topic | None:
         replicas=min(len(partition["replicas"]) for partition in partitions),
         in_sync=min(len(partition["isr"]) for partition in partitions),
         live_brokers=len(metadata["brokers"]),
-        settings=await _settings_of(admin, ConfigResource(ConfigResourceType.TOPIC, name)),
+        settings=await _settings_of(admin, resource) if with_settings else {},
     )
 
 
@@ -139,21 +141,20 @@ async def add_partitions(config: KafkaConfig, name: TopicName) -> None:
 async def _ensure(admin: Any, config: KafkaConfig, name: TopicName) -> Topic:
     topic = config.topic(name)
     async with kafka_request(f"describing {topic}"):
-        if found := await describe_topic(admin, topic):
-            return found
-    async with kafka_request(f"creating {topic}"):
-        await _create(admin, config, name)
+        (known,) = (await fetch_metadata(admin, topic))["topics"]
+    if for_code(known["error_code"]) is UnknownTopicOrPartitionError:
+        async with kafka_request(f"creating {topic}"):
+            await _create(admin, config, name)
+    async with kafka_request(f"describing {topic}"):
         return await _once_known(admin, topic)
 
 
 async def _once_known(admin: Any, name: str) -> Topic:
-    """Not every broker knows of a new topic at once."""
+    """Not every broker knows of a new topic at once, be it ours or another node's."""
     while True:
-        try:
+        with suppress(LeaderNotAvailableError, UnknownTopicOrPartitionError):
             if topic := await describe_topic(admin, name):
                 return topic
-        except (LeaderNotAvailableError, UnknownTopicOrPartitionError):
-            pass
         await asyncio.sleep(0.05)
 
 

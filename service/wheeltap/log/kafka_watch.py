@@ -71,8 +71,15 @@ class TopicProbe(_Probe):
         async with admin_client(self._config) as admin:
             await self._repeat("describing the log", lambda: self._measure(admin))
 
+    async def _describe(self, admin: Any) -> Topic | None:
+        may_ask = bool(self._original.settings)  # Each refusal is a line in the broker's audit log.
+        return await describe_topic(admin, self._original.name, with_settings=may_ask)
+
     async def _measure(self, admin: Any) -> None:
-        topic = await describe_topic(admin, self._original.name)
+        topic = await self._describe(admin)
+        if topic is None and not self.gone:  # That broker may not have heard of a new topic yet.
+            await asyncio.sleep(PROBE_SECONDS / 2)
+            topic = await self._describe(admin)
         before = self.gone or self.unfit
         if topic is None or (self._original.id and topic.id != self._original.id):
             self.gone = (
