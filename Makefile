@@ -38,6 +38,10 @@ check: .venv/.development $(BIOME)
 drill-restore: .venv/.development
 	$(BIN)/pytest drills/test_postgresql_restore.py $(ARGS)
 
+.PHONY: drill-failover drill-scram
+drill-failover drill-scram: drill-%: .venv/.development
+	$(BIN)/pytest --capture=no drills/test_kafka_$*.py $(ARGS)
+
 benchmark: .venv/.development
 	$(BIN)/python -m benchmarks $(ARGS)
 

@@ -23,9 +23,9 @@ def required_program(name):
 
 
 class OwnServers:
-    def __init__(self, folder):
+    def __init__(self, folder, *options):
         self._folder = folder
-        exported = dict(re.findall(r"export (\w+)=(.*)", self.run("up")))
+        exported = dict(re.findall(r"export (\w+)=(.*)", self.run("up", *options)))
         self.kafka = exported["WHEELTAP_KAFKA"]
         self.database_url = exported["WHEELTAP_DATABASE_URL"]
 
@@ -38,6 +38,10 @@ class OwnServers:
     def broker_properties(self):
         pair = json.loads((self._folder / "pair.json").read_text())
         return Path(pair["folder"]) / "kafka" / "server.properties"
+
+    def segment(self, topic, partition):
+        """The file that holds a young partition's messages."""
+        return self.broker_properties.parent / "data" / f"{topic}-{partition}" / f"{0:020}.log"
 
 
 @contextmanager
