@@ -37,7 +37,7 @@ groups:
           or (wheeltap_log_entries_lost_total > 0 unless wheeltap_log_entries_lost_total offset 1h)
         labels: {severity: critical}
         annotations:
-          summary: Data expired from the log before a checkpoint covered it. Raise the retention.
+          summary: The log lost data before a checkpoint covered it. The node logged what and why.
 
       - alert: WheeltapCheckpointsOverdue
         expr: wheeltap_checkpoint_age_seconds > 3600

@@ -68,7 +68,7 @@ tests:
         exp_alerts:
           - exp_labels: {severity: critical, instance: a}
             exp_annotations:
-              summary: "Data expired from the log before a checkpoint covered it. Raise the retention."
+              summary: "The log lost data before a checkpoint covered it. The node logged what and why."
       - {eval_time: 80m, alertname: WheeltapLogEntriesLost, exp_alerts: []}
 
   - name: checkpoints have stopped

@@ -4,17 +4,22 @@ Each test has trains of its own. Their first alarms are open when the fault stri
 and others open while it lasts.
 """
 
+import asyncio
+import os
 import signal
 import threading
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
+from functools import partial
 
 import httpx
 import pytest
 
 from tests.support.cluster import Cluster, own_servers
 from tests.support.leaking_fleet import WARMUP, LeakingFleet
+from tests.support.nodes import TRAINS, assert_counted, crash, entries_lost, node_on, send
 from tests.support.service import eventually
+from tests.support.services import fresh_database
 
 pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("cluster"), pytest.mark.timeout(600)]
 
@@ -175,3 +180,48 @@ def test_the_database_restarts(servers, cluster, while_sending):
                 assert node.http.get("/healthz").status_code == 200
         finally:
             servers.run("start", "postgres")
+
+
+async def test_the_only_replica_loses_its_tail(servers, caplog):
+    """Under a running engine, and under a stopped one whose log then grows past its position."""
+    with fresh_database() as one, fresh_database() as other:
+        stopped = partial(node_on, servers.kafka, one, "stopped", 1)
+        async with node_on(servers.kafka, other, "running", 1) as running:
+            async with stopped() as node:
+                await send(node, 0, 2)
+                await send(running, 0, 2)
+                files = [servers.segment(f"{name}.log", 0) for name in ("running", "stopped")]
+                sizes = {file: file.stat().st_size for file in files}
+                await send(node, 2, 4)
+                await send(running, 2, 4)
+                await assert_counted(node, 4)
+            await assert_counted(running, 4)
+
+            lost = entries_lost()
+            await asyncio.to_thread(cut_back, servers, sizes)
+            await send(running, 4, 5)
+            await assert_counted(running, 5)
+            crash(running)
+        async with stopped(role="jobs") as node:
+            await send(node, 4, 9)
+
+        async with stopped() as node:
+            await assert_counted(node, 9)
+        async with node_on(servers.kafka, other, "running", 1) as running:
+            await send(running, 5, 6)
+            await assert_counted(running, 6)
+    assert caplog.text.count(f"has lost its entries from {2 * len(TRAINS)} on") == 2
+    assert entries_lost() == lost, "all that was cut off had reached a checkpoint"
+
+
+def cut_back(servers, sizes):
+    """As after a power cut, when the broker's latest writes were in memory only."""
+    servers.run("stop", "kafka")
+    try:
+        for segment, size in sizes.items():
+            os.truncate(segment, size)
+            for pattern in ("*index", "*.snapshot"):
+                for derived in segment.parent.glob(pattern):
+                    derived.unlink()
+    finally:
+        servers.run("start", "kafka")
