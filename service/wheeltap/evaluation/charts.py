@@ -166,7 +166,12 @@ def cells(
     lowest = known.min(initial=highest) if captioned else 0
     left = np.asarray(x)[columns]
     texts = [f"{value:.3f}" for value in known]
-    sides = {"left": left, "right": left + width, "low": rows - 0.5, "high": rows + 0.5}
+    sides: dict[str, ArrayLike] = {
+        "left": left,
+        "right": left + width,
+        "low": rows - 0.5,
+        "high": rows + 0.5,
+    }
     looks: dict[str, ArrayLike | None] = {
         "shade": (known - lowest) / (highest - lowest or 1),
         "note": texts,

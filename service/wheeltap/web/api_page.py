@@ -45,7 +45,7 @@ def render_api_page(document: Json) -> str:
     brand = _tag("a.brand", _tag("img", src="static/wheel.svg", alt=""), "wheeltap", href="./")
     places = [_tag("a", "Dashboard", href="./"), _tag("a", "openapi.json", href="openapi.json")]
     page = _tag("div.page.api", _tag("h1", title), _cards(_resolved(document, document)))
-    body = [_tag("header", brand, _tag("nav", places), id="masthead"), _tag("main", page)]
+    body = [_tag("header", brand, _tag("nav", *places), id="masthead"), _tag("main", page)]
     html = _tag("html", _tag("head", *head), _tag("body", *body, _tag("footer")), lang="en")
     return "<!doctype html>\n" + tostring(html, encoding="unicode", method="html")
 
