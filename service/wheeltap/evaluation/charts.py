@@ -149,7 +149,12 @@ def upright(name: str, x: float) -> Mark:
 def bars(name: str, lengths: Floats) -> Mark:
     """One for each named row, from 0 to the right."""
     rows = np.arange(len(lengths))
-    sides = {"left": 0, "right": lengths, "low": rows - 0.3, "high": rows + 0.3}
+    sides: dict[str, ArrayLike] = {
+        "left": 0,
+        "right": lengths,
+        "low": rows - 0.3,
+        "high": rows + 0.3,
+    }
     return Mark("boxes", name, "bar", {"x": lengths, "y": rows, **sides})
 
 
