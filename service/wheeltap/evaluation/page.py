@@ -8,12 +8,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
 from html import escape
-from pathlib import Path
+from importlib.resources import files
 from typing import TypeAlias
 
 from wheeltap.evaluation.charts import Chart, Timeline
 
-_DASHBOARD_FILES = Path(__file__).parents[1] / "web" / "static"
+_DASHBOARD_FILES = files("wheeltap") / "web" / "static"
 _STYLES = ("base", "charts", "marks", "report")
 _SCRIPT = "charts/report.js"
 _IMPORTED = re.compile(r'(?<= from ")\.[^"]+(?=";$)', re.MULTILINE)
