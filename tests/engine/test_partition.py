@@ -4,9 +4,10 @@ import numpy as np
 import pytest
 import sqlalchemy as sa
 
+from tests.support.stored import alarm
 from tests.support.streams import CONFIG, START, alarms_of, cut, essence, leaking
 from wheeltap.domain.batches import Events, Readings, Series
-from wheeltap.domain.records import Delete, Record, Tick
+from wheeltap.domain.records import Delete, Feedback, Rebaseline, Record, Repair, Tick
 from wheeltap.domain.times import HOUR, MINUTE, SECOND
 from wheeltap.engine.checkpoint_schedule import CheckpointSchedule
 from wheeltap.engine.model_cache import ModelCache
@@ -118,11 +119,12 @@ def rows_of(store, train_id):
 
 
 @pytest.mark.parametrize("is_checkpointed", [False, True])
-def test_a_deleted_train_stays_deleted_through_a_replay_and_a_stray_tick(store, is_checkpointed):
+def test_a_deleted_train_stays_deleted_through_a_replay_and_stray_commands(store, is_checkpointed):
     events = Events.of([START], ["E1"])
     measured = Series.of(np.arange(3), {"wear": np.ones(3)})
     sent = [("A", leaking()), ("A", events), ("A", measured), ("B", leaking())]
-    log = log_of(*sent, ("A", Delete()), ("A", Tick()))
+    stray = (Tick(), Rebaseline(), Feedback("a", "dismissed"), Repair("a", alarm=alarm("a", "A")))
+    log = log_of(*sent, ("A", Delete()), *(("A", command) for command in stray))
     store.outbox.register("listener")
     before = owner(store, log, len(sent))
     if is_checkpointed:
@@ -133,8 +135,8 @@ def test_a_deleted_train_stays_deleted_through_a_replay_and_a_stray_tick(store, 
     owner(store, log).save_oldest()
     assert not rows_of(store, "A")
     assert len(alarms(store, "B")) == 1
-    told = [a["state"] for a in store.outbox.pending("listener", 100) if a["train_id"] == "A"]
-    assert (told[0], told[-1]) == ("open", "resolved")
+    first, *_, last = (a for a in store.outbox.pending("listener", 100) if a["train_id"] == "A")
+    assert (first["state"], last["state"], last["details"]["deleted"]) == ("open", "resolved", True)
 
 
 def test_a_train_that_sends_again_after_its_deletion_is_a_new_one(store):

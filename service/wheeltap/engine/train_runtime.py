@@ -12,7 +12,7 @@ from wheeltap.domain.alarms import Alarm, AlarmState
 from wheeltap.domain.errors import NewerFormatError, NotFoundError, UnavailableError
 from wheeltap.domain.history import HistoryWindows
 from wheeltap.domain.packing import pack, unpack
-from wheeltap.domain.records import Delete, Record, Refresh, Tick
+from wheeltap.domain.records import Delete, Maintenance, MaintenanceOver, Record, Refresh, Tick
 from wheeltap.domain.results import Results
 from wheeltap.domain.times import SECOND, Micros, parse_instant, rfc3339
 from wheeltap.engine.model_cache import ModelCache
@@ -30,6 +30,8 @@ _logger = logging.getLogger(__name__)
 QUIET_BEFORE_A_TICK = 10 * SECOND
 """So that a tick does not give up on a gap while a logger is still emptying its buffer."""
 
+_MAY_COME_FIRST = (Maintenance, MaintenanceOver)
+"""A depot visit can be marked before a train has sent anything."""
 _COUNTERS = {
     "readings": metrics.READINGS,
     "events": metrics.EVENTS,
@@ -63,7 +65,7 @@ class TrainRuntime:
     ) -> None:
         self.train_id = train_id
         self.exists = exists
-        """False once it is deleted. A reminder that was on its way does not bring it back."""
+        """False once it is deleted. A command that was on its way does not bring it back."""
         self.must_be_erased = False
         self.backlog: list[Entry] = []
         """Entries published before a restart. They are replayed when the state is next needed,
@@ -163,8 +165,9 @@ class TrainRuntime:
                 self.exists = False
                 self._monitor = TrainMonitor(self.train_id, context.config)
                 self._fault = None
+            self.exists |= record.is_data or isinstance(record.payload, _MAY_COME_FIRST)
+            if not self.exists:
                 return Results()
-            self.exists |= not isinstance(record.payload, Tick | Refresh)
             versions = context.models.versions(record.models.values())
             history = partial(self._read_history, context.store, unpublished or Results())
             results = monitor.apply(record, versions, history)
