@@ -187,12 +187,39 @@ def test_a_late_report_does_not_close_the_alarm_of_a_fault_that_is_back_already(
     assert train.returns_of(first) == train.monitor.open_alarms()
 
 
-def test_a_rebaseline_does_not_pass_a_leak_off_as_repaired():
-    readings = leaks((5, REPAIR))
-    train, alarm = repaired(readings)
-    check = train.send(Rebaseline(), part(readings, REPAIR)).check_of(alarm)
-    assert check["check"] == "pending"
+def rebaseline(train):
+    return train.send(Rebaseline())
+
+
+def change_settings(train):
+    train.config = MonitorConfig(replace(CONFIG.apu, window=2 * MINUTE, warmup=60))
+    return train.restart()
+
+
+@pytest.mark.parametrize("restart_warmup", [rebaseline, change_settings])
+@pytest.mark.parametrize("is_reported_first", [True, False])
+def test_a_new_normal_does_not_pass_a_hot_bearing_off_as_repaired(
+    restart_warmup, is_reported_first
+):
+    times = np.arange(START, hour(14), 10 * SECOND)
+    heat = 50 + np.random.default_rng(0).normal(0, 1, len(times)) + 40 * (times > hour(5))
+    readings = Readings.of(times, {"bearing": heat})
+    train = Train().send(part(readings, 0, REPAIR)).wait()
+    (alarm,) = train.alarms()
+    if is_reported_first:
+        restart_warmup(train.repair(alarm))
+    else:
+        restart_warmup(train).repair(alarm)
+    check = train.restart().send(part(readings, REPAIR)).check_of(alarm)
+    assert (check["check"], train.status["phase"]) == ("pending", "monitoring")
     assert check["text"].startswith("This repair cannot be checked: the component was re-baselined")
+
+
+def test_a_fault_that_begins_after_a_rebaseline_has_its_repair_checked():
+    readings = leaks((5, REPAIR))
+    train = rebaseline(Train().send(part(readings, 0, 1)).wait()).send(part(readings, 1, REPAIR))
+    (alarm,) = train.alarms()
+    assert train.repair(alarm).send(part(readings, REPAIR)).check_of(alarm)["check"] == "verified"
 
 
 def sticking(*starts, hours):

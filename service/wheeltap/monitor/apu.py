@@ -56,6 +56,8 @@ class ApuMonitor(Stateful):
     _workload: DailyWorkload
     _overdue: tuple[Alarm, ...] = ()  # Resolved by a change of settings, and not yet handed back.
     _score: float | None = None
+    reconfigured_at: Micros = 0
+    """How far its readings had got when a change of settings last restarted the warm-up."""
 
     def __init__(
         self,
@@ -293,12 +295,13 @@ class ApuMonitor(Stateful):
     def _restore(self, state: State) -> None:
         """What was learned under other settings is dropped, and its alarms end when last heard."""
         if state["identity"] == self._config.identity:
-            super()._restore(state)
+            super()._restore({"reconfigured_at": 0} | state)
             return
         kept = {key: state[key] for key in ("silence", "overdue", "counts")}
         super()._restore(self.to_state() | kept)
         self.counts.unjudged += Coverage.from_state(state["coverage"], "", self.window).pending
         last_heard = state["silence"]["last_heard"]
+        self.reconfigured_at = last_heard or 0
         anomalies = (state["anomaly"], state["recurring"]["episode"])
         stored = map(alarm_in, [*anomalies, *state["quality"]["alarms"].values()])
         self._overdue += tuple(alarm.resolved(last_heard) for alarm in stored if alarm)

@@ -175,7 +175,9 @@ class ComponentMonitor(Stateful):
         self._late.learn_from = 0 if rewind else clock
         if not rewind:
             results += self.live.rebaseline()
+            self._note_new_normal()
             return results
+        self._repairs.note_rewind(self.component)
         results.alarms += self._clock.note_new(clock + 1) + self._conflict.episode.resolve(clock)
         self._counts.add(self.live.counts)
         self._counts.unjudged += self.live.pending
@@ -331,6 +333,7 @@ class ComponentMonitor(Stateful):
         results = Results()
         visits = self._visits.excusing_silence()
         window = self.live.window
+        self._note_new_normal()
         for check in self._repairs.not_begun(self.component):
             # The first row of the next window closes the one in which the repair falls.
             rows = int(readings.times.searchsorted((check.since // window + 1) * window)) + 1
@@ -342,6 +345,11 @@ class ComponentMonitor(Stateful):
             check.standstill_levels = self.live.standstill_levels()
         results += self.live.observe(readings, visits)
         return results
+
+    def _note_new_normal(self) -> None:
+        """A re-baseline, an edited description and changed settings all restart the warm-up."""
+        learned_after = max(self._late.learn_from, self.live.reconfigured_at)
+        self._repairs.note_new_normal(self.component, learned_after)
 
     def _adopts_pace_of(self, opening: Readings) -> bool:
         """Measure the first values' interval, and say whether it calls for other settings."""

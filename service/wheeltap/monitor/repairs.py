@@ -30,6 +30,10 @@ from wheeltap.monitor.repair_check import (
 
 _MOST_CHECKS = 64
 _NEED_NO_MODEL = (*ON_READINGS, AlarmKind.FAULT_CODE)
+_NEW_NORMAL = (
+    "the component was re-baselined or its settings changed, so a fault that remains would now "
+    "be learned as normal"
+)
 
 
 class RepairChecks(Stateful):
@@ -99,13 +103,15 @@ class RepairChecks(Stateful):
             if check.needs_evidence and check.slot and check.alarm.kind in ON_SERIES:
                 evidence.weigh_forecast(check, sound_at(check.slot))
 
-    def note_rebaseline(self, component: Component, *, rewind: bool) -> None:
-        """A fault that is still there now becomes the normal, and could only seem to be gone."""
+    def note_new_normal(self, component: Component, learned_after: Micros) -> None:
+        """A fault that was there by then may be part of it, and could only seem to be gone."""
         for check in self._checks:
-            is_void = (rewind or check.alarm.kind in DEPARTURES) and check.needs_evidence
-            if is_void and is_about(check.alarm, component):
-                check.standstill_levels = {}
-                self._give_up(check, "the component was re-baselined before the check was over")
+            if check.alarm.kind in DEPARTURES and check.alarm.started_at <= learned_after:
+                self._abandon(check, component, _NEW_NORMAL)
+
+    def note_rewind(self, component: Component) -> None:
+        for check in self._checks:
+            self._abandon(check, component, "the component was re-baselined with a rewind")
 
     def publish(self, changes: list[Alarm]) -> list[Alarm]:
         """The changes as operators are to see them, among those of the checks themselves."""
@@ -153,6 +159,11 @@ class RepairChecks(Stateful):
             verdict = "did not last" if check.outcome is Outcome.VERIFIED else "has not worked"
             text = f"The repair {verdict}. {what} on {minute_of(at)}."
             self._conclude(check, Outcome.FAILED, at, text)
+
+    def _abandon(self, check: RepairCheck, component: Component, why: str) -> None:
+        if check.needs_evidence and is_about(check.alarm, component):
+            check.standstill_levels = {}
+            self._give_up(check, why)
 
     def _give_up(self, check: RepairCheck, why: str) -> None:
         check.is_possible = False

@@ -232,7 +232,6 @@ class TrainMonitor(Stateful):
                 for component in self.components.all:
                     if name in (None, component.component.name):
                         results += component.rebaseline(rewind=rewind)
-                        self._repairs.note_rebaseline(component.component, rewind=rewind)
             case records.Repair() as repair:
                 return self._repair(repair, record.received_at)
             case records.Feedback(alarm_id, verdict, note):
