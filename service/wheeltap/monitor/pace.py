@@ -286,7 +286,8 @@ def _align(
         if rows[_NEXT_AT] and not _belongs_to_next(signals, rows, time, values[:, row], window):
             made = _write_next(signals, rows, window, made, out)
         rows[_NEXT_AT] = rows[_NEXT_AT] or time
-        rows[_NEXT_SERVICED] = max(rows[_NEXT_SERVICED], 1.0 if serviced[row] else 0.0)
+        if serviced[row]:
+            rows[_NEXT_SERVICED] = 1.0
         is_whole = True
         for index, signal in enumerate(signals):
             if not np.isnan(values[index, row]):
