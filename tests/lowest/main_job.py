@@ -83,7 +83,7 @@ def test_a_model_is_fitted_and_predicts(tmp_path):
 
 def test_help_and_usage_errors():
     assert "--objective balanced|few-false-alarms" in wheeltap("fit", "warning", "--help").stdout
-    assert "replay" in wheeltap("--help").stdout
+    assert "MODEL  Made by" in wheeltap("predict", "--help").stdout
     refused = wheeltap("tokens", "create", "--scope=all", check=False)
     assert refused.returncode == 2
     assert "'all' is not one of" in refused.stderr
