@@ -76,5 +76,8 @@ class Log(Protocol):
     def lag(self) -> int:
         """How many entries of this node's partitions are yet to be polled."""
 
+    def why_unwritable(self) -> str | None:
+        """As `trouble`, for writing alone. Reading also needs the store."""
+
     def trouble(self) -> str | None:
         """Why the log cannot be written or read at present, or None if it can."""

@@ -88,7 +88,7 @@ class KafkaLog:
         await asyncio.gather(self._writer.close(), self._reader.leave())
 
     async def append(self, records: Sequence[Record]) -> None:
-        if trouble := self._why_unwritable():
+        if trouble := self.why_unwritable():
             raise UnavailableError(trouble)
         backlog = self._backlog.entries
         if backlog >= self._max_backlog and any(record.is_data for record in records):
@@ -123,9 +123,9 @@ class KafkaLog:
         return self._reader.polled_before
 
     def trouble(self) -> str | None:
-        return self._why_unwritable() or (self._reader.trouble if self._owner else None)
+        return self.why_unwritable() or (self._reader.trouble if self._owner else None)
 
-    def _why_unwritable(self) -> str | None:
+    def why_unwritable(self) -> str | None:
         topic = self._topic
         return topic.gone or topic.outage or topic.unfit or self._backlog.outage or self._refusal
 

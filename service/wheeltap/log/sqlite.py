@@ -118,6 +118,9 @@ class SqliteLog:
         return max(self._end - self._next, 0)
 
     def trouble(self) -> str | None:
+        return self.why_unwritable()
+
+    def why_unwritable(self) -> str | None:
         try:
             self._file.check_reserve()
         except OSError as error:

@@ -40,8 +40,8 @@ async def check_readiness(request: Request) -> Response:
 @router.get("/readyz/intake", response_model=schemas.HealthSchema)
 async def check_intake(request: Request) -> Response:
     """Succeeds while uploads are accepted, which needs the log and not the store."""
-    if node_of(request).log.trouble():
-        raise UnavailableError("the log is not working; /readyz shows why")
+    if node_of(request).log.why_unwritable():
+        raise UnavailableError("the log cannot be written; /readyz shows why")
     return answer({"status": "ready"})
 
 
