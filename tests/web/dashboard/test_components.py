@@ -95,7 +95,7 @@ def test_each_signal_of_a_leak_has_a_lane(service, visitor):
     assert alarm["signals"]
     for signal in alarm["signals"]:
         lanes = page.locator(".lane.tall").filter(has_text=signal["name"])
-        expect(lanes.locator("path.measured")).to_have_attribute("d", re.compile(r"^M[\d. ]+h0L"))
+        expect(lanes.locator("path.measured")).to_have_attribute("d", re.compile(r"^M[-\d. ]+h0L"))
 
 
 def test_one_component_is_rebaselined_and_the_others_stay_warm(service, visitor):
