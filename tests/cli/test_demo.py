@@ -3,13 +3,12 @@
 import re
 import signal
 import socket
-import subprocess
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 
 import httpx
 import pytest
 
-from tests.support.service import COMMAND, environment, eventually
+from tests.support.demo import running_demo
 from wheeltap import clock
 from wheeltap.cli.demo import _free_port
 from wheeltap.domain.alarms import AlarmKind
@@ -18,42 +17,22 @@ from wheeltap.domain.times import MINUTE, parse_instant
 from wheeltap_sim import showcase
 
 
-@contextmanager
-def running_demo(output, variables):
-    with output.open("w") as file:
-        command = [*COMMAND, "demo", "--port", "0", "--tcp-port", "0"]
-        process = subprocess.Popen(command, env=variables, stdout=file, stderr=file)
-    try:
-        yield process
-    finally:
-        process.kill()
-        process.wait()
-
-
 @pytest.mark.timeout(900)
 @pytest.mark.slow
 def test_the_demo_shows_everything_reaches_nothing_real_and_cleans_up(tmp_path):
-    output, scratch = tmp_path / "output", tmp_path / "scratch"
-    scratch.mkdir()
     real_system = socket.create_server(("127.0.0.1", 0))
     address = f"127.0.0.1:{real_system.getsockname()[1]}"
-    variables = environment(
-        kafka=address,
-        database_url=f"postgresql://{address}/real",
-        alertmanagers=f"http://{address}",
-        data_dir=tmp_path / "real",
-    ) | {"TMPDIR": str(scratch)}
+    settings = {
+        "kafka": address,
+        "database_url": f"postgresql://{address}/real",
+        "alertmanagers": f"http://{address}",
+        "data_dir": tmp_path / "real",
+    }
+    scratch = tmp_path / "scratch"
 
-    def printed(pattern):
-        def search():
-            if process.poll() is not None:
-                pytest.fail(output.read_text())
-            return re.search(pattern, output.read_text())
-
-        return eventually(search, 600, pause=0.5)
-
-    with real_system, running_demo(output, variables) as process:
-        api = httpx.Client(base_url=printed(r"Dashboard +(\S+)\n")[1], timeout=60)
+    with real_system, running_demo(tmp_path, **settings) as demo:
+        api = httpx.Client(base_url=demo.url, timeout=60)
+        printed = demo.printed
 
         def items(path):
             return api.get(path).raise_for_status().json()["items"]
@@ -88,14 +67,14 @@ def test_the_demo_shows_everything_reaches_nothing_real_and_cleans_up(tmp_path):
         printed(r"REPAIR EMU-301 apu_anomaly \(verified\)")
         assert items("v1/alarms?kind=apu_anomaly&train_id=EMU-301&state=open") == []
 
-        process.send_signal(signal.SIGINT)
-        assert process.wait(60) == 0
+        demo.process.send_signal(signal.SIGINT)
+        assert demo.process.wait(60) == 0
         real_system.setblocking(False)
         with suppress(BlockingIOError):
             pytest.fail(f"the demo connected to {real_system.accept()}")
 
-    assert "simulated" in output.read_text().splitlines()[0]
-    assert not re.search("Traceback|ERROR", output.read_text())
+    assert "simulated" in demo.output.read_text().splitlines()[0]
+    assert not re.search("Traceback|ERROR", demo.output.read_text())
     assert not any(scratch.iterdir())
     assert not (tmp_path / "real").exists()
 
