@@ -1,4 +1,4 @@
-"""Restores PostgreSQL by the steps in docs/cluster.md, from a dump that the log has passed."""
+"""Restores PostgreSQL by the steps in the manual, from a dump that the log has passed."""
 
 import asyncio
 import subprocess
