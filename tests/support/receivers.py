@@ -109,6 +109,7 @@ class MailServer:
         self.port = free_port()
         self.password = password
         self.unknown = set()
+        self.spam = None
         self.refusals = 0
         self.received = []
 
@@ -151,6 +152,8 @@ class MailServer:
         return "250 OK"
 
     async def handle_DATA(self, _server, _session, envelope):  # noqa: N802
+        if self.spam and self.spam in envelope.content:
+            return "554 This looks like spam"
         message = email.message_from_bytes(envelope.content, policy=email.policy.default)
         self.received.append((envelope.rcpt_tos, message))
         return "250 OK"

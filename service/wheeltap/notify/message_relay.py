@@ -5,17 +5,21 @@ import logging
 import time
 
 from wheeltap import clock
+from wheeltap.domain.errors import UnavailableError
 from wheeltap.notify.news import Inbox, News
 from wheeltap.notify.pacing import Pacer
 from wheeltap.notify.recipients import Recipient
 from wheeltap.notify.relay import BATCH, Relay
-from wheeltap.notify.wording import Wording
+from wheeltap.notify.wording import Message, Wording
 from wheeltap.store import Store
 
 _logger = logging.getLogger(__name__)
 
 _LONGEST_LIVE_WAIT_SECONDS = 60
 _LONGEST_HISTORY_WAIT_SECONDS = 300
+_FAILURES_BEFORE_A_NOTICE = 6
+"""About ten seconds of retries."""
+_MOST_IDS_LOGGED = 10
 
 
 class MessageRelay(Relay):
@@ -33,6 +37,7 @@ class MessageRelay(Relay):
         self._inbox: Inbox | None = None
         self._read_up_to = 0
         self._recorded_up_to = 0
+        self._failures = 0
         self._outbox.register(self.name, follows_alarms=True)
         _logger.info("%s is %s", self.name, recipient.origin)
 
@@ -72,12 +77,33 @@ class MessageRelay(Relay):
         for group in [[each] for each in news] if singly else [news]:
             if not await self._holds_lease():
                 return
-            message = self._wording.message(group, self._recipient.medium)
-            await self._attempt(self._recipient.send(message))
+            await self._send(group)
             pacer.sent(time.monotonic())
             for each in group:
                 del inbox.waiting[each.alarm["id"]]
         pacer.emptied()
+
+    async def _send(self, news: list[News]) -> None:
+        message = self._wording.message(news, self._recipient.medium)
+        try:
+            await self._attempt(self._recipient.send(message))
+        except UnavailableError:
+            self._failures += 1
+            if self._failures < _FAILURES_BEFORE_A_NOTICE:
+                raise
+            await self._send_notice_instead(news, message)
+        self._failures = 0
+
+    async def _send_notice_instead(self, news: list[News], message: Message) -> None:
+        """A server that takes the notice is up, so it is this message that it will not take."""
+        await self._attempt(self._recipient.send(self._wording.notice(news)))
+        try:
+            await self._attempt(self._recipient.send(message))  # It may only just have come up.
+        except UnavailableError as refusal:
+            ids = ", ".join(each.alarm["id"] for each in news[:_MOST_IDS_LOGGED])
+            _logger.error(
+                "%s refuses the message on %s, so it got a notice: %s", self.name, ids, refusal
+            )
 
     async def _record_place(self, inbox: Inbox) -> None:
         if self._read_up_to > self._recorded_up_to:

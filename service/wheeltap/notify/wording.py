@@ -8,6 +8,7 @@ from typing import Any, Literal
 
 from wheeltap.domain.alarms import Severity, Verdict
 from wheeltap.domain.description import FleetDescription
+from wheeltap.domain.plurals import counted
 from wheeltap.domain.times import parse_instant, to_datetime
 from wheeltap.notify.news import Event, News
 from wheeltap.notify.plain_text import for_chat, for_subject, one_line
@@ -44,6 +45,7 @@ class Message:
 _TONES: dict[str, Tone] = {
     "Critical": "failure",
     "Warning": "warning",
+    "Repaired": "success",
     "Resolved": "success",
     "Deleted": "info",
 }
@@ -60,6 +62,12 @@ class Wording:
 
     def message(self, news: Sequence[News], medium: Medium) -> Message:
         return self._single(news[0], medium) if len(news) == 1 else self._digest(news, medium)
+
+    def notice(self, news: Sequence[News]) -> Message:
+        """Stands in for a message that is refused. It has no user's text, and no link."""
+        subject = f"News of {counted(len(news), 'alarm')}"
+        body = "The full message was refused on its way to you. Please look at the work list."
+        return Message(subject, body, "warning")
 
     def _single(self, news: News, medium: Medium) -> Message:
         alarm = news.alarm
@@ -137,8 +145,10 @@ class Wording:
 
 
 def _standing(news: News) -> str:
+    if news.alarm["details"].get("deleted"):
+        return "Deleted"
     if news.event is Event.RESOLVED:
-        return "Deleted" if news.alarm["details"].get("deleted") else "Resolved"
+        return "Repaired" if news.alarm.get("repaired_at") else "Resolved"
     is_critical = news.event is Event.BECAME_CRITICAL or news.alarm["severity"] == Severity.CRITICAL
     return "Critical" if is_critical else "Warning"
 
