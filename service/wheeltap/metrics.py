@@ -66,12 +66,14 @@ SET_ASIDE = _gauge(
     "notifications_set_aside", "Changes that a webhook refuses while taking others.", "destination"
 )
 TRAINS = _gauge("trains", "This node's trains.", "phase")
-ALARMS_OPEN = _gauge(
-    "alarms_open", "Open alarms of this node's trains, less the dismissed.", "kind", "severity"
+ALARMS_OPEN = _gauge("alarms_open", "Open alarms of this node's trains.", "kind", "severity")
+ALARMS_DISMISSED = _gauge(
+    "alarms_dismissed",
+    "The open alarms that are dismissed, and so off the work list.",
+    "kind",
+    "severity",
 )
-TRAIN_ALARMS_OPEN = _gauge(
-    "train_alarms_open", "Open alarms of one train, less the dismissed.", "train_id"
-)
+TRAIN_ALARMS_OPEN = _gauge("train_alarms_open", "Open alarms of one train.", "train_id")
 TRAIN_SCORE = _gauge("train_score", "The latest APU score; 1 is the edge of normal.", "train_id")
 MODEL_SERVING = _gauge("model_serving", "1 for each version in use.", "kind", "target", "version")
 FORECAST_PROBABILITY = _gauge(

@@ -11,9 +11,9 @@ from tests.support.service import eventually
 from tests.support.stored import alarm, publish
 from tests.support.streams import START
 from wheeltap import clock
-from wheeltap.domain.alarms import Severity
+from wheeltap.domain.alarms import Severity, Verdict
 from wheeltap.domain.times import HOUR, rfc3339
-from wheeltap.store.alarm_actions import MarkRepaired
+from wheeltap.store.alarm_actions import GiveVerdict, MarkRepaired
 from wheeltap.store.deletion import delete_trains
 from wheeltap.triage.wording import advice_for
 
@@ -71,7 +71,7 @@ def test_a_repair_is_named_when_it_is_made_and_when_the_fault_is_back(store, mai
             delete_trains(connection, ["0642"])
         settled(store, *relays)
     leads = [subject.split(":")[0] for subject in subjects(mail.to())]
-    assert leads == ["Resolved", "Warning", "Deleted"]
+    assert leads == ["Repaired", "Warning", "Deleted"]
     made, back, _ = (message.get_content() for message in mail.to())
     assert " UTC by Ana: New hose" in made
     assert "Repair: the fault is back after the repair of 2025-03-03 07:00 UTC by Ana" in back
@@ -114,6 +114,25 @@ def test_a_refused_mailbox_neither_holds_up_nor_repeats_another(store, mail, sec
         settled(store, *relays)
     assert len(mail.to()) == len(mail.to("gone@depot.example")) == 1
     assert "No such mailbox" in caplog.text
+
+
+def test_a_message_that_is_always_refused_gives_way_to_a_notice(store, mail, caplog, monkeypatch):
+    monkeypatch.setattr("wheeltap.notify.message_relay._FAILURES_BEFORE_A_NOTICE", 2)
+    mail.spam = b"lottery"
+    with relaying(store, notify=mail.address()) as relays:
+        publish(store, alarms=[alarm("spam", "lottery"), LEAK])
+        settled(store, *relays)
+    assert subjects(mail.to()) == ["News of 1 alarm", "Warning: 0642, air-a: Likely an air leak."]
+    assert "refuses the message on spam" in caplog.text
+
+
+def test_a_dismissed_warning_that_becomes_critical_is_mailed(store, mail):
+    publish(store, alarms=[LEAK])
+    with relaying(store, notify=mail.address()) as relays:
+        store.alarms.act(["a"], GiveVerdict("Ana", "", Verdict.DISMISSED))
+        publish(store, alarms=[CRITICAL])
+        settled(store, *relays)
+    assert subjects(mail.to()) == ["Now critical: 0642, air-a: Likely an air leak."]
 
 
 def test_servers_that_hang_hold_up_no_other(store, mail):

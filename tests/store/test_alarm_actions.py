@@ -20,17 +20,40 @@ def standing(store):
     return {each["id"]: each["snoozed_until"] for each in store.alarms.standing(ALL)}
 
 
-def test_a_dismissed_alarm_counts_nowhere_until_it_is_confirmed(store):
+def test_a_dismissed_alarm_is_off_the_list_until_it_is_confirmed(store):
     forecast = warning(24) | CRITICAL
     publish(store, alarms=[alarm("a", **forecast)])
     store.alarms.act(["a"], GiveVerdict("Ana", "", Verdict.DISMISSED))
     publish(store, alarms=[alarm("a", **forecast, score=0.9)])
-    assert (standing(store), store.alarms.open_counts([0])) == ({}, [])
+    assert standing(store) == {}
+    counted = [("T", "event_warning", "critical", 1)]
+    assert store.alarms.open_counts([0]) == counted  # As release 0.1.0 counted it.
+    assert store.alarms.open_counts([0], only_dismissed=True) == counted
     for train in (store.trains.get("T"), *store.trains.worst_first().items):
         assert (train["open_alarms"], train["critical_alarms"]) == (0, 0)
         assert (train["condition"], train["urgency"]) == ("no_alarm", None)
     store.alarms.act(["a"], GiveVerdict("Bo", "", Verdict.CONFIRMED))
     assert store.trains.get("T")["urgency"] == "tonight"
+
+
+def test_a_dismissed_warning_is_listed_again_once_it_is_critical(store):
+    def is_listed():
+        listed = "a" in standing(store)
+        assert listed == bool(store.alarms.get("a")["urgency"])
+        assert listed != bool(store.alarms.open_counts([0], only_dismissed=True))
+        return listed
+
+    mild = alarm("a", **warning(24))
+    dire = alarm("a", **warning(24) | CRITICAL)
+    publish(store, alarms=[mild])
+    store.alarms.act(["a"], GiveVerdict("Ana", "", Verdict.DISMISSED))
+    assert not is_listed()
+    publish(store, alarms=[dire])
+    assert (is_listed(), store.alarms.get("a")["verdict"]) == (True, "dismissed")
+    store.alarms.act(["a"], GiveVerdict("Ana", "", Verdict.DISMISSED))
+    for wavering in (mild, dire):
+        publish(store, alarms=[wavering])
+        assert not is_listed()
 
 
 def test_a_snooze_ends_at_its_time_or_when_the_alarm_becomes_critical(store, monkeypatch):

@@ -8,9 +8,10 @@ from typing import Any
 import orjson
 
 from wheeltap import clock
-from wheeltap.domain.alarms import AlarmState, Verdict
+from wheeltap.domain.alarms import AlarmState
 from wheeltap.domain.times import MINUTE, SECOND, Micros, parse_instant, rfc3339
 from wheeltap.notify.endpoint import Endpoint, http_date
+from wheeltap.triage.urgency import is_dismissed
 
 _API = "/api/v2/alerts"
 _SHORTEST_LIFE = 15 * MINUTE
@@ -84,7 +85,7 @@ def _is_firing(alarm: dict[str, Any]) -> bool:
     snoozed_until = alarm.get("snoozed_until")
     if snoozed_until and parse_instant(snoozed_until) > clock.now():
         return False
-    return bool(alarm["state"] == AlarmState.OPEN and alarm["verdict"] != Verdict.DISMISSED)
+    return bool(alarm["state"] == AlarmState.OPEN and not is_dismissed(alarm))
 
 
 def _described(alarm: dict[str, Any]) -> dict[str, str]:

@@ -5,8 +5,9 @@ from dataclasses import dataclass, field, replace
 from enum import StrEnum
 from typing import Any
 
-from wheeltap.domain.alarms import AlarmState, Severity, Verdict
+from wheeltap.domain.alarms import AlarmState, Severity
 from wheeltap.domain.times import DAY, Micros, parse_instant
+from wheeltap.triage.urgency import is_dismissed
 
 _HISTORY_AFTER = DAY
 """Some trains hand over their data only each night."""
@@ -76,6 +77,6 @@ def _event(alarm: dict[str, Any], before: str | None, highest: str) -> Event | N
     if alarm["state"] == AlarmState.RESOLVED:
         was_over_when_found = alarm["previous_severity"] is None
         return Event.RESOLVED if before or was_over_when_found else None
-    if alarm["verdict"] == Verdict.DISMISSED or before == highest:
+    if is_dismissed(alarm) or before == highest:
         return None
     return Event.BECAME_CRITICAL if before else Event.OPENED

@@ -52,7 +52,12 @@ class GiveVerdict(AlarmAction):
         return self.verdict.value
 
     def changes(self, connection: sa.Connection, row: Row) -> Row:
-        return {"verdict": self.verdict.value, "verdict_at": clock.now(), "verdict_by": self.actor}
+        return {
+            "verdict": self.verdict.value,
+            "verdict_at": clock.now(),
+            "verdict_by": self.actor,
+            "verdict_severity": row["severity"],
+        }
 
 
 @dataclass(frozen=True, slots=True)

@@ -15,13 +15,20 @@ from wheeltap.store.actions import record_action
 from wheeltap.store.alarm_actions import Acknowledge, AlarmAction, is_ahead_of_monitor
 from wheeltap.store.database import Repository, upsert
 from wheeltap.store.tables import IS_REPAIRED, alarms, counters, outbox, trains
-from wheeltap.triage.urgency import rank_of
+from wheeltap.triage.urgency import is_dismissed, rank_of
 from wheeltap.triage.wording import advice_for
 
-_NOT_DISMISSED = alarms.c.verdict.is_distinct_from(Verdict.DISMISSED.value)
+_NOT_DISMISSED = alarms.c.verdict.is_distinct_from(Verdict.DISMISSED.value) | (
+    (alarms.c.severity == Severity.CRITICAL.value)
+    & alarms.c.verdict_severity.is_not_distinct_from(Severity.WARNING.value)
+)
+"""The opposite of `is_dismissed`, in SQL."""
 _COUNTER = counters.c.name == "alarm_change"
 _OPERATOR_TIMES = ("acknowledged_at", "verdict_at", "repaired_at")
-_OPERATOR_TEXTS = ("acknowledged_by", "verdict", "verdict_by", "note", "repaired_by", "repair_note")
+_OPERATOR_TEXTS = (
+    *("acknowledged_by", "verdict", "verdict_by", "verdict_severity"),
+    *("note", "repaired_by", "repair_note"),
+)
 _AWAKE = {"snoozed_until": None, "snoozed_by": None}
 _OF_UNITS = (AlarmKind.DEGRADATION_LIMIT.value, AlarmKind.END_OF_LIFE.value)
 _ADDED_SINCE_0_1: dict[str, Any] = {"component": None, "train_class": None, "labels": {}}
@@ -144,14 +151,17 @@ class Alarms(Repository):
         counts = {(verdict, kind): n for verdict, kind, n in self._database.rows(query)}
         return [_verdict_counts(kind.value, counts) for kind in AlarmKind]
 
-    def open_counts(self, partitions: Collection[int]) -> Sequence[tuple[str, str, str, int]]:
-        """Train, kind, severity and count of the undismissed open alarms in these partitions."""
+    def open_counts(
+        self, partitions: Collection[int], *, only_dismissed: bool = False
+    ) -> Sequence[tuple[str, str, str, int]]:
+        """Train, kind, severity and count of the open alarms in these partitions."""
         keys = (alarms.c.train_id, alarms.c.kind, alarms.c.severity)
         query = (
             sa.select(*keys, sa.func.count())
             .join(trains, trains.c.id == alarms.c.train_id)
-            .where(alarms.c.state == AlarmState.OPEN.value, _NOT_DISMISSED)
+            .where(alarms.c.state == AlarmState.OPEN.value)
             .where(trains.c.partition.in_(list(partitions)))
+            .where(~_NOT_DISMISSED if only_dismissed else sa.true())
             .group_by(*keys)
         )
         return self._database.rows(query)
@@ -202,7 +212,7 @@ def _public_alarm(row: dict[str, Any]) -> dict[str, Any]:
     alarm = _ADDED_SINCE_0_1 | dict(row["body"]) | {"state": row["state"], "change": row["change"]}
     alarm |= {name: row.get(name) for name in _OPERATOR_TEXTS}
     alarm |= {name: optional_rfc3339(row.get(name)) for name in _OPERATOR_TIMES}
-    stands = alarm["state"] == AlarmState.OPEN and alarm["verdict"] != Verdict.DISMISSED
+    stands = alarm["state"] == AlarmState.OPEN and not is_dismissed(alarm)
     until = _if_after(clock.now(), row.get("snoozed_until")) if stands else None
     return alarm | {
         "acknowledged": alarm["acknowledged_at"] is not None,

@@ -8,7 +8,7 @@ from wheeltap.domain.errors import ConflictError, NewerFormatError
 from wheeltap.store.database import Database
 from wheeltap.store.tables import metadata
 
-REVISIONS = ("0001", "0002", "0003", "0004", "0005", "0006", "0007", "0008", "0009")
+REVISIONS = ("0001", "0002", "0003", "0004", "0005", "0006", "0007", "0008", "0009", "0010")
 """Oldest first. Listed here so that a start with nothing to do need not import Alembic."""
 
 _MIGRATION_LOCK = 0x57544150

@@ -114,6 +114,7 @@ alarms = Table(
     Column("repaired_at", BigInteger),
     Column("repaired_by", Text),
     Column("repair_note", Text),
+    Column("verdict_severity", Text),
     Index("alarms_by_change", "change", unique=True),
     Index("alarms_by_state", "state", "change"),
     Index("alarms_by_train", "train_id", "change"),

@@ -5,7 +5,7 @@ from enum import StrEnum
 from math import inf
 from typing import NamedTuple, TypeAlias
 
-from wheeltap.domain.alarms import AlarmKind, Severity
+from wheeltap.domain.alarms import AlarmKind, Severity, Verdict
 from wheeltap.domain.diagnoses import Diagnosis, diagnosis_in
 from wheeltap.domain.times import DAY
 from wheeltap.triage import ServedAlarm
@@ -108,6 +108,12 @@ class Rank(NamedTuple):
     @property
     def urgency(self) -> Urgency:
         return RULES[self.rule][0]
+
+
+def is_dismissed(alarm: ServedAlarm) -> bool:
+    """To dismiss a warning says nothing of the critical alarm that it may become."""
+    is_worse = _critical(alarm, None) and alarm.get("verdict_severity") == Severity.WARNING
+    return alarm["verdict"] == Verdict.DISMISSED and not is_worse
 
 
 def rank_of(alarm: ServedAlarm) -> Rank:

@@ -66,13 +66,14 @@ class _Gauges:
         yield _family(metrics.TRAIN_SCORE, [((id_,), s) for s, id_ in scored[: self._most]])
 
     def _of_alarms(self) -> Iterator[GaugeMetricFamily]:
-        by_kind: Counter[tuple[str, ...]] = Counter(dict.fromkeys(product(AlarmKind, Severity), 0))
+        alarms = self._node.store.alarms
+        counts = alarms.open_counts(self._partitions)
+        dismissed = alarms.open_counts(self._partitions, only_dismissed=True)
         by_train: Counter[tuple[str, ...]] = Counter()
-        counts = self._node.store.alarms.open_counts(self._partitions)
-        for train_id, kind, severity, count in counts:
-            by_kind[kind, severity] += count
+        for train_id, _, _, count in counts:
             by_train[train_id,] += count
-        yield _family(metrics.ALARMS_OPEN, by_kind.items())
+        yield _family(metrics.ALARMS_OPEN, _by_kind(counts).items())
+        yield _family(metrics.ALARMS_DISMISSED, _by_kind(dismissed).items())
         yield _family(metrics.TRAIN_ALARMS_OPEN, by_train.most_common(self._most))
 
     def _of_forecasts(self) -> Iterator[GaugeMetricFamily]:
@@ -88,6 +89,13 @@ class _Gauges:
             samples += [((kind, target, id_), headline) for id_, headline in worst]
         yield _family(metrics.FORECAST_PROBABILITY, probabilities)
         yield _family(metrics.FORECAST_STEPS_LEFT, steps_left)
+
+
+def _by_kind(counts: Iterable[tuple[str, str, str, int]]) -> Counter[tuple[str, ...]]:
+    totals: Counter[tuple[str, ...]] = Counter(dict.fromkeys(product(AlarmKind, Severity), 0))
+    for _, kind, severity, count in counts:
+        totals[kind, severity] += count
+    return totals
 
 
 def exposition(node: Node, is_ready: bool) -> bytes:

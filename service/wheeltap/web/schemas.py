@@ -75,6 +75,9 @@ class AlarmSchema(ApiSchema):
     verdict: Verdict | None
     verdict_at: Time | None
     verdict_by: str | None
+    verdict_severity: Severity | None = Field(
+        description="Its severity then. A dismissed warning is listed again while it is critical."
+    )
     note: str | None
     snoozed_until: Time | None = Field(description="Null once that time has passed.")
     snoozed_by: str | None

@@ -12,7 +12,8 @@ import { checkTag } from "./repairs.js";
 
 const LISTED_VERBS = ["Take", "Confirm", "Dismiss"];
 
-const isLive = ({ state, verdict }) => state === "open" && verdict !== "dismissed";
+/** Open, and not dismissed as it now is. */
+export const isLive = ({ urgency }) => Boolean(urgency);
 
 export function stateTag(alarm) {
   if (isLive(alarm)) return tag(alarm.severity, capitalised(alarm.severity));
@@ -32,7 +33,7 @@ export function verbsFor(alarm) {
   const work = [!alarm.acknowledged && "Take", "Repaired", isSnoozed(alarm) ? "Wake" : "Snooze"];
   const verdicts = [
     alarm.verdict !== "confirmed" && "Confirm",
-    alarm.verdict !== "dismissed" && "Dismiss",
+    (alarm.verdict !== "dismissed" || isLive(alarm)) && "Dismiss",
   ];
   return [...(isLive(alarm) ? work : []), ...verdicts].filter(Boolean);
 }

@@ -7,7 +7,7 @@ import { depotButtons } from "../dialogs/depot.js";
 import { removeButton } from "../dialogs/measurements.js";
 import { links } from "../links.js";
 import { actionsCard } from "../parts/action-log.js";
-import { alarmList } from "../parts/alarms.js";
+import { alarmList, isLive } from "../parts/alarms.js";
 import { classQuery, labelText } from "../parts/classes.js";
 import {
   componentOf,
@@ -67,8 +67,7 @@ const isTrain = ({ readings, events, measurements }) => readings + events > 0 ||
 function draw(data, { id, query }) {
   const { status, alarms, work, repairs, forecasts, actions, timeline, series, standings } = data;
   const open = [...session.openAlarms.values()].filter((alarm) => alarm.train_id === id);
-  const isPast = ({ state, verdict }) => state !== "open" || verdict === "dismissed";
-  const past = alarms.filter(isPast).slice(0, MOST_PAST_ALARMS);
+  const past = alarms.filter((alarm) => !isLive(alarm)).slice(0, MOST_PAST_ALARMS);
   const allAlarms = link(links.alarms({ train_id: id, state: "all" }), "All its alarms");
   const forecastCards = forecasts.map((forecast) => forecastCard(forecast, series));
   return [
