@@ -1,7 +1,7 @@
 """The contract that the SQLite log and the Kafka log both keep."""
 
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple, Protocol
 
 from wheeltap.domain.records import Record
@@ -15,7 +15,7 @@ class Entry:
     train_id: str
     encoded: bytes
     """A `Record`. The reader decodes it, so one bad entry cannot wedge the log."""
-    stamp: int = 0
+    stamp: int = field(default=0, compare=False)
     """No entry up to this one was written later, in milliseconds. Zero if the log keeps no time."""
 
 
