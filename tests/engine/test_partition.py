@@ -5,7 +5,7 @@ import pytest
 import sqlalchemy as sa
 
 from tests.support.stored import alarm
-from tests.support.streams import CONFIG, START, alarms_of, cut, essence, leaking
+from tests.support.streams import CONFIG, START, alarms_of, between, cut, essence, files_of, leaking
 from wheeltap.domain.batches import Events, Readings, Series
 from wheeltap.domain.records import Delete, Feedback, Rebaseline, Record, Repair, Tick
 from wheeltap.domain.times import HOUR, MINUTE, SECOND
@@ -17,6 +17,7 @@ from wheeltap.log.base import Entry
 from wheeltap.methods.anomaly.options import ApuConfig
 from wheeltap.monitor.config import MonitorConfig
 from wheeltap.store import Store, tables
+from wheeltap.store.alarm_actions import MarkRepaired
 from wheeltap.store.alarms import AlarmFilter
 from wheeltap.store.database import sqlite_url
 from wheeltap.store.partitions import FencedError
@@ -153,6 +154,30 @@ def test_a_train_that_sends_again_after_its_deletion_is_a_new_one(store):
     train = store.trains.get("A")
     assert (train["readings"], train["duplicates"], train["phase"]) == (100, 0, "warming_up")
     assert not alarms(store, "A")
+
+
+@pytest.mark.parametrize("is_checkpointed", [False, True])
+def test_a_repair_is_checked_and_announced_once_through_crashes(store, is_checkpointed):
+    readings = leaking()
+    log = log_of(("A", between(readings, 0, START + 7 * HOUR)))
+    owner(store, log)
+    (leak,) = alarms(store, "A")
+    store.outbox.register("listener")
+    store.alarms.act([leak["id"]], MarkRepaired("Ana", "New valve"))
+    after = files_of(between(readings, START + 7 * HOUR, START + 8 * HOUR), 20 * MINUTE)
+    payloads = [log[0].encoded, Repair(leak["id"], "New valve", "Ana"), *after]
+    log = log_of(*(("A", payload) for payload in payloads))
+    for crash in range(1, len(log) + 1):
+        partition = owner(store, log, crash)
+        if is_checkpointed:
+            partition.save_oldest()
+    repaired, again = sorted(alarms(store, "A"), key=lambda each: each["started_at"])
+    assert (repaired["details"]["repair"]["check"], repaired["repaired_by"]) == ("failed", "Ana")
+    assert (again["state"], again["details"]["after_repair"]["alarm_id"]) == ("open", leak["id"])
+    told = [
+        each["state"] for each in store.outbox.pending("listener", 9) if each["id"] == leak["id"]
+    ]
+    assert told == ["resolved", "resolved"]  # The repair, and then its outcome.
 
 
 def test_a_replay_leaves_an_acknowledged_alarm_as_it_is(store):
