@@ -187,6 +187,21 @@ def test_a_late_report_does_not_close_the_alarm_of_a_fault_that_is_back_already(
     assert train.returns_of(first) == train.monitor.open_alarms()
 
 
+@pytest.mark.parametrize(("kind", "offset"), [("apu_anomaly", 40), ("missing", np.nan)])
+def test_a_late_report_does_not_close_the_alarm_of_another_fault(kind, offset):
+    times = np.arange(START, hour(14), 10 * SECOND)
+    front, rear = 50 + np.random.default_rng(1).normal(0, 1, (2, len(times)))
+    front[(times > hour(5)) & (times < hour(7))] += offset
+    rear[times > hour(10)] += offset
+    readings = Readings.of(times, {"front": front, "rear": rear})
+    train = Train().send(part(readings, 0, 12)).wait()
+    ended, lasting = train.alarms(kind)
+    train.repair(ended).send(part(readings, 12)).wait(HOUR)
+    assert [each.id for each in train.alarms(kind)] == [ended.id, lasting.id]
+    assert [each.id for each in train.monitor.open_alarms()] == [lasting.id]
+    assert train.check_of(ended)["check"] != "failed"
+
+
 def rebaseline(train):
     return train.send(Rebaseline())
 

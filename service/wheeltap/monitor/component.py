@@ -30,6 +30,7 @@ from wheeltap.monitor.late import LateValues
 from wheeltap.monitor.limits import LimitAlarms
 from wheeltap.monitor.merging import Arrival, Arrivals, merge, new_signals, only
 from wheeltap.monitor.reorder import GRACE, ReorderBuffer
+from wheeltap.monitor.repair_check import is_in_place_of
 from wheeltap.monitor.repairs import RepairChecks
 from wheeltap.monitor.silence import SILENT
 from wheeltap.monitor.translation import status_in_own_terms
@@ -341,7 +342,8 @@ class ComponentMonitor(Stateful):
                 break
             results += self.live.observe(readings.take(slice(rows)), visits)
             readings = readings.take(slice(rows, None))
-            results.alarms += self.live.repair(check.alarm, check.since)
+            if not any(is_in_place_of(check.alarm, each) for each in self.live.open_alarms()):
+                results.alarms += self.live.repair(check.alarm, check.since)
             check.standstill_levels = self.live.standstill_levels()
         results += self.live.observe(readings, visits)
         return results

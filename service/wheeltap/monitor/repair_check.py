@@ -94,6 +94,12 @@ def is_same_fault(one: Alarm, other: Alarm) -> bool:
     return one.kind not in ON_READINGS or not (ours and theirs) or not ours.isdisjoint(theirs)
 
 
+def is_in_place_of(repaired: Alarm, other: Alarm) -> bool:
+    """Whether what raised the repaired alarm has moved on to a fault that nobody has repaired."""
+    sources = {(each.kind, each.details.get("fault")) for each in (repaired, other)}
+    return len(sources) == 1 and other.id != repaired.id and not is_same_fault(repaired, other)
+
+
 def is_about(alarm: Alarm, component: Component) -> bool:
     """Whether the alarm comes from this component's readings."""
     if alarm.kind is AlarmKind.LIMIT_EXCEEDED:
