@@ -23,6 +23,7 @@ _OUT_OF_STEP_DEVIATIONS = 0.6
 _OUT_OF_STEP_SHARE = 0.02  # Of the usual value.
 _WELL_EXPLAINED = 0.5
 _EXPLAINED_LEEWAY = 3.0  # For a signal that the others explain wholly, since they watch over it.
+_CYCLING = 0.1  # The share of a signal's variance that is left in its trailing mean.
 
 _STOPPED_SIGNALS = 3
 _COMMON_RANGE = (0.1, 0.9)
@@ -144,6 +145,10 @@ class MachineBaseline(Baseline):
         if relations := self._relations:
             # More load than was ever seen moves many signals together, and leaves them in step.
             share = np.clip((relations.explained - _WELL_EXPLAINED) / (1 - _WELL_EXPLAINED), 0, 1)
+            # A signal that cycles shows a fault by its duty, and those in step with it follow.
+            is_slow = np.zeros(len(floors), bool)
+            is_slow[means] = is_slow[trailing] = slowness > _CYCLING
+            share *= is_slow[relations.features]
             floors[relations.features] *= 1 + (_EXPLAINED_LEEWAY - 1) * share
         return np.where(floors > 0, floors, _LEAST_TOLERANCE)  # For signals seen too little.
 
