@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from tests.support.service import Service, free_port
+from tests.support.service import Service, eventually, free_port
 
 
 def readings(day, rows, more=""):
@@ -64,4 +64,9 @@ def test_a_file_past_the_body_limit_goes_in_parts_at_the_pace_allowed(run, tmp_p
         sent = json.loads(outcome.stdout)
         assert (sent["accepted"], sent["rejected"], sent["retries"] > 0) == (400, 1, True)
         assert sent["files"][0]["errors"][0]["line"] == 202
-        small.settled("T1", readings=400, clock="2025-03-13T07:00:00Z")
+
+        def stored():
+            train = small.get("/v1/trains/T1")
+            return (train["readings"], train["clock"]) == (400, "2025-03-13T07:00:00Z")
+
+        eventually(stored, pause=1.1)  # Within the limit on requests.

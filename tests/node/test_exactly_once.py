@@ -43,9 +43,11 @@ def test_a_real_leak_gives_the_alarms_of_replay_by_http_and_tcp(public_data, tmp
 def test_every_acknowledged_reading_counts_once_through_kills(tmp_path):
     random = np.random.default_rng(7)
     readings = leaking(repaired=True)
+    # In order, because a slow restart would outlast the wait for a swapped file.
     unsent = [
         (send, encode(file))
-        for file in disordered(cut(readings, 150, random), random)
+        for file in cut(readings, 150, random)
+        for _ in range(1 + (random.random() < 0.25))
         for send in (by_http, by_tcp)
     ]
     # Checkpoints every few files, so that the kills fall before, in and after them.

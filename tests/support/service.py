@@ -136,7 +136,8 @@ class Service:
 
         def status():
             train = self.get(f"/v1/trains/{train_id}")
-            assert {name: train[name] for name in counts} == counts
+            shown = {name: train[name] for name in counts}
+            assert shown == counts, shown
             return not train["held"] and train
 
         return eventually(status)
