@@ -94,7 +94,7 @@ def test_a_repair_that_cures_nothing_is_linked_with_the_new_alarm(service, visit
     run_until(7)
     page = visitor.open(service, "#/trains/botched")
     answer(region(page, "To do"), "Repaired", note="Union tightened", name="Day shift")
-    expect(region(page, "Recent repairs")).to_contain_text("Being checked")
+    expect(region(page, "Recent repairs")).to_contain_text("Not yet verified")
 
     run_until(9)
     expect(region(page, "To do")).to_contain_text("Back after a repair")

@@ -11,7 +11,7 @@ import { person } from "./actions.js";
 
 const MOST_SHOWN = 10;
 const CHECKS = {
-  pending: ["busy", "Being checked"],
+  pending: ["busy", "Not yet verified"],
   verified: ["good", "Back to normal"],
   failed: ["critical", "Raised again"],
 };
