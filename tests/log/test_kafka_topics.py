@@ -12,9 +12,9 @@ from tests.support.nodes import until
 from tests.support.services import fresh_prefix, kafka_servers
 from tests.support.topics import make_topic, set_topic, topic_now
 from wheeltap import clock
-from wheeltap.domain.batches import Readings
+from wheeltap.domain.batches import Readings, Series
 from wheeltap.domain.errors import BadInputError, TooLargeError, UnavailableError
-from wheeltap.domain.records import Feedback, Record
+from wheeltap.domain.records import Feedback, Preview, Record
 from wheeltap.domain.times import DAY
 from wheeltap.log.kafka import KafkaLog
 from wheeltap.log.kafka_client import KafkaConfig
@@ -101,6 +101,20 @@ async def test_batches_are_cut_to_the_topics_limit_even_if_it_is_lowered_later(c
         await log.subscribe(NotingOwner())
         entries = await poll_until(lambda entries: len(times_in(entries)) >= 22_000, log)
         assert times_in(entries) == [*range(20_000), *range(2000)]
+
+
+async def test_a_preview_is_shortened_to_the_topics_limit(config):
+    await make_topic(config, "log", {"max.message.bytes": "5000"})
+    rows = Series.of(np.arange(2000), {"wear": np.ones(2000)})
+    async with opened(config) as log:
+        await log.append([Record("a", Preview(rows, 9000))])
+        await log.subscribe(NotingOwner())
+        (entry,) = await take(1, log)
+    preview = Record.decode(entry.encoded).payload
+    kept = preview.first_rows.steps.tolist()
+    assert kept == list(range(len(kept)))
+    assert 100 < len(kept) < 400
+    assert preview.rows == 9000
 
 
 async def test_a_topic_that_is_compacted_later_takes_nothing_until_that_is_undone(config):

@@ -78,6 +78,18 @@ class RemoveMeasurement(Stateful):
     signal: str | None = None
 
 
+@dataclass(frozen=True, slots=True)
+class Preview(Stateful):
+    """Comes before the pieces of a long run of measurements, which are all of one part.
+
+    A single piece is too little to tell a new part from corrections, or from an old part.
+    """
+
+    first_rows: Series
+    rows: int
+    """In all the pieces."""
+
+
 Command: TypeAlias = (
     Tick
     | Refresh
@@ -89,13 +101,14 @@ Command: TypeAlias = (
     | Delete
     | RemoveMeasurement
 )
-Payload: TypeAlias = Readings | Events | Series | Command
+Payload: TypeAlias = Readings | Events | Series | Preview | Command
 
 # These tags are stored in users' logs: add to them, never rename one.
 _PAYLOADS: dict[str, type[Payload]] = {
     "readings": Readings,
     "events": Events,
     "series": Series,
+    "preview": Preview,
     "tick": Tick,
     "refresh": Refresh,
     "maintenance": Maintenance,

@@ -8,6 +8,7 @@ import numpy as np
 
 from wheeltap.domain.batches import Events, Readings, Series
 from wheeltap.domain.measurements import split_where_recounted
+from wheeltap.domain.records import Preview
 from wheeltap.domain.times import MINUTE
 
 Batch: TypeAlias = Readings | Events | Series
@@ -19,12 +20,13 @@ _MOST_MINUTES = 300
 _MOST_EVENTS = 20_000
 _MOST_MEASUREMENTS = 250
 """Each costs a forecast."""
+_MOST_PREVIEWED_VALUES = 50_000
 
 
-def pieces(batch: Batch) -> Iterator[Batch]:
+def pieces(batch: Batch) -> Iterator[Batch | Preview]:
     if isinstance(batch, Series):
         for of_one_part in split_where_recounted(batch):
-            yield from _runs(of_one_part, _MOST_MEASUREMENTS)
+            yield from _measurements(of_one_part)
     elif isinstance(batch, Events):
         yield from _runs(batch, _MOST_EVENTS)
     else:
@@ -34,6 +36,19 @@ def pieces(batch: Batch) -> Iterator[Batch]:
 
 def _runs(batch: Batch, rows: int) -> Iterator[Batch]:
     return (batch.take(slice(start, start + rows)) for start in range(0, len(batch), rows))
+
+
+def _measurements(of_one_part: Series) -> Iterator[Series | Preview]:
+    if len(of_one_part) <= _MOST_MEASUREMENTS:
+        yield of_one_part
+        return
+    series = of_one_part.take(np.argsort(of_one_part.steps, kind="stable"))
+    previewed = max(_MOST_PREVIEWED_VALUES // max(len(series.signals), 1), _MOST_MEASUREMENTS)
+    yield Preview(series.take(slice(previewed)), len(series))
+    # The rows of one step stay together.
+    starts = np.unique(series.steps.searchsorted(series.steps[::_MOST_MEASUREMENTS]))
+    for edges in pairwise([*starts.tolist(), len(series)]):
+        yield series.take(slice(*edges))
 
 
 def _periods(readings: Readings) -> list[Readings]:

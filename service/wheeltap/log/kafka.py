@@ -9,7 +9,7 @@ from typing import Self
 
 from wheeltap.domain.batches import Events, Readings, Series
 from wheeltap.domain.errors import BadInputError, OverloadedError, TooLargeError, UnavailableError
-from wheeltap.domain.records import Record
+from wheeltap.domain.records import Preview, Record
 from wheeltap.log.base import Entry, Owner
 from wheeltap.log.kafka_client import KafkaConfig
 from wheeltap.log.kafka_protocol import forbid_auto_creation
@@ -154,6 +154,11 @@ class KafkaLog:
         payload = record.payload
         if message.size <= room:
             yield message
+            return
+        if isinstance(payload, Preview) and len(payload.first_rows) > 1:
+            fewer = payload.first_rows.take(slice(len(payload.first_rows) // 2))
+            shorter = replace(payload, first_rows=fewer)
+            yield from self._messages(replace(record, payload=shorter), room)
             return
         if not isinstance(payload, Readings | Events | Series) or len(payload) < 2:
             raise TooLargeError(

@@ -9,12 +9,12 @@ from wheeltap.domain.arrays import Flags, Floats
 from wheeltap.domain.batches import FAILED, MEASUREMENTS, MOST_SERIES_SIGNALS, VALUE, Series
 from wheeltap.domain.measurements import merged, without, without_strays
 from wheeltap.domain.packing import State
-from wheeltap.domain.records import RemoveMeasurement
+from wheeltap.domain.records import Preview, RemoveMeasurement
 from wheeltap.domain.results import Results
 from wheeltap.domain.state import Stateful
-from wheeltap.domain.times import rfc3339
+from wheeltap.domain.times import Micros, rfc3339
 from wheeltap.domain.units import between, is_measure, split_unit
-from wheeltap.monitor.parts import PartMemory, Recount
+from wheeltap.monitor.parts import AwaitedPieces, PartMemory, Recount
 from wheeltap.monitor.recent_series import rows_kept
 
 _COUNTS = ("measurements", "duplicates", "late", "corrections", "removed")
@@ -33,6 +33,7 @@ class Measurements(Stateful):
     _latest_arrival: int | None = None
     """The last step of the latest batch, unless that was a replaced part's."""
     _recount: Recount | None = None
+    _awaited: AwaitedPieces | None = None
     _memory: PartMemory
 
     def __init__(self, part: int = 1) -> None:
@@ -78,20 +79,29 @@ class Measurements(Stateful):
         ]
         return self.counts | {"part": self.part, "failed": self._has_failed(), "notes": notes}
 
-    def add(self, batch: Series) -> Results:
+    def add(self, batch: Series, received_at: Micros = 0) -> Results:
         """Take rows in any order. `split_where_recounted` keeps two parts out of one batch."""
         rows = _in_known_units(merged([batch]), self._series)
         self.counts["duplicates"] += len(batch) - len(rows)
         self._series = _with_value_named(self._series, rows)
-        if (recount := self._follow_recount(rows)) is not None:
-            return self._undo(recount, rows)
-        if (sender := self._sender_of(rows)) != self.part:
+        results = Results()
+        part = self._previewed_part(len(batch), received_at) or self._find_part(rows, results)
+        if part == self.part:
+            results += self._merge(rows)
+        else:
             self.counts["duplicates"] += len(rows)
             self._latest_arrival = None
-            return Results(measurements=[(sender, rows)])
-        if len(self._series) and not _can_join(self._series, rows):
-            self._replace_part()
-        return self._merge(rows)
+            results.measurements.append((part, rows))
+        return results
+
+    def expect(self, preview: Preview, received_at: Micros) -> Results:
+        """Settle which part the coming pieces are of."""
+        rows = _in_known_units(merged([preview.first_rows]), self._series)
+        self._series = _with_value_named(self._series, rows)
+        results = Results()
+        self._awaited = AwaitedPieces(self._find_part(rows, results), preview.rows, received_at)
+        self._recount = None
+        return results
 
     def remove(self, removal: RemoveMeasurement) -> Results:
         kept = without(self._series, removal)
@@ -138,7 +148,7 @@ class Measurements(Stateful):
         if fresh.any():
             self._latest_arrival = int(rows.steps[fresh][-1])
         if len(changed := rows.steps[fresh | corrected]):
-            self.fresh_from = {MEASUREMENTS: int(changed[0])}
+            self.fresh_from.setdefault(MEASUREMENTS, int(changed[0]))
         self._memory.remember(rows)
         return Results(measurements=[(self.part, rows)])
 
@@ -160,6 +170,24 @@ class Measurements(Stateful):
     def _differ(self, rows: Series) -> Flags:
         known = self._known_values(rows)
         return np.asarray(((known < rows.values) | (known > rows.values)).any(axis=0))
+
+    def _previewed_part(self, rows: int, received_at: Micros) -> int | None:
+        """The pieces arrived with their preview. Another file may come between them."""
+        awaited = self._awaited
+        if awaited is None or awaited.received_at != received_at:
+            return None
+        self._awaited = replace(awaited, rows=awaited.rows - rows) if rows < awaited.rows else None
+        return awaited.part
+
+    def _find_part(self, rows: Series, results: Results) -> int:
+        """The number of the part that sent these rows. If that is a new one, it is now fitted."""
+        if (recount := self._follow_recount(rows)) is not None:
+            results += self._undo(recount, rows)
+        elif (sender := self._sender_of(rows)) != self.part:
+            return sender
+        elif len(self._series) and not _can_join(self._series, rows):
+            self._replace_part()
+        return self.part
 
     def _follow_recount(self, rows: Series) -> Recount | None:
         """Keep track of a count that has started again, and give it if it is a new part's."""
@@ -191,12 +219,14 @@ class Measurements(Stateful):
     def _undo(self, recount: Recount, latest: Series) -> Results:
         """The rows taken for corrections were a new part's first: give the old part its own."""
         results = Results()
-        if len(recount.rows) > len(latest):
+        earlier = recount.rows.take(recount.rows.steps < latest.steps[0])
+        if len(earlier):
             self._series = merged([self._series, recount.overwritten])
             results.measurements.append((self.part, recount.overwritten))
             self.counts = recount.counts
         self._replace_part()
-        results += self._merge(recount.rows)
+        if len(earlier):
+            results += self._merge(earlier)
         return results
 
     def _replace_part(self) -> None:

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from wheeltap.domain.arrays import Flags, Ints
 from wheeltap.domain.batches import Series
 from wheeltap.domain.state import Stateful
+from wheeltap.domain.times import Micros
 
 _ROWS_OF_A_NEW_PART = 3
 """Fewer differing rows at the start of the count are corrections."""
@@ -44,6 +45,15 @@ class Recount(Stateful):
     def is_new_part(self, *, after_failure: bool) -> bool:
         needed = 1 if after_failure else _ROWS_OF_A_NEW_PART
         return self.differing >= needed and 2 * self.differing > self.compared
+
+
+@dataclass(frozen=True, slots=True)
+class AwaitedPieces(Stateful):
+    """The rest of a previewed run of measurements, and the part that it belongs to."""
+
+    part: int
+    rows: int
+    received_at: Micros
 
 
 class PartMemory(Stateful):

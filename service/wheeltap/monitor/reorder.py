@@ -65,6 +65,8 @@ class ReorderBuffer(Stateful):
     _held: Readings = _NOTHING
     _origins: Ints = np.empty((0, _ROW_FIELDS), np.int64)
     _files: int = 0
+    _file_arrived_at: Micros = 0
+    """Records that arrived at one instant are the pieces of one file."""
     _recent: Readings = _NOTHING
     """The last rows released, against which a repeat is checked exactly."""
     _opened_at: Micros | None = 0
@@ -220,7 +222,8 @@ class ReorderBuffer(Stateful):
         untouched = int(self._held.times.searchsorted(readings.times[0]))
         merged = merge(self._held.take(slice(untouched, None)), readings)
         is_new = merged.arrivals == Arrival.IN_TIME
-        self._files += 1
+        self._files += now != self._file_arrived_at
+        self._file_arrived_at = now
         origins = np.tile([now, self._files, 0], (len(merged.readings), 1))
         origins[merged.known_rows] = self._origins[untouched:]
         origins[merged.new_rows[is_new.argmax(axis=1)[is_new.any(axis=1)]], _BEGINS] = 1

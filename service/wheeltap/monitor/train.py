@@ -226,8 +226,8 @@ class TrainMonitor(Stateful):
                 return self.components.receive(readings, record.received_at, history)
             case Events() as events:
                 return self._events.add(events, record.received_at)
-            case Series() | records.RemoveMeasurement() as change:
-                return self._measure(change)
+            case Series() | records.Preview() | records.RemoveMeasurement() as change:
+                return self._measure(change, record.received_at)
             case records.Rebaseline(rewind, name):
                 for component in self.components.all:
                     if name in (None, component.component.name):
@@ -282,13 +282,18 @@ class TrainMonitor(Stateful):
         repairs = [each.live.silence.repaired_at for each in self.components.all]
         return max([self.clock or 0, *repairs])
 
-    def _measure(self, change: Series | records.RemoveMeasurement) -> Results:
+    def _measure(
+        self, change: Series | records.Preview | records.RemoveMeasurement, now: Micros
+    ) -> Results:
         measurements = self._measurements
         part = measurements.part
         revisions = measurements.revisions
-        results = (
-            measurements.add(change) if isinstance(change, Series) else measurements.remove(change)
-        )
+        if isinstance(change, Series):
+            results = measurements.add(change, now)
+        elif isinstance(change, records.Preview):
+            results = measurements.expect(change, now)
+        else:
+            results = measurements.remove(change)
         if measurements.part != part:
             results.alarms += self._forecasters.start_over(self._received_at)
         elif measurements.revisions != revisions:

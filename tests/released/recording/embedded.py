@@ -87,6 +87,7 @@ def _has_current_forecasts(service, owner_id):
 
 def append_every_kind_of_record(data_dir, alarm_id, serving):
     """As if the service had been killed between accepting them and acting on them."""
+    last_rows = TURNOUT.take(slice(-UNCHECKPOINTED_ROWS, None))
     payloads = [
         ("sound", between(SOUND, 4, 5)),
         ("sound", records.Tick()),
@@ -96,7 +97,8 @@ def append_every_kind_of_record(data_dir, alarm_id, serving):
         ("overhauled", records.Rebaseline()),
         ("W1", records.Refresh()),
         ("W1", EVENTS.take(slice(-UNCHECKPOINTED_ROWS, None))),
-        ("turnout-01", TURNOUT.take(slice(-UNCHECKPOINTED_ROWS, None))),
+        ("turnout-01", records.Preview(last_rows, len(last_rows))),
+        ("turnout-01", last_rows),
         ("turnout-01", records.RemoveMeasurement(int(TURNOUT.steps[0]))),
     ]
     assert {type(payload) for _, payload in payloads} == set(get_args(records.Payload))
