@@ -16,8 +16,9 @@ from wheeltap.domain.errors import BadInputError, ConflictError, DamagedDataErro
 from wheeltap.domain.progress import Progress, part_of
 from wheeltap.domain.records import Record
 from wheeltap.log.base import Entry
-from wheeltap.log.kafka import KafkaLog, partition_of
+from wheeltap.log.kafka import KafkaLog, miscounted, partition_of
 from wheeltap.log.kafka_client import KafkaConfig
+from wheeltap.log.kafka_topics import ensure_topics
 from wheeltap.log.kafka_usage import log_usage
 from wheeltap.log.sqlite import LogFile
 from wheeltap.node.data_dir import LOG_FILE, check_whole, sole_use_of
@@ -130,13 +131,16 @@ async def _carry(
     Whatever an earlier attempt wrote lies before that beginning, and is never read.
     """
     is_resumed = move.check_target()
+    (topic,) = await ensure_topics(kafka, ["log"])
+    if topic.partitions != kafka.partitions:  # Whatever lay in the others would be read as new.
+        raise miscounted(topic.name, topic.partitions, kafka.partitions)
     log = KafkaLog(kafka, max_backlog=sys.maxsize)
     try:
         await log.start()
         before = await log_usage(kafka)
         if before.has_readers or (any(before.ends.values()) and not is_resumed):
             raise ConflictError(
-                f"the topic {kafka.topic('log')} is in use by another installation; "
+                f"the topic {topic.name} is in use by another installation; "
                 "set another kafka_prefix, or delete the topic if that installation is gone"
             )
         move.begin()

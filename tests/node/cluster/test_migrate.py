@@ -162,6 +162,8 @@ def test_an_interrupted_move_is_not_served_and_can_be_run_again(folder, target):
         move(folder, target, interrupt_the_copy)
     with pytest.raises(ConflictError, match="run it again"):
         Store(target["database_url"])
+    with pytest.raises(BadInputError, match=f"WHEELTAP_KAFKA_PARTITIONS={Cluster.PARTITIONS}"):
+        move(folder, target | {"kafka_partitions": 1})
 
     moved = move(folder, target)
     assert (moved.log_records, moved.damaged_records, moved.rows["tokens"]) == (1, 1, 1)
