@@ -20,7 +20,7 @@ from wheeltap.store import Store, tables
 from wheeltap.store.alarm_actions import MarkRepaired
 from wheeltap.store.alarms import AlarmFilter
 from wheeltap.store.database import sqlite_url
-from wheeltap.store.partitions import FencedError
+from wheeltap.store.partitions import FencedError, Publication
 
 
 @pytest.fixture
@@ -103,6 +103,36 @@ def test_trains_that_were_passed_lose_and_double_nothing_in_a_crash(store, seed)
         assert essence(alarms(store, train_id)) == alarms_of(train_id, readings)
         train = store.trains.get(train_id)
         assert (train["readings"], train["duplicates"]) == (len(readings), 0)
+
+
+def test_entries_that_expired_while_they_waited_are_not_waited_for_again(store):
+    waited = Publication(waiting={"A": 4})
+    store.partitions.publish(store.partitions.claim(0, "log"), 9, 4, waited)
+    partition = owner(store, [])
+    partition.skip_to(9)
+    partition.publish(2)
+    (claim,) = store.partitions.claims()
+    assert (claim.resume_from, claim.published_before, claim.waiting) == (9, 9, {})
+
+
+@pytest.mark.parametrize("left", [5, 20, 30])
+def test_a_tail_lost_while_a_train_waits_doubles_nothing_when_sent_again(store, left):
+    readings = leaking(repaired=True)
+    files = cut(readings, 20, np.random.default_rng(0))
+    sent = [(train_id, file) for train_id in "AB" for file in files]
+    partition = owner(store, [])
+    for entry in log_of(*sent):
+        partition.take(entry)
+    for _ in range(8):
+        partition.work(share=0)
+    partition.publish(2)
+    partition.save_oldest()
+    assert partition.claim.waiting.keys() == {"A", "B"}
+    store.partitions.rewind(partition.claim, left)
+    owner(store, log_of(*sent[:left], *sent))
+    for train_id in "AB":
+        assert essence(alarms(store, train_id)) == alarms_of(train_id, readings)
+        assert store.trains.get(train_id)["readings"] == len(readings)
 
 
 def rows_of(store, train_id):

@@ -25,6 +25,7 @@ class Partition:
         self.queue = FairQueue()
         self._context = context
         self._next = claim.resume_from
+        self._expired_before = 0
         self._stamp = claim.stamp
         self._touched: dict[str, Results] = {}
         self._runtimes = {
@@ -59,7 +60,9 @@ class Partition:
                 self._publish([])  # Before a new train of that name can meet the old one's rows.
 
     def skip_to(self, position: int) -> None:
+        """The entries before this position have expired from the log."""
         self._next = max(self._next, position)
+        self._expired_before = position
 
     def publish(self, fleet_size: int) -> None:
         """Store what is new, with the checkpoints that are due."""
@@ -100,7 +103,8 @@ class Partition:
         return runtime
 
     def _publish(self, to_save: list[str]) -> None:
-        if not (self._touched or to_save):
+        points_at_expired = self.claim.resume_from < self._expired_before
+        if not (self._touched or to_save or points_at_expired):
             return
         news = Publication(
             results=self._touched, waiting=self.queue.first_positions(), stamp=self._stamp
@@ -120,6 +124,7 @@ class Partition:
             self.claim, self._next, resume_from, news
         )
         self._touched = {}
+        self._expired_before = 0
         metrics.CHECKPOINTS.inc(len(news.checkpoints))
 
     def _describe(self, runtime: TrainRuntime, news: Publication, *, save: bool) -> None:
