@@ -21,6 +21,7 @@ from wheeltap.domain.description import NO_DESCRIPTION
 from wheeltap.domain.diagnoses import Diagnosis, diagnosis_in
 from wheeltap.domain.records import Record
 from wheeltap.monitor.train import TrainMonitor
+from wheeltap.triage.condition import TrainHealth
 from wheeltap.triage.wording import BY_DIAGNOSIS, advice_for, reason_for
 from wheeltap.triage.worklist import work_items
 
@@ -94,6 +95,14 @@ def test_the_most_urgent_alarm_leads_and_a_row_sleeps_only_while_all_its_alarms_
     assert (row["urgency"], row["snoozed_until"]) == ("now", None)
     (row,) = rows(leak("a") | asleep, leak("b") | {"snoozed_until": "2998-01-01T00:00:00Z"})
     assert row["snoozed_until"] == "2998-01-01T00:00:00Z"
+
+
+def test_a_partly_snoozed_row_has_the_urgency_that_its_train_has_in_the_fleet():
+    asleep = served("0", **leak("a") | CRITICAL, snoozed_until="2999-01-01T00:00:00Z")
+    alarms = [asleep, served("1", **recurring(component="a"))]
+    (item,) = work_items(alarms, TWO_AND_ONE)
+    health = TrainHealth(alarms, failed=False, monitor_fault=False)
+    assert item.rank.urgency == health.urgency == "this_week"
 
 
 def test_a_monitors_alarms_for_a_leak_and_a_hot_axle_make_two_rows():

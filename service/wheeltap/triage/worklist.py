@@ -19,7 +19,7 @@ class WorkItem:
 
     rank: Rank
     alarms: Sequence[ServedAlarm]
-    """The most urgent first. It speaks for them all."""
+    """The most urgent first, and snoozed ones last. The first speaks for them all."""
 
     @property
     def snoozed_until(self) -> str | None:
@@ -69,7 +69,7 @@ def work_items(alarms: Iterable[ServedAlarm], fleet: FleetDescription) -> list[W
     for train_id, own in by_train.items():
         faults = [own]
         if len(own) > 1:
-            own.sort(key=lambda alarm: ranks[alarm["id"]])
+            own.sort(key=lambda alarm: (bool(alarm["snoozed_until"]), ranks[alarm["id"]]))
             faults = by_fault(own, fleet.class_of(train_id))
         items += [WorkItem(ranks[fault[0]["id"]], fault) for fault in faults]
     return sorted(items, key=lambda item: item.rank)
