@@ -62,6 +62,8 @@ class KafkaLog:
         self._refusal: str | None = None
         """Why the last write failed, until a trial write to `_suspects` succeeds."""
         self._suspects: set[int | None] = set()
+        self.superseded: str | None = None
+        """Set once the cluster has moved on to another topic or another number of partitions."""
 
     async def start(self) -> None:
         forbid_auto_creation(self._config.topic("log"))
@@ -127,7 +129,8 @@ class KafkaLog:
 
     def why_unwritable(self) -> str | None:
         topic = self._topic
-        return topic.gone or topic.outage or topic.unfit or self._backlog.outage or self._refusal
+        in_kafka = topic.gone or topic.outage or topic.unfit or self._backlog.outage
+        return self.superseded or in_kafka or self._refusal
 
     async def _retry_after_refusals(self) -> None:
         """An unready node is sent nothing, so it must find out for itself that it can write."""

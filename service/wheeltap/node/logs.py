@@ -1,12 +1,13 @@
 """Opens the log, and makes sure that the store's positions are positions in that very log."""
 
+import asyncio
 import logging
 from collections.abc import AsyncIterator, Mapping
-from contextlib import asynccontextmanager
+from contextlib import AsyncExitStack, asynccontextmanager, suppress
 from dataclasses import replace
 
 from wheeltap import metrics
-from wheeltap.domain.errors import BadInputError, ConflictError
+from wheeltap.domain.errors import BadInputError, ConflictError, UnavailableError
 from wheeltap.domain.times import rfc3339
 from wheeltap.engine.worker import report_lost_tail
 from wheeltap.log.base import Log
@@ -21,6 +22,7 @@ from wheeltap.store import Store
 from wheeltap.store.partitions import Claim, Partitions
 
 _logger = logging.getLogger(__name__)
+_CHECK_SECONDS = 1.0
 
 
 @asynccontextmanager
@@ -40,14 +42,30 @@ async def attached_log(
         log = KafkaLog(kafka, settings.max_backlog)
     else:
         log = SqliteLog(settings.data_dir / LOG_FILE, settings.max_backlog)
-    try:
+    async with AsyncExitStack() as stack:
+        stack.push_async_callback(log.close)
         await log.start()
         if isinstance(log, SqliteLog):
             _reconcile_embedded(log, store.partitions, forget_log=forget_log)
         store.partitions.attach(log.identity)
+        if isinstance(log, KafkaLog):
+            watching = asyncio.create_task(_refuse_once_superseded(log, store.partitions))
+            stack.callback(watching.cancel)
         yield log
-    finally:
-        await log.close()
+
+
+async def _refuse_once_superseded(log: KafkaLog, partitions: Partitions) -> None:
+    """A node that was left running must not write where its trains are no longer read."""
+    while not log.superseded:
+        await asyncio.sleep(_CHECK_SECONDS)
+        with suppress(UnavailableError):
+            claims = await asyncio.to_thread(partitions.claims)
+            if any(claim.log != log.identity for claim in claims):
+                log.superseded = (
+                    "another node was started with --repartition or --forget-log; "
+                    "start this one again, with the same Kafka settings"
+                )
+    _logger.error("%s", log.superseded)
 
 
 def _reconcile_embedded(log: SqliteLog, partitions: Partitions, *, forget_log: bool) -> None:

@@ -101,14 +101,16 @@ async def test_the_number_of_partitions_changes_only_by_repartition(start, confi
         await assert_refused(start(5, repartition=True), ConflictError, "other nodes are running")
     await grow(config, 3)
     await assert_refused(start(3), BadInputError, "WHEELTAP_KAFKA_PARTITIONS=2.*--repartition")
-    async with start(2, role="jobs") as node:
-        await send(node, 6, 8)  # No engine reads these before the change.
-
-    async with start(5, repartition=True) as node:
-        assert node.store.partitions.places() == {t: partition_of(t, 5) for t in TRAINS}
-        await send(node, 8, 10)
-        await assert_counted(node, 10)
-        crash(node)
+    async with start(2, role="jobs") as forgotten:
+        await send(forgotten, 6, 8)  # No engine reads these before the change.
+        async with start(5, repartition=True) as node:
+            assert node.store.partitions.places() == {t: partition_of(t, 5) for t in TRAINS}
+            await send(node, 8, 10)
+            await assert_counted(node, 10)
+            crash(node)
+        await until(lambda: forgotten.log.superseded)
+        with pytest.raises(UnavailableError, match="start this one again"):
+            await forgotten.intake.command(TRAINS[0], Tick())
     async with start(5) as node:
         await send(node, 10, 11)
         await assert_counted(node, 11)
