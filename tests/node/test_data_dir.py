@@ -8,6 +8,7 @@ from pathlib import Path
 
 import pytest
 
+from wheeltap.cli.stored import StoreFlags
 from wheeltap.domain.errors import DamagedDataError
 from wheeltap.log.sqlite import LogFile
 from wheeltap.node import Node
@@ -68,7 +69,11 @@ async def test_a_backup_that_was_killed_is_not_served(data_dir, tmp_path):
 
 
 @pytest.mark.parametrize("lose", [Path.unlink, lambda file: file.write_bytes(b"")])
-async def test_a_folder_that_has_lost_its_store_is_not_served(data_dir, lose):
+async def test_a_folder_that_has_lost_its_store_is_not_served(data_dir, lose, monkeypatch):
+    monkeypatch.delenv("WHEELTAP_DATABASE_URL", raising=False)
     lose(data_dir / "store.db")
+    for create in (False, True):  # Or `tokens create` would put an empty store in its place.
+        with pytest.raises(DamagedDataError, match=r"has lost store\.db"):
+            StoreFlags(data_dir).open_store(create=create)
     with pytest.raises(DamagedDataError, match=r"has lost store\.db"):
         await serve(data_dir)

@@ -31,8 +31,11 @@ class StoreFlags:
         from wheeltap.settings import load_settings
         from wheeltap.store import Store
         from wheeltap.store.database import STORE_FILE
+        from wheeltap.store.folder import check_whole
 
         settings = load_settings(self.config, data_dir=self.data_dir)
+        if not settings.database_url:
+            check_whole(settings.data_dir, holds_store=True)
         if not (settings.database_url or (settings.data_dir / STORE_FILE).exists()):
             if not create:
                 raise NotFoundError(f"{settings.data_dir} holds no wheeltap data; check --data-dir")

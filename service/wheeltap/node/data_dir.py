@@ -7,13 +7,11 @@ from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
 
-from wheeltap.domain.errors import BadInputError, ConflictError, DamagedDataError, UnavailableError
+from wheeltap.domain.errors import BadInputError, ConflictError, UnavailableError
 from wheeltap.log.sqlite import earliest_position
 from wheeltap.store.database import STORE_FILE
+from wheeltap.store.folder import DATA_FILES, LOG_FILE, UNFINISHED
 
-LOG_FILE = "log.db"
-_FILES = (STORE_FILE, LOG_FILE)
-_UNFINISHED = ".partial"
 _MOST_TRIES = 20
 
 
@@ -38,26 +36,9 @@ def sole_use_of(folder: Path) -> Iterator[None]:
         os.close(descriptor)
 
 
-def check_whole(folder: Path, *, holds_store: bool) -> None:
-    """Served as it is, a folder without its store would be a new installation, open to all."""
-    if any((folder / f"{name}{_UNFINISHED}").exists() for name in _FILES):
-        raise DamagedDataError(f"{folder} holds a backup that was not finished; use another one")
-    store = folder / STORE_FILE
-    if (
-        holds_store
-        and (folder / LOG_FILE).exists()
-        and not (store.exists() and store.stat().st_size)
-    ):
-        raise DamagedDataError(
-            f"{folder} has lost {STORE_FILE}, which held its tokens, alarms and models. Restore a "
-            "backup, or set database_url if the store is in PostgreSQL. To start with nothing, "
-            "use an empty folder"
-        )
-
-
 def back_up(data_dir: Path, copy: Path) -> int:
     """Copy it consistently, even while it is served. Returns the size of the copy in bytes."""
-    if not all((data_dir / name).is_file() for name in _FILES):
+    if not all((data_dir / name).is_file() for name in DATA_FILES):
         raise BadInputError(f"{data_dir} holds no embedded store and log to back up")
     if copy.exists() and (not copy.is_dir() or any(copy.iterdir())):
         raise ConflictError(f"{copy} exists and is not an empty folder")
@@ -65,16 +46,16 @@ def back_up(data_dir: Path, copy: Path) -> int:
         with ExitStack() as stack:
             snapshots = {
                 name: stack.enter_context(closing(sqlite3.connect(data_dir / name, timeout=30)))
-                for name in _FILES
+                for name in DATA_FILES
             }
             _freeze(snapshots[STORE_FILE], snapshots[LOG_FILE])
             with _all_or_nothing(copy):
                 for name, snapshot in snapshots.items():
-                    with closing(sqlite3.connect(copy / f"{name}{_UNFINISHED}")) as target:
+                    with closing(sqlite3.connect(copy / f"{name}{UNFINISHED}")) as target:
                         snapshot.backup(target)
     except sqlite3.Error as error:
         raise UnavailableError(f"the backup failed: {error}") from error
-    return sum((copy / name).stat().st_size for name in _FILES)
+    return sum((copy / name).stat().st_size for name in DATA_FILES)
 
 
 @contextmanager
@@ -84,10 +65,10 @@ def _all_or_nothing(copy: Path) -> Iterator[None]:
     make_data_dir(copy)
     try:
         yield
-        for name in _FILES:
-            (copy / f"{name}{_UNFINISHED}").rename(copy / name)
+        for name in DATA_FILES:
+            (copy / f"{name}{UNFINISHED}").rename(copy / name)
     except BaseException:
-        for file in [file for name in _FILES for file in copy.glob(f"{name}*")]:
+        for file in [file for name in DATA_FILES for file in copy.glob(f"{name}*")]:
             file.unlink()
         if is_new:
             copy.rmdir()

@@ -16,9 +16,9 @@ from wheeltap.log.kafka_client import KafkaConfig
 from wheeltap.log.kafka_topics import Topic, ensure_topics
 from wheeltap.log.kafka_usage import log_usage
 from wheeltap.log.sqlite import SqliteLog
-from wheeltap.node.data_dir import LOG_FILE
 from wheeltap.settings import Settings
 from wheeltap.store import Store
+from wheeltap.store.folder import LOG_FILE
 from wheeltap.store.partitions import Claim, Partitions
 
 _logger = logging.getLogger(__name__)

@@ -21,9 +21,10 @@ from wheeltap.log.kafka_client import KafkaConfig
 from wheeltap.log.kafka_topics import ensure_topics
 from wheeltap.log.kafka_usage import log_usage
 from wheeltap.log.sqlite import LogFile
-from wheeltap.node.data_dir import LOG_FILE, check_whole, sole_use_of
+from wheeltap.node.data_dir import sole_use_of
 from wheeltap.settings import Settings
 from wheeltap.store.database import STORE_FILE, Database
+from wheeltap.store.folder import LOG_FILE, check_whole
 from wheeltap.store.moving import Move, Place, held_still
 from wheeltap.store.partitions import Partitions, Publication
 

@@ -18,12 +18,13 @@ from wheeltap.jobs.runner import JobRunner
 from wheeltap.jobs.schedule import RepeatingJob
 from wheeltap.log.base import Log
 from wheeltap.node.connectors import configured_relays, configured_transports
-from wheeltap.node.data_dir import check_whole, sole_use_of
+from wheeltap.node.data_dir import sole_use_of
 from wheeltap.node.logs import attached_log
 from wheeltap.node.repartition import repartition_log
 from wheeltap.node.supervisor import Supervisor, watch_loop_lag
 from wheeltap.settings import Settings
 from wheeltap.store import Store
+from wheeltap.store.folder import check_whole
 from wheeltap.store.retention import Retention, prune
 
 _LAST_CHECKPOINTS_SECONDS = 15.0

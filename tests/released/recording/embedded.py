@@ -16,8 +16,8 @@ from wheeltap.domain.forecasts import slot_of
 from wheeltap.domain.times import HOUR, MINUTE, SECOND, rfc3339
 from wheeltap.formats import read_events, read_series
 from wheeltap.log.sqlite import LogFile
-from wheeltap.node.data_dir import LOG_FILE
 from wheeltap.store.database import STORE_FILE
+from wheeltap.store.folder import LOG_FILE
 from wheeltap_sim.apu import simulate_apu
 from wheeltap_sim.faults import SuddenAirLeak
 from wheeltap_sim.files import encode
