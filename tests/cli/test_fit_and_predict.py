@@ -73,6 +73,13 @@ def test_in_a_terminal_predict_shows_only_who_is_at_risk(run, run_json, life_mod
     assert re.findall(r"running-\d+", shown) == due
 
 
+def test_predict_gives_no_all_clear_if_it_could_judge_nothing(run, life_model, tmp_path):
+    (tmp_path / "other.csv").write_text("unit_id,step,colour\nA,1,4.5\nA,2,4.6\n")
+    outcome = run("predict life.model other.csv --report report.html")
+    assert (outcome.status, "Unit A: " in outcome.stderr) == (0, True)
+    assert "at risk" not in outcome.stdout + (tmp_path / "report.html").read_text("utf-8")
+
+
 @pytest.mark.slow
 def test_reports_say_what_the_described_codes_mean(run_json, tmp_path):
     fitting = example("disruption")

@@ -24,7 +24,7 @@ MISTAKES = {
     "fit warning fit.csv --critical 0642 --out new.model": "fit.csv",
     "fit degradation events.csv --out new.model": "events.csv",
     "predict life.model events.csv": "events.csv",
-    "predict predict.csv life.model": "predict.csv",
+    "predict predict.csv life.model": "comes first: wheeltap predict life.model predict.csv",
     "fit life events.csv --out new.model": "this looks like an event log, not units' measurements",
     "fit disruption fit.csv --critical 1 --out new.model": "give it to `wheeltap fit degradation`",
     "fit disruption life.model --critical 1 --out new.model": "this looks like a model file",

@@ -15,6 +15,7 @@ from wheeltap.cli.flags import (
     check_outputs,
 )
 from wheeltap.cli.output import print_json, print_table, progress_bar, say, warn
+from wheeltap.domain.errors import BadInputError
 from wheeltap.domain.plurals import counted
 from wheeltap.domain.times import parse_instant
 
@@ -43,6 +44,7 @@ def predict(
     check_outputs([report], [model, file, readings])
     settings, options = reading.load()
     until = parse_instant(at, ZoneInfo(settings.timezone)) if at else None
+    _check_order(model, file)
     version = read_model(model, options)
     method = METHODS[version.kind]
     history = read_history(method, file, readings, options)
@@ -50,7 +52,7 @@ def predict(
         progress(0.0, "predicting")
         prediction = method.predict(version.model, history, until)
     rows = prediction.rows
-    at_risk = prediction.at_risk
+    at_risk = prediction.at_risk if rows else None  # No forecast is not the same as no risk.
     for note in prediction.notes:
         warn(note)
     if report:
@@ -70,11 +72,27 @@ def predict(
         print_table(at_risk.header, at_risk.rows, title=_AT_RISK)
     elif at_risk:
         say(_NONE_AT_RISK)
+    elif not rows:
+        say("Nothing could be predicted from this file.")
     if at_risk and sys.stdout.isatty():
         # The rows would scroll the answer off the screen.
         say(f"--json gives the {counted(len(rows), 'row')} behind this, and --report draws them.")
     elif rows:
         print_table(*_table(rows[-_ROWS_SHOWN:]), title=_title(rows, _ROWS_SHOWN))
+
+
+def _check_order(model: Path, file: Path) -> None:
+    if _is_model(file) and model.is_file() and not _is_model(model):
+        raise BadInputError(f"the model comes first: wheeltap predict {file} {model}")
+
+
+def _is_model(path: Path) -> bool:
+    from wheeltap.domain.packing import is_packed
+
+    if not path.is_file():  # A pipe can be read only once.
+        return False
+    with path.open("rb") as stream:
+        return is_packed(stream.peek())
 
 
 def _title(rows: list[dict[str, Any]], shown: int) -> str:

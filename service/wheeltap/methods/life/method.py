@@ -35,7 +35,8 @@ class LifeMethod(Method[LifeParams, LifeModel]):
         outlooks = [model.outlook(unit, _up_to(s, at)) for unit, s in history.series.items()]
         rows = [outlook.row for outlook in outlooks]
         notes = [f"Unit {row['unit_id']}: {row['note']}" for row in rows if "note" in row]
-        at_risk = report.at_risk(outlooks, model.notice)
+        has_estimate = any(row["rul"] is not None for row in rows)
+        at_risk = report.at_risk(outlooks, model.notice) if has_estimate else None
         return Prediction(rows, notes, lambda: report.of_prediction(outlooks), at_risk)
 
 
