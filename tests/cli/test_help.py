@@ -36,5 +36,6 @@ def test_choices_defaults_and_what_is_required_are_shown(run):
     assert text.startswith("Usage: wheeltap fit warning [OPTIONS] FILE ")
     assert "--objective balanced|few-false-alarms|few-misses Which" in text
     assert "--horizon DURATION How far ahead to warn. Default: 168h." in text
+    assert "--steps DURATION,... Steps to try" in text
     assert "--out PATH The model file to write. Required." in text
     assert "--json Print one JSON value." in text

@@ -48,6 +48,13 @@ def test_what_is_not_loaded_is_named_and_the_rest_is(run, service, train, tmp_pa
     assert "picture.png was not loaded: the file is an image" in outcome.stderr
 
 
+def test_a_file_that_names_no_train_is_answered_with_the_flag(run, service, tmp_path):
+    (tmp_path / "a.csv").write_text(readings(13, 3))
+    outcome = run(f"send a.csv --url {service.url}")
+    assert outcome.status == 1
+    assert "or give the id with --train-id" in outcome.stderr
+
+
 def test_a_service_that_is_down_is_tried_again_and_given_up(run, tmp_path):
     (tmp_path / "a.csv").write_text(readings(13, 3))
     outcome = run(f"send a.csv --url http://127.0.0.1:{free_port()} --patience 0.5s --json")

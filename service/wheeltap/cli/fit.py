@@ -97,6 +97,6 @@ def _method_placeholder(field: "FieldInfo") -> str:
     from wheeltap.methods.table import takes_list
 
     if takes_list(field):
-        return "A,B"
+        return "DURATION,..." if get_args(field.annotation) == (DurationText,) else "A,B"
     is_duration = get_args(DurationText)[1] in field.metadata
     return "DURATION" if is_duration else placeholder(field.annotation)

@@ -11,8 +11,10 @@ from wheeltap.cli.stored import StoreFlags
 
 def migrate(
     flags: StoreFlags,
-    database_url: Annotated[str | None, Option(help="An empty PostgreSQL database.")] = None,
-    kafka: Annotated[str | None, Option(help="Kafka brokers, as host:port.")] = None,
+    database_url: Annotated[
+        str | None, Option(metavar="URL", help="An empty PostgreSQL database.")
+    ] = None,
+    kafka: Annotated[str | None, Option(metavar="HOST:PORT", help="Kafka brokers.")] = None,
 ) -> None:
     """Move a stopped embedded service to PostgreSQL and Kafka. Its folder is left as it is."""
     from wheeltap.cli.running import log_to_standard_error

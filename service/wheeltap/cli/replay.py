@@ -53,7 +53,7 @@ def replay(
     reading: ReadingFlags,
     as_json: JsonFlag = False,
 ) -> None:
-    """Run the compressor monitor over files, and list the alarms that it raises."""
+    """Run the monitor over files of readings, and list the alarms that it raises."""
     from wheeltap.intake.overrides import overridden
     from wheeltap.replay.run import replay as run
 

@@ -1,5 +1,6 @@
 """`wheeltap send`: files and folders into a running service."""
 
+import re
 import tempfile
 from dataclasses import asdict, dataclass
 from functools import partial
@@ -138,9 +139,15 @@ def _send_all(uploads: list["Upload"], uploader: "Uploader", progress: Progress)
         except StoppedError as error:
             stopped = str(error)
         except (BadInputError, OSError) as error:
-            upload.problem = str(error)
+            upload.problem = _with_flag_for_id(str(error))
         upload.problem = upload.problem or stopped
     return stopped
+
+
+def _with_flag_for_id(problem: str) -> str:
+    """A logger's file seldom names its train, and the service does not know of the flag."""
+    lacks_id = re.match(r"there is no (train|unit) id among", problem)
+    return f"{problem}, or give the id with --train-id" if lacks_id else problem
 
 
 def _summary(uploads: list["Upload"]) -> dict[str, Any]:

@@ -29,8 +29,8 @@ class DegradationParams(Params):
     )
     series: _SignalName | Literal["measurements", "compressor_load"] = Field(
         default=MEASUREMENTS,
-        description="The name of a measurement, or compressor_load for the daily load derived for "
-        "each train. By default the one measurement that the units send.",
+        description="The name of a measurement; or measurements, if the units send only one; or "
+        "compressor_load, for the daily load derived for each train.",
     )
     units: list[CodeText] = Field(
         default=[],
