@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from functools import cache
 from html import escape
 from importlib.resources import files
+from itertools import starmap, zip_longest
 from typing import TypeAlias
 
 from wheeltap.evaluation.charts import Chart, Timeline
@@ -88,18 +89,22 @@ def _render(block: Block) -> str:
         data = json.dumps(block.to_json(), ensure_ascii=False, separators=(",", ":"))
         quoted = escape(data, quote=False).replace("'", "&#39;")
         return f"<figure data-chart='{quoted}'></figure>"
-    rows = [_row("th", block.header), *(_row("td", row) for row in block.rows)]
-    return '<div class="scrolls"><table>\n' + "\n".join(rows) + "\n</table></div>"
+    return _table(block)
 
 
-def _row(tag: str, cells: Sequence[object]) -> str:
-    return "<tr>" + "".join(_tagged(tag, _cell(cell)) for cell in cells) + "</tr>"
+def _table(table: Table) -> str:
+    titles = [escape(_cell(title)) for title in table.header]
+    head = "".join(f"<th>{title}</th>" for title in titles)
+    cells = (starmap(_td, zip_longest(titles, row, fillvalue="")) for row in table.rows)
+    rows = "\n".join(f"<tr>{''.join(row)}</tr>" for row in cells)
+    return f'<div class="scrolls"><table><thead><tr>{head}</tr></thead>\n{rows}\n</table></div>'
 
 
-def _tagged(tag: str, text: str) -> str:
+def _td(title: str, value: object) -> str:
     """Short cells, such as dates, are kept from wrapping at their hyphens."""
+    text = _cell(value)
     style = ' class="prose"' if len(text) > _SHORT_CELL else ""
-    return f"<{tag}{style}>{escape(text)}</{tag}>"
+    return f'<td{style} data-title="{title}">{escape(text)}</td>'
 
 
 def _cell(value: object) -> str:

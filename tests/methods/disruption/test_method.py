@@ -182,7 +182,7 @@ def test_the_reports_show_the_rivals_and_keep_names_as_text():
     name = "<img src=x>"
     sections = [*cyclic_fit().report(), *predict({name: cyclic_fleet()["T001"]}).report()]
     page = render_page("Disruption", sections)
-    for shown in ("without the CRBM", "every stage", "28-day rate", "Calibration", "<td>7d</td>"):
+    for shown in ("without the CRBM", "every stage", "28-day rate", "Calibration", ">7d</td>"):
         assert shown in page
     assert name not in page
 

@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 from playwright.sync_api import expect
 
-from tests.support.browser import Visitor, button, drag
+from tests.support.browser import PHONE, Visitor, button, drag, overflowing
 from wheeltap.domain.times import HOUR, MINUTE, parse_instant
 from wheeltap.evaluation import charts
 from wheeltap.evaluation.charts import Axis, Chart, Periods, Timeline
-from wheeltap.evaluation.page import Section, render_page
+from wheeltap.evaluation.page import Section, Table, render_page
 
 pytestmark = pytest.mark.xdist_group("browser")
 
@@ -105,3 +105,11 @@ def test_charts_with_little_or_nothing_in_them_still_draw(show):
     for plot in page.locator(PLOTS).all():
         drag(plot, 0.2, 0.6)
     expect(button(page, "Show all")).to_have_count(12)
+
+
+def test_on_a_phone_a_tables_sentences_are_in_sight(show):
+    row = ["2025-01-06 06:00", "2025-01-06 06:25", "Likely an air leak at the dryer. " * 5]
+    page = show(Table(["Started", MARKUP, "Why"], [row]))
+    page.set_viewport_size(PHONE)
+    assert overflowing(page) == []
+    assert page.locator("td").nth(1).get_attribute("data-title") == MARKUP
