@@ -91,6 +91,11 @@ def test_the_form_suits_the_file_however_it_is_packed(service, visitor, train):
     expect(page.get_by_label("The file holds")).to_have_value("events")
     button(dialog, "Send").click()
     expect(dialog).to_contain_text("1 row accepted, 0 rejected.")
+    button(dialog, "Close").click()
+
+    choose("known.csv.gz", "start,end\n2025-01-06,2025-01-07\n")
+    button(dialog, "Send").click()
+    expect(dialog).to_contain_text("a list of failures, not sensor readings. The service keeps")
     visitor.forgive("status of 422")
 
 

@@ -183,7 +183,7 @@ def test_a_model_is_imported_from_a_file(service, visitor, tmp_path):
     button(page, "Import a model").click()
     page.get_by_label("Model file").set_input_files(measurements)
     button(dialog, "Import").click()
-    expect(dialog.get_by_role("alert")).to_contain_text("not a model file")
+    expect(dialog.get_by_role("alert")).to_contain_text("not a model file. Send data with Add data")
     visitor.forgive("status of 422")
 
     page.get_by_label("Model file").set_input_files(model)

@@ -6,6 +6,7 @@ import { h } from "../ui/dom.js";
 import { capitalised, counted, number } from "../ui/format.js";
 import { field, select, table, tag, toast } from "../ui/widgets.js";
 import { openDialog } from "./dialog.js";
+import { isOfWrongKind, withAdvice } from "./wrong-kind.js";
 
 const CONTENTS = {
   readings: "Sensor readings of a train",
@@ -14,7 +15,11 @@ const CONTENTS = {
 };
 const DATE_ORDERS = { "": "Automatic", dmy: "Day first", mdy: "Month first", ymd: "Year first" };
 const UNUSABLE = [413, 422];
-const LOOKS_LIKE = "this looks like";
+const SEND_AGAIN = "The form is now set for it: check the id, and send it again";
+const NOT_DATA = {
+  model: "Import it on the Models page",
+  failures: "The service keeps none; they score a replay, with wheeltap replay --failures",
+};
 const SLOW_TO_SEND_BYTES = 2 ** 20;
 
 const chooser = document.querySelector("#files");
@@ -78,17 +83,21 @@ async function offer(files) {
       const canGoOn = !receipt.detail || UNUSABLE.includes(receipt.status);
       if (!canGoOn || !form.isConnected) return;
     }
-    await suitFormToUnsent();
+    await adviseOnWrongKinds();
   }
 
-  async function suitFormToUnsent() {
-    const file = unsent().find((each) => receipts.get(each).detail?.startsWith(LOOKS_LIKE));
-    const found = file && (await preview(file)).kind;
-    if (!(found in CONTENTS)) return;
-    kind = found;
-    const [verdict] = receipts.get(file).detail.split(";");
-    const detail = `${verdict}. The form is now set for it: check the id, and send it again`;
-    receipts.set(file, { ...receipts.get(file), detail });
+  /** The form can suit only one kind, so it takes that of the first file which it can send. */
+  async function adviseOnWrongKinds() {
+    let suited;
+    for (const file of unsent().filter((each) => isOfWrongKind(receipts.get(each).detail))) {
+      const found = (await preview(file)).kind;
+      if (found in CONTENTS) suited ??= found;
+      const advice =
+        NOT_DATA[found] ?? (found === suited ? SEND_AGAIN : "Send it after the others");
+      const receipt = receipts.get(file);
+      receipts.set(file, { ...receipt, detail: withAdvice(receipt.detail, advice) });
+    }
+    kind = suited ?? kind;
   }
 
   const title =
