@@ -87,7 +87,8 @@ def test_several_rows_are_taken_at_once_and_the_name_is_remembered(service, visi
     work_row(page, "several-1").get_by_role("checkbox").uncheck()
     expect(selection).to_contain_text("2 selected")
     answer(selection, "Take", note="Road 4", name="Day shift")
-    expect(work_row(page, "several-2")).to_contain_text("Day shiftRoad 4")
+    expect(work_row(page, "several-2").locator(".taker")).to_have_text("Day shift")
+    expect(work_row(page, "several-2").locator(".fault")).to_contain_text("Road 4")
     expect(selection).not_to_contain_text("selected")
     taken = {
         each["train_id"] for each in service.alarms(train_class="several") if each["acknowledged"]
@@ -155,22 +156,23 @@ def test_a_failed_unit_says_so(service, visitor):
 
 
 def test_a_mistyped_train_is_deleted_once_its_id_is_typed(service, visitor):
-    raise_codes(service, ("mistyped", "DOOR"))
-    page = visitor.open(service, "#/trains/mistyped")
+    mistyped = "mis\N{ZERO WIDTH SPACE}typed  7"
+    raise_codes(service, (mistyped, "DOOR"))
+    page = visitor.open(service, f"#/trains/{quote(mistyped)}")
     dialog = page.get_by_role("dialog")
     button(page, "Delete").click()
     page.get_by_label("Type its id").fill("another")
     button(dialog, "Delete").click()
     expect(dialog.get_by_role("alert")).to_contain_text("Nothing was deleted")
-    assert service.get("/v1/trains/mistyped")["events"] == 1
+    assert service.get(f"/v1/trains/{mistyped}")["events"] == 1
 
-    page.get_by_label("Type its id").fill("mistyped")
+    page.get_by_label("Type its id").fill("mistyped 7")  # As it looks on the page.
     page.get_by_label("Note").fill("No such train")
     button(dialog, "Delete").click()
     expect(page.locator("h1")).to_have_text("Fleet")
-    assert service.http.get("/v1/trains/mistyped").status_code == 404
+    assert service.http.get(f"/v1/trains/{mistyped}").status_code == 404
     link(page, "Activity").click()
-    expect(page.get_by_role("row").filter(has_text="No such train")).to_contain_text("mistyped")
+    expect(page.get_by_role("row").filter(has_text="No such train")).to_contain_text("typed 7")
     visitor.forgive("status of 404")  # A refresh may have been under way.
 
 
@@ -188,3 +190,16 @@ def test_users_text_stays_text_on_the_list_and_the_sheet(service, visitor):
         assert overflowing(page) == []
     expect(page.get_by_text(f"depot: {MARKUP} · 1 fault")).to_be_visible()
     expect(page.locator("button, input, select, nav").filter(visible=True)).to_have_count(0)
+
+
+def test_a_confirmed_fault_says_so_and_long_words_hide_no_column(service, visitor):
+    train, word = "confirmed-" + "W" * 100, "W" * 128
+    raise_codes(service, (train, "DOOR"))
+    page = visitor.open(service, f"#/trains/{train}")
+    page.get_by_label("Select all").check()
+    answer(page.get_by_role("group", name="Selection"), "Confirm", note=word, name=word)
+    expect(page.locator(".work .fault .tag")).to_have_text("Confirmed")
+    answer(region(page, "To do"), "Repaired", note=word)
+    expect(region(page, "Recent repairs")).to_contain_text(word)
+    expect(region(page, "Who did what")).to_contain_text("Repaired")
+    assert overflowing(page) == []

@@ -9,6 +9,14 @@ import { counted } from "../ui/format.js";
 import { field } from "../ui/widgets.js";
 import { openDialog } from "./dialog.js";
 
+/** A mistyped id may hold a doubled space or an invisible character, which the page cannot show. */
+const asSeen = (id) =>
+  id
+    .normalize()
+    .replace(/\p{Cf}/gu, "")
+    .replace(/\s+/g, " ")
+    .trim();
+
 export function deleteButton(status, isTrain) {
   const { id } = status;
   const held = ["reading", "event", "measurement"]
@@ -25,7 +33,7 @@ export function deleteButton(status, isTrain) {
     remarkFields("Why it is deleted"),
   ];
   async function submit(form) {
-    if (form.elements.typed.value.trim() !== id) {
+    if (asSeen(form.elements.typed.value) !== asSeen(id)) {
       throw new ApiError(422, { detail: `nothing was deleted, because the id is ${id}` });
     }
     const address = path`v1/${isTrain ? "trains" : "units"}/${id}`;

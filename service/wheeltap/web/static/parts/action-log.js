@@ -8,9 +8,9 @@ import { person } from "./actions.js";
 
 const COLUMNS = [
   ["When", (action) => when(action.at), "tight"],
-  ["Who", (action) => person(action.actor)],
-  ["Did", deed],
-  ["Note", (action) => action.note],
+  ["Who", (action) => person(action.actor), "prose"],
+  ["Did", deed, "prose"],
+  ["Note", (action) => action.note, "prose"],
 ];
 
 export function actionsCard(actions) {

@@ -37,8 +37,8 @@ export function repairsCard(repaired, { named = true } = {}) {
   const columns = [
     ["Fault", (alarm) => h("a.name", { href: links.alarm(alarm.id) }, title(alarm)), "id"],
     ["Repaired", ({ repaired_at }) => when(repaired_at), "tight"],
-    ["By", ({ repaired_by }) => person(repaired_by)],
-    ["What was done", ({ repair_note }) => repair_note],
+    ["By", ({ repaired_by }) => person(repaired_by), "prose"],
+    ["What was done", ({ repair_note }) => repair_note, "prose"],
     ["Check", (alarm) => [checkTag(alarm), h("p.muted", finding(alarm, open))], "half"],
   ];
   return repaired.length > 0 && card("Recent repairs", table(columns, repaired));

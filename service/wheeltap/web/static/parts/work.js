@@ -98,10 +98,12 @@ const fault = (row) => [
   h("div", alarmLinks(row)),
   row.snoozed_until && h("div", tag("quiet", `Snoozed until ${dateTime(row.snoozed_until)}`)),
   row.after_repair && h("div", tag("critical", "Back after a repair")),
+  isConfirmed(row) && h("div", tag("quiet", "Confirmed")),
   h("p", row.reason, " ", h("span.muted.since", "Began ", when(row.started_at))),
+  row.note && h("blockquote", row.note),
 ];
 
-const taker = (row) => [
-  row.taken_by ? h("strong", person(row.taken_by)) : answerButton("Take", [row]),
-  row.note && h("small", h("q", row.note)),
-];
+const isConfirmed = ({ alarm_id }) => session.openAlarms.get(alarm_id)?.verdict === "confirmed";
+
+const taker = (row) =>
+  row.taken_by ? h("strong", person(row.taken_by)) : answerButton("Take", [row]);
