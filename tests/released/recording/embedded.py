@@ -56,6 +56,8 @@ def fill(service):
         "sound": between(SOUND, 0, 4),
         "leaking": between(leaking(), 0, 7),
         "overhauled": between(leaking(), 0, 4),
+        "mended": between(leaking(), 0, 7),
+        "mistyped": between(SOUND, 0, 1),
     }.items():
         service.post(f"/v1/trains/{train_id}/readings", encode(readings))
     service.post("/v1/trains/W1/events", encode(EVENTS.take(slice(-UNCHECKPOINTED_ROWS))))
@@ -85,7 +87,7 @@ def _has_current_forecasts(service, owner_id):
     return used and used <= serving
 
 
-def append_every_kind_of_record(data_dir, alarm_id, serving):
+def append_every_kind_of_record(data_dir, alarm_id, mended_alarm_id, serving):
     """As if the service had been killed between accepting them and acting on them."""
     last_rows = TURNOUT.take(slice(-UNCHECKPOINTED_ROWS, None))
     payloads = [
@@ -95,6 +97,9 @@ def append_every_kind_of_record(data_dir, alarm_id, serving):
         ("overhauled", records.Maintenance(START + 4 * HOUR)),
         ("overhauled", records.MaintenanceOver(START + 5 * HOUR)),
         ("overhauled", records.Rebaseline()),
+        ("mended", records.Repair(mended_alarm_id, "New drain valve.", "Night shift")),
+        ("mistyped", records.Delete()),
+        ("mistyped", SOUND.take(slice(UNCHECKPOINTED_ROWS))),
         ("W1", records.Refresh()),
         ("W1", EVENTS.take(slice(-UNCHECKPOINTED_ROWS, None))),
         ("turnout-01", records.Preview(last_rows, len(last_rows))),
@@ -138,6 +143,8 @@ def answers_once_the_log_is_read():
         "trains/W1": {"events": len(EVENTS)},
         "trains/sound": {"readings": len(between(SOUND, 0, 5)), "status": "monitoring"},
         "trains/leaking": {"open_alarms": 1, "status": "monitoring"},
+        "trains/mended": {"open_alarms": 0, "status": "monitoring"},
+        "trains/mistyped": {"readings": UNCHECKPOINTED_ROWS, "duplicates": 0},
         "trains/overhauled": {"maintenance": [visit], "warmup": {"windows": 0}},
     }
     return {f"/v1/{path}": status | {"fault": None} for path, status in statuses.items()}
@@ -157,11 +164,12 @@ def record_embedded(archive, folder):
     with service_on(folder, token) as service:
         alarm_id = fill(service)
         answers = answers_once_the_log_is_read() | stored_answers(service, alarm_id)
+        (mended,) = service.alarms(train_id="mended", state="open")
         assert service.stop() == 0
     service.log_file.unlink()
     models = [model for model in answers["/v1/models"]["items"] if model["serving"]]
     serving = {slot_of(model["kind"], model["target"]): model["id"] for model in models}
-    append_every_kind_of_record(data_dir, alarm_id, serving)
+    append_every_kind_of_record(data_dir, alarm_id, mended["id"], serving)
     shrink(data_dir)
     (folder / "next.csv").write_bytes(encode(between(SOUND, 5, 6)))
     (folder / "expected.json").write_text(json.dumps({"token": token, "answers": answers}))
