@@ -23,7 +23,7 @@ _reading = functools.partial(Option, rich_help_panel="Reading files")
 JsonFlag = Annotated[bool, Option("--json", help="Print one JSON value.")]
 ConfigFile = Annotated[Path | None, Option(envvar="WHEELTAP_CONFIG", help="A TOML settings file.")]
 DataDir = Annotated[
-    Path | None, Option(help="Where the service keeps data.", show_default="wheeltap-data")
+    Path | None, Option(help="Where the service keeps data; by default wheeltap-data.")
 ]
 FleetFile = Annotated[Path | None, Option(help="The fleet description, a TOML file.")]
 ReportFile = Annotated[Path | None, Option(help="Also write an HTML report.")]

@@ -35,9 +35,11 @@ class LifeMethod(Method[LifeParams, LifeModel]):
         outlooks = [model.outlook(unit, _up_to(s, at)) for unit, s in history.series.items()]
         rows = [outlook.row for outlook in outlooks]
         notes = [f"Unit {row['unit_id']}: {row['note']}" for row in rows if "note" in row]
-        has_estimate = any(row["rul"] is not None for row in rows)
-        at_risk = report.at_risk(outlooks, model.notice) if has_estimate else None
-        return Prediction(rows, notes, lambda: report.of_prediction(outlooks), at_risk)
+        at_risk = report.at_risk(outlooks, model.notice)
+        can_tell = at_risk.rows or any(row["rul"] is not None for row in rows)
+        return Prediction(
+            rows, notes, lambda: report.of_prediction(outlooks), at_risk if can_tell else None
+        )
 
 
 def _up_to(series: Series, at: Micros | None) -> Series:
