@@ -64,16 +64,19 @@ def test_a_service_that_is_down_is_tried_again_and_given_up(run, tmp_path):
 
 @pytest.mark.slow
 def test_a_file_past_the_body_limit_goes_in_parts_at_the_pace_allowed(run, tmp_path):
-    unclear = readings("01", 400).replace("07:03:20", "soon") + "13/03/2025 07:00:00;9,1\n"
+    last_rows = readings("13", 10).partition("\n")[2]  # Only these show that the day is first.
+    unclear = readings("01", 400).replace("07:03:20", "soon") + last_rows
     (tmp_path / "long.csv").write_text(unclear)
     with Service(tmp_path / "service", max_body_bytes=2000, max_requests_per_second=1) as small:
         outcome = run(f"send long.csv --url {small.url} --train-id T1 --json")
         sent = json.loads(outcome.stdout)
-        assert (sent["accepted"], sent["rejected"], sent["retries"] > 0) == (400, 1, True)
+        assert (sent["accepted"], sent["rejected"], sent["retries"] > 0) == (409, 1, True)
         assert sent["files"][0]["errors"][0]["line"] == 202
 
         def stored():
             train = small.get("/v1/trains/T1")
-            return (train["readings"], train["clock"]) == (400, "2025-03-13T07:00:00Z")
+            assert (train["readings"], train["clock"]) == (409, "2025-03-13T07:00:09Z")
+            history = small.get("/v1/trains/T1/history", start="2025-01-01")
+            return history["items"][0]["timestamp"].startswith("2025-03-01")
 
-        eventually(stored, pause=1.1)  # Within the limit on requests.
+        eventually(stored, pause=2.2)  # Within the limit on requests.

@@ -57,6 +57,7 @@ def interleaved(seeds):
     return sent, [post[1:] for post in sorted(posts, key=lambda post: post[0])]
 
 
+@pytest.mark.slow
 def test_a_backlog_is_judged_and_charted(tmp_path, replayed):
     offline = (LEAK_START - HOUR, LEAK_START + 2 * HOUR)
     live = [between(READINGS, START, offline[0]), between(READINGS, offline[1], START + 9 * HOUR)]

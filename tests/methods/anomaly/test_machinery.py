@@ -164,6 +164,7 @@ class TestRealMachines:
         (alarm,) = replay(readings, machinery.TURBINE)
         assert (alarm.signals[0].name, alarm.ended_at) == ("Gear_Bear_Temp_Avg", None)
 
+    @pytest.mark.slow
     def test_the_turbines_are_quiet_after_a_calm_warm_up(self):
         alarms_a_week, in_alarm = machinery.turbines(replay, first_day=61)
         assert alarms_a_week <= 0.5

@@ -52,6 +52,7 @@ def standing_out(trains):
     ]
 
 
+@pytest.mark.slow
 def test_a_leak_from_before_the_warmup_and_a_creeping_one_stand_out_and_one_bad_day_does_not():
     faults = {
         "always": [SlowAirLeak(START - 1000 * DAY, growth=20_000 * DAY)],
