@@ -1,10 +1,12 @@
 """On `wheeltap demo`: from the work list to a leak, to its repair, to the repair being verified."""
 
+import httpx
 import pytest
 from playwright.sync_api import expect
 
 from tests.support.browser import DESKTOP, PHONE, answer, link, overflowing, region, work_row
 from tests.support.demo import running_demo
+from tests.support.service import eventually
 
 pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("browser"), pytest.mark.timeout(900)]
 
@@ -14,6 +16,8 @@ LONG_WAIT_MS = 400_000
 @pytest.fixture(scope="module")
 def demo(browser, tmp_path_factory):
     with running_demo(tmp_path_factory.mktemp("demo")) as demo:
+        # It prints its address before it is ready, and a page would log that as an error.
+        eventually(lambda: httpx.get(f"{demo.url}/readyz").is_success, 300)
         yield demo
 
 
