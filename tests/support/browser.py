@@ -2,6 +2,7 @@
 
 import os
 import shutil
+import time
 from contextlib import contextmanager
 
 import pytest
@@ -89,17 +90,24 @@ def drag(plot, start, end):
     mouse.up()
 
 
-def swipe(plot, start, end):
-    """The same with a finger. Playwright can only tap, so this speaks to Chromium itself."""
-    first, *later = _along(plot, [start, (start + end) / 2, end])
+def swipe(plot, start, end, down=0):
+    """The same with a flick of a finger, which may also move `down` some pixels.
+
+    Playwright can only tap, so this speaks to Chromium itself. The touches carry their
+    own times, so that the flick is as quick on a busy machine.
+    """
+    first, middle, last = _along(plot, [start, (start + end) / 2, end])
+    later = [middle | {"y": first["y"] + down / 2}, last | {"y": first["y"] + down}]
     touches = [
         ("touchStart", [first]),
         *(("touchMove", [each]) for each in later),
         ("touchEnd", []),
     ]
     session = plot.page.context.new_cdp_session(plot.page)
-    for kind, points in touches:
-        session.send("Input.dispatchTouchEvent", {"type": kind, "touchPoints": points})
+    began = time.time() - 0.1
+    for step, (kind, points) in enumerate(touches):
+        touch = {"type": kind, "touchPoints": points, "timestamp": began + 0.02 * step}
+        session.send("Input.dispatchTouchEvent", touch)
 
 
 class Visitor:

@@ -196,6 +196,12 @@ def test_an_alarms_timeline_zooms_under_a_finger_and_its_links_still_work(servic
     expect(ticks.first).to_have_text("10:30")
     link(card, "Zoom out").tap()
     expect(ticks.first).to_have_text("07:00")
+
+    lane = card.get_by_label("Anomaly score over time")
+    lane.scroll_into_view_if_needed()
+    scrolled = page.evaluate("scrollY")
+    swipe(lane, 0.4, 0.6, down=-150)
+    eventually(lambda: page.evaluate("scrollY") > scrolled)
     assert (page.url, visitor.complaints) == (f"{service.url}/#/alarms/{alarm['id']}", [])
     visitor.context.close()
 

@@ -43,6 +43,7 @@ export function pointerHandlers(key, x, zoom) {
       // Not captured sooner, or a click would never reach a link in the chart.
       event.currentTarget.setPointerCapture(event.pointerId);
       drag.hasMoved = true;
+      drag.isSideways = Math.abs(place.across - drag.across) > Math.abs(place.down - drag.down);
     }
     pointAt(event.currentTarget, key, place.isInside || drag?.hasMoved ? place : null);
   }
@@ -62,6 +63,10 @@ export function pointerHandlers(key, x, zoom) {
     // A finger leaves as it lifts, and what it tapped should stay to be read.
     if (pointerType !== "touch") pointAt(currentTarget, key, null);
   }
+  function ontouchmove(event) {
+    // Chromium would take a quick swipe for a fling, and spend the next tap on stopping it.
+    if (drag?.isSideways && event.cancelable) event.preventDefault();
+  }
   const ondragstart = (event) => event.preventDefault();
   return {
     onpointerdown,
@@ -69,6 +74,7 @@ export function pointerHandlers(key, x, zoom) {
     onpointerup,
     onpointercancel,
     onpointerleave,
+    ontouchmove,
     ondragstart,
   };
 }
