@@ -98,7 +98,6 @@ class TrainRuntime:
 
     def take(self, entry: Entry, context: EngineContext, unpublished: Results) -> Results:
         self._heard_at = clock.now()
-        self.load(context)
         return self._apply(entry, context, unpublished)
 
     def row(self, context: EngineContext) -> dict[str, Any]:
@@ -155,8 +154,8 @@ class TrainRuntime:
         self, entry: Entry, context: EngineContext, unpublished: Results | None = None
     ) -> Results:
         """`unpublished` is None for an entry whose results are in the store already."""
-        self._position = entry.position
         monitor = self.load(context)
+        self._position = entry.position
         record = None
         try:
             record = Record.decode(entry.encoded)
