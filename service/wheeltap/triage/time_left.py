@@ -49,9 +49,14 @@ class TimeLeft:
 
 
 def time_left(alarm: ServedAlarm) -> TimeLeft | None:
-    """None for a fault that is already there. An alarm holds no trend of a leak, for example."""
+    """None for a fault that is not seen to grow, or whose end has come."""
     estimate = _ESTIMATES.get(alarm["kind"])
     return estimate(alarm["details"]) if estimate else None
+
+
+def _to_full_load(details: dict[str, Any]) -> TimeLeft | None:
+    hours = details.get("hours_to_full_load")
+    return hours and TimeLeft(**hours, step=HOUR, until="until the compressor cannot keep up")
 
 
 def _to_the_limit(details: dict[str, Any]) -> TimeLeft | None:
@@ -96,6 +101,7 @@ def _rounded(amount: float) -> float:
 
 
 _ESTIMATES = {
+    AlarmKind.APU_ANOMALY: _to_full_load,
     AlarmKind.DEGRADATION_LIMIT: _to_the_limit,
     AlarmKind.END_OF_LIFE: _of_life,
     AlarmKind.EVENT_WARNING: _to_the_event,

@@ -45,6 +45,8 @@ class AnomalyAlarm(Episode):
             details["late"] = True
         if terms := wording.compressor_terms(layout, comparison):
             details["compressor"] = terms
+        if anomaly.time_left:
+            details["hours_to_full_load"] = anomaly.time_left.to_state()
         if not comparison.is_learned:
             details["during_warmup"] = True
             summary += " This began before the train's own normal was learned, and delays that."

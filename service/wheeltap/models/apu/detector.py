@@ -260,8 +260,7 @@ class ApuDetector(Stateful):
         self._start_afresh(layout_of(tuple(state["judged_signals"]), self.layout.window, levels))
         # Release 0.1.0 watched nothing: each open excursion was an episode.
         is_open = state["watch"]["persistence"]["alarmed"]
-        unknown = dict.fromkeys(("snapshot", "typical", "pressure"))
-        tracker = {"is_confirmed": is_open} | unknown | state["watch"]
+        tracker = self._tracker.to_state() | {"is_confirmed": is_open} | state["watch"]
         super()._restore(state | {"watch": tracker})
 
     def _start_afresh(self, layout: FeatureLayout) -> None:

@@ -1,5 +1,6 @@
 """Turns window scores into excursions, confirms those that last, and says when to report them."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Annotated, TypeAlias
@@ -9,6 +10,7 @@ from wheeltap.domain.times import HOUR, MINUTE, Micros
 from wheeltap.models.apu.baseline import FeatureComparison
 from wheeltap.models.apu.features import LOAD, RUN, FeatureLayout, Statistic
 from wheeltap.models.apu.feedback import AnomalyCase, FeedbackMemory, Signature
+from wheeltap.models.apu.leak_growth import HoursToFullLoad, LeakGrowth
 from wheeltap.models.apu.persistence import AS_PUBLISHED, Delays, Persistence
 from wheeltap.models.apu.snapshot import Snapshot
 
@@ -38,6 +40,7 @@ class Anomaly:
     precedent: AnomalyCase | None
     as_of: Micros
     """The end of the window that `comparison` describes."""
+    time_left: HoursToFullLoad | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -87,6 +90,7 @@ class EpisodeTracker(Stateful):
     _critical: Annotated[bool, StoredAs("grave")] = False
     _compared_at: Micros = 0
     _pressure: float | None = None  # In the reservoirs, when last compared.
+    _growth: LeakGrowth
 
     def __init__(
         self, layout: FeatureLayout, *, as_published: bool, confirm_after: Micros | None = None
@@ -96,6 +100,7 @@ class EpisodeTracker(Stateful):
         self.delays = delays if confirm_after is None else replace(delays, to_confirm=confirm_after)
         self.feedback = FeedbackMemory()
         self.persistence = Persistence()
+        self._growth = LeakGrowth()
         self._changes: list[EpisodeChange] = []
         self._cleared: list[Excursion] = []
 
@@ -175,6 +180,7 @@ class EpisodeTracker(Stateful):
         self._reported_score = 0.0
         self._critical = False
         self._pressure = None
+        self._growth = LeakGrowth()
 
     def _excursion(self, known_at: Micros) -> Excursion | None:
         signature = self._signature
@@ -226,6 +232,8 @@ class EpisodeTracker(Stateful):
         is_critical = self._note_pressure(seen) or _is_severe(self._layout, score, seen)
         # The checkpoints of release 0.1.0 have none.
         self._snapshot = self._snapshot or Snapshot(self.persistence.ended_at, seen, score)
+        time_left = self._growth.time_left
+        self._growth.add(start, _load(self._layout, seen))
         if (
             (is_critical and not self._critical)
             or score >= _WORSE * self._reported_score
@@ -234,6 +242,8 @@ class EpisodeTracker(Stateful):
             self._reported_score = max(score, self._reported_score)
             self._critical |= is_critical
             self._report(self._take_snapshot(seen, score), self.persistence.ended_at)
+        elif self._growth.time_left != time_left:
+            self._report(self._snapshot, self.persistence.ended_at)
 
     def _take_snapshot(self, seen: FeatureComparison, peak: float) -> Snapshot:
         self._snapshot = Snapshot(self.persistence.ended_at, seen, peak)
@@ -251,6 +261,7 @@ class EpisodeTracker(Stateful):
             snapshot.comparison,
             self.feedback.precedent(self._layout, self.feedback.cases[-1]),
             snapshot.as_of,
+            self._growth.time_left,
         )
         self._changes.append(anomaly)
 
@@ -288,7 +299,10 @@ def _long_run(layout: FeatureLayout, seen: FeatureComparison) -> Micros:
 
 def _is_severe(layout: FeatureLayout, score: float, seen: FeatureComparison) -> bool:
     """The compressor has no reserve left, or the departure is gross."""
+    return score >= _CRITICAL_SCORE or _load(layout, seen) >= _CRITICAL_LOAD
+
+
+def _load(layout: FeatureLayout, seen: FeatureComparison) -> float:
+    """The recent share of time under load, or NaN."""
     load = layout.index(LOAD, Statistic.TRAILING)
-    return score >= _CRITICAL_SCORE or (
-        load is not None and bool(seen.observed[load] >= _CRITICAL_LOAD)
-    )
+    return math.nan if load is None else float(seen.observed[load])
