@@ -40,6 +40,14 @@ def test_a_file_with_no_usable_row_is_a_problem_document(service, train, body):
     assert service.http.get(f"/v1/trains/{train}").status_code == 404
 
 
+def test_a_broken_upload_and_a_wrong_method_are_problem_documents(service, train):
+    path = f"/v1/trains/{train}/readings"
+    no_boundary = {"content-type": "multipart/form-data"}
+    responses = [service.http.post(path, content=ROWS, headers=no_boundary), service.http.put(path)]
+    assert [each.json()["status"] for each in responses] == [400, 405]
+    assert "boundary" in responses[0].json()["detail"]
+
+
 def test_one_file_may_hold_several_trains_whose_ids_are_text(service, train):
     ids = [f"0{train}", f"<b>{train}</b>", f"{train} ü/%2F?"]
     rows = "".join(f"{id_},2025-03-03 07:00:00,0642\n" for id_ in ids)

@@ -46,7 +46,8 @@ def create_app(node: Node) -> FastAPI:
         responses=problems.documented(400, 401, 403, 404, 408, 409, 413, 422, 429, 503),
     )
     app.state.node = node
-    app.add_middleware(Guard, node=node)
+    app.add_middleware(ingest.Shortcut, routes=app.routes)
+    app.add_middleware(Guard, node=node)  # The last that is added is the first to be passed.
     problems.answer_errors_as_problems(app)
     ingest.add_routes(app)
     for routes in (worklist, alarms, trains, comparison, description, models, service, pages):

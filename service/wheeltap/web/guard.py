@@ -5,6 +5,7 @@ import time
 from collections.abc import Callable
 from urllib.parse import unquote
 
+from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect, HTTPConnection
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
@@ -37,7 +38,7 @@ class Guard:
         started = time.monotonic()
         try:
             await self._pass_on(_normalised(scope), receive, send_with_headers)
-        except WheeltapError as error:
+        except (WheeltapError, HTTPException) as error:
             await problem_of(error)(scope, receive, send_with_headers)
         except ClientDisconnect:
             return

@@ -42,7 +42,9 @@ def problem(
     return Response(json.dumps(document | {"detail": detail} | more), status, headers, MEDIA_TYPE)
 
 
-def problem_of(error: WheeltapError) -> Response:
+def problem_of(error: WheeltapError | HTTPException) -> Response:
+    if isinstance(error, HTTPException):
+        return problem(error.status_code, error.detail, error.headers)
     headers = {}
     if isinstance(error, UnavailableError):
         headers["retry-after"] = str(error.retry_after_seconds)
@@ -55,12 +57,10 @@ def problem_of(error: WheeltapError) -> Response:
 def answer_errors_as_problems(app: FastAPI) -> None:
     async def answer(request: Request, error: Exception) -> Response:
         match error:
-            case WheeltapError():
+            case WheeltapError() | HTTPException():
                 return problem_of(error)
             case RequestValidationError():
                 return problem(422, explain(error))
-            case HTTPException():
-                return problem(error.status_code, error.detail, error.headers)
         return problem(500, "an internal error; the service's log has the details")
 
     for kind in (WheeltapError, RequestValidationError, HTTPException, Exception):

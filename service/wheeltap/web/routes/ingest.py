@@ -1,12 +1,14 @@
 """The HTTP transport: the routes that take files."""
 
 import asyncio
-from collections.abc import Callable, Coroutine
+from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
 from fastapi import FastAPI, Request, Response
 from fastapi.routing import APIRoute
+from starlette.routing import BaseRoute
+from starlette.types import ASGIApp, Receive, Scope, Send
 
 from wheeltap.domain.errors import BadInputError
 from wheeltap.formats import ReadOptions
@@ -36,15 +38,30 @@ _OPTIONS: dict[DataKind, dict[str, str]] = {
 _ID = {"name": "id", "in": "path", "required": True, "schema": {"type": "string"}}
 
 
-class _DirectRoute(APIRoute):
-    """Hands over the bare request. FastAPI's parsing of parameters takes as long as a file's."""
+class Shortcut:
+    """Takes files straight to their routes, since FastAPI's layers cost as much as reading one.
 
-    def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
-        return self.endpoint
+    The guard, which comes before, answers their errors.
+    """
+
+    def __init__(self, app: ASGIApp, routes: Sequence[BaseRoute]) -> None:
+        self._app = app
+        self._routes = [
+            route for route in routes if isinstance(route, APIRoute) and "ingest" in route.tags
+        ]
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        for route in self._routes if scope["method"] == "POST" else ():
+            if match := route.path_regex.match(scope["path"]):
+                scope.update(route=route, path_params=match.groupdict())
+                response = await route.endpoint(Request(scope, receive))
+                await response(scope, receive, send)
+                return
+        await self._app(scope, receive, send)
 
 
 def add_routes(app: FastAPI) -> None:
-    """Straight onto the app and before the others, since nearly every request is one of these."""
+    """Straight onto the app, where `Shortcut` finds them."""
     for kind, owner in _OWNERS.items():
         query = [
             {"name": name, "in": "query", "description": meaning, "schema": {"type": "string"}}
@@ -66,7 +83,6 @@ def add_routes(app: FastAPI) -> None:
                 status_code=202,
                 response_model=ReceiptSchema,
                 openapi_extra=FILE_BODY | {"parameters": parameters},
-                route_class_override=_DirectRoute,
             )
     app.router.add_api_route(
         "/v1/preview",
