@@ -11,7 +11,7 @@ from wheeltap_sim.files import encode
 from wheeltap_sim.lifetimes import run_to_failure
 from wheeltap_sim.turnouts import simulate_turnouts
 
-pytestmark = pytest.mark.xdist_group("jobs")
+pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("jobs")]
 
 SLOW_WARNING = QUICK_WARNING | {"temperatures": 1000, "moves": 1000, "steps": "1h"}
 
@@ -70,7 +70,6 @@ def test_a_warning_model_is_promoted_only_on_evidence(service):
     assert "nonesuch" in unknown["message"]
 
 
-@pytest.mark.slow
 def test_a_disruption_job_serves_next_weeks_slots(service):
     fleet = recurring_disruptions(4, 300, start=START)
     load(service, fleet)
@@ -87,7 +86,6 @@ def test_a_degradation_job_serves_a_turnout(service):
     assert len(forecast_by(service, "turnout-01", job)["rows"]) == 20
 
 
-@pytest.mark.slow
 def test_a_life_job_serves_a_running_unit(service):
     failed = run_to_failure(25, usual_life=80)
     load(service, failed, "measurements")
@@ -105,7 +103,6 @@ def test_wrong_options_are_refused_before_a_job_exists(service):
     assert "critical" in response.json()["detail"]
 
 
-@pytest.mark.slow
 def test_jobs_are_cancelled_survive_a_kill_and_run_on_schedule(tmp_path):
     with Service(tmp_path) as service:
         load(service, planted_events(8, 300))

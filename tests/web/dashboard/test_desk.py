@@ -15,7 +15,7 @@ from wheeltap_sim.apu import ApuSimulator
 from wheeltap_sim.faults import SuddenAirLeak
 from wheeltap_sim.files import encode
 
-pytestmark = pytest.mark.xdist_group("browser")
+pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("browser")]
 
 START = parse_instant("2025-01-06T06:00:00Z")
 

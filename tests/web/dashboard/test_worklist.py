@@ -11,7 +11,7 @@ from playwright.sync_api import expect
 from tests.support.browser import PHONE, answer, button, link, overflowing, region, work_row
 from tests.support.service import Service, eventually
 
-pytestmark = pytest.mark.xdist_group("browser")
+pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("browser")]
 
 MARKUP = "=<b>bold</b><img src=x onerror=alert(1)>&amp;" + "W" * 50
 DEPOTS = ("ordered", "several", "snoozed", "dismissed", "counted")
