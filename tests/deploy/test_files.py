@@ -3,10 +3,14 @@
 import re
 import subprocess
 import sys
+import tomllib
+from importlib.metadata import version
 from pathlib import Path
 
 import pytest
 import yaml
+from packaging.requirements import Requirement
+from packaging.version import Version
 
 from tests.support.cluster import CHECKOUT, required_program
 from wheeltap import metrics
@@ -22,6 +26,18 @@ def check(program, *arguments):
     done = subprocess.run(command, capture_output=True, text=True, cwd=CHECKOUT)
     assert done.returncode == 0, done.stdout + done.stderr
     return done
+
+
+def test_an_install_without_the_lock_gets_the_aiokafka_whose_internals_we_use():
+    project = tomllib.loads((CHECKOUT / "pyproject.toml").read_text())["project"]
+    (allowed,) = (
+        each.specifier
+        for each in map(Requirement, project["dependencies"])
+        if each.name == "aiokafka"
+    )
+    tested = Version(version("aiokafka"))
+    assert tested in allowed
+    assert f"{tested.major}.{tested.minor + 1}" not in allowed
 
 
 def test_the_dockerfile():
