@@ -6,9 +6,11 @@ LOWEST := .venv/lowest
 BIOME_VERSION := 2.6.9
 BIOME := .venv/biome-$(BIOME_VERSION)/node_modules/.bin/biome
 
-.PHONY: demo test test-slow test-all test-lowest test-image check benchmark lock services-up services-down
+.PHONY: install demo test test-slow test-all test-lowest test-image check benchmark lock services-up services-down
 
-demo: .venv/.service
+install: .venv/.service
+
+demo: install
 	$(BIN)/wheeltap demo
 
 test: .venv/.development
