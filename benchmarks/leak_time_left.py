@@ -1,7 +1,5 @@
 """How well a growing leak's time left is estimated, and how often a steady leak is given one."""
 
-from dataclasses import astuple
-
 import numpy as np
 
 from benchmarks.apu_quality import SEEDS, SIMULATED_START, monitored, recorded
@@ -81,9 +79,11 @@ def spliced(times: Ints, loads: Floats, onset: Micros, hours: float) -> list[Est
     for time, load in zip(times.tolist(), loads.tolist(), strict=True):
         passed = (time - onset) / HOUR
         if 0 <= passed < min(hours, 48):
-            growth.add(time, min(load + FIRST_LEAK + reserve * passed / hours, 1))
+            leak = FIRST_LEAK + reserve * passed / hours
+            growth.add(time, time + 10 * MINUTE, min(load + leak, 1))
             if left := growth.time_left:
-                estimates.setdefault(time // HOUR, (hours - passed, *astuple(left)))
+                estimate = hours - passed, left.expected, left.low, left.high
+                estimates.setdefault(time // HOUR, estimate)
     return list(estimates.values())
 
 

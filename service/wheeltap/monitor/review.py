@@ -12,7 +12,7 @@ from wheeltap.domain.history import HistoryWindows
 from wheeltap.domain.packing import State
 from wheeltap.domain.state import Stateful
 from wheeltap.domain.times import MINUTE, Micros
-from wheeltap.methods.anomaly.live import AnomalyAlarm
+from wheeltap.methods.anomaly.live import TIME_LEFT, AnomalyAlarm
 from wheeltap.models.apu.detector import ApuDetector, ScoredWindows
 from wheeltap.models.apu.episode_tracker import EpisodeChange, Excursion
 
@@ -178,7 +178,7 @@ class PastEpisodes(Stateful):
         if seen_until is not None and end > seen_until + (self._blur if last.ended_at else -1):
             is_worse = found.severity is Severity.CRITICAL
             longer = _as_late(replace(last, severity=found.severity if is_worse else last.severity))
-            changes += filter(last.__ne__, [self._until(longer, found, end)])
+            changes += filter(last.__ne__, [self._until(_timed_as(found, longer), found, end)])
         return changes
 
     def _until(self, alarm: Alarm, found: Alarm, end: Micros) -> Alarm:
@@ -203,6 +203,14 @@ class PastEpisodes(Stateful):
     def _touches(self, alarm: Alarm, start: Micros, end: Micros) -> bool:
         ends_before = alarm.ended_at is not None and alarm.ended_at + self._reach < start
         return not ends_before and alarm.started_at <= end + self._reach
+
+
+def _timed_as(found: Alarm, alarm: Alarm) -> Alarm:
+    """The alarm with the time left that later readings show, which may be none."""
+    details = {name: value for name, value in alarm.details.items() if name != TIME_LEFT}
+    if TIME_LEFT in found.details:
+        details[TIME_LEFT] = found.details[TIME_LEFT]
+    return replace(alarm, details=details)
 
 
 def _as_late(alarm: Alarm) -> Alarm:

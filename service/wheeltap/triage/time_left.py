@@ -56,7 +56,10 @@ def time_left(alarm: ServedAlarm) -> TimeLeft | None:
 
 def _to_full_load(details: dict[str, Any]) -> TimeLeft | None:
     hours = details.get("hours_to_full_load")
-    return hours and TimeLeft(**hours, step=HOUR, until="until the compressor cannot keep up")
+    if not hours:
+        return None
+    interval = hours["low"], hours["high"]
+    return TimeLeft(hours["expected"], *interval, HOUR, "until the compressor cannot keep up")
 
 
 def _to_the_limit(details: dict[str, Any]) -> TimeLeft | None:

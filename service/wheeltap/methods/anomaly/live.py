@@ -11,6 +11,9 @@ from wheeltap.models.apu.detector import ApuDetector
 from wheeltap.models.apu.episode_tracker import AllClear, Anomaly, EpisodeChange
 from wheeltap.models.apu.feedback import AnomalyCase
 
+TIME_LEFT = "hours_to_full_load"
+"""The key of a growing leak's estimate in an alarm's details."""
+
 
 class AnomalyAlarm(Episode):
     def __init__(self, train_id: str, component: Component, model_version: str) -> None:
@@ -45,8 +48,8 @@ class AnomalyAlarm(Episode):
             details["late"] = True
         if terms := wording.compressor_terms(layout, comparison):
             details["compressor"] = terms
-        if anomaly.time_left:
-            details["hours_to_full_load"] = anomaly.time_left.to_state()
+        if left := anomaly.time_left:
+            details[TIME_LEFT] = left.to_state() | {"counted_from": rfc3339(left.counted_from)}
         if not comparison.is_learned:
             details["during_warmup"] = True
             summary += " This began before the train's own normal was learned, and delays that."

@@ -229,11 +229,14 @@ class EpisodeTracker(Stateful):
     def _follow(self, start: Micros, score: float, seen: FeatureComparison) -> None:
         self._compared_at = start
         self.feedback.cases[-1].signature.add(seen)
-        is_critical = self._note_pressure(seen) or _is_severe(self._layout, score, seen)
+        is_running_out = self._note_pressure(seen)
+        is_critical = is_running_out or _is_severe(self._layout, score, seen)
         # The checkpoints of release 0.1.0 have none.
         self._snapshot = self._snapshot or Snapshot(self.persistence.ended_at, seen, score)
         time_left = self._growth.time_left
-        self._growth.add(start, _load(self._layout, seen))
+        # Once the air is running out no time is left, whatever the earlier hours showed.
+        load = math.nan if is_running_out else _load(self._layout, seen)
+        self._growth.add(start, self.persistence.ended_at, load)
         if (
             (is_critical and not self._critical)
             or score >= _WORSE * self._reported_score
