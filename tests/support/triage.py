@@ -22,6 +22,11 @@ def anomaly(diagnosis=Diagnosis.AIR_LEAK, component="compressor", signal="TP2"):
     return {"summary": summary, "component": component} | seen_in(signal)
 
 
+def growing_leak(low):
+    hours = {"expected": 2 * low, "low": low, "high": 3 * low}
+    return anomaly() | {"details": {"hours_to_full_load": hours}}
+
+
 def recurring(diagnosis=Diagnosis.RECURRING_DRAIN_VALVE, component="compressor"):
     summary = f"{diagnosis} three times in a day. One of them showed: H1 3.0 (normally 1.0)."
     fields = {"kind": AlarmKind.RECURRING_FAULT, "summary": summary, "component": component}

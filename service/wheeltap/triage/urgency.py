@@ -7,7 +7,7 @@ from typing import NamedTuple, TypeAlias
 
 from wheeltap.domain.alarms import AlarmKind, Severity, Verdict
 from wheeltap.domain.diagnoses import Diagnosis, diagnosis_in
-from wheeltap.domain.times import DAY
+from wheeltap.domain.times import DAY, HOUR
 from wheeltap.triage import ServedAlarm
 from wheeltap.triage.time_left import TimeLeft, time_left
 
@@ -32,6 +32,10 @@ def _always(alarm: ServedAlarm, left: TimeLeft | None) -> bool:
 
 def _critical(alarm: ServedAlarm, left: TimeLeft | None) -> bool:
     return bool(alarm["severity"] == Severity.CRITICAL)
+
+
+def _may_not_last_the_day(alarm: ServedAlarm, left: TimeLeft | None) -> bool:
+    return _critical(alarm, left) or (left is not None and left.soonest <= 12 * HOUR)
 
 
 def _more_than_a_gauge(alarm: ServedAlarm, left: TimeLeft | None) -> bool:
@@ -64,7 +68,7 @@ def _loses_readings(alarm: ServedAlarm, left: TimeLeft | None) -> bool:
 
 RULES: tuple[tuple[Urgency, AlarmKind, Predicate], ...] = (
     (Urgency.NOW, AlarmKind.LIMIT_EXCEEDED, _always),
-    (Urgency.NOW, AlarmKind.APU_ANOMALY, _critical),
+    (Urgency.NOW, AlarmKind.APU_ANOMALY, _may_not_last_the_day),
     (Urgency.NOW, AlarmKind.FAULT_CODE, _critical),
     (Urgency.TONIGHT, AlarmKind.APU_ANOMALY, _more_than_a_gauge),
     (Urgency.TONIGHT, AlarmKind.DEGRADATION_LIMIT, _nearly_worn_out),
@@ -119,11 +123,14 @@ def is_dismissed(alarm: ServedAlarm) -> bool:
 def rank_of(alarm: ServedAlarm) -> Rank:
     left = time_left(alarm)
     rule = next(row for row, fits in _RULES_BY_KIND[alarm["kind"]] if fits(alarm, left))
+    # No time left mostly means that the end has come. A mild anomaly is just not seen to grow.
+    is_steady = alarm["kind"] == AlarmKind.APU_ANOMALY and not _critical(alarm, left)
+    untimed = inf if is_steady else 0
     return Rank(
         rule,
         not _critical(alarm, left),
         "after_repair" not in alarm["details"],
-        left.soonest if left else 0,
+        left.soonest if left else untimed,
         left.low if left else 0,
         alarm["started_at"],
         alarm["train_id"],
