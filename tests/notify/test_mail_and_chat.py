@@ -58,6 +58,18 @@ def test_opening_becoming_critical_and_resolving_are_mailed_and_nothing_else(sto
     assert lines[-1] == "https://w.example/#/alarms/a"
 
 
+def test_the_time_left_is_told_until_the_alarm_is_resolved(store, mail):
+    hours = {"expected": 8.2, "low": 5.0, "high": 12.4}
+    growing = replace(LEAK, details={"hours_to_full_load": hours})
+    with relaying(store, notify=mail.address()) as relays:
+        for change in (growing, growing.resolved(START)):
+            publish(store, alarms=[change])
+            settled(store, *relays)
+    opened, resolved = (each.get_content() for each in mail.to())
+    assert "Time left: About 8 hours (5 to 12) until the compressor cannot keep up" in opened
+    assert "Time left" not in resolved
+
+
 def test_a_repair_is_named_when_it_is_made_and_when_the_fault_is_back(store, mail):
     repair = {"alarm_id": "a", "at": rfc3339(START), "by": "Ana", "note": "New hose"}
     publish(store, alarms=[LEAK])

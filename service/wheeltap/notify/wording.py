@@ -12,6 +12,7 @@ from wheeltap.domain.plurals import counted
 from wheeltap.domain.times import parse_instant, to_datetime
 from wheeltap.notify.news import Event, News
 from wheeltap.notify.plain_text import for_chat, for_subject, one_line
+from wheeltap.triage.time_left import time_left
 from wheeltap.triage.wording import advice_for, reason_for
 
 Tone = Literal["failure", "warning", "success", "info"]
@@ -78,6 +79,7 @@ class Wording:
             "Component": alarm["component"],
             "Reason": alarm["summary"].removeprefix(f"{alarm['component']}: "),
             "What to check": self._advice(news),
+            "Time left": _time_left(news),
             "Repair": self._repair(alarm),
             "Dismissed by": alarm["verdict"] == Verdict.DISMISSED and alarm["verdict_by"],
             "Severity": alarm["severity"],
@@ -116,6 +118,8 @@ class Wording:
         ]
         if advice := self._advice(news):
             lines.append(f"What to check: {advice}")
+        if left := _time_left(news):
+            lines.append(f"Time left: {left}")
         if repair := self._repair(alarm):
             lines.append(f"Repair: {repair}")
         return "\n".join(map(medium.line, lines))
@@ -151,6 +155,11 @@ def _standing(news: News) -> str:
         return "Repaired" if news.alarm.get("repaired_at") else "Resolved"
     is_critical = news.event is Event.BECAME_CRITICAL or news.alarm["severity"] == Severity.CRITICAL
     return "Critical" if is_critical else "Warning"
+
+
+def _time_left(news: News) -> str | None:
+    left = None if news.event is Event.RESOLVED else time_left(news.alarm)
+    return left.to_json()["text"] if left else None
 
 
 def _subject_of(alarm: dict[str, Any]) -> str:
