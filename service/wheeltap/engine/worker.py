@@ -3,9 +3,9 @@
 import asyncio
 import logging
 import time
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from typing import Any, TypeVar
 
 from wheeltap import clock, metrics
@@ -164,7 +164,7 @@ class Worker:
 
     def _turn(self, entries: Sequence[Entry]) -> None:
         partitions = self._partitions
-        try:
+        with self._dropping_all_on_failure():
             for entry in entries:
                 if entry.partition in partitions:
                     partitions[entry.partition].take(entry)
@@ -174,9 +174,6 @@ class Worker:
             fleet_size = sum(map(len, partitions.values()))
             for partition in partitions.values():
                 partition.publish(fleet_size)
-        except BaseException:
-            self._partitions = {}  # At once: a hand-over must not save what is half done.
-            raise
         unsaved = (partition.schedule.unsaved_since() for partition in partitions.values())
         self.unsaved_since = min(filter(None, unsaved), default=None)
         recovering = any(partition.is_recovering for partition in partitions.values())
@@ -204,11 +201,16 @@ class Worker:
         return {claim.partition: claim.resume_from for claim in claims}
 
     def _save(self, numbers: Collection[int]) -> None:
-        try:
+        with self._dropping_all_on_failure():
             for number in numbers:
                 self._partitions[number].save_all()
+
+    @contextmanager
+    def _dropping_all_on_failure(self) -> Iterator[None]:
+        try:
+            yield
         except BaseException:
-            self._partitions = {}
+            self._partitions = {}  # At once: a hand-over must not save what is half done.
             raise
 
     def _rewind(self, number: int, position: int) -> None:
