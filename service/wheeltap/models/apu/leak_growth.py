@@ -79,14 +79,13 @@ def _extrapolate(hours: Floats, loads: Floats, now: Micros) -> HoursToFullLoad |
         return None
     slope, level = _line(hours, loads)
     span = float(hours[-1] - hours[0])
-    if not _LEAST_LOAD <= level < FULL_LOAD or slope * span < 2 * _LEAST_SWING:
-        return None
     scatter = float(np.std(loads - level - slope * hours, ddof=2))
     swing = max(_LEAST_SWING, _SWING_DEVIATIONS * scatter)
+    if not _LEAST_LOAD <= level < FULL_LOAD or slope * span < 2 * swing:
+        return None
     # A leak that has widened once, or has stopped growing, rises in only one half.
     halves = zip(np.array_split(hours, 2), np.array_split(loads, 2), strict=True)
-    is_steady = all(_line(*half)[0] >= _LEAST_SLOPE_OF_A_HALF * slope for half in halves)
-    if not is_steady or slope * span < 2 * swing:
+    if not all(_line(*half)[0] >= _LEAST_SLOPE_OF_A_HALF * slope for half in halves):
         return None
     reserve = FULL_LOAD - level
     return HoursToFullLoad(
