@@ -3,9 +3,9 @@
 import numpy as np
 
 from benchmarks.apu_quality import SEEDS, SIMULATED_START, monitored, recorded
-from wheeltap.domain.alarms import Alarm
 from wheeltap.domain.arrays import Floats, Ints
 from wheeltap.domain.batches import Readings, Windows
+from wheeltap.domain.results import Results
 from wheeltap.domain.times import DAY, HOUR, MINUTE, SECOND, Micros, parse_instant
 from wheeltap.methods.anomaly.options import FOLLOW_THE_PACE, ApuConfig
 from wheeltap.models.apu.leak_growth import FULL_LOAD, LeakGrowth
@@ -44,23 +44,22 @@ def simulated(index: int, growth: Micros) -> list[Estimate]:
     readings = simulate_apu(
         SIMULATED_START, 4 * DAY + growth, seed=SEEDS[index], faults=[leak], period=10 * SECOND
     )
-    windows = Windows.join(monitored(readings, ApuConfig()).windows)
+    by_hour = hourly_results(readings)
+    windows = Windows.join([part for results in by_hour.values() for part in results.windows])
     in_service = ~np.isnan(windows.scores)
     unbroken = np.convolve(windows.load_shares[in_service] > 0.9, np.ones(180), "valid") == 180
     full_at = windows.starts[in_service][unbroken.argmax()]
     return [
         ((full_at - hour) / HOUR, left["expected"], left["low"], left["high"])
-        for hour, alarm in hourly_alarms(readings)
-        if (left := alarm.details.get("hours_to_full_load"))
+        for hour, results in by_hour.items()
+        if results.alarms and (left := results.alarms[-1].details.get("hours_to_full_load"))
     ]
 
 
-def hourly_alarms(readings: Readings) -> list[tuple[Micros, Alarm]]:
-    """What was last said in each hour in which something was."""
+def hourly_results(readings: Readings) -> dict[Micros, Results]:
     monitor = ApuMonitor("T", ApuConfig())
     hours = readings.times // HOUR
-    changes = {hour: monitor.observe(readings.take(hours == hour)) for hour in np.unique(hours)}
-    return [(hour * HOUR, each.alarms[-1]) for hour, each in changes.items() if each.alarms]
+    return {hour * HOUR: monitor.observe(readings.take(hours == hour)) for hour in np.unique(hours)}
 
 
 def real_load() -> tuple[Ints, Floats]:
