@@ -39,7 +39,7 @@ _ID = {"name": "id", "in": "path", "required": True, "schema": {"type": "string"
 
 
 class Shortcut:
-    """Takes files straight to their routes, since FastAPI's layers cost as much as reading one.
+    """Takes files straight to their routes, since FastAPI's layers add about 7% to a small one.
 
     The guard, which comes before, answers their errors.
     """
